@@ -1,0 +1,89 @@
+"""Mock pulsar timing data with a gravitational-wave background as a finite window sees it.
+
+Times are in seconds, frequencies in Hz and radio frequencies in MHz, unless a name says otherwise.
+"""
+
+__version__ = "0.1.0"
+
+from . import analysis, constants, correlated_noises, ensemble, fake_pta, limits, spectrum, transfer
+from .analysis import enterprise_model, plot_pta
+from .errors import (
+    BatchTooLargeError,
+    FakeptaGWBError,
+    FakeptaGWBWarning,
+    FileFormatError,
+    InputError,
+    LimitError,
+    MissingDependencyError,
+    MissingFileError,
+    OutputExistsError,
+)
+from .inject import add_common_correlated_noise, add_kinematic_dipole, add_roemer_delay
+from .io.folders import load_array, save_array
+from .io.noise_files import read_noise
+from .io.numeric_tables import read_sky_map, read_spectrum
+from .io.pulsar_table import read_pulsar_table
+from .mock import mock_array
+from .model.background import Background, FourierCovariance
+from .model.correlations import hellings_downs
+from .model.distance import finite_distance_hd
+from .model.harmonics import computational_correlation, harmonic_correlation
+from .model.skies import CMB_BETA, CMB_DIRECTION, FiniteDistance, KinematicDipole, PointSources
+from .model.sky_map import SkyMap
+from .pulsars.arrays import PulsarRow, make_array
+from .pulsars.copying import copy_array
+from .pulsars.fake_array import make_fake_array
+from .pulsars.pulsar import Pulsar
+from .sampling.covariance import BinCovariance
+from .sampling.sampler import Sampler
+
+__all__ = [
+    "CMB_BETA",
+    "CMB_DIRECTION",
+    "Background",
+    "BatchTooLargeError",
+    "BinCovariance",
+    "FakeptaGWBError",
+    "FakeptaGWBWarning",
+    "FileFormatError",
+    "FiniteDistance",
+    "FourierCovariance",
+    "InputError",
+    "KinematicDipole",
+    "LimitError",
+    "MissingDependencyError",
+    "MissingFileError",
+    "OutputExistsError",
+    "PointSources",
+    "Pulsar",
+    "PulsarRow",
+    "Sampler",
+    "SkyMap",
+    "add_common_correlated_noise",
+    "add_kinematic_dipole",
+    "add_roemer_delay",
+    "analysis",
+    "computational_correlation",
+    "constants",
+    "copy_array",
+    "correlated_noises",
+    "ensemble",
+    "enterprise_model",
+    "fake_pta",
+    "finite_distance_hd",
+    "harmonic_correlation",
+    "hellings_downs",
+    "limits",
+    "load_array",
+    "make_array",
+    "make_fake_array",
+    "mock_array",
+    "plot_pta",
+    "read_noise",
+    "read_pulsar_table",
+    "read_sky_map",
+    "read_spectrum",
+    "save_array",
+    "spectrum",
+    "transfer",
+]

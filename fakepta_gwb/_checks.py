@@ -1,0 +1,111 @@
+"""Argument checks shared by every floor. Each returns the value in its working type."""
+
+import difflib
+import math
+import numbers
+import reprlib
+from collections.abc import Collection, Iterable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .errors import InputError
+
+# NumPy's stubs lose the exact dtype in most arithmetic, so these names are for the reader.
+Floats = NDArray[Any]
+Complexes = NDArray[Any]
+Indices = NDArray[np.intp]
+
+
+def suggestion(word: object, choices: Iterable[str]) -> str:
+    """' Did you mean ...?' for the choice closest to `word`, or '' if none is close."""
+    by_lowercase = {option.lower(): option for option in choices}
+    close = difflib.get_close_matches(str(word).lower(), by_lowercase, n=1)
+    return f" Did you mean {by_lowercase[close[0]]!r}?" if close else ""
+
+
+def choice(what: str, value: Any, choices: Collection[str]) -> str:
+    if not isinstance(value, str) or value not in choices:
+        raise InputError(
+            f"Unknown {what} {reprlib.repr(value)}.{suggestion(value, choices)} "
+            f"The choices are: {', '.join(choices)}."
+        )
+    return str(value)
+
+
+def number(what: str, value: Any) -> float:
+    if isinstance(value, np.ndarray) and value.ndim == 0:
+        value = value.item()
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not math.isfinite(value):
+        raise InputError(f"{what} must be a finite number, not {reprlib.repr(value)}.")
+    return float(value)
+
+
+def positive(what: str, value: Any) -> float:
+    if number(what, value) <= 0:
+        raise InputError(f"{what} must be greater than 0, not {value}.")
+    return float(value)
+
+
+def count(what: str, value: Any, minimum: int = 1) -> int:
+    whole = isinstance(value, numbers.Real) and math.isfinite(value) and value % 1 == 0
+    if isinstance(value, bool) or not whole or value < minimum:
+        raise InputError(
+            f"{what} must be a whole number, {minimum} or more, not {reprlib.repr(value)}."
+        )
+    return int(value)
+
+
+def floats(what: str, value: Any) -> Floats:
+    """`value` as a float array, without a copy where possible. It may hold NaN."""
+    if hasattr(value, "unit"):
+        raise InputError(f"{what} must be plain numbers; this one carries a unit ({value.unit}).")
+    try:
+        array = np.asarray(value)
+        if array.dtype.kind in "fiuO":
+            return array.astype(float, copy=False)
+    except (TypeError, ValueError):
+        pass
+    raise InputError(f"{what} must be real numbers, not {reprlib.repr(value)}.")
+
+
+def finite(what: str, value: Any) -> Floats:
+    array = floats(what, value)
+    if not np.isfinite(array).all():
+        index = int(np.flatnonzero(~np.isfinite(array))[0])
+        raise InputError(f"{what} must be finite, but entry {index} is {array.flat[index]}.")
+    return array
+
+
+def frozen(what: str, value: Any) -> Floats:
+    """A finite, read-only copy, for objects that promise not to change."""
+    array = finite(what, value).copy()
+    array.flags.writeable = False
+    return array
+
+
+def one_each(what: str, value: Any, size: int, of: str) -> Floats:
+    """`value` as `size` finite numbers, a single number standing for all."""
+    array = finite(what, value)
+    if array.shape not in ((), (size,)):
+        raise InputError(
+            f"{what} must be one number or one for each of the {size} {of}; "
+            f"its shape is {array.shape}."
+        )
+    return np.array(np.broadcast_to(array, size))
+
+
+def vector(what: str, value: Any) -> Floats:
+    array = finite(what, value)
+    if array.shape != (3,):
+        raise InputError(f"{what} must be a 3-vector, not {reprlib.repr(value)}.")
+    return array
+
+
+def direction(what: str, value: Any) -> Floats:
+    array = vector(what, value)
+    length = math.hypot(*array)
+    if length == 0:
+        raise InputError(f"{what} is the zero vector; give a direction such as [0, 1, 0].")
+    return array / length

@@ -1,0 +1,43 @@
+"""Statistics of Fourier coefficients, the matching enterprise model, and plots."""
+
+from .enterprise_model import enterprise_model, injected_parameters
+from .fourier import FourierEstimator, fourier_coefficients, from_exponential, to_exponential
+from .overview import plot_overview
+from .plots import (
+    plot_by_angle,
+    plot_by_bin,
+    plot_pta,
+    plot_residuals,
+    plot_sky,
+    plot_statistics,
+    use_style,
+)
+from .polarization import computational_frame, polarization_degree
+from .recovery import Recovery, recover
+from .statistics import Statistic, cross_fourier, pair_products, paper_statistics, variances
+
+__all__ = [
+    "FourierEstimator",
+    "Recovery",
+    "Statistic",
+    "computational_frame",
+    "cross_fourier",
+    "enterprise_model",
+    "fourier_coefficients",
+    "from_exponential",
+    "injected_parameters",
+    "pair_products",
+    "paper_statistics",
+    "plot_by_angle",
+    "plot_by_bin",
+    "plot_overview",
+    "plot_pta",
+    "plot_residuals",
+    "plot_sky",
+    "plot_statistics",
+    "polarization_degree",
+    "recover",
+    "to_exponential",
+    "use_style",
+    "variances",
+]

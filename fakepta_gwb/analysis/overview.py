@@ -1,0 +1,123 @@
+"""One picture of a mock: the sky, some residuals, and the background beside its theory."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+
+from .. import transfer
+from .._checks import Complexes
+from ..model.correlations import separations
+from ..pulsars import ledger
+from ..pulsars.copying import copy_array
+from ..pulsars.white import WhiteNoise
+from . import records
+from .pairs import bin_curve
+from .plots import COLOURS, MARKERS, _pyplot, plot_residuals, plot_sky
+
+_MOST_BINS = 200
+
+
+def plot_overview(psrs: Iterable[Any], figure: Any = None) -> Any:
+    """Draw the sky, three pulsars' residuals (microseconds) and the spectrum (s^2/Hz).
+
+    For the first common signal it adds the power in each bin and the correlation between pulsars,
+    both from the injected amplitudes, beside their theory. Returns the figure.
+    """
+    psrs = copy_array(psrs)
+    figure = figure or _pyplot().figure()
+    figure.set(size_inches=(13, 9), layout_engine="constrained")
+    grid = figure.add_gridspec(2, 2)
+    sky = plot_sky(psrs, figure.add_subplot(grid[0, 0], projection="mollweide"))
+    sky.set_title(f"{len(psrs)} pulsar{'s' * (len(psrs) > 1)}")
+    longest = sorted(psrs, key=lambda psr: -np.ptp(psr.toas))[:3]
+    rows = grid[0, 1].subgridspec(len(longest), 1).subplots(sharex=True, squeeze=False)[:, 0]
+    for psr, ax in zip(longest, rows, strict=True):
+        plot_residuals(psr, ax).label_outer()
+    rows[0].legend(ncols=2, fontsize=8, loc="lower right", bbox_to_anchor=(1, 0.97), frameon=False)
+
+    spectrum, pairs = figure.add_subplot(grid[1, 0]), figure.add_subplot(grid[1, 1])
+    spectrum.set(xscale="log", yscale="log", xlabel="Frequency (Hz)", ylabel="PSD (s²/Hz)")
+    pairs.set(xlabel="Separation (degrees)", ylabel="Correlation", xticks=range(0, 181, 30))
+    signal, holders = next(iter(records.common_signals(psrs).items()), ("", []))
+    if holders and holders[0].signal_model[signal]["psd"].any():
+        _plot_spectrum(spectrum, holders, signal)
+        _plot_correlation(pairs, holders, signal)
+    else:
+        spectrum.set(xlim=(1e-9, 1e-7), title="No background was injected")
+        pairs.set_axis_off()
+    levels = [_white_level(psr) for psr in psrs]
+    if np.median(levels) > 0:
+        spectrum.axhline(np.median(levels), color="0.5", linestyle=":", label="white noise, median")
+    if spectrum.get_legend_handles_labels()[0]:
+        spectrum.legend(fontsize=8)
+    return figure
+
+
+def _white_level(psr: Any) -> float:
+    """The PSD of white noise that has the variance of the weighted mean of these TOAs."""
+    noise = WhiteNoise(psr, psr.noisedict, **(psr.white_model or {}))
+    if not noise.variance.all():
+        return 0.0
+    weights = 1 / noise.variance[:, None]
+    return float(2 * np.ptp(psr.toas) * np.sum(noise.responses(weights / weights.sum()) ** 2))
+
+
+def _amplitudes(psrs: Sequence[Any], signal: str, t0: float) -> Complexes:
+    """c + i s of each pulsar's sinusoids, with time counted from `t0`."""
+    f = psrs[0].signal_model[signal]["f"]
+    stored = np.array([psr.signal_model[signal]["fourier"] for psr in psrs])
+    return (stored[:, 0] + 1j * stored[:, 1]) * np.diff(f, prepend=0) * np.exp(-2j * np.pi * f * t0)
+
+
+def _plot_spectrum(ax: Any, psrs: Sequence[Any], signal: str) -> None:
+    record = psrs[0].signal_model[signal]
+    T, t0 = records.window(record), record.get("t0", min(psr.toas.min() for psr in psrs))
+    bins = int(np.clip(record.get("band", record["f"])[-1] * T + 1e-9, 1, _MOST_BINS))
+    centres = np.arange(1, bins + 1) / T
+    leakage = transfer.sinusoid_coefficients(record["f"] * T, bins).reshape(-1, 2 * bins)
+    drawn = np.mean((_amplitudes(psrs, signal, t0).view(float) @ leakage) ** 2, axis=0)
+    theory, matrix = None, records.spatial_matrix(psrs, signal)
+    spread = np.exp(np.sqrt(2 * np.sum(matrix**2)) / (np.trace(matrix) or 1.0))
+    if records.can_rebuild(record) or ledger.has_independent_modes(record):
+        f, variances = records.modes(psrs[0], signal)
+        power = np.sum(transfer.sinusoid_coefficients(f * T, bins) ** 2, axis=1).reshape(len(f), -1)
+        theory = matrix.diagonal().mean() * variances @ power
+    for series, (name, column) in enumerate((("alpha", 1), ("beta", 0))):
+        style = {"color": COLOURS[series], "marker": MARKERS[series], "markersize": 4}
+        label = rf"$T\,\{name}_k^2$, mean over pulsars"
+        ax.plot(centres, T * drawn[column::2], linestyle="", label=label, **style)
+        if theory is not None:
+            line = {"color": COLOURS[series], "linestyle": "--", "linewidth": 1}
+            mean = T * theory[column::2]
+            ax.plot(centres, mean, label=rf"theory for $\{name}_k$, with its scatter", **line)
+            shade = {"color": COLOURS[series], "alpha": 0.15, "linewidth": 0}
+            ax.fill_between(centres, mean / spread, mean * spread, **shade)
+    if records.can_rebuild(record) and len(record["f"]) > 1:
+        background = records.background(psrs[0], signal)
+        f = np.geomspace(*background.band(T), 400)
+        ax.plot(f, background.psd(f, T), color="black", linestyle="-", label="S(f)")
+    method = record.get("method", "periodic")
+    ax.set_title(f"Spectrum of {signal} ({method})", parse_math=False)
+
+
+def _plot_correlation(ax: Any, psrs: Sequence[Any], signal: str) -> None:
+    if len(psrs) < 2:
+        ax.set_axis_off()
+        return
+    record = psrs[0].signal_model[signal]
+    variances = record["psd"] * np.diff(record["f"], prepend=0)
+    unit = _amplitudes(psrs, signal, 0.0)[:, variances > 0] / np.sqrt(2 * variances[variances > 0])
+    pairs = np.triu_indices(len(psrs), 1)
+    angles = separations(np.array([psr.pos for psr in psrs]))[pairs]
+    drawn = ((unit @ unit.conj().T).real / unit.shape[1])[pairs]
+    dots = {"marker": ".", "markersize": 2, "linestyle": "", "rasterized": True}
+    ax.plot(np.degrees(angles), drawn, color="0.75", label="pairs", **dots)
+    means = bin_curve(drawn, angles, 15)[0]
+    centres = np.degrees(bin_curve(angles, angles, 15)[0])
+    ax.plot(centres, means, color=COLOURS[0], marker="o", linestyle="", label="binned")
+    theory = bin_curve(records.spatial_matrix(psrs, signal)[pairs], angles, 15)[0]
+    known = np.isfinite(theory)
+    ax.plot(centres[known], theory[known], color="black", linestyle="-", label="theory")
+    ax.set_title(f"Correlation of the injected amplitudes ({record['orf']})", parse_math=False)
+    ax.legend(fontsize=8)

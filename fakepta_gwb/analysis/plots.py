@@ -1,0 +1,184 @@
+"""Plots of arrays and statistics. Series differ in marker as well as in colour."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from .. import _checks
+from ..constants import day
+from ..errors import InputError
+from ..model.correlations import positions_of
+from ..sampling.observations import pulsar_list
+from .statistics import Statistic
+
+# Okabe and Ito's palette, which people with any common colour blindness can tell apart.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
+MARKERS = ("o", "s", "^", "D", "v", "P")
+_LINES = ("-", "--", "-.", ":", "-", "--")
+
+
+def use_style() -> None:
+    """Make Matplotlib cycle through the colours of these plots, each with its own line style."""
+    import matplotlib
+
+    cycle = matplotlib.rcsetup.cycler(color=COLOURS) + matplotlib.rcsetup.cycler(linestyle=_LINES)
+    matplotlib.rcParams.update({"axes.prop_cycle": cycle, "figure.constrained_layout.use": True})
+
+
+def plot_sky(psrs: Iterable[Any], ax: Any = None, *, names: bool = False) -> Any:
+    """Positions in degrees and hours on Mollweide axes. Smaller TOA errors get larger stars."""
+    psrs = pulsar_list(psrs)
+    ax = ax or _pyplot().figure(figsize=(9, 5)).add_subplot(projection="mollweide")
+    x, y, z = positions_of(psrs).T
+    longitude, latitude = np.pi - np.arctan2(y, x) % (2 * np.pi), np.arcsin(z.clip(-1, 1))
+    errors = np.array([np.mean(psr.toaerrs) for psr in psrs]) + 1e-15
+    sizes = 60 * np.clip(np.median(errors) / errors, 0.25, 4)
+    ax.scatter(longitude, latitude, s=sizes, marker="*", color=COLOURS[1], zorder=3)
+    hours = np.arange(4, 24, 4)
+    ax.set_xticks(np.pi - hours * np.pi / 12, [f"{hour} h" for hour in hours], color="0.35")
+    ax.set_yticks(np.radians([-60, -30, 0, 30, 60]))
+    ax.set(xlabel="Right ascension", ylabel="Declination")
+    ax.grid(alpha=0.3)
+    for psr, place in zip(
+        psrs if names else (), zip(longitude, latitude, strict=True), strict=False
+    ):
+        offset = {"xytext": (4, -9), "textcoords": "offset points"}
+        ax.annotate(psr.name, place, fontsize=7, parse_math=False, **offset)
+    return ax
+
+
+def plot_pta(psrs: Iterable[Any], plot_name: bool = True) -> None:
+    """Show the pulsars' right ascension (hours) and declination (degrees), as fakepta does."""
+    plot_sky(psrs, names=plot_name)
+    if _pyplot().get_backend().lower() != "agg":
+        _pyplot().show()
+
+
+def plot_residuals(psr: Any, ax: Any = None) -> Any:
+    """One pulsar's residuals in microseconds against MJD, with its common signals drawn over."""
+    ax = ax or _pyplot().figure().add_subplot()
+    order = np.argsort(psr.toas)
+    days = np.asarray(psr.toas)[order] / day
+    style = {"color": COLOURS[5], "markersize": 2.5, "linestyle": "", "rasterized": True}
+    ax.plot(days, 1e6 * np.asarray(psr.residuals)[order], marker=".", label="residuals", **style)
+    common = [name for name, record in getattr(psr, "signal_model", {}).items() if "orf" in record]
+    if common and hasattr(psr, "reconstruct_signal"):
+        curve, label = 1e6 * psr.reconstruct_signal(common)[order], "background"
+        if "timing_fit" in getattr(psr, "stored_delays", ()):
+            label = "background before the fit"
+        ax.plot(days, curve, color="black", linestyle="-", linewidth=1, label=label)
+    ax.set(xlabel="MJD", ylabel="Residual (µs)")
+    ax.set_title(psr.name, loc="left", fontsize=9, parse_math=False)
+    return ax
+
+
+def plot_by_bin(
+    statistic: Statistic,
+    ax: Any = None,
+    *,
+    label: str | None = None,
+    series: int = 0,
+    bars: str = "error",
+    angle: int | None = None,
+    scale: float = 1.0,
+) -> Any:
+    """A statistic times `scale` against the bin number k, with its theory as a line.
+
+    `series` picks the colour and marker. `bars` is "error" (of the mean) or "scatter". A statistic
+    of pairs needs the index of an angular bin in `angle`.
+    """
+    if (statistic.angles is None) != (angle is None):
+        raise InputError(
+            "angle picks an angular bin: give it for a statistic of pairs, and no other."
+        )
+    bins, part = (
+        np.arange(1, len(statistic.mean) + 1),
+        np.s_[:] if angle is None else np.s_[:, angle],
+    )
+    ax = _draw(ax, bins, statistic, part, label, series, bars, scale)
+    ax.xaxis.get_major_locator().set_params(integer=True)
+    ax.set_xlabel("Fourier bin k = f T")
+    return ax
+
+
+def plot_by_angle(
+    statistic: Statistic,
+    ax: Any = None,
+    *,
+    label: str | None = None,
+    series: int = 0,
+    bars: str = "error",
+    k: int = 1,
+    scale: float = 1.0,
+) -> Any:
+    """Bin `k` of a statistic of pairs against separation in degrees. Otherwise as `plot_by_bin`."""
+    if statistic.angles is None or _checks.count("k", k) > len(statistic.mean):
+        raise InputError(f"This statistic has no angular bins in Fourier bin {k}.")
+    ax = _draw(ax, np.degrees(statistic.angles), statistic, k - 1, label, series, bars, scale)
+    ax.set(xlabel="Separation (degrees)", xlim=(0, 180), xticks=range(0, 181, 30))
+    return ax
+
+
+def plot_statistics(
+    statistics: Mapping[str, Statistic], figure: Any = None, *, bars: str = "error"
+) -> Any:
+    """The paper's four validation panels, from `paper_statistics`. Returns the figure.
+
+    Variances are in s^2. Pair products are those of bin 1, over that bin's variance.
+    """
+    figure = figure or _pyplot().figure(figsize=(11, 8), layout="constrained")
+    spectrum, pairs, own, crossed = figure.subplots(2, 2).flat
+    levels = []
+    for series, name in enumerate(("alpha", "beta")):
+        variance = statistics[f"{name}_variance"]
+        levels.append((variance.mean if variance.theory is None else variance.theory)[0] or 1.0)
+        style: dict[str, Any] = {"series": series, "bars": bars}
+        plot_by_bin(variance, spectrum, label=rf"$\{name}_k^2$", **style)
+        product, label = statistics[f"{name}_{name}"], rf"$\{name}_{{a1}}\{name}_{{b1}}$"
+        plot_by_angle(product, pairs, label=label, scale=1 / levels[-1], **style)
+    plot_by_bin(statistics["cross_fourier"], own, series=2, bars=bars)
+    scale = 1 / np.sqrt(np.prod(levels))
+    plot_by_angle(statistics["alpha_beta"], crossed, series=3, bars=bars, scale=scale)
+    spectrum.set(ylabel="Variance (s²)", title="Power in each bin")
+    if (statistics["alpha_variance"].mean > 0).any():
+        spectrum.set_yscale("log")
+    pairs.set(ylabel="Pair product / variance", title="Correlation between pulsars")
+    own.set(
+        ylabel=r"$\{\alpha\beta\}/\sqrt{\{\alpha^2\}\{\beta^2\}}$", title="Cross-Fourier statistic"
+    )
+    crossed.set(ylabel=r"$\alpha_{a1}\beta_{b1}$ / variance", title="Cross-Fourier pair product")
+    spectrum.legend()
+    pairs.legend()
+    meaning = "error of the mean" if bars == "error" else "scatter"
+    figure.suptitle(f"Points: {variance.count:,} realisations, with the {meaning}. Lines: theory.")
+    return figure
+
+
+def _draw(
+    ax: Any,
+    x: Any,
+    statistic: Statistic,
+    part: Any,
+    label: str | None,
+    series: int,
+    bars: str,
+    scale: float,
+) -> Any:
+    ax = ax or _pyplot().figure().add_subplot()
+    spread = getattr(statistic, _checks.choice("kind of bars", bars, ("error", "scatter")))
+    colour, marker = COLOURS[series % len(COLOURS)], MARKERS[series % len(MARKERS)]
+    style = {"color": colour, "marker": marker, "linestyle": "", "markersize": 5, "capsize": 2}
+    ax.errorbar(x, scale * statistic.mean[part], abs(scale) * spread[part], label=label, **style)
+    if statistic.theory is not None:
+        theory = scale * statistic.theory[part]
+        known = np.isfinite(theory)
+        line = {"linestyle": _LINES[series % len(_LINES)], "linewidth": 1, "zorder": 3}
+        ax.plot(x[known], theory[known], color="black", **line)
+    return ax
+
+
+def _pyplot() -> Any:
+    from matplotlib import pyplot
+
+    return pyplot

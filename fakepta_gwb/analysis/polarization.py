@@ -1,0 +1,118 @@
+"""Estimators of circular polarisation: the paper's, and one that uses all pairs."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import _checks
+from ..errors import InputError
+from ..model.correlations import separations
+from ..model.skies import Coupling, KinematicDipole, PointSources
+from ..sampling.covariance import BinCovariance, bin_covariance
+from ..sampling.sampler import Sampler
+from .statistics import (
+    Statistic,
+    averaging,
+    checked_positions,
+    coefficient_pair,
+    in_angular_bins,
+    moments,
+    quadratic,
+    summarise,
+)
+
+
+def computational_frame(
+    alpha: ArrayLike,
+    beta: ArrayLike,
+    psrs: Any,
+    direction: ArrayLike,
+    expected: BinCovariance | None = None,
+    *,
+    reference: int = 0,
+    angular_bins: int = 10,
+    weighted: bool = False,
+) -> Statistic:
+    """The paper's alpha_a beta_b / (sin theta_v sin phi_v) in s^2, in bins of separation.
+
+    Pulsar a is the one numbered `reference`, and b runs over the others. The angles are those of
+    `direction` in the frame with a on the z axis and b in the x-z plane. A small divisor makes a
+    pair noisy; `weighted` weights each pair by its square. Pairs with a zero divisor are left out.
+    The other arguments are as for `pair_products`.
+    """
+    data = coefficient_pair(alpha, beta, expected)
+    positions = checked_positions(psrs, data)
+    reference = _reference(reference, len(positions))
+    normals = np.cross(positions[reference], positions)
+    triple = normals @ _checks.direction("direction", direction)
+    usable = np.abs(triple) > 1e-12
+    divisor = np.ones(len(positions))
+    divisor[usable] = triple[usable] / np.linalg.norm(normals[usable], axis=1)
+    angles, chosen = separations(positions), np.zeros((len(positions),) * 2)
+    chosen[reference] = usable * (divisor**2 if weighted else 1.0)
+    shares = averaging(in_angular_bins(angles, angular_bins) * chosen)
+    centres = np.sum(shares * angles, axis=(1, 2))
+    return quadratic(data, "alpha_beta", shares / divisor, expected, centres)
+
+
+def polarization_degree(
+    alpha: ArrayLike,
+    beta: ArrayLike,
+    sampler: Sampler,
+    noise: BinCovariance | None = None,
+    *,
+    reference: int | None = None,
+) -> Statistic:
+    """An unbiased estimate of the polarisation degree from each bin, which needs no frame.
+
+    It is sum_ab W_ab alpha_a beta_b with W proportional to A^-1 C B^-1, where A and B are the
+    covariances of alpha and beta, and C is <alpha beta> at full polarisation. The result is
+    dimensionless. Its `theory_scatter` is the error bar of one realisation.
+
+    Args:
+        alpha: With `beta`, (n, pulsars, bins) in seconds, on the sampler's whole window.
+        sampler: Gives the spectrum, and a `KinematicDipole` or `PointSources` sky. Its own
+            polarisation sets only `theory` and the error bar, never the estimate.
+        noise: The noise in the coefficients, such as `FourierEstimator.white_noise()`.
+        reference: Use only the pairs of this pulsar, each weighted by C, as the paper's frame does.
+    """
+    sky = sampler.background._sky
+    if not isinstance(sky, KinematicDipole | PointSources):
+        raise InputError("The sampler's orf must be a KinematicDipole or PointSources.")
+    alpha, beta = coefficient_pair(alpha, beta, noise)
+    bins, pulsars = alpha.shape[2], alpha.shape[1]
+    signal = sampler.bin_covariance(bins)
+    coefficient_pair(alpha, beta, signal)
+    coupling = Coupling(replace(sky, polarization=1.0), sampler.positions)
+    terms = [replace(term, matrix=coupling.matrix(term.gamma)) for term in sampler._process.terms]
+    templates = bin_covariance(terms, bins, sampler.T).alpha_beta
+    if noise is not None:
+        noise = BinCovariance(*(values[:bins] for values in vars(noise).values()))
+    total = signal if noise is None else signal + noise
+
+    values, scatter = np.empty((len(alpha), bins)), np.empty(bins)
+    for k, template in enumerate(templates):
+        if reference is None:
+            left = np.linalg.pinv(total.alpha_alpha[k], hermitian=True)
+            weights = left @ template @ np.linalg.pinv(total.beta_beta[k], hermitian=True)
+        else:
+            weights = template * (np.arange(pulsars) == _reference(reference, pulsars))[:, None]
+        level = np.sqrt(signal.alpha_alpha[k].max() * signal.beta_beta[k].max())
+        if np.abs(template[weights != 0]).max(initial=0.0) <= 1e-12 * level:
+            raise InputError(
+                f"Bin {k + 1} cannot show polarisation: that needs a dipole that is not zero, "
+                "and pulsar pairs out of its plane."
+            )
+        weights /= np.sum(weights * template)
+        bias = 0.0 if noise is None else np.sum(weights * noise.alpha_beta[k])
+        values[:, k] = np.sum((alpha[..., k] @ weights) * beta[..., k], axis=1) - bias
+        scatter[k] = moments("alpha_beta", weights, total, k)[1]
+    return summarise(values, np.full(bins, sky.polarization), scatter)
+
+
+def _reference(reference: int, pulsars: int) -> int:
+    if _checks.count("reference", reference, 0) >= pulsars:
+        raise InputError(f"reference is {reference}; the pulsars are numbered 0 to {pulsars - 1}.")
+    return int(reference)

@@ -1,0 +1,81 @@
+"""A quick look at what enterprise finds in a mock."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+from .._checks import Floats
+from ..errors import InputError, warn
+from .enterprise_model import enterprise_model, injected_parameters
+
+_STEP = 0.02
+
+
+@dataclass(frozen=True)
+class Recovery:
+    """The likelihood's peak: `best`, `errors` and `injected` by parameter name, all dimensionless.
+
+    Errors come from the curvature there, and are NaN where the data do not fix a parameter.
+    """
+
+    best: dict[str, float]
+    errors: dict[str, float]
+    injected: dict[str, float]
+    log_likelihood: float
+
+    def __str__(self) -> str:
+        return "\n".join(
+            f"{name:<12} {value:7.2f} +- {self.errors[name]:.2f}   "
+            f"(injected {self.injected[name]:.2f})"
+            for name, value in self.best.items()
+        )
+
+
+def recover(psrs: Iterable[Any], *, orf: str | None = "curn", **options: Any) -> Recovery:
+    """Maximise the likelihood of `enterprise_model(psrs, orf=orf, **options)`.
+
+    The search starts from the middle of the priors, not from the injected values. The default
+    ignores correlations between pulsars: that is quick and unbiased, but makes the errors somewhat
+    too small. `orf=None` uses the injected correlation. Amplitudes are log10 of a strain at 1/yr.
+    """
+    from scipy.optimize import minimize
+
+    psrs = list(psrs)
+    pta = enterprise_model(psrs, orf=orf, **options)
+    names = list(pta.param_names)
+    if not names:
+        raise InputError(
+            "These pulsars hold no injected background, so there is nothing to recover."
+        )
+    bounds = np.array([[p.prior.func_kwargs[end] for end in ("pmin", "pmax")] for p in pta.params])
+
+    def cost(values: Floats) -> float:
+        return -float(pta.get_lnlikelihood(dict(zip(names, values, strict=True))))
+
+    middle = bounds.mean(axis=1)
+    simplex = np.vstack([middle, middle + 0.5 * np.eye(len(names))])
+    settings = {"initial_simplex": simplex.clip(*bounds.T), "xatol": 2e-3, "fatol": 5e-3}
+    peak = minimize(cost, middle, method="Nelder-Mead", bounds=bounds, options=settings)
+    if not peak.success:
+        warn(f"The search for the peak did not converge: {peak.message}")
+    steps, curvature = _STEP * np.eye(len(names)), np.empty((len(names),) * 2)
+    for i, j in zip(*np.triu_indices(len(names)), strict=True):
+        corners = (
+            a * b * cost(peak.x + a * steps[i] + b * steps[j])
+            for a, b in product((1, -1), repeat=2)
+        )
+        curvature[i, j] = curvature[j, i] = sum(corners) / (4 * _STEP**2)
+    errors = np.full(len(names), np.nan)
+    if np.linalg.eigvalsh(curvature)[0] > 0:
+        errors = np.sqrt(np.linalg.inv(curvature).diagonal())
+    errors[errors > np.ptp(bounds, axis=1)] = np.nan
+    truth = injected_parameters(psrs)
+    return Recovery(
+        dict(zip(names, peak.x.tolist(), strict=True)),
+        dict(zip(names, errors.tolist(), strict=True)),
+        {name: truth[name] for name in names},
+        -float(peak.fun),
+    )

@@ -1,0 +1,148 @@
+"""The pulsars, background and recipe that a run's settings describe."""
+
+import math
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from .. import _checks
+from ..errors import InputError, MissingFileError, warn
+from ..io.folders import load_array
+from ..io.noise_files import read_noise
+from ..io.numeric_tables import read_sky_map, read_spectrum
+from ..io.pulsar_table import read_pulsar_table
+from ..mock import Recipe
+from ..model.background import Background
+from ..model.skies import FiniteDistance, KinematicDipole, PointSources
+from ..model.sky_map import SkyMap
+from ..model.spectra import NAMED, parameter_defaults
+from ..pulsars.arrays import BUILT_IN, make_array
+from ..pulsars.pulsar import Pulsar
+from .settings import Settings, is_name
+
+_SKIES = {
+    "--dipole-beta": ("dipole_beta",),
+    "--sources": ("sources",),
+    "--sky-map": ("sky_map",),
+    "--intensity-alm or --circular-alm": ("intensity_alm", "circular_alm"),
+    "--fD": ("fD",),
+}
+
+
+@dataclass(frozen=True)
+class Job:
+    psrs: list[Pulsar]
+    noisedict: dict[str, Any] | None
+    background: Background | None
+    recipe: Recipe
+
+
+def build_job(settings: Settings, seed: int, *, noisy: bool) -> Job:
+    """With `noisy`, there is noise by default; otherwise only if a noise dictionary is given."""
+    psrs, from_files = _array(settings, seed, subbands=4 if noisy else 1)
+    noise = settings.get("noise")
+    noisedict = None if noise is None else read_noise(noise)
+    own_values = noise is not None or (noisy and from_files)
+    options = {
+        "white": settings.get("white", "noisedict" if own_values else "paper" if noisy else "none"),
+        "red": settings.get("red", "periodic" if noisy or own_values else "none"),
+        "post_fit": settings.get("post_fit", False),
+    }
+    orf = settings.get("orf", "hd")
+    background = None
+    if orf != "none":
+        options |= {
+            "method": settings.get("method", "exact"),
+            "pinned": settings.get("pinned", False),
+        }
+        options["components"] = settings.get("components")
+        band = {key: settings.get(key) for key in ("f_min", "f_max")}
+        background = Background(orf=_sky(settings, orf), **band, **_spectrum(settings))
+    return Job(psrs, noisedict, background, Recipe(**options))
+
+
+def _array(settings: Settings, seed: int, subbands: int) -> tuple[list[Pulsar], bool]:
+    array = settings.get("array", "ng15")
+    path = Path(array).expanduser()
+    if is_name("array", array):
+        if path.exists():
+            warn(f"--array {array} is taken as a name or number. For the path, write ./{array}.")
+        rows = int(array) if array.isdecimal() else array
+    elif not path.exists():
+        raise MissingFileError(
+            f"The array {array!r} is no file or folder, no number and none of "
+            f"{', '.join(BUILT_IN)}.{_checks.suggestion(path.name, BUILT_IN)}"
+        )
+    elif path.suffix.lower() in (".pkl", ".pickle"):
+        raise InputError(
+            f"{array} is a pickle, which runs code when read. If you trust it, convert it in "
+            "Python: save_array(load_array(file), folder)."
+        )
+    elif path.is_dir() or path.suffix.lower() == ".feather":
+        return load_array(path), True
+    else:
+        rows = read_pulsar_table(path)
+    psrs = make_array(
+        rows,
+        isotropic=isinstance(rows, int) and settings.get("isotropic", False),
+        Tobs=settings.get("span"),
+        cadence=settings.get("cadence", 14.0),
+        gaps=settings.get("gaps", 0.0),
+        jitter=settings.get("jitter", 0.0),
+        toaerr=settings.get("toaerr", 1e-7),
+        subbands=settings.get("subbands", subbands),
+        rng=seed,
+    )
+    return psrs, False
+
+
+def _spectrum(settings: Settings) -> dict[str, Any]:
+    spectrum = settings.get("spectrum", "powerlaw")
+    if spectrum in NAMED:
+        extra = settings.get("param", {})
+        for key in extra:
+            if key in ("log10_A", "gamma"):
+                raise InputError(f"{key} is a setting of its own, not one for --param.")
+            _checks.choice(f"{spectrum} parameter", key, parameter_defaults(spectrum))
+        own = {"log10_A": settings.get("log10_A", -14.6), "gamma": settings.get("gamma", 13 / 3)}
+        return {"spectrum": spectrum} | own | extra
+    if not Path(spectrum).expanduser().exists():
+        raise MissingFileError(
+            f"The spectrum {spectrum!r} is no file and none of {', '.join(NAMED)}."
+            f"{_checks.suggestion(Path(spectrum).name, NAMED)}"
+        )
+    f_psd, custom_psd = read_spectrum(spectrum)
+    return {"spectrum": "custom", "f_psd": f_psd, "custom_psd": custom_psd}
+
+
+def _sky(settings: Settings, orf: str) -> Any:
+    chosen = [flag for flag, names in _SKIES.items() if any(name in settings for name in names)]
+    if not chosen:
+        return orf
+    if len(chosen) > 1 or orf != "hd":
+        clash = chosen if orf == "hd" else [f"--orf {orf}", *chosen]
+        raise InputError(f"{' and '.join(clash)} each set the correlation; give one.")
+    if "dipole_beta" in settings:
+        return KinematicDipole(
+            settings.get("dipole_beta"),
+            settings.get("dipole_direction", "cmb"),
+            settings.get("polarization", 0.0),
+            settings.get("convention", "physical"),
+        )
+    if "sources" in settings:
+        dipole = settings.get("source_dipole", [0.0, 0.0, 0.0])
+        return PointSources(settings.get("sources"), settings.get("polarization", 0.0), dipole)
+    if "sky_map" in settings:
+        return read_sky_map(settings.get("sky_map"))
+    if "fD" in settings:
+        return FiniteDistance(settings.get("fD"))
+    intensity, circular = (_harmonics(settings, name) for name in ("intensity_alm", "circular_alm"))
+    return SkyMap.from_alm({(0, 0): math.sqrt(4 * math.pi)} | intensity, circular or None)
+
+
+def _harmonics(settings: Settings, name: str) -> dict[tuple[float, float], complex]:
+    rows = settings.get(name) or []
+    coefficients = {(ell, m): complex(*value) for ell, m, *value in rows}
+    if len(coefficients) < len(rows):
+        raise InputError(f"{name} gives one harmonic twice.")
+    return coefficients

@@ -1,0 +1,191 @@
+"""What each command does. The work is the library's; this prints."""
+
+import argparse
+import contextlib
+import io
+import re
+import secrets
+import time
+from collections.abc import Iterator
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .. import analysis, ensemble
+from ..constants import yr
+from ..ensemble.store import Store, is_store
+from ..errors import InputError, OutputExistsError, require, warn
+from ..io.atomic import check_target, new_folder
+from ..io.folders import PICTURE_FILE, RUN_FILE, load_array, replacement_rule, write_array
+from ..io.numeric_tables import read_parameters
+from ..mock import mock_array
+from .building import Job, build_job
+from .settings import Settings
+
+
+def simulate(settings: Settings) -> None:
+    out, overwrite = settings.get("out", "mock"), settings.get("overwrite", False)
+    if Path(out).expanduser().exists() and not overwrite:
+        raise OutputExistsError(f"{out} already exists. Choose another --out, or add --overwrite.")
+    check_target(out, replacement_rule(overwrite))
+    seed, pickle = settings.get("seed", secrets.randbelow(2**31)), settings.get("pickle", False)
+    job = build_job(settings, seed, noisy=True)
+    settings.check_all_used()
+    _warn_of_bias(job)
+    options = asdict(job.recipe) | {"noisedict": job.noisedict}
+    psrs = mock_array(job.psrs, job.background, rng=seed, **options)
+    with new_folder(out, replacement_rule(overwrite)) as folder:
+        write_array(psrs, folder, pickle)
+        (folder / RUN_FILE).write_text(settings.as_toml(), "utf-8")
+        analysis.plot_overview(psrs, _figure()).savefig(folder / PICTURE_FILE, dpi=110)
+    print(f"Wrote {out}: {_array_summary(psrs)}, seed {seed}")
+    print(f"  background  {_background_summary(psrs)}")
+    print(f"  noise       {_noise_summary(psrs, job)}")
+    print(f"  files       <name>.feather, noisedict.json, {RUN_FILE}, {PICTURE_FILE}")
+
+
+def run_ensemble(settings: Settings) -> None:
+    out = settings.get("out", "ensemble.zarr")
+    earlier = Store(out).settings if is_store(Path(out).expanduser()) else {}
+    if "range" in settings and "seed" not in settings and not earlier:
+        raise InputError("--range needs --seed, so that all ranges share it.")
+    seed = settings.get("seed", earlier.get("seed", secrets.randbelow(2**31)))
+    job = build_job(settings, seed, noisy=False)
+    if job.background is None:
+        raise InputError("An ensemble needs a background; --orf none has none.")
+    varying = _varying_parameters(settings)
+    listed = [len(values) for values in varying.values() if isinstance(values, np.ndarray)]
+    count = settings.get("count", listed[0] if listed else 1000)
+    options = asdict(job.recipe) | varying | {"output": settings.get("output", "residuals")}
+    options |= {"bins": settings.get("bins"), "angular_bins": settings.get("angular_bins", 15)}
+    options |= {"chunk_size": settings.get("chunk_size"), "noisedict": job.noisedict}
+    options["realisations"] = _range(settings.get("range"), count)
+    workers, scheduler = settings.get("workers"), settings.get("scheduler")
+    if workers is not None and (scheduler or not workers):
+        raise InputError("Give --workers, 1 or more, or --scheduler, but not both.")
+    settings.check_all_used()
+    if options["output"] == "residuals":
+        _warn_of_bias(job)
+    started = time.perf_counter()
+    with _local_cluster(workers) as client:
+        options |= {"client": client or scheduler, "notes": {RUN_FILE: settings.as_toml()}}
+        result = ensemble.run_ensemble(
+            job.psrs, job.background, out, count, seed=seed, progress=True, **options
+        )
+    print(f"{out}: {result.finished:,} of {count:,} realisations finished ({options['output']})")
+    print(f"  array       {_array_summary(job.psrs)}")
+    size, seconds = result.settings["chunk_size"], time.perf_counter() - started
+    print(f"  run         seed {seed}, chunks of {size:,}, {seconds:.1f} s")
+
+
+def export(arguments: argparse.Namespace) -> None:
+    out = arguments.out or f"realisation_{arguments.index}"
+    ensemble.Ensemble(arguments.path).export(arguments.index, out, overwrite=arguments.overwrite)
+    print(f"Wrote realisation {arguments.index} to {out}")
+
+
+def plot(arguments: argparse.Namespace) -> None:
+    source, figure = Path(arguments.path).expanduser(), _figure()
+    out = Path(arguments.out or f"{source.resolve().stem}.png").expanduser()
+    kind = out.suffix.lower().lstrip(".")
+    if kind not in ("png", "pdf", "svg"):
+        raise InputError(f"--out must end in .png, .pdf or .svg, not {out.name!r}.")
+    if out.exists() and not arguments.overwrite:
+        raise OutputExistsError(f"{out} already exists. Choose another --out, or add --overwrite.")
+    if is_store(source):
+        analysis.plot_statistics(ensemble.Ensemble(source).statistics(), figure)
+    else:
+        analysis.plot_overview(load_array(source), figure)
+    picture = io.BytesIO()
+    figure.savefig(picture, format=kind, dpi=110)
+    out.parent.mkdir(parents=True, exist_ok=True)
+    out.write_bytes(picture.getvalue())
+    print(f"Wrote {out}")
+
+
+def recover(arguments: argparse.Namespace) -> None:
+    orf = None if arguments.orf == "injected" else arguments.orf
+    options = {"method": arguments.method, "components": arguments.components}
+    result = analysis.recover(load_array(arguments.path), orf=orf, **options)
+    print(f"enterprise's maximum likelihood for {arguments.path} (correlation: {arguments.orf})")
+    print(result)
+
+
+def _figure() -> Any:
+    from matplotlib.figure import Figure
+
+    return Figure(figsize=(11, 8), layout="constrained")
+
+
+def _warn_of_bias(job: Job) -> None:
+    if job.recipe.method in ("diagonal", "full"):
+        warn(
+            f"With --method {job.recipe.method}, enterprise will see a biased spectrum. It serves "
+            "Fourier-domain studies; use exact for time series."
+        )
+
+
+def _varying_parameters(settings: Settings) -> dict[str, Any]:
+    table = settings.get("parameters")
+    varying: dict[str, Any] = {} if table is None else dict(read_parameters(table))
+    for name in ("log10_A", "gamma"):
+        if bounds := settings.get(f"{name}_prior"):
+            if name in varying:
+                raise InputError(f"{name} has both a prior and a column in {table}; give one.")
+            varying[name] = ensemble.Uniform(*bounds)
+    return varying
+
+
+def _range(given: str | None, count: int) -> range | None:
+    if given is None:
+        return None
+    if not (match := re.fullmatch(r"(\d*):(\d*)", given)):
+        raise InputError(f"--range takes START:STOP, such as 0:1000, not {given!r}.")
+    return range(int(match[1] or 0), min(int(match[2] or count), count))
+
+
+@contextlib.contextmanager
+def _local_cluster(workers: int | None) -> Iterator[Any]:
+    if workers is None:
+        yield None
+        return
+    distributed = require("distributed", "ensemble")
+    options: dict[str, Any] = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 40}
+    options["scheduler_kwargs"] = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
+    cluster = distributed.LocalCluster(n_workers=workers, threads_per_worker=1, **options)
+    with cluster, distributed.Client(cluster, set_as_default=False) as client:
+        yield client
+
+
+def _array_summary(psrs: list[Any]) -> str:
+    span = max(psr.toas.max() for psr in psrs) - min(psr.toas.min() for psr in psrs)
+    toas = sum(len(psr.toas) for psr in psrs)
+    return f"{len(psrs)} pulsar{'s' * (len(psrs) > 1)}, {toas:,} TOAs over {span / yr:.1f} years"
+
+
+def _background_summary(psrs: list[Any]) -> str:
+    record = psrs[0].signal_model.get("gw_common")
+    if record is None:
+        return "none"
+    values = [
+        f"{key} = {value:.4g}"
+        for key, value in record["params"].items()
+        if isinstance(value, float)
+    ]
+    low, high = (1e9 * edge for edge in record["band"])
+    parts = [record["spectrum"], *values, record["orf"], record["method"]]
+    return f"{', '.join(parts)}, {low:.3g} to {high:.3g} nHz"
+
+
+def _noise_summary(psrs: list[Any], job: Job) -> str:
+    parts = []
+    if job.recipe.white != "none":
+        origin = "the paper's ranges" if job.recipe.white == "paper" else "the noise dictionary"
+        with_ecorr = sum(psr.white_model["ecorr"] for psr in psrs)
+        parts.append(f"white from {origin} (ECORR in {with_ecorr})")
+    for signal, label in (("red_noise", "red"), ("dm_gp", "DM"), ("chrom_gp", "chromatic")):
+        if holders := sum(signal in psr.signal_model for psr in psrs):
+            parts.append(f"{label} in {holders}")
+    return (", ".join(parts) or "none") + ("; post-fit" if job.recipe.post_fit else "")

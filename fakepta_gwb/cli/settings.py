@@ -1,0 +1,102 @@
+"""A run's settings: read from flags and a TOML file, and written back as `run.toml`."""
+
+import re
+import tomllib
+from pathlib import Path
+from typing import Any
+
+from .. import _checks
+from ..errors import InputError
+from ..io.text import TextFile, tidy
+from ..model.spectra import NAMED
+from ..pulsars.arrays import BUILT_IN
+from .options import OWN, options_of
+
+
+class Settings:
+    """The values given for one command. It notes which are used, defaults included."""
+
+    def __init__(self, command: str, flags: dict[str, Any], config: str | None) -> None:
+        self._options = options_of(command)
+        self._given = {} if config is None else self._read_config(TextFile(config), command)
+        for name, value in flags.items():
+            option = self._options[name]
+            value = option.read(option.flag, value)
+            self._given[name] = self._given.get(name, {}) | value if name == "param" else value
+        self._used: dict[str, Any] = {}
+
+    def __contains__(self, name: str) -> bool:
+        return name in self._given
+
+    def get(self, name: str, default: Any = None) -> Any:
+        self._used[name] = self._given.get(name, default)
+        return self._used[name]
+
+    def check_all_used(self) -> None:
+        """Refuse a setting that the others leave without effect."""
+        if idle := [self._options[name].flag for name in self._given if name not in self._used]:
+            raise InputError(
+                f"{' and '.join(idle)} would have no effect with these settings. "
+                "docs/command-line.md lists which go together."
+            )
+
+    def as_toml(self) -> str:
+        import tomli_w
+
+        from .. import __version__
+
+        values: dict[str, Any] = {"version": __version__}
+        for name, option in self._options.items():
+            if option.recorded and (value := self._used.get(name)) not in (None, {}):
+                is_file = option.path and not is_name(name, value)
+                values[name] = str(Path(value).expanduser().resolve()) if is_file else value
+        return "# Pass this file to --config to repeat the run.\n" + tomli_w.dumps(values)
+
+    def _read_config(self, file: TextFile, command: str) -> dict[str, Any]:
+        given = {}
+        for key, value in _parse(file).items():
+            name = key.replace("-", "_")
+            if name == "version":
+                continue
+            found = re.search(rf"(?m)^[ \t\[\"']*{re.escape(key)}\b", file.text)
+            line = file.text.count("\n", 0, found.start()) + 1 if found else None
+            if name not in self._options:
+                owners = [other for other in OWN if name in options_of(other)]
+                hint = _checks.suggestion(name, self._options)
+                if owners:
+                    hint = f" It belongs to {owners[0]}, not to {command}."
+                elif isinstance(value, dict) and not hint:
+                    hint = " Settings stand at the top level, with no [section]."
+                raise file.error(line, f"unknown key {key!r}.{hint}")
+            if name in given:
+                raise file.error(line, f"{name} is set twice")
+            option = self._options[name]
+            try:
+                given[name] = option.read(name, value)
+            except InputError as error:
+                raise file.error(line, str(error)) from None
+            if option.path and not is_name(name, given[name]):
+                file.check_letters(given[name], line)
+                given[name] = str(file.path.parent / Path(given[name]).expanduser())
+        return given
+
+
+def is_name(setting: str, value: str) -> bool:
+    """Whether a setting that may name a file names something built in instead."""
+    if setting == "array":
+        return value in BUILT_IN or value.isdecimal()
+    return setting == "spectrum" and value in NAMED
+
+
+def _parse(file: TextFile) -> dict[str, Any]:
+    # Quoted text stays as typed; outside it, a typographic minus or space is what it looks like.
+    pieces = re.split(r"""("(?:[^"\\\n]|\\.)*"|'[^'\n]*')""", file.text)
+    pieces[::2] = map(tidy, pieces[::2])
+    try:
+        return tomllib.loads("".join(pieces))
+    except tomllib.TOMLDecodeError as error:
+        where = re.search(r" \(at line (\d+), column \d+\)", str(error))
+        line = int(where[1]) if where else file.text.rstrip().count("\n") + 1
+        cause = str(error).removesuffix(where[0] if where else "")
+        hint = "Write key = value, with text in quotes and a point in decimals"
+        raise file.error(line, f"this is no valid TOML: {cause}. {hint}") from None

@@ -1,0 +1,263 @@
+"""`run_ensemble`: check the settings, make or reopen the store, and fill in its chunks."""
+
+import contextlib
+import hashlib
+import json
+import secrets
+from collections.abc import Generator, Iterable, Iterator, Mapping
+from dataclasses import asdict
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .. import _checks, limits
+from .._checks import Floats
+from ..errors import InputError, OutputExistsError, require
+from ..io import plain
+from ..io.atomic import PathLike
+from ..mock import Recipe, Simulation, blank_array
+from ..model.background import Background
+from ..model.description import describe
+from ..sampling.sampler import Sampler
+from ..sampling.seeds import Seed
+from . import priors, store
+from .drawing import BLOCK_BYTES, shared_drawer, write_chunk
+from .reading import Ensemble
+
+OUTPUTS = ("residuals", "coefficients", "statistics")
+_PAPER_BINS = 14
+_LONGEST_CHUNK = 4096
+
+
+def run_ensemble(
+    psrs: Iterable[Any],
+    background: Background,
+    path: PathLike,
+    count: int,
+    *,
+    seed: int | None = None,
+    output: str = "residuals",
+    log10_A: Any = None,
+    gamma: Any = None,
+    white: str = "none",
+    red: str = "none",
+    post_fit: bool = False,
+    noisedict: Mapping[str, Any] | None = None,
+    method: str = "exact",
+    components: int | None = None,
+    Tspan: float | None = None,
+    pinned: bool = False,
+    bins: int | None = None,
+    angular_bins: int = 15,
+    chunk_size: int | None = None,
+    realisations: range | None = None,
+    client: Any = None,
+    progress: bool = False,
+    notes: Mapping[str, str] | None = None,
+) -> Ensemble:
+    """Draw `count` realisations into the Zarr store at `path`, in bounded memory.
+
+    Called again with the same settings, it draws only the chunks that are missing; with other
+    settings it is refused. Realisation i depends on the settings, the seed and i alone.
+
+    Args:
+        psrs: Any pulsars that `copy_array` takes. Their residuals are not used.
+        background: What to draw. Its spectrum must be named or a table.
+        seed: An integer. None takes an existing store's, or else one from NumPy's global state.
+        output: "residuals" or Fourier "coefficients", in seconds, or the paper's "statistics".
+        log10_A: With `gamma`, a `Uniform` or `Normal` prior, or a list of `count` values, in the
+            place of the background's value.
+        white: With `red`, `post_fit`, `noisedict`, `method`, `components`, `Tspan` (seconds) and
+            `pinned`, as for `mock_array`. By default there is no noise.
+        bins: Fourier bins to keep; by default all for coefficients, and otherwise 14.
+        angular_bins: Bins of separation for the statistics.
+        chunk_size: Realisations in each piece of work, and of the store.
+        realisations: Draw only the chunks that this range touches, as one job of an array does.
+        client: A Dask client or scheduler address. The workers must see `path`.
+        progress: Show a progress bar if standard error is a terminal.
+        notes: Texts to keep in a new store's folder, by file name.
+    """
+    if not isinstance(background, Background):
+        raise InputError(f"background must be a Background, not {background!r}.")
+    count = _checks.count("count", count)
+    limits.check("count", count, limits.MAX_REALISATIONS)
+    wanted = range(count) if realisations is None else realisations
+    if (
+        not isinstance(wanted, range)
+        or wanted.step != 1
+        or not 0 <= wanted.start < wanted.stop <= count
+    ):
+        raise InputError(
+            f"realisations must be a range(start, stop) within 0 to {count}: {wanted}."
+        )
+    for name in notes or {}:
+        if Path(name).name != name or not Path(name).suffix or name.startswith("."):
+            raise InputError(f"A note needs a plain file name such as 'notes.txt', not {name!r}.")
+    target = Path(path).expanduser()
+    earlier = store.Store(target).settings if store.is_store(target) else {}
+    if seed is None and realisations is not None and not earlier:
+        raise InputError("A range of realisations needs a seed, so that all ranges share it.")
+    seed = earlier.get("seed", int(np.random.randint(2**31))) if seed is None else seed
+    seed = _checks.count("seed", seed, 0)
+
+    recipe = Recipe(method, components, Tspan, bool(pinned), white, red, bool(post_fit))
+    blanks = blank_array(psrs, noisedict, recipe, Seed(seed))
+    sampler = Simulation(blanks, background, recipe).sampler
+    assert sampler is not None
+    sources, listed = _parameter_sources(sampler, count, {"log10_A": log10_A, "gamma": gamma})
+    settings = {
+        "count": count,
+        "seed": seed,
+        "output": _checks.choice("output", output, OUTPUTS),
+        "bins": _bins(sampler, output, bins),
+        "angular_bins": _checks.count("angular_bins", angular_bins),
+        "parameters": sources,
+        "background": describe(background, sampler.positions),
+        "recipe": asdict(recipe),
+        "pulsars": store.fingerprint(blanks),
+    }
+    settings["chunk_size"] = _chunk_size(settings, blanks, chunk_size or earlier.get("chunk_size"))
+
+    with _connected(client) as cluster:
+        if not earlier:
+            try:
+                store.create(target, settings, blanks, sampler.T, listed, dict(notes or {}))
+            except OutputExistsError:
+                if not store.is_store(target):  # otherwise another job of the array was first
+                    raise OutputExistsError(
+                        f"{path} exists and is no ensemble. Choose another name."
+                    ) from None
+        opened = store.Store(target)
+        _check_same(opened, settings)
+        _fill(opened, opened.chunks_of(wanted.start, wanted.stop), cluster, progress)
+    return Ensemble(target)
+
+
+def _parameter_sources(
+    sampler: Sampler, count: int, given: dict[str, Any]
+) -> tuple[dict[str, Any], dict[str, Floats]]:
+    """Where each parameter's values come from, and those that were listed."""
+    variable = sampler.background._spectrum.variable()
+    sources: dict[str, Any] = {name: {"fixed": value} for name, value in variable.items()}
+    listed: dict[str, Floats] = {}
+    extremes: dict[str, Any] = {}
+    for name, value in given.items():
+        if isinstance(value, priors.Uniform | priors.Normal):
+            sources[name], extremes[name] = priors.describe(value), np.array(value._extremes())
+        elif value is not None:
+            if count == 2 and isinstance(value, tuple):
+                raise InputError(f"{name}={value} is ambiguous: give Uniform{value} or a list.")
+            listed[name] = _checks.one_each(name, value, count, "realisations (or a prior)")
+            sources[name] = {"listed": hashlib.sha256(listed[name].tobytes()).hexdigest()}
+            extremes[name] = np.array([listed[name].min(), listed[name].max()])
+    sampler.coefficients(2, 0, **extremes)  # so that a bad extreme fails now, not hours in
+    return sources, listed
+
+
+def _bins(sampler: Sampler, output: str, bins: int | None) -> int:
+    if bins is None:
+        return (
+            sampler.components if output == "coefficients" else min(_PAPER_BINS, sampler.components)
+        )
+    if _checks.count("bins", bins) > sampler.components:
+        raise InputError(f"bins is {bins}, and the band holds only {sampler.components}.")
+    return int(bins)
+
+
+def _chunk_size(settings: dict[str, Any], psrs: list[Any], given: int | None) -> int:
+    count = settings["count"]
+    widths = {
+        "residuals": sum(len(psr.toas) for psr in psrs),
+        "coefficients": 2 * len(psrs) * settings["bins"],
+        "statistics": 1,
+    }
+    row_bytes = 8 * widths[settings["output"]]
+    if given is None:
+        # A round number, so that the ranges of a job array can end on chunk boundaries.
+        most = max(1, min(_LONGEST_CHUNK, BLOCK_BYTES // row_bytes))
+        given = max(s * 10**e for e in range(4) for s in (1, 2, 5) if s * 10**e <= most)
+        given = max(given, -(-count // limits.MAX_CHUNKS))
+    size = min(_checks.count("chunk_size", given), count)
+    limits.check(f"The number of chunks of {size}", -(-count // size), limits.MAX_CHUNKS)
+    limits.check_memory("One chunk", 3 * size * row_bytes, "Use a smaller chunk_size.")
+    return size
+
+
+def _check_same(opened: store.Store, settings: dict[str, Any]) -> None:
+    def differences(old: Any, new: Any, name: str) -> Iterator[str]:
+        if isinstance(old, dict) and isinstance(new, dict) and "ndarray" not in old:
+            for key in dict.fromkeys([*old, *new]):
+                yield from differences(old.get(key), new.get(key), f"{name}.{key}".lstrip("."))
+        elif old != new:
+            brief = max(len(str(old)), len(str(new))) < 40
+            yield f"{name} was {old} and is now {new}" if brief else f"{name} changed"
+
+    old, new = (json.loads(json.dumps(plain.encode(s))) for s in (opened.settings, settings))
+    if changed := list(differences(old, new, "")):
+        raise InputError(
+            f"{opened.path} was started with different settings: {'; '.join(changed)}. "
+            "Resume with the same ones, or choose another folder."
+        )
+
+
+@contextlib.contextmanager
+def _connected(client: Any) -> Iterator[Any]:
+    if not isinstance(client, str):
+        if client is not None and not hasattr(client, "submit"):
+            raise InputError(f"client must be a Dask client or an address, not {client!r}.")
+        yield client
+        return
+    distributed = require("distributed", "ensemble")
+    try:
+        connection = distributed.Client(client, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"No Dask scheduler answers at {client!r}: {error}") from error
+    with connection:
+        yield connection
+
+
+def _fill(opened: store.Store, chunks: range, client: Any, progress: bool) -> None:
+    from tqdm import tqdm
+
+    missing = opened.unfinished(chunks)
+    total = opened.rows(chunks[-1]).stop - opened.rows(chunks[0]).start
+    left = sum(rows.stop - rows.start for rows in map(opened.rows, missing))
+    task = (str(opened.path), secrets.token_hex(8))
+    sizes = (
+        _on_cluster(client, task, missing) if client else (write_chunk(*task, c) for c in missing)
+    )
+    hidden = None if progress else True  # tqdm reads None as "only on a terminal"
+    try:
+        with tqdm(total=total, initial=total - left, unit=" realisations", disable=hidden) as bar:
+            for size in sizes:
+                bar.update(size)
+    finally:
+        sizes.close()
+        shared_drawer.cache_clear()
+
+
+def _on_cluster(
+    client: Any, task: tuple[str, str], chunks: list[int]
+) -> Generator[int, None, None]:
+    """Keep the workers busy without telling the scheduler of every chunk at once."""
+    distributed = require("distributed", "ensemble")
+    waiting, running = iter(chunks), set[Any]()
+    finished = distributed.as_completed(loop=client.loop)
+
+    def top_up() -> None:
+        room = max(16, 3 * sum(client.nthreads().values())) - len(running)
+        for chunk in islice(waiting, max(room, 0)):
+            future = client.submit(write_chunk, *task, chunk, retries=2)
+            running.add(future)
+            finished.add(future)
+
+    try:
+        top_up()
+        for future in finished:
+            yield future.result()
+            running.discard(future)
+            top_up()
+    finally:
+        client.cancel(list(running))

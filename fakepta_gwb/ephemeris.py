@@ -1,0 +1,11 @@
+"""fakepta's own `Ephemeris`, under fakepta's import path. It needs fakepta installed."""
+
+from typing import Any
+
+from ._fakepta import ephemeris_class
+
+
+def __getattr__(name: str) -> Any:
+    if name == "Ephemeris":
+        return ephemeris_class()
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

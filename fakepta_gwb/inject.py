@@ -1,0 +1,172 @@
+"""Signals common to an array, added to its pulsars and recorded in fakepta's form."""
+
+import copy
+from collections.abc import Iterable
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from . import _checks
+from .constants import REFERENCE_MHZ
+from .errors import InputError
+from .model.background import Background
+from .model.description import describe_sky
+from .model.skies import FiniteDistance, KinematicDipole, NamedCorrelation, PointSources
+from .model.sky_map import SkyMap
+from .pulsars import ledger
+from .pulsars.waveforms import checked_delay
+from .sampling.observations import pulsar_list
+from .sampling.sampler import Sampler
+from .sampling.seeds import Rng, Seed, as_seed
+
+
+def add_common_correlated_noise(
+    psrs: Iterable[Any],
+    orf: Any = "hd",
+    spectrum: Any = "powerlaw",
+    name: str | None = "gw",
+    idx: float = 0,
+    components: int | None = None,
+    freqf: float = REFERENCE_MHZ,
+    custom_psd: ArrayLike | None = None,
+    f_psd: ArrayLike | None = None,
+    h_map: ArrayLike | None = None,
+    *,
+    method: str = "exact",
+    f_min: float | None = None,
+    f_max: float | None = None,
+    Tspan: float | None = None,
+    pinned: bool = False,
+    rng: Rng = None,
+    **params: Any,
+) -> None:
+    """Add a background to the residuals, in the place of any earlier one of that name.
+
+    It is recorded in `psr.signal_model["<name>_common"]`, and its parameters in `psr.noisedict`.
+
+    Args:
+        psrs: Pulsars of this package or of fakepta, or enterprise's or discovery's Feather pulsars.
+        orf: "hd", "monopole", "dipole", "curn", "anisotropic" (with `h_map`), a matrix, a function
+            of two positions, or a sky such as `KinematicDipole`.
+        spectrum: A name from `fakepta_gwb.spectrum`, "custom", or a function of f in Hz.
+        name: The signal's name. Backgrounds with different names add up.
+        idx: Chromatic index: the signal scales as (freqf / radio frequency)^idx.
+        components: The number of Fourier bins. Without `f_max`, f_max = (components + 1/2) / T.
+        freqf: Reference radio frequency in MHz.
+        custom_psd: A table of the PSD in s^2/Hz, at `f_psd` or else at k/T.
+        f_psd: Rising frequencies in Hz. They set the band, and are the bins under "periodic".
+        h_map: A HEALPix RING map of the intensity.
+        method: "exact", or fakepta's "periodic". "diagonal" and "full" serve Fourier-domain
+            studies; enterprise sees a biased spectrum in their time series.
+        f_min: Lower edge of the band in Hz; by default min(1 nHz, 1/(2T)).
+        f_max: Upper edge in Hz; by default 100 nHz.
+        Tspan: The window T in seconds, from the earliest TOA; by default, to the last.
+        pinned: Draw the process with r = 0 at the start of the window.
+        rng: A Generator, an integer, or None for NumPy's global state.
+        params: The spectrum's parameters, such as `log10_A` and `gamma`.
+    """
+    psrs = pulsar_list(psrs)
+    if h_map is not None:
+        if not (isinstance(orf, str) and orf == "anisotropic"):
+            raise InputError(f"h_map needs orf='anisotropic'; orf is {orf!r}.")
+        orf = SkyMap(h_map)
+    background = Background(
+        spectrum, orf, f_min=f_min, f_max=f_max, f_psd=f_psd, custom_psd=custom_psd, **params
+    )
+    options: dict[str, Any] = {"Tspan": Tspan, "pinned": pinned, "idx": idx, "freqf": freqf}
+    sampler = Sampler(psrs, background, method, components, name=name, **options)
+    inject(psrs, sampler, as_seed(rng), listed=params)
+
+
+def add_kinematic_dipole(
+    psrs: Iterable[Any],
+    beta: float | str = "cmb",
+    direction: ArrayLike | str = "cmb",
+    polarization: float = 0.0,
+    convention: str = "physical",
+    **options: Any,
+) -> None:
+    """Add a whole background, Hellings-Downs part included, as a moving observer sees it.
+
+    `beta` (speed over c), `direction`, `polarization` and `convention` are `KinematicDipole`'s.
+    `options` are those of `add_common_correlated_noise`, with the spectrum's parameters. To set
+    the `turnover` spectrum's own `beta`, call that function with `orf=KinematicDipole(...)`.
+    """
+    if "orf" in options:
+        raise InputError("add_kinematic_dipole takes no orf: the dipole is the correlation.")
+    sky = KinematicDipole(beta, direction, polarization, convention)
+    add_common_correlated_noise(psrs, sky, **options)
+
+
+def add_roemer_delay(
+    psrs: Iterable[Any],
+    planet: str,
+    d_mass: float = 0.0,
+    d_Om: float = 0.0,
+    d_omega: float = 0.0,
+    d_inc: float = 0.0,
+    d_a: float = 0.0,
+    d_e: float = 0.0,
+    d_l0: float = 0.0,
+) -> None:
+    """Add the delay from errors in a planet's mass (kg) and orbit (degrees; AU for `d_a`).
+
+    Each pulsar needs fakepta's `Ephemeris` as `psr.ephem`. The signal is `roemer_<planet>`.
+    """
+    psrs = pulsar_list(psrs)
+    errors = {"d_mass": d_mass, "d_Om": d_Om, "d_omega": d_omega, "d_inc": d_inc}
+    errors |= {"d_a": d_a, "d_e": d_e, "d_l0": d_l0}
+    values = [_checks.number(key, value) for key, value in errors.items()]
+    delays = []
+    for psr in psrs:
+        ledger.current_residuals(psr)
+        if getattr(psr, "ephem", None) is None:
+            raise InputError(f"{psr.name} has no ephemeris; make it with ephem=Ephemeris().")
+        if hasattr(psr.ephem, "planets"):
+            _checks.choice("planet", planet, psr.ephem.planets)
+        delays.append(checked_delay(psr, planet, _roemer_delay(psr, planet, values)))
+    for psr, delay in zip(psrs, delays, strict=True):
+        ledger.add_delay(psr, f"roemer_{planet}", delay, dict(errors))
+
+
+def _roemer_delay(psr: Any, planet: str, errors: list[float]) -> Any:
+    """fakepta's `Ephemeris` adds the errors to its own orbits, which then cancel in its result.
+
+    So it works on a copy, whose reference orbit comes from the untouched original.
+    """
+    ephemeris = copy.deepcopy(psr.ephem)
+    if hasattr(ephemeris, "get_orbit_planet"):
+        ephemeris.get_orbit_planet = psr.ephem.get_orbit_planet
+    return ephemeris.roemer_delay(psr.toas, psr.pos, planet, *errors)
+
+
+def inject(
+    psrs: list[Any],
+    sampler: Sampler,
+    seed: Seed,
+    *,
+    listed: dict[str, Any],
+    log10_A: float | None = None,
+    gamma: float | None = None,
+) -> None:
+    """Add one of the sampler's realisations. `listed` goes into the noise dictionaries."""
+    changes = sampler._changes(1, log10_A, gamma)
+    changed = {key: v for key, v in (("log10_A", log10_A), ("gamma", gamma)) if v is not None}
+    f, amplitudes, variances = sampler._realise(seed, changes)
+    records = ledger.sinusoid_records(sampler, f, amplitudes, variances)
+    sky = sampler.background._sky
+    matrix = sampler._process.intensity_matrix(changes)
+    for index, record in enumerate(records):
+        record["params"] |= changed
+        record["hmap"] = sky.intensity if isinstance(sky, SkyMap) else None
+        if isinstance(sky, NamedCorrelation):
+            record["orf"] = sky.name
+            continue
+        record["orf"] = "anisotropic" if isinstance(sky, SkyMap) else sky._kind
+        record |= {"orf_index": index, "orf_row": matrix[index].copy()}
+        record["polarized"] = sampler._process.polarized
+        if isinstance(sky, KinematicDipole | FiniteDistance | PointSources):
+            record["sky"] = describe_sky(sky)
+    signal = "common" if sampler.name is None else f"{sampler.name}_common"
+    parameters = {f"{signal}_{key}": value for key, value in (listed | changed).items()}
+    ledger.replace_signal(psrs, signal, sampler._evaluate(f, amplitudes), records, parameters)

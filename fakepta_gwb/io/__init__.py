@@ -1,0 +1,1 @@
+"""Files: saved arrays, and the text files that users bring."""

@@ -1,0 +1,164 @@
+"""One pulsar as a Feather file that enterprise and discovery read. See docs/files.md."""
+
+import json
+import re
+from pathlib import Path
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+
+from .. import limits
+from ..errors import FileFormatError, InputError, LimitError
+from ..pulsars import noise_values
+from ..pulsars.copying import copy_pulsar
+from ..pulsars.noise_values import Filled
+from ..pulsars.pulsar import Pulsar
+from ..pulsars.waveforms import distance
+from ..pulsars.white import PLACEHOLDER_PTA
+from . import plain
+
+FORMAT_VERSION = 1
+
+_OWN_KEY = "fakepta_gwb"
+_NEEDED = ("toas", "toaerrs", "residuals", "freqs", "backend_flags")
+_METADATA = ("name", "dm", "dmx", "pdist", "_pdist", "pos", "phi", "theta", "fitpars", "setpars")
+_STATE = ("signal_model", "white_model", "custom_model", "tm_pars", "Tspan", "nepochs")
+_SHAPES = {"Mmat": (0,), "sunssb": (6,), "pos_t": (3,), "planetssb": (9, 6)}
+
+
+def write_pulsar(psr: Pulsar, path: Path, index: int) -> dict[str, Any]:
+    """Write the file, and return the noise dictionary as it stands there."""
+    import pyarrow
+    import pyarrow.feather
+
+    columns = _columns(psr)
+    order = np.argsort(psr.toas, kind="stable")
+    noisedict = noise_values.completed(psr, overrule=True)
+    metadata = dict(getattr(psr, "extra_metadata", {}))
+    metadata |= {key: getattr(psr, key, None) for key in _METADATA}
+    metadata["pdist"] = distance(psr.pdist)
+    metadata["_pdist"] = metadata["pdist"]
+    metadata["setpars"] = metadata["setpars"] or []
+    metadata = plain.encode(metadata | {"noisedict": noisedict}, tag_arrays=False)
+    metadata[_OWN_KEY] = plain.encode(
+        {key: getattr(psr, key) for key in _STATE}
+        | {
+            "format_version": FORMAT_VERSION,
+            "index": index,
+            "stored_delays": list(psr.stored_delays),
+            "filled": [key for key, value in noisedict.items() if isinstance(value, Filled)],
+        }
+    )
+    table = pyarrow.Table.from_pydict(
+        {name: values[order] for name, values in columns.items()},
+        metadata={"json": json.dumps(metadata)},
+    )
+    with path.open("wb") as file:
+        pyarrow.feather.write_feather(table, file)
+    return metadata["noisedict"]
+
+
+def read_pulsar(path: Path) -> tuple[Pulsar, int | None]:
+    """The pulsar, and its place in the array if this package wrote the file."""
+    import pyarrow
+    import pyarrow.feather
+
+    limits.check(f"The size of {path} in bytes", path.stat().st_size, limits.MAX_FEATHER_BYTES)
+    try:
+        with path.open("rb") as file:
+            table = pyarrow.feather.read_table(pyarrow.BufferReader(file.read()))
+        table.validate(full=True)
+    except PermissionError:
+        raise
+    except (pyarrow.ArrowException, OSError, UnicodeError) as error:
+        raise FileFormatError(
+            f"{path} is cut off, damaged or no Feather file ({error}). Copy or write it again."
+        ) from error
+    try:
+        return _pulsar_from(table)
+    except LimitError as error:
+        raise LimitError(f"{path}: {error}") from error
+    except InputError as error:
+        raise FileFormatError(f"{path}: {error}") from error
+    except (AttributeError, KeyError, TypeError, ValueError) as error:
+        raise FileFormatError(f"{path} has damaged pulsar metadata ({error!r}).") from error
+
+
+def _columns(psr: Pulsar) -> dict[str, Any]:
+    size = len(psr.toas)
+    columns = {name: getattr(psr, name) for name in _NEEDED}
+    columns["stoas"] = getattr(psr, "stoas", psr.toas)
+    columns["telescope"] = getattr(psr, "telescope", np.full(size, ""))
+    for name, least in _SHAPES.items():
+        values = getattr(psr, name, None)
+        if values is None:
+            values = (
+                np.tile(psr.pos, (size, 1))
+                if name == "pos_t"
+                else np.empty((size, *[0] * len(least)))
+            )
+        missing = [(0, max(0, n - has)) for n, has in zip(least, values.shape[1:], strict=True)]
+        values = np.pad(values, [(0, 0), *missing], constant_values=np.nan)
+        for place in np.ndindex(values.shape[1:]):
+            columns["_".join([name, *map(str, place)])] = values[:, *place]
+    flags = {"pta": np.full(size, PLACEHOLDER_PTA), "f": psr.backend_flags} | psr.flags
+    columns |= {f"flags_{name}": np.asarray(values) for name, values in flags.items()}
+    columns |= {f"injected_{i}": delay for i, delay in enumerate(psr.stored_delays.values())}
+    columns |= getattr(psr, "extra_columns", {})
+    for name, values in columns.items():
+        if np.shape(values) != (size,):
+            raise InputError(f"{psr.name}: {name} has shape {np.shape(values)} for {size} TOAs.")
+    if not np.isfinite(psr.residuals).all():
+        raise InputError(f"The residuals of {psr.name} hold NaN or infinity.")
+    if not psr.Mmat.shape[1]:
+        raise InputError(f"{psr.name} has a design matrix with no column, which no reader loads.")
+    return columns
+
+
+def _pulsar_from(table: Any) -> tuple[Pulsar, int | None]:
+    missing = [name for name in (*_NEEDED, "Mmat_0") if name not in table.column_names]
+    if missing or b"json" not in (table.schema.metadata or {}):
+        raise InputError(
+            f"this Feather file is no pulsar: it lacks {', '.join(missing) or 'the json metadata'}."
+        )
+    metadata = json.loads(table.schema.metadata[b"json"])
+    own = plain.decode(metadata.pop(_OWN_KEY, {}))
+    if own.get("format_version", 1) > FORMAT_VERSION:
+        raise InputError(
+            f"it has format version {own['format_version']}, and this release reads up to "
+            f"{FORMAT_VERSION}. Upgrade fakepta_gwb."
+        )
+    columns = {name: table[name].to_numpy() for name in table.column_names}
+    fields = {key: columns.pop(key) for key in (*_NEEDED, "stoas", "telescope") if key in columns}
+    fields |= {name: _gather(columns, name, len(least)) for name, least in _SHAPES.items()}
+    flags = {key: columns.pop(key) for key in list(columns) if key.startswith("flags_")}
+    fields["flags"] = {
+        key.removeprefix("flags_"): values.astype(str) if values.dtype == object else values
+        for key, values in flags.items()
+    }
+    names = own.get("stored_delays", [])
+    fields["stored_delays"] = {name: columns.pop(f"injected_{i}") for i, name in enumerate(names)}
+    fields |= {key: value for key in _METADATA if (value := metadata.pop(key, None)) is not None}
+    noisedict = dict(metadata.pop("noisedict", None) or {})
+    noisedict |= {key: Filled(noisedict[key]) for key in own.get("filled", [])}
+    fields |= {key: own[key] for key in _STATE if key in own}
+    source = SimpleNamespace(
+        **fields, noisedict=noisedict, extra_columns=columns, extra_metadata=metadata
+    )
+    return copy_pulsar(source), own.get("index")
+
+
+def _gather(columns: dict[str, Any], name: str, depth: int) -> Any:
+    """Take the columns `name_i` or `name_i_j` out of `columns`, as one array in numeric order."""
+    pattern = re.compile(name + r"_(\d+)" * depth)
+    places = {
+        tuple(map(int, match.groups())): key for key in columns if (match := pattern.fullmatch(key))
+    }
+    if not places:
+        return None
+    shape = tuple(np.max(list(places), axis=0) + 1)
+    if np.prod(shape, dtype=float) != len(places):
+        raise InputError(f"some of its {name} columns are missing.")
+    stacked = np.column_stack([columns.pop(places[place]) for place in np.ndindex(shape)])
+    return stacked.reshape(-1, *shape)

@@ -1,0 +1,124 @@
+"""`save_array` and `load_array`: an array as a folder of Feather files."""
+
+import json
+import pickle as pickling
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import Any
+from urllib.parse import quote
+
+from .. import limits
+from ..errors import FileFormatError, InputError, MissingFileError
+from ..pulsars.copying import copy_array, copy_pulsar
+from ..pulsars.pulsar import Pulsar
+from ..sampling.observations import check_unique, pulsar_list
+from .atomic import PathLike, is_unfinished, new_folder
+from .feather import read_pulsar, write_pulsar
+
+NOISE_FILE, PICKLE_FILE, RUN_FILE, PICTURE_FILE = (
+    "noisedict.json",
+    "pulsars.pkl",
+    "run.toml",
+    "overview.png",
+)
+
+
+def save_array(
+    psrs: Iterable[Any], path: PathLike, *, overwrite: bool = False, pickle: bool = False
+) -> Path:
+    """Write `<name>.feather` for each pulsar, and `noisedict.json`, to a new or empty folder.
+
+    The folder appears whole or not at all. Rows are in time order, and times in seconds.
+
+    Args:
+        psrs: Any pulsars that `copy_array` takes.
+        path: The folder, which is returned.
+        overwrite: Replace an array that this package saved there. A folder with anything else in
+            it, real data included, is still refused.
+        pickle: Also write the pulsars to `pulsars.pkl`.
+    """
+    psrs = pulsar_list(psrs)
+    with new_folder(path, replacement_rule(overwrite)) as folder:
+        write_array(psrs, folder, pickle)
+    return Path(path)
+
+
+def load_array(path: PathLike) -> list[Pulsar]:
+    """The pulsars in a folder of Feather files, or in one file, mock or real. Times are in seconds.
+
+    A pickle is read only from a path that names it, because loading one runs the code in it.
+    """
+    source = Path(path).expanduser()
+    if not source.exists():
+        raise MissingFileError(f"{path} does not exist.")
+    if source.is_file() and source.suffix.lower() in (".pkl", ".pickle"):
+        return _load_pickle(source)
+    if source.is_dir() and is_unfinished(source):
+        raise FileFormatError(f"{path} was left by a run that did not finish. Delete it.")
+    files = feather_files(source) if source.is_dir() else [source]
+    if not files:
+        raise MissingFileError(
+            f"{path} holds no .feather file. To read a pickle, name the file itself."
+        )
+    limits.check(f"The number of Feather files in {path}", len(files), limits.MAX_PULSARS)
+    loaded = [read_pulsar(file) for file in files]
+    loaded.sort(key=lambda item: limits.MAX_PULSARS if item[1] is None else item[1])
+    check_unique(psr.name for psr, _ in loaded)
+    return [psr for psr, _ in loaded]
+
+
+def feather_files(folder: Path) -> list[Path]:
+    # Hidden ones are the side files that macOS leaves on shared disks.
+    entries = (entry for entry in sorted(folder.iterdir()) if not entry.name.startswith("."))
+    return [entry for entry in entries if entry.suffix.lower() == ".feather" and entry.is_file()]
+
+
+def write_array(psrs: list[Any], folder: Path, pickle: bool = False) -> None:
+    names = [_file_name(str(psr.name)) for psr in psrs]
+    if len({name.lower() for name in names}) < len(names):
+        raise InputError(
+            "Two pulsar names differ only in case, which some disks cannot tell apart."
+        )
+    merged: dict[str, Any] = {}
+    for index, (psr, name) in enumerate(zip(psrs, names, strict=True)):
+        merged |= write_pulsar(copy_pulsar(psr), folder / name, index)
+    values = {key: value for key, value in merged.items() if value is not None}
+    (folder / NOISE_FILE).write_text(json.dumps(values, indent=2) + "\n", "ascii")
+    if pickle:
+        try:
+            (folder / PICKLE_FILE).write_bytes(pickling.dumps(copy_array(psrs)))
+        except (pickling.PicklingError, AttributeError, TypeError) as error:
+            raise InputError(f"The pulsars cannot be pickled: {error}.") from error
+
+
+def replacement_rule(overwrite: bool) -> Callable[[Path], bool] | None:
+    return _was_saved_here if overwrite else None
+
+
+def _was_saved_here(entry: Path) -> bool:
+    if not entry.is_file():
+        return False
+    if entry.suffix != ".feather":
+        return entry.name in (NOISE_FILE, PICKLE_FILE, RUN_FILE, PICTURE_FILE, ".DS_Store")
+    try:
+        return read_pulsar(entry)[1] is not None
+    except FileFormatError:
+        return False
+
+
+def _file_name(name: str) -> str:
+    """Percent-encoded, so that no name leads out of the folder or hides its file."""
+    encoded = quote(name, safe="+")
+    if not encoded or len(encoded) > 200:
+        raise InputError(f"The pulsar name {name!r} is empty or too long for a file name.")
+    return ("%2E" + encoded[1:] if encoded.startswith(".") else encoded) + ".feather"
+
+
+def _load_pickle(path: Path) -> list[Pulsar]:
+    limits.check(f"The size of {path} in bytes", path.stat().st_size, limits.MAX_FEATHER_BYTES)
+    with path.open("rb") as file:
+        try:
+            content = pickling.load(file)
+        except Exception as error:  # unpickling can raise anything
+            raise FileFormatError(f"{path} cannot be unpickled: {error!r}.") from error
+    return copy_array([content] if hasattr(content, "toas") else content)

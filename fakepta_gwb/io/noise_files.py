@@ -1,0 +1,104 @@
+"""Noise dictionaries on disk."""
+
+import json
+import math
+import re
+from pathlib import Path
+from typing import Any
+
+from ..errors import FileFormatError, MissingFileError
+from .atomic import PathLike
+from .tables import split_rows
+from .text import Numbers, TextFile, is_number, tidy
+
+_SUFFIXES = (".json", ".txt", ".csv", ".tsv", ".dat")
+_NOTHING = ("null", "none")
+
+
+def read_noise(path: PathLike) -> dict[str, Any]:
+    """A noise dictionary from a JSON file, a table of key and value, or a folder of such files.
+
+    Values keep enterprise's units: EQUAD and ECORR are log10 of seconds. A key that comes twice
+    with different values is an error.
+    """
+    source = Path(path).expanduser()
+    files = [source]
+    if source.is_dir():
+        files = [
+            entry
+            for entry in sorted(source.iterdir())
+            if entry.suffix.lower() in _SUFFIXES
+            and not entry.name.lower().startswith((".", "readme", "license"))
+        ]
+        if not files:
+            raise MissingFileError(f"{path} holds no noise file ({', '.join(_SUFFIXES)}).")
+    merged: dict[str, Any] = {}
+    origins: dict[str, str] = {}
+    for file in map(TextFile, files):
+        for line, key, value in _entries(file):
+            where = f"{file.path}, line {line}"
+            if value is not None and merged.get(key) not in (None, value):
+                raise FileFormatError(
+                    f"{where}: {key} is {value}, but {merged[key]} in {origins[key]}. Keep one."
+                )
+            if merged.get(key) is None:
+                merged[key], origins[key] = value, where
+    return merged
+
+
+def _entries(file: TextFile) -> list[tuple[int | None, str, Any]]:
+    text = re.sub(r"(?m)^[ \t]*(#|//|%).*", "", tidy(file.text))
+    is_json = file.path.suffix.lower() == ".json" or text.lstrip().startswith(("{", "["))
+    entries = _json_entries(file, text) if is_json else _table_entries(file)
+    if not entries:
+        raise file.error(None, "there is no noise value in it")
+    numbers = Numbers(file, [str(value).strip() for _, _, value in entries])
+    checked = []
+    for line, key, value in entries:
+        if isinstance(value, str):
+            cell = value.strip()
+            value = None if cell.lower() in _NOTHING else numbers.read(cell, line, key, 999)
+        elif isinstance(value, bool) or (isinstance(value, float) and not value < math.inf):
+            raise file.error(line, f"{key} is {value}, which is no number")
+        checked.append((line, file.name(key, line), value))
+    return checked
+
+
+def _json_entries(file: TextFile, text: str) -> list[tuple[int | None, str, Any]]:
+    # Title lines above the opening brace become blank, so that line numbers hold.
+    text = re.sub(r'\A[^{\["]*\n(?=\s*\{)', lambda title: "\n" * title[0].count("\n"), text)
+    try:
+        pairs = json.loads(re.sub(r",(?=\s*\}\s*\Z)", " ", text), object_pairs_hook=tuple)
+    except json.JSONDecodeError as error:
+        hint = " JSON numbers need a decimal point." if re.search(r":\s*-?\d+,\d", text) else ""
+        raise file.error(error.lineno, f"this is no valid JSON: {error.msg}.{hint}") from None
+    except RecursionError:
+        pairs = None
+    if not isinstance(pairs, tuple):
+        raise file.error(1, 'a noise dictionary is one JSON object: {"<key>": <number>, ...}')
+    entries: list[tuple[int | None, str, Any]] = []
+    position, line = 0, 1
+    for key, value in pairs:
+        found = max(text.find(f'"{key}"', position), position)
+        line, position = line + text.count("\n", position, found), found + 1
+        if isinstance(value, list) and all(type(item) in (int, float) for item in value):
+            value = [float(item) for item in value]
+        elif isinstance(value, tuple | list):
+            raise file.error(line, f"{key} holds a nested object; each key needs one number")
+        entries.append((line, key, value))
+    return entries
+
+
+def _table_entries(file: TextFile) -> list[tuple[int | None, str, Any]]:
+    def fits(cells: list[str]) -> bool:
+        return len(cells) == 2 and (is_number(cells[1]) or cells[1].lower() in _NOTHING)
+
+    entries: list[tuple[int | None, str, Any]] = []
+    for row in split_rows(file, fits):
+        is_key = re.search(r"efac|log10_|gamma|components", row.cells[0] if row.cells else "")
+        if row.commented or not (entries or is_key or fits(row.cells)):
+            continue  # comments, and titles above the first value
+        if len(row.cells) != 2:
+            raise file.error(row.line, f"there are {len(row.cells)} values, not a key and a number")
+        entries.append((row.line, row.cells[0], row.cells[1]))
+    return entries

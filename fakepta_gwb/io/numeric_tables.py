@@ -1,0 +1,127 @@
+"""Tables of numbers: a spectrum, parameter values or a sky map."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+
+from .._checks import Floats
+from ..constants import fyr
+from ..errors import FileFormatError, MissingFileError
+from ..model.sky_map import SkyMap
+from .atomic import PathLike
+from .tables import Row, heading, split_rows
+from .text import Numbers, TextFile, is_number
+
+_FREQUENCY_UNITS = {"nhz": 1e-9, "uhz": 1e-6, "1yr": fyr, "yr1": fyr}
+_NO_PSD = re.compile(r"hc|strain|omega|rho|charac|log|ln|.*(us2|ns2|yr)")
+
+
+def read_spectrum(path: PathLike) -> tuple[Floats, Floats]:
+    """(f_psd, custom_psd) from a two-column text table: frequency in Hz, PSD in s^2/Hz.
+
+    Rows may come in any order. A heading such as `f (nHz)` changes the frequency's unit.
+    """
+    file = TextFile(path)
+    titles, body, table = _read_numbers(file, 2)
+    for title in titles[-1:]:
+        if len(title.cells) != 2:
+            continue
+        first, second = map(heading, title.cells)
+        if second.startswith(("freq", "fhz", "fnhz")) or second == "f":
+            table, first, second = table[:, ::-1], second, first
+        if first.startswith(("log", "ln")) or (first.startswith("f") and _NO_PSD.match(second)):
+            raise file.error(
+                title.line,
+                f"the columns are {title.cells}; they must be the frequency in Hz and the "
+                "residual PSD in s^2/Hz, which is h_c^2 / (12 pi^2 f^3)",
+            )
+        table[:, 0] *= next((v for unit, v in _FREQUENCY_UNITS.items() if first.endswith(unit)), 1)
+    seen = set()
+    for row, (f, psd) in zip(body, table, strict=True):
+        if not 1e-13 <= f <= 1e-2:
+            raise file.error(
+                row.line,
+                f"{f:g} Hz is no timing-array frequency. The first column is f in Hz; for "
+                "nanohertz, head it f_nHz",
+            )
+        if psd < 0:
+            raise file.error(row.line, f"the PSD is {psd:g}, and cannot be negative")
+        if f in seen:
+            raise file.error(row.line, f"the frequency {f:g} Hz comes twice")
+        seen.add(f)
+    if len(table) < 2:
+        raise file.error(body[0].line, "a spectrum needs at least two rows")
+    f, psd = table[np.argsort(table[:, 0])].T
+    return f.copy(), psd.copy()
+
+
+def read_parameters(path: PathLike) -> dict[str, Floats]:
+    """The columns log10_A and gamma, in either order, of a table with one row a realisation."""
+    file = TextFile(path)
+    titles, body, table = _read_numbers(file, None)
+    known = {"log10a": "log10_A", "gamma": "gamma"}
+    names = [known.get(heading(cell), "") for cell in titles[-1].cells] if titles else []
+    if "" in names or len(set(names)) != len(names) or len(names) != table.shape[1]:
+        line = titles[-1].line if titles else body[0].line
+        raise file.error(line, "a header above the numbers must name them: log10_A, gamma or both")
+    return dict(zip(names, table.T, strict=True))
+
+
+def read_sky_map(path: PathLike) -> SkyMap:
+    """Dimensionless I, or I and V, from a HEALPix FITS file or a RING-ordered .npy or text file."""
+    source = Path(path).expanduser()
+    name = source.name.lower()
+    if not name.endswith((".fits", ".fits.gz", ".fit", ".npy")):
+        maps = _read_numbers(TextFile(source), None)[2].T
+    elif not source.is_file():
+        raise MissingFileError(f"{path} does not exist.")
+    else:
+        import healpy
+
+        try:
+            is_array = name.endswith(".npy")
+            maps = np.atleast_2d(np.load(source) if is_array else healpy.read_map(source, None))
+        except (OSError, ValueError, EOFError, IndexError) as error:
+            raise FileFormatError(f"{path} is no readable sky map: {error}") from error
+    maps = maps.T if maps.ndim == 2 and maps.shape[1] <= 2 else maps
+    if maps.ndim != 2 or len(maps) > 2:
+        raise FileFormatError(f"{path} holds {len(maps)} maps; give I alone, or I and V.")
+    try:
+        return SkyMap(*maps)
+    except ValueError as error:
+        raise FileFormatError(f"{path}: {error}") from error
+
+
+def _read_numbers(file: TextFile, width: int | None) -> tuple[list[Row], list[Row], Floats]:
+    """The lines above the numbers, the rows of numbers, and their values."""
+
+    def fits(cells: list[str]) -> bool:
+        return len(cells) == (width or len(cells) or 1) and all(map(is_number, cells))
+
+    rows = split_rows(file, fits)
+    # A line that opens like a number is data, however broken: it must not pass for a title.
+    opening = re.compile(
+        r"[+-]?[.,]?\d[\d.,]*([eEdD][+-]?\d*)?(?![\w-]| +[A-Za-z]{2})|nan$|inf$", re.I
+    )
+    data = [row for row in rows if not row.commented and any(map(opening.match, row.cells[:1]))]
+    if not data:
+        raise file.error(rows[0].line, "there is no row of numbers")
+    body = [row for row in rows if row.line >= data[0].line and not row.commented]
+    titles = [row for row in rows if row.line < data[0].line]
+    for title in titles:
+        if not title.commented and len(title.cells) == width and is_number(title.cells[-1]):
+            raise file.error(title.line, f"{title.cells[0]!r} is no number")
+    numbers, width = (
+        Numbers(file, [cell for row in body for cell in row.cells]),
+        width or len(body[0].cells),
+    )
+    for row in body:
+        if len(row.cells) != width:
+            raise file.error(
+                row.line,
+                f"there are {len(row.cells)} values where {width} belong. With decimal commas, "
+                "separate the columns by semicolons or tabs",
+            )
+    table = [[numbers.read(cell, row.line, "a value") for cell in row.cells] for row in body]
+    return titles, body, np.array(table)

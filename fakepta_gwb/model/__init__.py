@@ -1,0 +1,1 @@
+"""What a background is: spectra, quadrature, correlations and skies."""

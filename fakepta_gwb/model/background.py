@@ -1,0 +1,180 @@
+"""`Background`: a spectrum, a band and a sky, with no pulsars yet."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from types import MappingProxyType
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import _checks, limits, transfer
+from .._checks import Floats
+from ..errors import InputError
+from .quadrature import band_rule
+from .skies import Sky, as_sky
+from .spectra import Spectrum, make_spectrum
+
+_DEFAULT_F_MIN = 1e-9
+_DEFAULT_F_MAX = 1e-7
+_SHORTEST_WINDOW = 1e5  # seconds; anything shorter is a span in days or years
+
+
+@dataclass(frozen=True)
+class FourierCovariance:
+    """Integrals of S(f) times each transfer function, in s^2. Index 0 is bin 1.
+
+    `alpha_alpha` and `beta_beta`, shaped (bins, bins), multiply Gamma^I; `alpha_beta` and
+    `beta_alpha` multiply Gamma^V. `dc`, and `alpha_dc` and `beta_dc`, shaped (bins,), multiply
+    Gamma^I and belong to the process pinned to r(t0) = 0. `f` holds the bin frequencies in Hz.
+    """
+
+    f: Floats
+    alpha_alpha: Floats
+    beta_beta: Floats
+    alpha_beta: Floats
+    beta_alpha: Floats
+    dc: float
+    alpha_dc: Floats
+    beta_dc: Floats
+
+
+@dataclass(frozen=True, eq=False, init=False)
+class Background:
+    """<r_a(t) r_b(t')> = integral of S(f) [Gamma^I cos + Gamma^V sin](2 pi f (t' - t)) df.
+
+    An immutable description of that Gaussian process.
+
+    Args:
+        spectrum: A name from `fakepta_gwb.spectrum`, "custom" for a table, or a function that
+            takes frequencies in Hz and `params` and returns the one-sided PSD in s^2/Hz.
+        orf: "hd", "monopole", "dipole", "curn", a matrix, a function of two positions, or a sky.
+        f_min: Lower edge in Hz. By default min(1 nHz, 1/(2T)), or the first of `f_psd`.
+        f_max: Upper edge in Hz. By default 100 nHz, or the last of `f_psd`.
+        f_psd: Rising frequencies in Hz: those of the table, and the ones `periodic` draws.
+        custom_psd: The table, in s^2/Hz, at `f_psd` or else at k/T.
+        params: The spectrum's parameters, such as `log10_A` and `gamma`.
+    """
+
+    spectrum: str | Callable[..., Any]
+    orf: Any
+    f_min: float | None
+    f_max: float | None
+    _spectrum: Spectrum = field(repr=False)
+    _sky: Sky = field(repr=False)
+
+    def __init__(
+        self,
+        spectrum: str | Callable[..., Any] = "powerlaw",
+        orf: Any = "hd",
+        *,
+        f_min: float | None = None,
+        f_max: float | None = None,
+        f_psd: ArrayLike | None = None,
+        custom_psd: ArrayLike | None = None,
+        **params: Any,
+    ) -> None:
+        f_min = None if f_min is None else _checks.positive("f_min", f_min)
+        f_max = None if f_max is None else _checks.positive("f_max", f_max)
+        if f_min is not None and f_max is not None:
+            _check_band(f_min, f_max)
+        model, sky = make_spectrum(spectrum, f_psd, custom_psd, params), as_sky(orf)
+        self.__dict__.update(
+            spectrum=spectrum if model.name == "function" else model.name,
+            orf=getattr(sky, "matrix", orf),
+            f_min=f_min,
+            f_max=f_max,
+            _spectrum=model,
+            _sky=sky,
+        )
+
+    @property
+    def params(self) -> Mapping[str, Any]:
+        """The spectrum's parameters, defaults included."""
+        return MappingProxyType(dict(self._spectrum.params))
+
+    def band(self, T: float, components: int | None = None) -> tuple[float, float]:
+        """(f_min, f_max) in Hz, with the defaults filled in for a window of `T` seconds."""
+        T, components = check_window(T), self._components(components)
+        grid = self._spectrum.grid(T)
+        if grid is None:
+            low = min(_DEFAULT_F_MIN, 1 / (2 * T))
+            high = _DEFAULT_F_MAX if components is None else (components + 0.5) / T
+        elif len(grid) > 1:
+            low, high = float(grid[0]), float(grid[-1])
+        else:
+            raise InputError("One frequency makes no band: give two, or use method='periodic'.")
+        f_min, f_max = self.f_min or low, self.f_max or high
+        _check_band(f_min, f_max)
+        tabulated = self._spectrum.table is not None
+        if tabulated and (f_min < low * (1 - 1e-9) or f_max > high * (1 + 1e-9)):
+            raise InputError(
+                f"The band from f_min = {f_min:g} to f_max = {f_max:g} Hz reaches beyond the "
+                f"table, which covers {low:g} to {high:g} Hz."
+            )
+        limits.check(f"f_max ({f_max:g} Hz) times T", f_max * T, limits.MAX_CYCLES)
+        return f_min, f_max
+
+    def psd(self, f: ArrayLike, T: float, components: int | None = None) -> Floats:
+        """S(f) in s^2/Hz at `f` in Hz, zero outside the band, for a window of `T` seconds."""
+        f_min, f_max = self.band(T, components)
+        f = _checks.finite("f", f)
+        inside = (f >= f_min) & (f <= f_max)
+        density = np.zeros_like(f)
+        density[inside] = self._spectrum.density(f[inside], T)
+        return density
+
+    def fourier_covariance(self, T: float, components: int | None = None) -> FourierCovariance:
+        """The covariance of the Fourier coefficients on a window of `T` seconds, for all j and k.
+
+        The spatial factor is left out; `Sampler.bin_covariance` includes it.
+        """
+        band, bins = self.band(T, components), self._bins(T, components)
+        spectrum = self._spectrum
+        f, power = band_rule(lambda f: spectrum.density(f, T), *band, T, spectrum.breaks(T))
+        k = np.arange(1, bins + 1)
+        response = transfer.sinusoid_coefficients(f * T, bins) * np.sqrt(power)[:, None, None, None]
+        alpha, beta = response[..., 1], response[..., 0]
+        alpha_beta = alpha[:, 0].T @ beta[:, 1] - alpha[:, 1].T @ beta[:, 0]
+        alpha, beta = alpha.reshape(-1, bins), beta.reshape(-1, bins)
+        return FourierCovariance(
+            f=k / T,
+            alpha_alpha=alpha.T @ alpha,
+            beta_beta=beta.T @ beta,
+            alpha_beta=alpha_beta,
+            beta_alpha=-alpha_beta.T,
+            dc=float(power @ transfer.dc(f, T)),
+            alpha_dc=power @ transfer.alpha_dc(f[:, None], k, T),
+            beta_dc=power @ transfer.beta_dc(f[:, None], k, T),
+        )
+
+    def _components(self, components: int | None) -> int | None:
+        """The bin count that was asked for, directly or by giving the spectrum bin by bin."""
+        listed = self._spectrum.fixed_bins if self._spectrum.f_psd is None else None
+        if (
+            self._spectrum.table is None
+            and None not in (components, listed)
+            and components != listed
+        ):
+            raise InputError(f"There are {listed} alphas for components={components}.")
+        components = listed if components is None else components
+        if components is None:
+            return None
+        limits.check("components", _checks.count("components", components), limits.MAX_CYCLES)
+        return int(components)
+
+    def _bins(self, T: float, components: int | None) -> int:
+        f_max = self.band(T, components)[1]
+        return self._components(components) or max(1, math.floor(f_max * T + 1e-9))
+
+
+def check_window(T: Any, what: str = "T") -> float:
+    if _checks.positive(what, T) < _SHORTEST_WINDOW:
+        raise InputError(f"{what} is {T}, which looks like days or years. Give it in seconds.")
+    return float(T)
+
+
+def _check_band(f_min: float, f_max: float) -> None:
+    if f_min >= f_max:
+        raise InputError(f"f_min ({f_min:g} Hz) must be below f_max ({f_max:g} Hz).")

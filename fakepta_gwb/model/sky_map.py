@@ -1,0 +1,139 @@
+"""A sky given as HEALPix maps or as spherical-harmonic coefficients."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .. import _checks, limits
+from .._checks import Complexes, Floats
+from ..errors import InputError
+from .correlations import Hermitian, antenna_response
+from .skies import Sky
+
+_RESPONSES_AT_ONCE = 2**19
+_ROUNDING = 1e-12
+
+
+@dataclass(frozen=True, eq=False)
+class SkyMap(Sky):
+    """Stokes I and V as HEALPix RING maps of the direction towards the source.
+
+    The maps are dimensionless, in the frame of `psr.pos`, and are not normalised: an isotropic sky
+    has I = 1. Positive V is right-handed, and |V| <= I. The integral is a sum over pixel centres.
+    """
+
+    intensity: Any
+    circular: Any = None
+
+    _kind = "sky_map"
+
+    def __post_init__(self) -> None:
+        intensity = _healpix_map("intensity", self.intensity)
+        slack = _ROUNDING * np.abs(intensity).max()
+        if intensity.min() < -slack:
+            raise InputError(
+                f"The intensity is negative in pixel {intensity.argmin()}: {intensity.min():.3g}."
+            )
+        self._set(intensity=intensity)
+        if self.circular is None:
+            return
+        circular = _healpix_map("circular", self.circular)
+        if len(circular) != len(intensity):
+            raise InputError(
+                f"The circular map has length {len(circular)} and the intensity map "
+                f"{len(intensity)}; they must have the same pixels."
+            )
+        pixel = np.argmax(np.abs(circular) - intensity)
+        if abs(circular[pixel]) > intensity[pixel] + slack:
+            raise InputError(
+                f"|V| > I in pixel {pixel}: the circular polarization is {circular[pixel]:.3g} "
+                f"and the intensity {intensity[pixel]:.3g}."
+            )
+        self._set(circular=circular)
+
+    @classmethod
+    def from_alm(cls, intensity: Any, circular: Any = None, *, nside: int = 64) -> "SkyMap":
+        """The sky I = sum I_lm Y_lm(n), and likewise V, on a map of resolution `nside`.
+
+        Coefficients are a healpy array or a dictionary {(l, m): value}. Give m >= 0 only; the
+        others follow from the sky being real. An isotropic sky has I_00 = sqrt(4 pi).
+        """
+        import healpy
+
+        limits.check("nside", _checks.count("nside", nside), 2048)
+        maps = []
+        for what, given in (("intensity", intensity), ("circular", circular)):
+            if given is None and what == "circular":
+                continue
+            alm = _coefficients(what, given)
+            if (degree := healpy.Alm.getlmax(len(alm))) > 2 * nside:
+                raise InputError(f"{what} reaches l = {degree}; that needs nside >= {degree / 2}.")
+            maps.append(healpy.alm2map(alm, int(nside)))
+        return cls(*maps)
+
+    def _matrix(self, positions: Floats) -> Hermitian:
+        import healpy
+
+        pixels = len(self.intensity)
+        # An even V has no effect, so leaving it out spares the sum its pixel error.
+        circular = None if self.circular is None else self.circular - self.circular.mean()
+        gamma_i, gamma_v = np.zeros((2, len(positions), len(positions)))
+        step = max(1, _RESPONSES_AT_ONCE // len(positions))
+        for first in range(0, pixels, step):
+            part = np.arange(first, min(first + step, pixels))
+            response = antenna_response(positions, *healpy.pix2ang(healpy.npix2nside(pixels), part))
+            plus, cross = response.real.copy(), response.imag.copy()
+            gamma_i += (plus * self.intensity[part]) @ plus.T
+            gamma_i += (cross * self.intensity[part]) @ cross.T
+            if circular is not None:
+                gamma_v += (plus * circular[part]) @ cross.T
+        gamma_i = (gamma_i + gamma_i.T) / 2 + np.diag(gamma_i.diagonal())
+        matrix = gamma_i if circular is None else gamma_i - 1j * (gamma_v - gamma_v.T)
+        return 3 / 2 * matrix / pixels
+
+
+def anisotropic(psrs: Any, h_map: Any) -> Floats:
+    """The dimensionless matrix Gamma^I for the HEALPix RING intensity map `h_map`."""
+    return SkyMap(h_map).correlations(psrs)[0]
+
+
+def _healpix_map(what: str, values: Any) -> Floats:
+    if np.ma.is_masked(values):
+        raise InputError(f"The {what} map has masked pixels; fill them, with 0 for no sources.")
+    array = _checks.frozen(f"The {what} map", values)
+    if array.ndim != 1 or not array.size or 12 * math.isqrt(array.size // 12) ** 2 != array.size:
+        raise InputError(
+            f"The {what} map has shape {array.shape}. A HEALPix map is a list of length "
+            "12 nside^2: 12, 48, 192, 768, ... pixels."
+        )
+    return array
+
+
+def _coefficients(what: str, given: Any) -> Complexes:
+    import healpy
+
+    if isinstance(given, Mapping):
+        for key in given:
+            if np.shape(key) != (2,) or not 0 <= key[1] <= key[0] <= limits.MAX_MULTIPOLE:
+                raise InputError(
+                    f"{what} has the key {key!r}; keys are (l, m) with "
+                    f"0 <= m <= l <= {limits.MAX_MULTIPOLE}."
+                )
+        degree = max((_checks.count("l", ell, 0) for ell, _ in given), default=0)
+        alm = np.zeros(healpy.Alm.getsize(degree), complex)
+        for (ell, m), value in given.items():
+            alm[healpy.Alm.getidx(degree, int(ell), _checks.count("m", m, 0))] = value
+    else:
+        alm = _checks.finite(what, np.real(given)) + 1j * _checks.finite(what, np.imag(given))
+    degree = healpy.Alm.getlmax(alm.size)
+    if alm.ndim != 1 or degree < 0 or not np.isfinite(alm).all():
+        raise InputError(
+            f"{what} must be finite healpy coefficients, of length (lmax + 1)(lmax + 2)/2; "
+            f"its shape is {alm.shape}."
+        )
+    if np.abs(alm[: degree + 1].imag).max() > _ROUNDING * np.abs(alm).max():
+        raise InputError(f"The m = 0 coefficients of {what} must be real, as the sky is.")
+    return alm

@@ -1,0 +1,1 @@
+"""`Pulsar`, its noise, and the ways to build an array."""

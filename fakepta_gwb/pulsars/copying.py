@@ -1,0 +1,131 @@
+"""Pulsars of this package made from anyone's, sharing nothing with the originals."""
+
+import copy
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from .. import _checks
+from ..errors import InputError, warn
+from ..sampling.observations import check_toas, pulsar_list
+from . import ledger, noise_values
+from .pulsar import Pulsar
+
+_OPTIONAL_ARRAYS = ("stoas", "telescope", "sunssb", "pos_t", "planetssb")
+_OPTIONAL_VALUES = (
+    *("dm", "dmx", "fitpars", "setpars", "pdist", "_pdist", "tm_pars", "nepochs", "ephem"),
+    *("signal_model", "stored_delays", "white_model", "extra_columns", "extra_metadata"),
+)
+
+
+def copy_array(
+    psrs: Iterable[Any],
+    custom_noisedict: Mapping[str, Any] | None = None,
+    custom_models: Mapping[str, Any] | None = None,
+) -> list[Pulsar]:
+    """Independent `Pulsar` copies of enterprise, discovery, fakepta or this package's pulsars.
+
+    TOAs and residuals (seconds), errors, backends, flags, design matrices and signals are kept.
+
+    Args:
+        psrs: The originals, which are not changed.
+        custom_noisedict: Noise values to replace the pulsars' own. A pulsar for which it has no
+            white-noise value keeps its own. A warning lists the keys that were not used.
+        custom_models: Bin counts by pulsar name, as for `Pulsar`'s `custom_model`.
+    """
+    copies = [copy_pulsar(psr) for psr in pulsar_list(psrs)]
+    if custom_noisedict is not None:
+        apply_noisedict(copies, custom_noisedict)
+    for psr in copies:
+        if (model := model_for(psr.name, custom_models)) is not None:
+            psr.custom_model = noise_values.checked_model(model)
+    return copies
+
+
+def model_for(name: str, models: Any) -> Any:
+    """A pulsar's entry in `models`, which holds one model for all or one for each name."""
+    if not isinstance(models, Mapping) or not models:
+        return models
+    by_name = not {"RN", "DM", "Sv"} & set(models) and all(
+        value is None or isinstance(value, Mapping) for value in models.values()
+    )
+    return models.get(name) if by_name else models
+
+
+def apply_noisedict(psrs: list[Pulsar], given: Mapping[str, Any]) -> None:
+    uncovered = []
+    for psr in psrs:
+        backends, before = noise_values.backends_of(psr), psr.noisedict
+        from_dictionary = psr.custom_model == noise_values.model_from(psr.name, before)
+        psr.init_noisedict(given)
+        if not noise_values.has_white_values(psr.name, backends, psr.noisedict):
+            uncovered.append(psr.name)
+            endings = tuple(kind for kinds in noise_values.WHITE_KINDS for kind in kinds)
+            psr.noisedict |= {key: value for key, value in before.items() if key.endswith(endings)}
+        for record in psr.signal_model.values():
+            if "keys" in record:
+                # What the user supplied outlives the signal, as scripts for fakepta expect.
+                record["keys"] = [key for key in record["keys"] if key not in psr.noisedict]
+                psr.noisedict |= {key: before[key] for key in record["keys"] if key in before}
+        if from_dictionary:
+            psr.custom_model = noise_values.model_from(psr.name, before | psr.noisedict)
+    if uncovered and given:
+        warn(f"The noise dictionary has no white-noise values for {', '.join(uncovered)}.")
+    noise_values.report_unused(psrs, given)
+
+
+def copy_pulsar(source: Any) -> Pulsar:
+    psr = Pulsar.__new__(Pulsar)
+    psr._start_empty()
+    psr.name = str(source.name)
+    toas, first, last = check_toas(source.toas, f"The TOAs of {psr.name}")
+    psr.toas, psr.nepochs = toas.copy(), len(toas)
+    psr.Tspan = getattr(source, "Tspan", last - first)
+    for name in ("toaerrs", "residuals", "freqs", "Mmat"):
+        values = _checks.floats(f"{name} of {psr.name}", _per_toa(source, name, len(toas)))
+        setattr(psr, name, values.copy())
+    psr.backend_flags = _per_toa(source, "backend_flags", len(toas)).astype(str)
+    psr.backends = np.unique(psr.backend_flags)
+    psr.flags = {key: np.array(value) for key, value in getattr(source, "flags", {}).items()}
+    # `pos` stays as stored: enterprise's correlations use it, even where `pos_t` differs.
+    x, y, z = _checks.direction(f"The position of {psr.name}", source.pos)
+    psr.pos = np.array(source.pos, float)
+    psr.theta = getattr(source, "theta", float(np.arccos(z)))
+    psr.phi = getattr(source, "phi", float(np.arctan2(y, x) % (2 * np.pi)))
+    psr.pdist = (1.0, 0.2)
+    psr.fitpars = []
+    psr.init_tm_pars(None)
+    for name in _OPTIONAL_ARRAYS:
+        if (values := _optional(source, name)) is not None:
+            setattr(psr, name, np.array(values, str if name == "telescope" else float))
+    for name in _OPTIONAL_VALUES:
+        if (value := _optional(source, name)) is not None:
+            setattr(psr, name, copy.deepcopy(value))
+    own = getattr(source, "noisedict", None)
+    psr.noisedict = copy.deepcopy(dict(own or {}))
+    for signal, record in psr.signal_model.items():
+        if "fourier" in record:
+            record["keys"] = ledger.owned_keys(psr, signal)
+    model = getattr(source, "custom_model", None)
+    psr.custom_model = dict(
+        noise_values.model_from(psr.name, psr.noisedict) if model is None else model
+    )
+    return psr
+
+
+def _per_toa(source: Any, name: str, size: int) -> Any:
+    values = np.asarray(getattr(source, name, None))
+    if values.shape[:1] != (size,) or values.ndim != 1 + (name == "Mmat"):
+        raise InputError(
+            f"{source.name} needs {name} with one row for each of its {size} TOAs; "
+            f"the shape is {values.shape}."
+        )
+    return values
+
+
+def _optional(source: Any, name: str) -> Any:
+    try:
+        return getattr(source, name, None)
+    except TypeError:  # enterprise's properties index a None where planets were not loaded
+        return None

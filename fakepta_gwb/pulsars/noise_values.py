@@ -1,0 +1,258 @@
+"""Noise dictionaries, in the spellings that collaborations use."""
+
+import math
+import re
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .. import _checks
+from ..errors import InputError, warn
+from ..model.spectra import NAMED, parameter_defaults
+
+EQUADS = ("log10_tnequad", "log10_equad", "log10_t2equad")  # in order of precedence
+WHITE_KINDS = (("efac",), EQUADS, ("log10_ecorr",))
+NEGLIGIBLE = -20.0  # log10 seconds, for a term that an analysis wants and the data lack
+
+_SPECTRUM_PARAMETERS = {key for name in NAMED for key in parameter_defaults(name)}
+_PULSAR_NAME = re.compile(r"[JB]\d{4}[+-]\d+[A-Za-z]*(?=_|$)")
+
+
+class Filled(float):
+    """A value this package filled in. It never hides one that the user set."""
+
+    __slots__ = ()
+
+
+@dataclass(frozen=True)
+class Process:
+    """An intrinsic noise that fakepta knows by name."""
+
+    model_key: str
+    idx: float
+    default_bins: int
+    prefixes: tuple[str, ...]
+    bin_keys: tuple[str, ...]
+
+
+PROCESSES = {
+    "red_noise": Process(
+        "RN", 0.0, 30, ("red_noise_", "rn_", ""), ("red_components", "red_noise_components")
+    ),
+    "dm_gp": Process("DM", 2.0, 100, ("dm_gp_",), ("dm_gp_components",)),
+    "chrom_gp": Process(
+        "Sv", 4.0, 100, ("chrom_gp_", "cn_4.0_gp_"), ("chrom_components", "chrom_gp_components")
+    ),
+}
+
+
+@dataclass(frozen=True)
+class BackendNoise:
+    """White noise of one backend. A term that is absent is None."""
+
+    efac: float | None
+    equad_key: str | None
+    log10_equad: float | None
+    log10_ecorr: float | None
+    passed_over: tuple[str, ...]
+
+    @property
+    def scale(self) -> float:
+        return 1.0 if self.efac is None else self.efac
+
+    def equad_as(self, key: str) -> float | None:
+        """log10 EQUAD in the convention of `key`, such that the variance stays the same."""
+        if self.log10_equad is None or (key == EQUADS[2]) == (self.equad_key == EQUADS[2]):
+            return self.log10_equad
+        if self.scale == 0:
+            return self.log10_equad if key == EQUADS[2] else -math.inf
+        return self.log10_equad + math.log10(self.scale) * (-1 if key == EQUADS[2] else 1)
+
+
+def backends_of(psr: Any) -> list[str]:
+    return [str(backend) for backend in np.unique(psr.backend_flags)]
+
+
+def backend_noise(name: str, noisedict: Mapping[str, Any], backend: str) -> BackendNoise:
+    chosen: list[tuple[str | None, float | None]] = []
+    others: list[tuple[str, str]] = []
+    for kinds in WHITE_KINDS:
+        found = [
+            (key, kind)
+            for key, kind in _white_keys(name, backend, kinds)
+            if noisedict.get(key) is not None
+        ]
+        found.sort(key=lambda item: isinstance(noisedict[item[0]], Filled))
+        chosen.append(
+            (found[0][1], _white_value(noisedict, found[0][0])) if found else (None, None)
+        )
+        others += [item for item in found[1:] if not isinstance(noisedict[item[0]], Filled)]
+    (_, efac), (equad_key, equad), (_, ecorr) = chosen
+    noise = BackendNoise(efac, equad_key, equad, ecorr, ())
+    used = {"efac": efac, "log10_ecorr": ecorr} | {key: noise.equad_as(key) for key in EQUADS}
+    passed_over = tuple(
+        key
+        for key, kind in others
+        if backend in key.removeprefix(name)
+        and not math.isclose(_white_value(noisedict, key), used[kind] or 0.0, abs_tol=1e-9)
+    )
+    return BackendNoise(efac, equad_key, equad, ecorr, passed_over)
+
+
+def completed(psr: Any, *, overrule: bool) -> dict[str, Any]:
+    """The pulsar's noise dictionary with EFAC and both EQUADs spelled out for each backend.
+
+    With `overrule`, a user's value that was passed over gives way to the one in force.
+    """
+    noisedict = dict(getattr(psr, "noisedict", None) or {})
+    injected = getattr(psr, "white_model", None)
+    for backend in backends_of(psr):
+        noise = backend_noise(psr.name, noisedict, backend)
+        if noise.efac is None and noise.log10_equad is None and not injected:
+            continue
+        values = {key: noise.equad_as(key) for key in (EQUADS[0], EQUADS[2])} | {
+            "efac": noise.scale
+        }
+        if noise.log10_ecorr is not None or "NANOGrav" in getattr(psr, "flags", {}).get("pta", ()):
+            values["log10_ecorr"] = noise.log10_ecorr
+        for kind, value in values.items():
+            key = f"{psr.name}_{backend}_{kind}"
+            present = noisedict.get(key)
+            in_force = NEGLIGIBLE if value is None else max(value, NEGLIGIBLE)
+            if (
+                present is None
+                or isinstance(present, Filled)
+                or (overrule and key in noise.passed_over)
+            ):
+                noisedict[key] = Filled(in_force)
+    return noisedict
+
+
+def process_parameters(psr: Any, signal: str) -> dict[str, Any]:
+    """The spectrum parameters that the pulsar's noise dictionary holds for `signal`."""
+    found: dict[str, Any] = {}
+    for key, parameter in _process_keys(psr.name, signal):
+        if psr.noisedict.get(key) is not None:
+            found.setdefault(parameter, psr.noisedict[key])
+    return found
+
+
+def model_from(name: str, noisedict: Mapping[str, Any]) -> dict[str, int | None]:
+    """Bin counts: the dictionary's where it has them, or else fakepta's defaults."""
+    model: dict[str, int | None] = {}
+    for signal, process in PROCESSES.items():
+        listed = [key for end in process.bin_keys if noisedict.get(key := f"{name}_{end}")]
+        present = any(noisedict.get(key) is not None for key, _ in _process_keys(name, signal))
+        default = process.default_bins if present or signal != "chrom_gp" else None
+        model[process.model_key] = (
+            _checks.count(listed[0], noisedict[listed[0]]) if listed else default
+        )
+    return model
+
+
+def checked_model(custom_model: Any) -> dict[str, int | None]:
+    keys = [process.model_key for process in PROCESSES.values()]
+    if not isinstance(custom_model, Mapping):
+        raise InputError(f"custom_model must be a dictionary with keys {keys}: {custom_model!r}.")
+    for key, bins in custom_model.items():
+        _checks.choice("custom_model key", key, keys)
+        if bins is not None:
+            _checks.count(f"custom_model[{key!r}]", bins, 0)
+    return dict.fromkeys(keys) | dict(custom_model)
+
+
+def defaults(name: str, backends: Iterable[str]) -> dict[str, Any]:
+    values = {"efac": 1.0, "log10_tnequad": -8.0, "log10_t2equad": -8.0, "log10_ecorr": -8.0}
+    return {f"{name}_{b}_{key}": Filled(value) for b in backends for key, value in values.items()}
+
+
+def select(name: str, backends: Sequence[str], given: Any) -> dict[str, Any]:
+    """One pulsar's part of a dictionary. Keys that name no pulsar, or no backend, are filled in."""
+    if not isinstance(given, Mapping):
+        raise InputError(
+            f"The noise dictionary must be a dict, not {given!r}. "
+            "To read a file, use fakepta_gwb.read_noise."
+        )
+    own = {key: value for key, value in given.items() if str(key).startswith(f"{name}_")}
+    for backend in backends:
+        for kinds in WHITE_KINDS:
+            present = [own.get(key) for key, _ in _white_keys(name, backend, kinds)]
+            if any(value is not None and not isinstance(value, Filled) for value in present):
+                continue
+            for prefix in (f"{backend}_", ""):
+                if shared := [kind for kind in kinds if given.get(prefix + kind) is not None]:
+                    own |= {f"{name}_{backend}_{kind}": given[prefix + kind] for kind in shared}
+                    break
+        backend_noise(name, own, backend)
+    for signal in _signals(backends):
+        keys = _process_keys(name, signal)
+        specific = {parameter for key, parameter in keys if own.get(key) is not None}
+        for key, parameter in keys:
+            shared_key = key.removeprefix(f"{name}_")
+            if parameter not in specific and shared_key != parameter and shared_key in given:
+                own[key] = given[shared_key]
+    return own
+
+
+def has_white_values(name: str, backends: Iterable[str], noisedict: Mapping[str, Any]) -> bool:
+    noises = (backend_noise(name, noisedict, backend) for backend in backends)
+    return any((n.efac, n.log10_equad, n.log10_ecorr) != (None, None, None) for n in noises)
+
+
+def report_unused(psrs: Sequence[Any], given: Mapping[str, Any]) -> None:
+    """Warn of the values in `given` that mean nothing to any of these pulsars."""
+    known = set()
+    for psr in psrs:
+        name, backends = psr.name, backends_of(psr)
+        keys = [key for b in backends for ks in WHITE_KINDS for key, _ in _white_keys(name, b, ks)]
+        for signal in _signals(backends):
+            keys += [key for key, _ in _process_keys(name, signal)]
+        keys += [f"{name}_{end}" for process in PROCESSES.values() for end in process.bin_keys]
+        known |= {*keys, *(key.removeprefix(f"{name}_") for key in keys)} - {"log10_A", "gamma"}
+        known |= {key for record in psr.signal_model.values() for key in record.get("keys", ())}
+    names, unused, absent = {psr.name for psr in psrs}, [], Counter[str]()
+    for key, value in given.items():
+        if key in known or value is None or isinstance(value, Filled):
+            continue
+        owner = _PULSAR_NAME.match(str(key))
+        if owner and owner[0] not in names:
+            absent[owner[0]] += 1
+        else:
+            unused.append(str(key))
+    if absent:
+        listed = ", ".join(list(absent)[:6]) + (", ..." if len(absent) > 6 else "")
+        unused.append(f"{absent.total()} keys of {len(absent)} pulsars not in the array ({listed})")
+    if unused:
+        warn(f"Noise values not used: {', '.join(unused)}.")
+
+
+def _signals(backends: Iterable[str]) -> list[str]:
+    return [*PROCESSES, *(f"system_noise_{backend}" for backend in backends)]
+
+
+def _process_keys(name: str, signal: str) -> list[tuple[str, str]]:
+    keys = []
+    for prefix in PROCESSES[signal].prefixes if signal in PROCESSES else (f"{signal}_",):
+        parameters = sorted(_SPECTRUM_PARAMETERS) if prefix else ["log10_A", "gamma"]
+        parameters += ["idx"] if signal == "chrom_gp" else []
+        keys += [(f"{name}_{prefix}{parameter}", parameter) for parameter in parameters]
+    return keys
+
+
+def _white_keys(name: str, backend: str, kinds: Sequence[str]) -> list[tuple[str, str]]:
+    """Where a backend's value may stand, best first."""
+    prefixes = [f"{backend}_", *([f"basis_ecorr_{backend}_"] if "log10_ecorr" in kinds else []), ""]
+    return [(f"{name}_{prefix}{kind}", kind) for prefix in prefixes for kind in kinds]
+
+
+def _white_value(noisedict: Mapping[str, Any], key: str) -> float:
+    value = noisedict[key]
+    if key.endswith("efac"):
+        if _checks.number(key, value) < 0:
+            raise InputError(f"{key} is {value}; an EFAC cannot be negative.")
+    elif not (isinstance(value, float) and value == -math.inf) and _checks.number(key, value) >= 0:
+        raise InputError(f"{key} is {value}. It is log10 of a time in seconds: -7, say, not 1e-7.")
+    return float(value)

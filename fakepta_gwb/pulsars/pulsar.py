@@ -1,0 +1,382 @@
+"""`Pulsar`: plain arrays with fakepta's methods. The work is done in the modules beside it."""
+
+import copy
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import _checks, limits
+from .._checks import Floats, Indices
+from .._fakepta import PulsarBase
+from ..constants import REFERENCE_MHZ, day
+from ..errors import InputError
+from ..sampling.observations import check_toas
+from ..sampling.seeds import Rng, as_seed
+from . import intrinsic, ledger, naming, noise_values, timing, waveforms, white
+
+_FREQUENCY_SCATTER = 10.0  # MHz; keeps the DM columns of the design matrix apart from the spin's
+
+
+class Pulsar(PulsarBase):
+    """A pulsar that enterprise can analyse. It derives from fakepta's where that imports.
+
+    Args:
+        toas: Epochs in seconds. Each is repeated once for each backend.
+        toaerr: TOA error in seconds: one value, one an epoch, or one a TOA.
+        theta: Colatitude in radians.
+        phi: Right ascension in radians.
+        pdist: Distance and its error in kpc.
+        freqs: Radio frequencies in MHz, for backends whose name does not end in one.
+        custom_noisedict: Noise values, keyed `<psr>_<backend>_efac`, `<backend>_efac` or `efac`.
+        custom_model: Bin counts, by default {"RN": 30, "DM": 100, "Sv": None}.
+        tm_params: Timing parameters, as {name: (value, error)}.
+        backends: Backend names. "NUPPI.1400" observes at 1400 MHz.
+        ephem: fakepta's `Ephemeris`, to fill `planetssb`.
+        name: By default fakepta's name for the position.
+        rng: Seeds the radio frequencies, which scatter by 10 MHz.
+
+    Attributes:
+        toas, toaerrs, residuals: Seconds. `freqs` is in MHz, and `pos` is a unit vector.
+        noisedict: Noise values under enterprise's parameter names.
+        signal_model: A record of each injected signal, apart from white noise.
+    """
+
+    planetssb: Any
+    pos_t: Any
+
+    def __init__(
+        self,
+        toas: ArrayLike,
+        toaerr: ArrayLike,
+        theta: float,
+        phi: float,
+        pdist: Any = (1.0, 0.2),
+        freqs: ArrayLike = (1400,),
+        custom_noisedict: Mapping[str, Any] | None = None,
+        custom_model: Mapping[str, int | None] | None = None,
+        tm_params: Mapping[str, Any] | None = None,
+        backends: Sequence[str] | str = ("backend",),
+        ephem: Any = None,
+        *,
+        name: str | None = None,
+        rng: Rng = None,
+    ) -> None:
+        epochs, first, last = check_toas(toas, "The TOAs")
+        backends = [backends] if isinstance(backends, str) else list(backends)
+        if not backends or not all(isinstance(backend, str) and backend for backend in backends):
+            raise InputError(f"backends must be a list of names, not {backends!r}.")
+        limits.check("The number of TOAs", len(epochs) * len(backends), limits.MAX_TOAS_PER_PULSAR)
+        if name is not None and not (isinstance(name, str) and name):
+            raise InputError(f"name must be text that is not empty, not {name!r}.")
+        self._start_empty()
+        self.nepochs, self.Tspan = len(epochs), last - first
+        self.toas = np.repeat(epochs, len(backends))
+        if np.shape(toaerr) == epochs.shape:
+            toaerr = np.repeat(toaerr, len(backends))
+        self.toaerrs = _checks.one_each("toaerr", toaerr, len(self.toas), "TOAs")
+        if (self.toaerrs < 0).any():
+            raise InputError(f"toaerr cannot be negative; it holds {self.toaerrs.min()}.")
+        self.residuals = np.zeros(len(self.toas))
+        self.update_position(theta, phi)
+        self.name = name or self.get_psrname()
+        waveforms.distance(pdist)
+        self.pdist = pdist
+
+        seed = as_seed(rng).named("radio frequencies", self.name)
+        self.freqs, self.backend_flags = self.get_freqs_and_backends(freqs, backends, rng=seed)
+        scatter = seed.named("scatter").generator().normal(0, _FREQUENCY_SCATTER, len(self.toas))
+        self.freqs = np.abs(self.freqs + scatter)
+        self.backends = np.unique(backends)
+        self.flags = {
+            "pta": np.full(len(self.toas), white.PLACEHOLDER_PTA),
+            "f": self.backend_flags.copy(),
+        }
+        if ephem is not None:
+            self.ephem = ephem
+            self.planetssb = np.array(ephem.get_planet_ssb(self.toas))
+            self.planetssb[:, :, 3:] = np.nan  # fakepta leaves the velocities unset
+            self.pos_t = np.tile(self.pos, (len(self.toas), 1))
+        self.init_tm_pars(tm_params)
+        self.make_Mmat()
+        self.fitpars = list(self.tm_pars)
+        self.init_noisedict(custom_noisedict)
+        self.custom_model = (
+            noise_values.model_from(self.name, self.noisedict)
+            if custom_model is None
+            else noise_values.checked_model(custom_model)
+        )
+
+    def _start_empty(self) -> None:
+        self.signal_model: dict[str, dict[str, Any]] = {}
+        self.stored_delays: dict[str, Floats] = {}
+        self.white_model: dict[str, Any] | None = None
+        self.noisedict: dict[str, Any] = {}
+        self.planetssb = None
+        self.pos_t = None
+
+    def __repr__(self) -> str:
+        signals = ", ".join(dict.fromkeys([*self.signal_model, *self.stored_delays])) or "no signal"
+        return f"<Pulsar {self.name}: {len(self.toas)} TOAs; {signals}>"
+
+    def get_freqs_and_backends(
+        self, freqs: ArrayLike, backends: Sequence[str], *, rng: Rng = None
+    ) -> tuple[Floats, Any]:
+        """The nominal radio frequency in MHz, and the backend, of each TOA."""
+        choices = _checks.finite("freqs", freqs).ravel()
+        if not choices.size or (choices <= 0).any():
+            raise InputError(f"freqs must be radio frequencies above 0 MHz, not {freqs!r}.")
+        table = as_seed(rng).generator().choice(choices, (self.nepochs, len(backends)))
+        for column, backend in enumerate(backends):
+            ending = backend.rpartition(".")[2]
+            if ending.isdecimal() and int(ending) > 0:
+                table[:, column] = int(ending)
+        return table.ravel(), np.tile(backends, self.nepochs)
+
+    def init_noisedict(self, custom_noisedict: Mapping[str, Any] | None = None) -> None:
+        """Take this pulsar's values from a dictionary; with none, EFAC 1 and 10 ns EQUAD, ECORR."""
+        backends = noise_values.backends_of(self)
+        if custom_noisedict is None:
+            self.noisedict = noise_values.defaults(self.name, backends)
+        else:
+            self.noisedict = copy.deepcopy(
+                noise_values.select(self.name, backends, custom_noisedict)
+            )
+
+    def update_noisedict(self, prefix: str, dict_vals: Mapping[str, Any]) -> None:
+        """Set `<prefix>_<key>` in the noise dictionary for each key of `dict_vals`."""
+        self.noisedict.update({f"{prefix}_{key}": value for key, value in dict_vals.items()})
+
+    def init_tm_pars(self, timing_model: Mapping[str, Any] | None) -> None:
+        """Set `tm_pars` to the default (value, error) pairs, updated by `timing_model`."""
+        self.tm_pars: dict[str, Any] = {**timing.DEFAULT_PARAMETERS, **(timing_model or {})}
+
+    def make_Mmat(self, t0: float = 0.0) -> None:
+        """Build fakepta's design matrix, with time counted from `t0` seconds."""
+        spin = _checks.positive("The spin frequency F0", self.tm_pars["F0"][0])
+        times = self.toas - _checks.number("t0", t0)
+        self.Mmat = timing.design_matrix(times, self.freqs, spin, len(self.tm_pars) + 1)
+
+    def update_position(self, theta: float, phi: float, update_name: bool = False) -> None:
+        """Move to colatitude `theta` and azimuth `phi`, in radians. Noise keys follow the name."""
+        self.pos = naming.unit_vector(theta, phi)
+        self.theta, self.phi = theta, phi
+        if self.pos_t is not None:
+            self.pos_t = np.tile(self.pos, (len(self.toas), 1))
+        if update_name:
+            old, self.name = f"{self.name}_", self.get_psrname()
+
+            def renamed(key: str) -> str:
+                return f"{self.name}_{key.removeprefix(old)}" if key.startswith(old) else key
+
+            self.noisedict = {renamed(key): value for key, value in self.noisedict.items()}
+            for record in self.signal_model.values():
+                if "keys" in record:
+                    record["keys"] = [renamed(key) for key in record["keys"]]
+
+    def get_psrname(self) -> str:
+        """fakepta's name for the position, such as J1234-0567. The last digits are decimals."""
+        return naming.position_name(self.theta, self.phi)
+
+    @staticmethod
+    def radec_to_thetaphi(ra: Sequence[float], dec: Sequence[float]) -> tuple[float, float]:
+        """(theta, phi) in radians from [hours, minutes] and [degrees, arcminutes].
+
+        As in fakepta the arcminutes are added, so -30.5 degrees is [-31, 30] or [-30, -30].
+        """
+        return np.radians(90 - dec[0] - dec[1] / 60), np.radians(15 * (ra[0] + ra[1] / 60))
+
+    @staticmethod
+    def thetaphi_to_radec(theta: float, phi: float) -> tuple[list[int], list[int]]:
+        """The inverse of `radec_to_thetaphi`, from radians, rounded down to whole minutes."""
+        hours, degrees = np.degrees(phi) / 15, 90 - np.degrees(theta)
+        return naming.whole_and_sixtieths(hours), naming.whole_and_sixtieths(degrees)
+
+    def add_white_noise(
+        self,
+        add_ecorr: bool = False,
+        randomize: bool | str = False,
+        *,
+        equad: str = "tnequad",
+        ecorr_dt: float = 1.0,
+        ecorr_min_toas: int = 2,
+        rng: Rng = None,
+    ) -> None:
+        """Add noise of variance EFAC^2 sigma^2 + Q^2 (tnequad) or EFAC^2 (sigma^2 + Q^2) (t2equad).
+
+        Args:
+            add_ecorr: Also add one draw of 10^log10_ecorr seconds to each epoch of each backend.
+            randomize: First draw the noise values: True for fakepta's ranges, or "paper" for
+                EFAC in (0.8, 1.1), and log10 EQUAD and ECORR in (-8, -6).
+            equad: The convention of a randomised EQUAD, "tnequad" or "t2equad".
+            ecorr_dt: The length of an epoch in seconds.
+            ecorr_min_toas: Epochs with fewer TOAs get no ECORR.
+            rng: An integer is mixed with the pulsar's name, so one seed serves a whole array.
+        """
+        ranges = randomize if isinstance(randomize, str) else "fakepta" if randomize else None
+        white.add_white_noise(
+            self, add_ecorr, ranges, equad, ecorr_dt, ecorr_min_toas, as_seed(rng)
+        )
+
+    def quantise_ecorr(self, dt: float = 1, backends: Iterable[str] | None = None) -> list[Indices]:
+        """The TOA indices of each epoch of each backend. As in fakepta, `dt` is in days."""
+        known, groups = noise_values.backends_of(self), []
+        for backend in known if backends is None else backends:
+            rows = np.flatnonzero(self.backend_flags == _checks.choice("backend", backend, known))
+            epochs = white.epoch_numbers(self.toas[rows], _checks.positive("dt", dt) * day)
+            ends = np.cumsum(np.bincount(epochs))[:-1]
+            groups += np.split(rows[np.argsort(epochs, kind="stable")], ends)
+        return groups
+
+    def add_red_noise(self, spectrum: Any = "powerlaw", f_psd: Any = None, **kwargs: Any) -> None:
+        """Add achromatic red noise, or replace it, on `custom_model["RN"]` bins.
+
+        Args:
+            spectrum: A name, "custom" or a function, as for `Background`.
+            f_psd: Frequencies in Hz to use in the place of k / Tspan.
+            kwargs: The spectrum's parameters, which by default come from `noisedict`, or
+                `custom_psd` in s^2/Hz. Also `method` ("periodic", the default, or "exact"),
+                `components`, `Tspan` in seconds, `f_min` and `f_max` in Hz, `idx`, `freqf` in MHz
+                and `rng`.
+        """
+        intrinsic.add_named_noise(self, "red_noise", spectrum, f_psd, None, kwargs)
+
+    def add_dm_noise(self, spectrum: Any = "powerlaw", f_psd: Any = None, **kwargs: Any) -> None:
+        """As `add_red_noise`, times (1400 MHz / nu)^2, on `custom_model["DM"]` bins."""
+        intrinsic.add_named_noise(self, "dm_gp", spectrum, f_psd, None, kwargs)
+
+    def add_chromatic_noise(
+        self, spectrum: Any = "powerlaw", f_psd: Any = None, **kwargs: Any
+    ) -> None:
+        """As `add_red_noise`, times (1400 MHz / nu)^4, on `custom_model["Sv"]` bins."""
+        intrinsic.add_named_noise(self, "chrom_gp", spectrum, f_psd, None, kwargs)
+
+    def add_system_noise(
+        self,
+        backend: str | None = None,
+        components: int | None = None,
+        spectrum: Any = "powerlaw",
+        f_psd: Any = None,
+        **kwargs: Any,
+    ) -> None:
+        """As `add_red_noise`, in one backend's TOAs alone, on 30 bins by default."""
+        backend = _checks.choice("backend", backend, noise_values.backends_of(self))
+        options = kwargs | {"components": components}
+        intrinsic.add_named_noise(
+            self, f"system_noise_{backend}", spectrum, f_psd, backend, options
+        )
+
+    def add_time_correlated_noise(
+        self,
+        signal: str = "",
+        spectrum: str = "powerlaw",
+        psd: ArrayLike | None = None,
+        f_psd: ArrayLike | None = None,
+        idx: float = 0,
+        freqf: float = REFERENCE_MHZ,
+        backend: str | None = None,
+        *,
+        method: str = "periodic",
+        rng: Rng = None,
+    ) -> None:
+        """Add noise with the table `psd` (s^2/Hz) at `f_psd` (Hz), times (freqf / nu)^idx.
+
+        It is recorded as `signal`, or `<backend>_<signal>`, and replaces one of that name. Noises
+        with no name are numbered instead. `spectrum` is only a label, as in fakepta.
+        """
+        name = stem = signal if backend is None else f"{backend}_{signal}"
+        number = 0
+        while not signal and name in self.signal_model:
+            number += 1
+            name = f"{stem}{number}"
+        options: dict[str, Any] = {"idx": idx, "freqf": freqf, "backend": backend, "method": method}
+        noise = intrinsic.IntrinsicNoise(
+            self, name, "custom", f_psd=f_psd, custom_psd=psd, **options
+        )
+        noise.inject(self, as_seed(rng), {})
+        self.signal_model[name]["spectrum"] = spectrum
+
+    def add_cgw(
+        self,
+        costheta: float,
+        phi: float,
+        cosinc: float,
+        log10_mc: float,
+        log10_fgw: float,
+        log10_h: float,
+        phase0: float,
+        psi: float,
+        psrterm: bool = False,
+    ) -> None:
+        """Add a circular binary, by enterprise_extensions' evolving waveform.
+
+        Angles are in radians, the chirp mass in solar masses and the frequency in Hz, at TOA 0.
+        """
+        source: dict[str, Any] = {"costheta": costheta, "phi": phi, "cosinc": cosinc}
+        source |= {"log10_mc": log10_mc, "log10_fgw": log10_fgw, "log10_h": log10_h}
+        source |= {"phase0": phase0, "psi": psi, "psrterm": psrterm}
+        ledger.add_delay(self, "cgw", waveforms.cgw_delay(self, **source), source)
+
+    def add_deterministic(self, waveform: Callable[..., ArrayLike], **kwargs: Any) -> None:
+        """Add `waveform(toas=toas, **kwargs)`, in seconds, under the function's name."""
+        name = getattr(waveform, "__name__", "deterministic")
+        delay = waveforms.checked_delay(self, name, waveform(toas=self.toas.copy(), **kwargs))
+        ledger.add_delay(self, name, delay, kwargs)
+
+    def fit_timing_model(self) -> None:
+        """Make the residuals post-fit: subtract the weighted least-squares fit of `Mmat`.
+
+        The weights follow EFAC and EQUAD. `remove_signal("timing_fit")` undoes the fit.
+        """
+        timing.TimingFit(self).apply(self)
+
+    def make_ideal(self) -> None:
+        """Zero the residuals and forget every signal. Values that you set in `noisedict` stay."""
+        ledger.clear(self)
+
+    def reconstruct_signal(
+        self, signals: Iterable[str] | str | None = None, freqf: float = REFERENCE_MHZ
+    ) -> Floats:
+        """The sum in seconds of the named signals; by default, of all in `signal_model`.
+
+        "white_noise" and "timing_fit" can be named too. A signal remembers its reference
+        frequency, so `freqf` (MHz) matters only for one that fakepta itself injected.
+        """
+        return ledger.rebuild(self, signals, freqf)
+
+    def remove_signal(
+        self, signals: Iterable[str] | str | None = None, freqf: float = REFERENCE_MHZ
+    ) -> None:
+        """Subtract what `reconstruct_signal` gives for these arguments, and forget it."""
+        ledger.remove(self, signals, freqf)
+
+    def make_time_correlated_noise_cov(
+        self, signal: str = "", freqf: float = REFERENCE_MHZ
+    ) -> Floats:
+        """The (TOAs, TOAs) covariance in s^2 of one injected stochastic signal."""
+        return intrinsic.covariance(self, signal, freqf)
+
+    def make_noise_covariance_matrix(self) -> tuple[Floats, Floats]:
+        """The white variance of each TOA, and the covariance of the intrinsic noises, in s^2."""
+        red = np.zeros((len(self.toas),) * 2)
+        for signal, record in self.signal_model.items():
+            if "fourier" in record and "orf" not in record:
+                red += intrinsic.covariance(self, signal, REFERENCE_MHZ)
+        return white.WhiteNoise(self, self.noisedict).variance, red
+
+    def draw_noise_model(self, residuals: ArrayLike | None = None, *, rng: Rng = None) -> Floats:
+        """A draw of the white and intrinsic noise, in seconds.
+
+        Given `residuals`, it is instead the expected time-correlated part of them.
+        """
+        red = self.make_noise_covariance_matrix()[1]
+        total = (
+            red + white.WhiteNoise(self, self.noisedict, **(self.white_model or {})).covariance()
+        )
+        if residuals is not None:
+            return red @ np.linalg.solve(
+                total, _checks.one_each("residuals", residuals, len(red), "TOAs")
+            )
+        generator = as_seed(rng).named("noise model", self.name).generator()
+        return np.linalg.cholesky(total) @ generator.standard_normal(len(total))

@@ -1,0 +1,159 @@
+"""EFAC, EQUAD and ECORR."""
+
+from typing import Any
+
+import numpy as np
+
+from .. import _checks
+from .._checks import Floats, Indices
+from ..errors import InputError, warn
+from ..sampling.seeds import Seed
+from . import ledger, noise_values
+from .noise_values import EQUADS, Filled
+
+# Uniform ranges of EFAC, log10 EQUAD and log10 ECORR.
+RANGES = {
+    "fakepta": ((0.5, 2.5), (-8.0, -5.0), (-10.0, -7.0)),
+    "paper": ((0.8, 1.1), (-8.0, -6.0), (-8.0, -6.0)),
+}
+PLACEHOLDER_PTA = "FAKE"
+# enterprise_extensions' stock models give ECORR only to backends with one of these in the name.
+_STOCK_ECORR_BACKENDS = ("ASP", "GUPPI", "PUPPI", "YUPPI", "CHIME", "VEGAS")
+
+
+def epoch_numbers(toas: Floats, dt: float) -> Indices:
+    """Each TOA's epoch. As in enterprise, an epoch ends `dt` seconds after its first TOA."""
+    order = np.argsort(toas, kind="stable")
+    times = toas[order]
+    opens = np.diff(times, prepend=-np.inf) >= dt
+    starts = np.flatnonzero(opens)
+    ends = np.append(starts[1:], len(times))
+    too_long = times[ends - 1] - times[starts] >= dt
+    for start, end in zip(starts[too_long], ends[too_long], strict=True):
+        for index in range(start + 1, end):
+            if times[index] - times[start] >= dt:
+                opens[index], start = True, index
+    numbers = np.empty(len(toas), np.intp)
+    numbers[order] = np.cumsum(opens) - 1
+    return numbers
+
+
+class WhiteNoise:
+    """One pulsar's white noise, ready to draw. `doubts` lists what the user should be told."""
+
+    def __init__(
+        self,
+        psr: Any,
+        noisedict: dict[str, Any],
+        ecorr: bool = False,
+        dt: float = 1.0,
+        min_toas: int = 2,
+    ) -> None:
+        dt, min_toas = _checks.positive("ecorr_dt", dt), _checks.count("ecorr_min_toas", min_toas)
+        self.name, self.model = psr.name, {"ecorr": bool(ecorr), "dt": dt, "min_toas": min_toas}
+        toas, flags = (
+            _checks.finite(f"The TOAs of {psr.name}", psr.toas),
+            np.asarray(psr.backend_flags),
+        )
+        errors = _checks.one_each(f"toaerrs of {psr.name}", psr.toaerrs, len(toas), "TOAs")
+        if flags.shape != toas.shape:
+            raise InputError(f"{psr.name} has {flags.size} backend flags for {len(toas)} TOAs.")
+        self.variance = np.empty(len(toas))
+        self._epochs, self._jitter = np.zeros(len(toas), np.intp), np.zeros(len(toas))
+        self._epoch_count = 0
+        self.doubts: list[str] = []
+        for backend in noise_values.backends_of(psr):
+            rows = np.flatnonzero(flags == backend)
+            noise = noise_values.backend_noise(psr.name, noisedict, backend)
+            if noise.efac is None:
+                self.doubts.append(f"{psr.name} has no EFAC for backend {backend}; using 1.")
+            for key in noise.passed_over:
+                self.doubts.append(f"{key} is passed over: another spelling takes precedence.")
+            equad = noise.equad_as(EQUADS[0])
+            self.variance[rows] = (noise.scale * errors[rows]) ** 2
+            self.variance[rows] += 0.0 if equad is None else 100.0**equad
+            if ecorr and noise.log10_ecorr is not None:
+                epochs = epoch_numbers(toas[rows], dt)
+                sizes = np.bincount(epochs)
+                self._jitter[rows] = (sizes[epochs] >= min_toas) * 10.0**noise.log10_ecorr
+                self._epochs[rows] = epochs + self._epoch_count
+                self._epoch_count += len(sizes)
+        self._deviation, self.has_ecorr = np.sqrt(self.variance), bool(self._jitter.any())
+
+    def add_to(self, rows: Floats, seed: Seed) -> None:
+        """Add one realisation to each row."""
+        generators = seed.named("white", self.name).generators(len(rows))
+        for row, generator in zip(rows, generators, strict=True):
+            row += self._deviation * generator.standard_normal(len(row))
+            if self.has_ecorr:
+                row += self._jitter * generator.standard_normal(self._epoch_count)[self._epochs]
+
+    def covariance(self) -> Floats:
+        shared = self._epochs[:, None] == self._epochs
+        return np.diag(self.variance) + shared * np.outer(self._jitter, self._jitter)
+
+    def responses(self, operator: Floats) -> Floats:
+        """How the columns of `noise @ operator` answer to each independent unit normal."""
+        by_epoch = np.zeros((max(self._epoch_count, 1), operator.shape[1]))
+        np.add.at(by_epoch, self._epochs, self._jitter[:, None] * operator)
+        return np.concatenate([self._deviation[:, None] * operator, by_epoch])
+
+    def inject(self, psr: Any, seed: Seed) -> None:
+        delay = np.zeros((1, len(self.variance)))
+        self.add_to(delay, seed)
+        if not ledger.current_residuals(psr).any():
+            psr.stored_delays.pop(ledger.WHITE_NOISE, None)  # zeroed by hand since
+        ledger.add_delay(psr, ledger.WHITE_NOISE, delay[0], None)
+        psr.white_model = self.model | {"ecorr": self.has_ecorr}
+        backends = noise_values.backends_of(psr)
+        stock = any(name in backend for name in _STOCK_ECORR_BACKENDS for backend in backends)
+        if self.has_ecorr and stock and set(psr.flags.get("pta", ())) <= {PLACEHOLDER_PTA}:
+            psr.flags["pta"] = np.full(len(psr.toas), "NANOGrav")
+        psr.noisedict.update(noise_values.completed(psr, overrule=False))
+
+
+def randomised(psr: Any, ranges: str, equad: str, ecorr: bool, seed: Seed) -> dict[str, Any]:
+    """The pulsar's noise dictionary with white-noise values drawn anew for each backend."""
+    low, high = np.transpose(RANGES[_checks.choice("set of ranges", ranges, RANGES)])
+    convention = f"log10_{_checks.choice('EQUAD convention', equad, ('tnequad', 't2equad'))}"
+    generator, noisedict = seed.named("white values", psr.name).generator(), dict(psr.noisedict)
+    for backend in noise_values.backends_of(psr):
+        prefix = f"{psr.name}_{backend}_"
+        efac, log10_equad, log10_ecorr = generator.uniform(low, high).tolist()
+        for key in EQUADS:
+            noisedict.pop(prefix + key, None)
+        noisedict |= {prefix + "efac": efac, prefix + convention: log10_equad}
+        if ecorr:
+            noisedict.pop(f"{psr.name}_basis_ecorr_{backend}_log10_ecorr", None)
+            noisedict[prefix + "log10_ecorr"] = log10_ecorr
+    return noisedict
+
+
+def wants_ecorr(psr: Any) -> bool:
+    """Whether the user's noise values include an ECORR."""
+    return any(
+        key.endswith("log10_ecorr") and value is not None and not isinstance(value, Filled)
+        for key, value in psr.noisedict.items()
+    )
+
+
+def add_white_noise(
+    psr: Any, ecorr: bool, ranges: str | None, equad: str, dt: float, min_toas: int, seed: Seed
+) -> None:
+    noisedict = randomised(psr, ranges, equad, ecorr, seed) if ranges else dict(psr.noisedict)
+    noise = WhiteNoise(psr, noisedict, ecorr, dt, min_toas)
+    for doubt in noise.doubts:
+        warn(doubt)
+    if ecorr and not noise.has_ecorr:
+        warn(
+            f"ECORR has no effect on {psr.name}: no backend with a log10_ecorr has an epoch of "
+            f"{min_toas} or more TOAs within {dt:g} s."
+        )
+    if ledger.current_residuals(psr).any() and ledger.WHITE_NOISE in psr.stored_delays:
+        warn(
+            f"{psr.name} already holds white noise, and now holds more than its noise values say. "
+            "To draw it anew, call remove_signal('white_noise') or make_ideal() first."
+        )
+    psr.noisedict.clear()
+    psr.noisedict.update(noisedict)
+    noise.inject(psr, seed)

@@ -1,0 +1,1 @@
+"""Random amplitudes by each method, their evaluation at TOAs, and seeds."""

@@ -1,0 +1,173 @@
+"""A background on one array, as a sum of independent terms of the form spectrum times matrix."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from .. import limits
+from .._checks import Complexes, Floats
+from ..errors import InputError, warn
+from ..model.background import Background
+from ..model.correlations import Hermitian
+from ..model.quadrature import Density, band_rule
+from ..model.skies import Coupling
+from ..model.spectra import rescaling
+from .methods import METHODS, Method
+from .observations import Observations
+
+_PERIODIC_BINS = 30
+
+
+@dataclass(frozen=True, eq=False)
+class Changes:
+    """How far each realisation's log10_A and gamma lie from the background's."""
+
+    log10_A: Floats
+    gamma: Floats
+
+    def __getitem__(self, part: slice) -> "Changes":
+        return Changes(self.log10_A[part], self.gamma[part])
+
+
+@dataclass(frozen=True, eq=False)
+class Term:
+    method: Method
+    power: Floats  # variance at each of the method's nodes, s^2
+    gamma: float  # the spectral index at which the sky's matrix is taken
+    matrix: Hermitian
+    factor: Hermitian
+
+    def unit_responses(self) -> Complexes:
+        """Amplitudes that one unit in each normal gives: (real, imaginary) by latent by mode."""
+        unit = np.eye(self.method.latent_size)
+        return self.method.amplitudes(np.array([unit, 1j * unit]), self.power[None, None])
+
+
+class GaussianProcess:
+    """Draws the amplitudes, at `frequencies`, of every pulsar.
+
+    One term serves unless the sky follows the local spectral index. Its matrix is linear in that
+    index, so at each frequency it is a mixture of the matrices at the lowest and the highest
+    index: two terms that share the spectrum between them.
+    """
+
+    def __init__(
+        self,
+        background: Background,
+        observations: Observations,
+        method: str,
+        components: int | None,
+        pinned: bool,
+    ) -> None:
+        self._spectrum, self._T = background._spectrum, observations.T
+        self.coupling = Coupling(background._sky, observations.positions)
+        self.pulsars = len(observations.names)
+        if method == "periodic":
+            grid, widths = _periodic_grid(background, self._T, components)
+            self.bins, self.band = len(grid), (float(grid[0]), float(grid[-1]))
+            probes = grid
+        else:
+            self.band = background.band(self._T, components)
+            self.bins = background._bins(self._T, components)
+            probes = np.geomspace(*self.band, 4096) if self.coupling.follows_index else np.empty(0)
+        limits.check("f_max times T", self.band[1] * observations.reach, limits.MAX_CYCLES)
+
+        self.terms = []
+        for gamma, density in self._shares(probes):
+            if method == "periodic":
+                nodes, power = grid, widths * density(grid)
+            else:
+                breaks = self._spectrum.breaks(self._T)
+                nodes, power = band_rule(density, *self.band, observations.reach, breaks)
+            draw = METHODS[method](nodes, self._T, self.bins, pinned)
+            matrix, factor = self.coupling.matrix(gamma), self.coupling.factor(gamma)
+            self.terms.append(Term(draw, power, gamma, matrix, factor))
+        self.frequencies = np.concatenate([term.method.frequencies for term in self.terms])
+        self.polarized = any(np.any(term.matrix.imag) for term in self.terms)
+
+    def draw(self, generators: list[np.random.Generator], changes: Changes | None) -> Complexes:
+        """Amplitudes shaped (realisations, pulsars, frequencies)."""
+        parts = []
+        for term in self.terms:
+            normals = np.empty((len(generators), self.pulsars, 2 * term.method.latent_size))
+            for generator, row in zip(generators, normals, strict=True):
+                generator.standard_normal(out=row)
+            power, factor = term.power[None, None], term.factor
+            if changes is not None:
+                log10_A, gamma = changes.log10_A[:, None, None], changes.gamma[:, None, None]
+                power = power * rescaling(term.method.nodes, log10_A, gamma)
+            if changes is not None and self.coupling.follows_index and changes.gamma.any():
+                for row, change in zip(normals.view(complex), changes.gamma, strict=True):
+                    row[...] = self.coupling.factor(term.gamma + change) @ row
+                latent = normals.view(complex)
+            elif np.iscomplexobj(factor):
+                latent = factor @ normals.view(complex)
+            else:
+                latent = (factor @ normals).view(complex)
+            parts.append(term.method.amplitudes(latent, power))
+        return parts[0] if len(parts) == 1 else np.concatenate(parts, axis=-1)
+
+    def coefficients(self, amplitudes: Complexes) -> Complexes:
+        """beta + i alpha of what `draw` returned."""
+        ends = np.cumsum([len(term.method.frequencies) for term in self.terms])
+        pairs = zip(self.terms, np.split(amplitudes, ends[:-1], axis=-1), strict=True)
+        return np.sum([term.method.coefficients(part) for term, part in pairs], axis=0)
+
+    def variances(self, changes: Changes | None = None) -> Floats:
+        """Variance in s^2 of the sinusoid at each frequency, before the spatial factor."""
+        parts = []
+        for term in self.terms:
+            method, power = term.method, term.power
+            if changes is not None:
+                power = power * rescaling(method.nodes, changes.log10_A[0], changes.gamma[0])
+            parts.append(method.variances(power))
+        return np.concatenate(parts)
+
+    def intensity_matrix(self, changes: Changes | None = None) -> Floats:
+        """Gamma^I, averaged over the band with the spectrum as the weight."""
+        weights = np.array([term.power.sum() for term in self.terms]) + 1e-300
+        gamma = np.average([term.gamma for term in self.terms], weights=weights)
+        return self.coupling.matrix(gamma + (changes.gamma[0] if changes else 0)).real
+
+    def _shares(self, probes: Floats) -> Iterator[tuple[float, Density]]:
+        spectrum, T = self._spectrum, self._T
+        indices = np.empty(0)
+        if self.coupling.follows_index:
+            grid = spectrum.grid(T)
+            if grid is not None:
+                middles = (grid[1:] + grid[:-1]) / 2
+                probes = np.append(probes, middles[(middles > probes[0]) & (middles < probes[-1])])
+            indices = -spectrum.slope(probes, T)
+            indices = indices[np.isfinite(indices)]
+        if not indices.size or np.ptp(indices) < 1e-7:
+            yield (np.median(indices) if indices.size else 1.0), lambda f: spectrum.density(f, T)
+            return
+        low, high = indices.min(), indices.max()
+
+        def upper_share(f: Floats) -> Floats:
+            return np.clip(np.nan_to_num((-spectrum.slope(f, T) - low) / (high - low)), 0, 1)
+
+        yield low, lambda f: spectrum.density(f, T) * (1 - upper_share(f))
+        yield high, lambda f: spectrum.density(f, T) * upper_share(f)
+
+
+def _periodic_grid(
+    background: Background, T: float, components: int | None
+) -> tuple[Floats, Floats]:
+    """fakepta's frequencies and bin widths. Bins outside a band that was set get no width."""
+    spectrum = background._spectrum
+    bins, grid = background._components(components), spectrum.grid(T)
+    if grid is None:
+        grid = np.arange(1, (bins or _PERIODIC_BINS) + 1) / T
+    elif bins not in (None, len(grid)):
+        warn(f"components={bins} is passed over: all {len(grid)} listed frequencies are used.")
+    limits.check("The number of frequencies", len(grid), limits.MAX_CYCLES)
+    f_min, f_max = background.f_min or 0.0, background.f_max or np.inf
+    inside = (grid >= f_min * (1 - 1e-9)) & (grid <= f_max * (1 + 1e-9))
+    if not inside.any():
+        raise InputError(
+            f"None of the periodic bins, {grid[0]:g} to {grid[-1]:g} Hz, lies between "
+            f"f_min = {f_min:g} and f_max = {f_max:g} Hz."
+        )
+    return grid, np.diff(grid, prepend=0.0) * inside

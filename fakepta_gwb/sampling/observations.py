@@ -1,0 +1,84 @@
+"""What sampling needs to know of an array: checked names, positions, TOAs and the window."""
+
+from collections import Counter
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from .. import _checks, limits
+from .._checks import Floats
+from ..constants import day
+from ..errors import InputError
+from ..model.background import check_window
+from ..model.correlations import positions_of
+
+_MOST_DAYS = 1e5  # 274 years as days, or 28 hours as seconds
+
+
+class Observations:
+    """An array's TOAs, counted in seconds from the earliest one, `t0`."""
+
+    def __init__(self, psrs: Iterable[Any], Tspan: float | None = None) -> None:
+        psrs = pulsar_list(psrs)
+        self.names = [psr.name for psr in psrs]
+        self.positions = positions_of(psrs)
+        checked = [check_toas(psr.toas, f"The TOAs of {psr.name}") for psr in psrs]
+        limits.check("The number of TOAs", sum(len(toas) for toas, *_ in checked), limits.MAX_TOAS)
+        self.t0 = min(first for _, first, _ in checked)
+        self.span = max(last for *_, last in checked) - self.t0
+        if Tspan is None and self.span == 0:
+            raise InputError("All TOAs fall at one instant, which is no window; pass Tspan.")
+        self.T = check_window(self.span if Tspan is None else Tspan, "Tspan")
+        self.times = [toas - self.t0 for toas, *_ in checked]
+        self.reach = max(self.T, self.span)
+
+
+def pulsar_list(psrs: Any) -> list[Any]:
+    """`psrs` as a list of at least one pulsar, no two with one name."""
+    if isinstance(psrs, str) or not isinstance(psrs, Iterable):
+        raise InputError(f"psrs must be a list of pulsars, not {psrs!r}. For one, pass [psr].")
+    psrs = list(psrs)
+    if not psrs:
+        raise InputError("The array is empty; it needs at least one pulsar.")
+    limits.check("The number of pulsars", len(psrs), limits.MAX_PULSARS)
+    for index, psr in enumerate(psrs):
+        if missing := [name for name in ("name", "toas", "pos") if not hasattr(psr, name)]:
+            raise InputError(f"psrs[{index}] is no pulsar: it lacks {', '.join(missing)}.")
+    check_unique(psr.name for psr in psrs)
+    return psrs
+
+
+def check_unique(names: Iterable[str]) -> None:
+    if repeated := [str(name) for name, times in Counter(names).items() if times > 1]:
+        raise InputError(f"Duplicate pulsar names: {', '.join(repeated)}. Names must be unique.")
+
+
+def check_toas(toas: Any, what: str) -> tuple[Floats, float, float]:
+    """The TOAs as floats, with the earliest and the latest."""
+    array = _checks.floats(what, toas)
+    if array.ndim != 1 or not array.size:
+        raise InputError(f"{what} must be a list of times that is not empty; shape {array.shape}.")
+    limits.check(f"{what}: their number", len(array), limits.MAX_TOAS_PER_PULSAR)
+    first, last = float(array.min()), float(array.max())
+    if not np.isfinite(last - first):
+        _checks.finite(what, array)
+    modified_julian = max(-first, last) < _MOST_DAYS
+    julian = first > 2.4e6 and last < 2.4e6 + _MOST_DAYS
+    if last > first and (modified_julian or julian):
+        raise InputError(
+            f"{what} run from {first:g} to {last:g}, which looks like days or years. "
+            f"Give them in seconds: MJD times {day:.0f}."
+        )
+    return array, first, last
+
+
+def chromatic_scale(psr: Any, idx: float, freqf: float) -> Floats | None:
+    """(freqf / nu)^idx at each TOA, or None where the signal is achromatic."""
+    if idx == 0:
+        return None
+    what = f"The radio frequencies of {psr.name}"
+    freqs = _checks.floats(what, getattr(psr, "freqs", ()))
+    if freqs.shape != np.shape(psr.toas) or not (freqs > 0).all():
+        raise InputError(f"{what} must be above 0 MHz, one for each TOA, for a chromatic signal.")
+    return _checks.finite(f"(freqf / freqs)^{idx:g} for {psr.name}", (freqf / freqs) ** idx)
