@@ -52,7 +52,9 @@ def build(cls: Any, layout: list[tuple[Any, float, float]]) -> list[Any]:
 def bare(layout: list[tuple[Any, float, float]]) -> list[Any]:
     """The least that a `Sampler` needs, so that the pulsars' own memory does not count."""
     return [
-        SimpleNamespace(name=str(i), toas=toas, pos=[np.sin(t) * np.cos(p), np.sin(t) * np.sin(p), np.cos(t)])
+        SimpleNamespace(
+            name=str(i), toas=toas, pos=[np.sin(t) * np.cos(p), np.sin(t) * np.sin(p), np.cos(t)]
+        )
         for i, (toas, t, p) in enumerate(layout)
     ]
 
@@ -101,7 +103,10 @@ def compare(pulsars: int, toas: int, batch: int) -> None:
     sampler, gammas = fg.Sampler(psrs, background), np.linspace(3, 5, batch)
     floor = median_time(lambda: np.ones(batch * pulsars * toas), 7) / batch
     for label, call in (
-        (f"batch of {batch}, each, with set-up", lambda: fg.Sampler(psrs, background).residuals(batch, 1)),
+        (
+            f"batch of {batch}, each, with set-up",
+            lambda: fg.Sampler(psrs, background).residuals(batch, 1),
+        ),
         (f"batch of {batch}, each, prepared", lambda: sampler.residuals(batch, 1)),
         ("  with its own gamma", lambda: sampler.residuals(batch, 1, gamma=gammas)),
     ):

@@ -16,6 +16,7 @@ from .pulsars.pulsar import Pulsar
 from .pulsars.timing import TimingFit
 from .sampling.sampler import Sampler
 from .sampling.seeds import Rng, Seed, as_seed
+from .sampling.threads import runner
 
 WHITE_CHOICES = ("noisedict", "paper", "none")
 RED_CHOICES = (*NOISE_METHODS, "none")
@@ -134,10 +135,16 @@ class Simulation:
 
     def add_noise(self, series: list[Floats], seed: Seed) -> None:
         """Add the noise to one (realisations, TOAs) array a pulsar, then apply the fit."""
-        for rows, reds, noise, fit in zip(series, self.red, self.white, self._fits, strict=True):
-            for red in reds:
+
+        def add(pulsar: int) -> None:
+            rows, noise, fit = series[pulsar], self.white[pulsar], self._fits[pulsar]
+            for red in self.red[pulsar]:
                 red.add_to(rows, seed)
             if noise is not None:
                 noise.add_to(rows, seed)
             if fit is not None:
                 rows -= fit.best_fit(rows)
+
+        if not self.signal_only:
+            with runner(sum(rows.size for rows in series)) as run:
+                run(add, range(len(series)))

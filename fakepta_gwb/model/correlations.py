@@ -4,6 +4,7 @@ Gamma^I and Gamma^V travel together as the Hermitian matrix H = Gamma^I - i Gamm
 covariance of the complex amplitudes c + i s of c cos(2 pi f t) + s sin(2 pi f t).
 """
 
+import contextlib
 from collections.abc import Callable
 from typing import Any
 
@@ -19,6 +20,13 @@ Hermitian = NDArray[Any]  # real where Gamma^V is zero
 
 def positions_of(psrs: Any) -> Floats:
     """Unit vectors, shaped (pulsars, 3), of a list of pulsars or of 3-vectors."""
+    psrs = list(psrs)
+    limits.check("The number of pulsars", len(psrs), limits.MAX_PULSARS)
+    with contextlib.suppress(InputError):
+        stacked = _checks.finite("pos", [getattr(psr, "pos", psr) for psr in psrs])
+        if stacked.shape[1:] == (3,) and (lengths := np.linalg.norm(stacked, axis=1)).all():
+            return stacked / lengths[:, None]
+    # One by one, to name the pulsar at fault.
     vectors = [
         _checks.direction(
             f"The position of pulsar {getattr(psr, 'name', index)}", getattr(psr, "pos", psr)
@@ -27,7 +35,6 @@ def positions_of(psrs: Any) -> Floats:
     ]
     if not vectors:
         raise InputError("The array is empty; it needs at least one pulsar.")
-    limits.check("The number of pulsars", len(vectors), limits.MAX_PULSARS)
     return np.array(vectors)
 
 

@@ -15,25 +15,22 @@ from .._checks import Complexes, Floats, Indices
 
 _TOLERANCE = 1.5e-14
 _TABLE_BYTES = 2**25
-_KEPT_BASIS_BYTES = 200 * 2**20
+_KEPT_BASIS_BYTES = 170 * 2**20
 _HORNER_BLOCK = 2**14  # TOAs whose working arrays stay in the processor's cache
-_BASIS_BLOCK = 2**16
+_BASIS_BLOCK = 2**14
+_START_COST = 1000
 
 
 class _Panels:
-    """Turns amplitudes into polynomial coefficients on `count` equal panels of [0, span]."""
+    """Turns amplitudes into coefficients on `count` equal panels of [0, span].
 
-    def __init__(self, f: Floats, span: float, count: int, terms: int, chebyshev: bool) -> None:
-        self.count, self.terms, self.width = count, terms, span / count
-        self._f = f
-        angles = np.pi * (np.arange(terms) + 0.5) / terms
-        values = np.exp(1j * np.pi * self.width * np.outer(np.cos(angles), f))
-        if chebyshev:
-            self._local = 2 / terms * np.cos(np.outer(np.arange(terms), angles)) @ values
-            self._local[0] /= 2
-        else:
-            self._local = np.linalg.solve(np.vander(np.cos(angles) / 2, increasing=True), values)
-        self._step = max(1, _TABLE_BYTES // self._local.nbytes)
+    `local` holds each sinusoid's coefficients on a panel centred at time 0, as (terms, f).
+    """
+
+    def __init__(self, f: Floats, span: float, count: int, local: Complexes) -> None:
+        self.count, self.terms, self.width = count, len(local), span / count
+        self._f, self._local = f, local
+        self._step = max(1, _TABLE_BYTES // local.nbytes)
         self._kept = self._table(0) if self._step >= count else None
 
     def coefficients(self, amplitudes: Complexes) -> Floats:
@@ -45,81 +42,125 @@ class _Panels:
         return np.concatenate(parts, axis=1).reshape(len(pairs), self.count, self.terms)
 
     def _table(self, first: int) -> Floats:
-        centres = (np.arange(first, min(first + self._step, self.count)) + 0.5) * self.width
-        table = np.exp(2j * np.pi * np.outer(centres, self._f))[:, None] * self._local
-        return table.view(float).reshape(-1, 2 * len(self._f)).T
+        count, turn = min(self._step, self.count - first), 2j * np.pi * self.width * self._f
+        # Products of two short tables of phases spare most of the sines.
+        stride = math.isqrt(count)
+        coarse = np.exp(np.outer(np.arange(first + 0.5, first + count, stride), turn))
+        phases = (coarse[:, None] * np.exp(np.outer(np.arange(stride), turn))).reshape(
+            -1, len(turn)
+        )
+        return (phases[:count, None] * self._local).view(float).reshape(-1, 2 * len(turn)).T
 
 
 def _panel_counts(f: Floats, profile: Floats, span: float, terms: Indices) -> Floats:
     """Panels needed with each number of `terms`. The first one left out is 2 (z/2)^d / d!."""
     top = max(f.max(), 1 / span)
-    weights = profile / profile.max() if profile.any() else np.ones_like(f)
-    left_out = (f / top) ** (2 * terms[:, None]) @ weights**2 / np.sum(weights**2)
+    left_out = (f / top) ** (2 * terms[:, None]) @ _normalised(profile) ** 2
     log_factorial = np.array([math.lgamma(order + 1) for order in terms])
     log_error = np.log(2 * np.sqrt(left_out + 1e-300) / _TOLERANCE) - log_factorial
     counts = np.pi * top * span / 2 * np.exp(log_error / terms)
     return np.maximum(np.ceil(counts), 1)
 
 
+def _normalised(profile: Floats) -> Floats:
+    weights = profile / profile.max() if profile.any() else np.ones_like(profile)
+    return weights / np.linalg.norm(weights)
+
+
+def _chebyshev_samples(f: Floats, width: float, terms: int) -> tuple[Floats, Complexes]:
+    """The angles of a panel's Chebyshev points, and each sinusoid at those points."""
+    angles = np.pi * (np.arange(terms) + 0.5) / terms
+    return angles, np.exp(1j * np.pi * width * np.outer(np.cos(angles), f))
+
+
 def evaluate_few(
     f: Floats, amplitudes: Complexes, times: Sequence[Floats], span: float
 ) -> list[Floats]:
     """One series for each row of `amplitudes`, at that row's `times`, which lie in [0, span]."""
-    sizes = [len(t) for t in times]
-    terms = np.arange(4, 15)
-    profile = np.abs(amplitudes).max(axis=0)
-    counts = _panel_counts(f, profile, span, terms)
+    ends = np.cumsum([0, *map(len, times)]).tolist()
+    terms = np.arange(4, 17)
+    counts = _panel_counts(f, np.abs(amplitudes).max(axis=0), span, terms)
     # Powers of the offset lose digits once a panel holds more than about one cycle.
     counts = np.maximum(counts, np.ceil(f.max() * span))
-    per_term = 1.5 * sum(sizes) + 3000 * len(times) + counts * len(f) * (3 + 0.08 * len(times))
-    best = np.argmin(terms * per_term + 30 * counts * len(f))  # nanoseconds, roughly
-    panels = _Panels(f, span, int(counts[best]), int(terms[best]), chebyshev=False)
+    nanoseconds = terms * (
+        0.8 * ends[-1] + counts * (len(f) * (2 + 0.08 * len(times)) + 15 * len(times))
+    )
+    count, size = (int(values[nanoseconds.argmin()]) for values in (counts, terms))
+    angles, samples = _chebyshev_samples(f, span / count, size)
+    panels = _Panels(f, span, count, np.linalg.solve(np.vander(np.cos(angles) / 2), samples))
 
-    series = np.split(np.empty(sum(sizes)), np.cumsum(sizes)[:-1])
-    rows_at_once = max(1, _TABLE_BYTES // (8 * panels.count * panels.terms))
+    out = np.empty(ends[-1])
+    series = [out[start:stop] for start, stop in pairwise(ends)]
+    orders, edges = list(map(_time_order, times)), np.arange(count + 1.0)
+    edges[[0, -1]] = -np.inf, np.inf
+    bounds = []
+    for t, order, positions in zip(times, orders, series, strict=True):
+        np.multiply(t if order is None else t[order], 1 / panels.width, out=positions)
+        bounds.append(positions.searchsorted(edges))
+    rows_at_once = max(1, _TABLE_BYTES // (8 * count * size))
     for first in range(0, len(times), rows_at_once):
-        rows = np.ascontiguousarray(amplitudes[first : first + rows_at_once])
-        for row, coefficients in enumerate(panels.coefficients(rows), first):
-            by_power = coefficients.T[::-1].copy()
-            for start in range(0, sizes[row], _HORNER_BLOCK):
-                part = slice(start, start + _HORNER_BLOCK)
-                _horner(by_power, times[row][part] * (1 / panels.width), series[row][part])
+        last = min(first + rows_at_once, len(times))
+        coefficients = panels.coefficients(np.ascontiguousarray(amplitudes[first:last]))
+        _horner(coefficients, np.diff(bounds[first:last]), out[ends[first] : ends[last]])
+    for order, values in zip(orders, series, strict=True):
+        if order is not None:
+            values[order] = values.copy()
     return series
 
 
-def _horner(by_power: Floats, position: Floats, out: Floats) -> None:
-    """`position` counts panels, and is overwritten."""
-    panel = np.minimum(position.astype(np.intp), by_power.shape[1] - 1)
-    position -= panel
-    position -= 0.5
-    term = np.empty_like(out)
-    by_power[0].take(panel, out=out, mode="clip")
-    for coefficients in by_power[1:]:
-        out *= position
-        out += coefficients.take(panel, out=term, mode="clip")
+def _time_order(times: Floats) -> Indices | None:
+    """The indices that sort `times`, or None if they are sorted."""
+    return None if (times[1:] >= times[:-1]).all() else np.argsort(times)
+
+
+def _horner(coefficients: Floats, sizes: Indices, out: Floats) -> None:
+    """Replace the positions in `out`, counted in panels, by the polynomials' values there.
+
+    `coefficients` is (rows, panels, powers), highest first. `sizes` is the number of TOAs in each
+    row and panel, and `out` holds them in that order.
+    """
+    centres = np.tile(np.arange(sizes.shape[1]) + 0.5, len(sizes))
+    sizes, by_power = sizes.ravel(), coefficients.reshape(sizes.size, -1).T
+    starts = np.append(0, np.cumsum(sizes))
+    cuts = starts.searchsorted(np.arange(0, len(out), _HORNER_BLOCK)).tolist()
+    for first, last in pairwise([*cuts, len(sizes)]):
+        block, repeats = out[starts[first] : starts[last]], sizes[first:last]
+        offset = block - centres[first:last].repeat(repeats)
+        np.multiply(by_power[0, first:last].repeat(repeats), offset, out=block)
+        for power in by_power[1:-1]:
+            block += power[first:last].repeat(repeats)
+            block *= offset
+        block += by_power[-1, first:last].repeat(repeats)
 
 
 class BatchEvaluator:
     """Evaluates many realisations at fixed frequencies and TOAs.
 
-    `profile` is the typical amplitude at each frequency; a falling one allows lower degrees.
+    `profile` is the typical amplitude at each frequency; a falling one allows a smaller basis.
     """
 
     def __init__(self, f: Floats, profile: Floats, times: Sequence[Floats], span: float) -> None:
-        mean_size = sum(len(t) for t in times) / len(times)
+        mean_size = sum(map(len, times)) / len(times)
         terms = np.arange(6, 161)
         counts = _panel_counts(f, profile, span, terms)
         # Multiply-adds for one pulsar and realisation, with a charge for starting each product.
-        best = np.argmin(terms * (mean_size + 2 * len(f) * counts) + 400 * counts)
-        self._panels = _Panels(f, span, int(counts[best]), int(terms[best]), chebyshev=True)
+        ranks = np.minimum(terms, 2.4 * f.max() * span / counts + 15)
+        cost = ranks * (mean_size + 2 * len(f) * counts) + _START_COST * counts
+        count, self._degree = int(counts[cost.argmin()]), int(terms[cost.argmin()]) - 1
+
+        angles, samples = _chebyshev_samples(f, span / count, self._degree + 1)
+        local = 2 / len(angles) * np.cos(np.outer(np.arange(len(angles)), angles)) @ samples
+        local[0] /= 2
+        # Band-limited functions span fewer directions than the polynomials that hold them.
+        vectors, sizes, _ = np.linalg.svd((local * _normalised(profile)).view(float), False)
+        self._directions = vectors[:, sizes > _TOLERANCE].T.copy()
+        self._panels = _Panels(f, span, count, self._directions @ local)
+
         self._times = times
-        self._orders = [
-            None if (t[1:] >= t[:-1]).all() else np.argsort(t, kind="stable") for t in times
-        ]
-        affordable = np.cumsum([8 * self._panels.terms * len(t) for t in times])
-        self._keeps = affordable <= _KEPT_BASIS_BYTES
+        self._orders = list(map(_time_order, times))
+        sizes = np.cumsum([8 * self._panels.terms * len(t) for t in times])
+        self._keeps = sizes <= _KEPT_BASIS_BYTES
         self._kept: dict[int, list[tuple[int, slice, Floats]]] = {}
-        self.bytes_per_row = 8 * self._panels.count * self._panels.terms
 
     def fill(self, pulsar: int, amplitudes: Complexes, out: Floats) -> None:
         """Write one pulsar's series, for (realisations, frequencies) amplitudes, into `out`."""
@@ -133,14 +174,15 @@ class BatchEvaluator:
                 row[order] = row.copy()
 
     def _pieces(self, pulsar: int) -> Iterator[tuple[int, slice, Floats]]:
-        """Each panel's run of time-ordered TOAs, with the Chebyshev polynomials at them."""
+        """Each panel's run of time-ordered TOAs, with the basis functions at them."""
         times, order = self._times[pulsar], self._orders[pulsar]
         for start in range(0, len(times), _BASIS_BLOCK):
             block = slice(start, start + _BASIS_BLOCK)
             position = times[block if order is None else order[block]] / self._panels.width
             panel = np.minimum(position.astype(np.intp), self._panels.count - 1)
-            basis = np.polynomial.chebyshev.chebvander(
-                2 * (position - panel) - 1, self._panels.terms - 1
-            ).T
+            polynomials = np.polynomial.chebyshev.chebvander(
+                2 * (position - panel) - 1, self._degree
+            )
+            basis = self._directions @ polynomials.T
             for left, right in pairwise([0, *(np.flatnonzero(np.diff(panel)) + 1), len(panel)]):
                 yield panel[left], slice(start + left, start + right), basis[:, left:right]

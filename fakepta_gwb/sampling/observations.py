@@ -1,5 +1,6 @@
 """What sampling needs to know of an array: checked names, positions, TOAs and the window."""
 
+import math
 from collections import Counter
 from collections.abc import Iterable
 from typing import Any
@@ -61,7 +62,7 @@ def check_toas(toas: Any, what: str) -> tuple[Floats, float, float]:
         raise InputError(f"{what} must be a list of times that is not empty; shape {array.shape}.")
     limits.check(f"{what}: their number", len(array), limits.MAX_TOAS_PER_PULSAR)
     first, last = float(array.min()), float(array.max())
-    if not np.isfinite(last - first):
+    if not math.isfinite(last - first):
         _checks.finite(what, array)
     modified_julian = max(-first, last) < _MOST_DAYS
     julian = first > 2.4e6 and last < 2.4e6 + _MOST_DAYS

@@ -1,6 +1,8 @@
 """`Sampler`: a background prepared for one array of TOAs."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
+from functools import partial
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -20,8 +22,10 @@ from .gaussian import Changes, GaussianProcess
 from .methods import METHODS
 from .observations import Observations, chromatic_scale, pulsar_list
 from .seeds import Rng, Seed, as_seed
+from .threads import run_in_turn, runner
 
-_BLOCK_BYTES = 24 * 2**20
+_BLOCK_BYTES = 48 * 2**20
+_RUN_BYTES = 2**21
 _SMALLEST_BATCH = 4
 _USE_AN_ENSEMBLE = (
     "Draw it in parts with start=, or store it as an ensemble: fakepta_gwb.ensemble.run_ensemble, "
@@ -129,13 +133,19 @@ class Sampler:
         )
         changes, seed = self._changes(shape[0], log10_A, gamma), self._seed(rng, start)
         alpha, beta = np.empty(shape), np.empty(shape)
-        for rows, f, amplitudes in self._blocks(shape[0], seed, changes):
+
+        def fill(rows: slice) -> None:
+            f, amplitudes = self._draw(rows, seed, changes)
             if self._binaries is None:
                 result = self._process.coefficients(amplitudes)
             else:
                 leakage = transfer.sinusoid_coefficients(f * self.T, self.components)
                 result = (amplitudes.view(float) @ leakage.reshape(2 * len(f), -1)).view(complex)
             alpha[rows], beta[rows] = result.imag, result.real
+
+        with runner(8 * alpha.size) as run:
+            for block in self._runs(0, shape[0], _BLOCK_BYTES):
+                run(fill, self._runs(block.start, block.stop, _RUN_BYTES))
         return alpha, beta
 
     def covariance(self, a: int, b: int) -> Floats:
@@ -191,44 +201,60 @@ class Sampler:
             shifts.append(values - variable[name])
         return Changes(*shifts)
 
-    def _blocks(
-        self, n: int, seed: Seed, changes: Changes | None
-    ) -> Iterator[tuple[slice, Floats, Complexes]]:
-        """Runs of realisations, each with its frequencies and (run, pulsars, f) amplitudes."""
-        width = sum(term.method.latent_size for term in self._process.terms)
-        step = 1 if self._binaries else max(1, _BLOCK_BYTES // (16 * len(self.names) * width))
-        step = min(step, 4096)
-        for first in range(0, n, step):
-            rows = slice(first, min(first + step, n))
-            generators = seed.skipping(first).generators(rows.stop - first)
-            part = None if changes is None else changes[rows]
-            if self._binaries is None:
-                yield rows, self._process.frequencies, self._process.draw(generators, part)
-            else:
-                f, amplitudes = self._binaries.draw(generators[0], part)
-                yield rows, f, amplitudes[None]
+    def _draw(self, rows: slice, seed: Seed, changes: Changes | None) -> tuple[Floats, Complexes]:
+        """Frequencies, and (rows, pulsars, frequencies) amplitudes. Binaries come one at a time."""
+        generators = seed.skipping(rows.start).generators(rows.stop - rows.start)
+        part = None if changes is None else changes[rows]
+        if self._binaries is None:
+            return self._process.frequencies, self._process.draw(generators, part)
+        f, amplitudes = self._binaries.draw(generators[0], part)
+        return f, amplitudes[None]
+
+    def _runs(self, start: int, stop: int, size: int) -> list[slice]:
+        """Runs of realisations whose amplitudes take about `size` bytes."""
+        most = size // (16 * len(self.names) * len(self._process.frequencies))
+        count = stop - start if self._binaries else -(-(stop - start) // min(max(most, 1), 4096))
+        edges = np.linspace(start, stop, count + 1).round().astype(int).tolist()
+        return [slice(*pair) for pair in pairwise(edges)]
 
     def _realise(self, seed: Seed, changes: Changes | None) -> tuple[Floats, Complexes, Floats]:
         """One realisation's frequencies and amplitudes, with the variance at each frequency."""
-        _, f, amplitudes = next(self._blocks(1, self._seed(seed), changes))
+        f, amplitudes = self._draw(slice(0, 1), self._seed(seed), changes)
         if self._binaries is None:
             return f, amplitudes[0], self._process.variances(changes)
         return f, amplitudes[0], self._binaries.variances(f, changes)
 
     def _fill(self, out: list[Floats], seed: Seed, changes: Changes | None) -> None:
         """Write realisations into one (n, TOAs) array a pulsar."""
+
+        def fill_one(row: int) -> None:
+            f, amplitudes = self._draw(slice(row, row + 1), seed, changes)
+            for target, series in zip(out, self._evaluate(f, amplitudes[0]), strict=True):
+                target[row] = series
+
         n = len(out[0])
-        for rows, f, amplitudes in self._blocks(n, seed, changes):
-            if self._binaries or n < _SMALLEST_BATCH:
-                for row, realisation in enumerate(amplitudes, rows.start):
-                    for target, series in zip(out, self._evaluate(f, realisation), strict=True):
-                        target[row] = series
-                continue
+        if self._binaries or n < _SMALLEST_BATCH:
+            run_in_turn(fill_one, range(n))
+            return
+        blocks = self._runs(0, n, _BLOCK_BYTES)
+        shape = (len(out), max(b.stop - b.start for b in blocks), len(self._process.frequencies))
+        amplitudes = np.empty(shape, complex)
+
+        def draw(block: slice, rows: slice) -> None:
+            drawn = self._draw(rows, seed, changes)[1]
+            amplitudes[:, rows.start - block.start : rows.stop - block.start] = drawn.swapaxes(0, 1)
+
+        def fill(block: slice, pulsar: int) -> None:
+            target, scale = out[pulsar][block], self._scales[pulsar]
+            evaluator.fill(pulsar, amplitudes[pulsar, : len(target)], target)
+            if scale is not None:
+                target *= scale
+
+        with runner(sum(target.size for target in out)) as run:
             evaluator = self._evaluator(tilted=changes is not None and bool(changes.gamma.any()))
-            for index, (target, scale) in enumerate(zip(out, self._scales, strict=True)):
-                evaluator.fill(index, amplitudes[:, index], target[rows])
-                if scale is not None:
-                    target[rows] *= scale
+            for block in blocks:
+                run(partial(draw, block), self._runs(block.start, block.stop, _RUN_BYTES))
+                run(partial(fill, block), range(len(out)))
 
     def _evaluate(self, f: Floats, amplitudes: Complexes) -> list[Floats]:
         """One realisation's residuals."""
@@ -242,6 +268,10 @@ class Sampler:
         if tilted not in self._evaluators:
             f, seen = self._process.frequencies, self._observations
             # Realisations with their own index may be as strong at the top of the band as anywhere.
-            profile = 1.0 * (f == f.max()) if tilted else np.sqrt(self._process.variances())
+            profile = (
+                np.where(f > 0.9 * f.max(), 1.0, 0.3)
+                if tilted
+                else np.sqrt(self._process.variances())
+            )
             self._evaluators = {tilted: BatchEvaluator(f, profile, seen.times, seen.reach)}
         return self._evaluators[tilted]
