@@ -27,9 +27,7 @@ def mean_and_error(values: list[float]) -> str:
 
 
 def main(count: int) -> None:
-    print(
-        f"{count} data sets of 20 pulsars, 15 years, 390 TOAs of 100 ns; log10_A = -14.6, gamma = 4.33"
-    )
+    print(f"{count} data sets of 20 pulsars, 15 years, 390 TOAs of 100 ns; injected -14.6 and 4.33")
     for method in ("exact", "periodic", "diagonal", "full"):
         sets = [data_set(seed, method) for seed in range(count)]
         for label, options in MODELS.items():

@@ -52,7 +52,7 @@ def ensemble_row(output: str, count: int, **options: object) -> None:
         )
         seconds = time.perf_counter() - start
     print(
-        f"{output:<13}{options!s:<42}{count:9,} in {seconds:6.1f} s, {count / seconds:6,.0f} a second",
+        f"{output:<13}{options!s:<42}{count:9,} in {seconds:6.1f} s, {count / seconds:6,.0f}/s",
         flush=True,
     )
 

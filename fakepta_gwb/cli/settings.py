@@ -53,8 +53,10 @@ class Settings:
         return "# Pass this file to --config to repeat the run.\n" + tomli_w.dumps(values)
 
     def _read_config(self, file: TextFile, command: str) -> dict[str, Any]:
-        given = {}
-        for key, value in _parse(file).items():
+        given, parsed = {}, _parse(file)
+        if not parsed:
+            raise file.error(None, "there is no setting in it")
+        for key, value in parsed.items():
             name = key.replace("-", "_")
             if name == "version":
                 continue

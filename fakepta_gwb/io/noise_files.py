@@ -47,7 +47,7 @@ def read_noise(path: PathLike) -> dict[str, Any]:
 
 
 def _entries(file: TextFile) -> list[tuple[int | None, str, Any]]:
-    text = re.sub(r"(?m)^[ \t]*(#|//|%).*", "", tidy(file.text))
+    text = re.sub(r"(?m)^[ \t]*(#|//|%|```).*", "", tidy(file.text))
     is_json = file.path.suffix.lower() == ".json" or text.lstrip().startswith(("{", "["))
     entries = _json_entries(file, text) if is_json else _table_entries(file)
     if not entries:
@@ -91,14 +91,21 @@ def _json_entries(file: TextFile, text: str) -> list[tuple[int | None, str, Any]
 
 def _table_entries(file: TextFile) -> list[tuple[int | None, str, Any]]:
     def fits(cells: list[str]) -> bool:
-        return len(cells) == 2 and (is_number(cells[1]) or cells[1].lower() in _NOTHING)
+        if len(cells) != 2 or re.search(r"[\s,;]", cells[0]):
+            return False
+        return is_number(cells[1]) or cells[1].lower() in _NOTHING
 
     entries: list[tuple[int | None, str, Any]] = []
     for row in split_rows(file, fits):
         is_key = re.search(r"efac|log10_|gamma|components", row.cells[0] if row.cells else "")
-        if row.commented or not (entries or is_key or fits(row.cells)):
+        has_value = len(row.cells) == 2 and is_number(row.cells[1])
+        if row.commented or not (entries or is_key or has_value or fits(row.cells)):
             continue  # comments, and titles above the first value
         if len(row.cells) != 2:
-            raise file.error(row.line, f"there are {len(row.cells)} values, not a key and a number")
+            raise file.error(
+                row.line, f"the row has {len(row.cells)} cells, not a key and a number"
+            )
+        if not re.fullmatch(r"[^\s,;]+", row.cells[0]):
+            raise file.error(row.line, f"the key {row.cells[0]!r} is empty or holds a separator")
         entries.append((row.line, row.cells[0], row.cells[1]))
     return entries

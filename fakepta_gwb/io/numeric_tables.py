@@ -24,13 +24,12 @@ def read_spectrum(path: PathLike) -> tuple[Floats, Floats]:
     """
     file = TextFile(path)
     titles, body, table = _read_numbers(file, 2)
-    for title in titles[-1:]:
-        if len(title.cells) != 2:
-            continue
+    headers = [row for row in titles if len(row.cells) == 2 and any(map(_is_frequency, row.cells))]
+    for title in headers[-1:]:
         first, second = map(heading, title.cells)
-        if second.startswith(("freq", "fhz", "fnhz")) or second == "f":
+        if not _is_frequency(first):
             table, first, second = table[:, ::-1], second, first
-        if first.startswith(("log", "ln")) or (first.startswith("f") and _NO_PSD.match(second)):
+        if first.startswith(("log", "ln")) or _NO_PSD.match(second):
             raise file.error(
                 title.line,
                 f"the columns are {title.cells}; they must be the frequency in Hz and the "
@@ -61,10 +60,15 @@ def read_parameters(path: PathLike) -> dict[str, Floats]:
     file = TextFile(path)
     titles, body, table = _read_numbers(file, None)
     known = {"log10a": "log10_A", "gamma": "gamma"}
-    names = [known.get(heading(cell), "") for cell in titles[-1].cells] if titles else []
+    headers = [[known.get(heading(cell), "") for cell in row.cells] for row in titles]
+    names = next((cells for cells in reversed(headers) if any(cells)), [])
+    below = titles[len(headers) - headers[::-1].index(names) :] if names else []
+    for row in below:
+        if not row.commented:
+            raise file.error(row.line, f"{row.cells[0]!r} is no number")
     if "" in names or len(set(names)) != len(names) or len(names) != table.shape[1]:
-        line = titles[-1].line if titles else body[0].line
-        raise file.error(line, "a header above the numbers must name them: log10_A, gamma or both")
+        cause = "a header above the numbers must name them: log10_A, gamma or both"
+        raise file.error(body[0].line, cause)
     return dict(zip(names, table.T, strict=True))
 
 
@@ -93,6 +97,12 @@ def read_sky_map(path: PathLike) -> SkyMap:
         raise FileFormatError(f"{path}: {error}") from error
 
 
+def _is_frequency(title: str) -> bool:
+    return bool(
+        re.fullmatch(r"(log10|log|ln)?(freq.*|(f|nu)(gw)?([nu]?hz|1yr|yr1)?)", heading(title))
+    )
+
+
 def _read_numbers(file: TextFile, width: int | None) -> tuple[list[Row], list[Row], Floats]:
     """The lines above the numbers, the rows of numbers, and their values."""
 
@@ -109,18 +119,16 @@ def _read_numbers(file: TextFile, width: int | None) -> tuple[list[Row], list[Ro
         raise file.error(rows[0].line, "there is no row of numbers")
     body = [row for row in rows if row.line >= data[0].line and not row.commented]
     titles = [row for row in rows if row.line < data[0].line]
+    width = width or len(body[0].cells)
     for title in titles:
-        if not title.commented and len(title.cells) == width and is_number(title.cells[-1]):
-            raise file.error(title.line, f"{title.cells[0]!r} is no number")
-    numbers, width = (
-        Numbers(file, [cell for row in body for cell in row.cells]),
-        width or len(body[0].cells),
-    )
+        if not title.commented and len(title.cells) == width and any(map(is_number, title.cells)):
+            body.insert(0, title)  # a broken first row, to be reported below
+    numbers = Numbers(file, [cell for row in body for cell in row.cells])
     for row in body:
         if len(row.cells) != width:
             raise file.error(
                 row.line,
-                f"there are {len(row.cells)} values where {width} belong. With decimal commas, "
+                f"the row has {len(row.cells)} cells where {width} belong. With decimal commas, "
                 "separate the columns by semicolons or tabs",
             )
     table = [[numbers.read(cell, row.line, "a value") for cell in row.cells] for row in body]

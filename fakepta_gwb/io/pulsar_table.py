@@ -69,7 +69,7 @@ def read_pulsar_table(path: PathLike) -> list[PulsarRow]:
         if len(row.cells) > len(header.cells) or _is_ragged(file, row, header):
             raise file.error(
                 row.line,
-                f"there are {len(row.cells)} values for {len(header.cells)} columns. Is a value "
+                f"the row has {len(row.cells)} cells for {len(header.cells)} columns. Is a value "
                 "missing, or does one hold the separator, as a decimal comma or a space would?",
             )
         pulsar = _pulsar(file, numbers, row, columns)

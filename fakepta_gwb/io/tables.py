@@ -8,7 +8,8 @@ from dataclasses import dataclass
 from .text import TextFile, tidy
 
 _SEPARATORS = ("\t", ";", ",", "|", " ")
-_COMMENT = ("#", "%", "//")
+# A spreadsheet's #N/A or #DIV/0! opens a broken row, not a comment.
+_COMMENT = re.compile(r'[ \t"]*(#(?!N/A|[A-Z/0]+[!?])|%|//)')
 
 
 @dataclass(frozen=True)
@@ -23,7 +24,8 @@ def split_rows(file: TextFile, fits: Callable[[list[str]], bool]) -> list[Row]:
     lines = [
         (number, line)
         for number, line in enumerate(tidy(file.text).split("\n"), 1)
-        if line.strip(' \t,;|"') and not re.fullmatch(r"sep=.|[-=+|:\s]{3,}", line.strip(" "))
+        if line.strip(' \t,;|"')
+        and not re.fullmatch(r"sep=.|```\w*|[-=+|:\s]{3,}", line.strip(" "))
     ]
     if not lines:
         raise file.error(None, "the file is empty")
@@ -32,13 +34,16 @@ def split_rows(file: TextFile, fits: Callable[[list[str]], bool]) -> list[Row]:
         return [_split(file, number, line, separator) for number, line in chosen]
 
     sample = lines[:200] + lines[200:][-200:]
-    best = max(_SEPARATORS, key=lambda s: sum(fits(row.cells) for row in rows(s, sample)))
-    return rows(best, lines)
+    tried = {separator: rows(separator, sample) for separator in _SEPARATORS}
+    scores = {s: sum(fits(row.cells) for row in found) for s, found in tried.items()}
+    if not any(scores.values()):  # the likeliest separator makes for the clearest complaint
+        scores = {s: sum(len(row.cells) for row in found) for s, found in tried.items()}
+    return rows(max(scores, key=scores.__getitem__), lines)
 
 
 def _split(file: TextFile, number: int, line: str, separator: str) -> Row:
-    commented = line.lstrip(' \t"').startswith(_COMMENT)
-    line = line.lstrip(' \t"#%/') if commented else re.sub(r"\s+#.*", "", line)
+    commented = bool(_COMMENT.match(line))
+    line = line.lstrip(' \t"#%/') if commented else re.sub(r"\s+#(?!N/A|[A-Z/0]+[!?]).*", "", line)
     if separator == " ":
         # Keep a unit in brackets with its heading.
         line = re.sub(r" (?=[(\[])", "", " ".join(line.split()))

@@ -32,7 +32,7 @@ def computational_correlation(
         raise InputError(f"angle must lie between 0 and pi radians; it reaches {angles.max()}.")
     values = _computational(ell, m, angles.ravel(), stokes).reshape(angles.shape)
     if convention == "paper":
-        values = values * (-1) ** ell * math.sqrt(4 * np.pi) * (1 if stokes == "I" else 1j)
+        values = values * (-1) ** ell * math.sqrt(4 * np.pi) * (1 if stokes == "I" else -1j)
     return values
 
 

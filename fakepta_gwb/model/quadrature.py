@@ -1,9 +1,9 @@
 """Quadrature of S(f) exp(2 pi i f tau) over a band, for every lag tau up to a given reach.
 
 The band is cut into a few panels. Each gets Gauss-Legendre nodes in a stretched variable in which
-both a power law and the oscillation are easy. Where S has structure that those nodes miss, the panel
-gets the Gauss rule of the measure S(f) df instead. The node count therefore depends on the band and
-the reach alone, however rough S is.
+both a power law and the oscillation are easy. Where S has structure that those nodes miss, the
+panel gets the Gauss rule of the measure S(f) df instead. The node count therefore depends on the
+band and the reach alone, however rough S is.
 """
 
 import math

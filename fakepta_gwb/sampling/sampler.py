@@ -267,11 +267,9 @@ class Sampler:
     def _evaluator(self, tilted: bool) -> BatchEvaluator:
         if tilted not in self._evaluators:
             f, seen = self._process.frequencies, self._observations
-            # Realisations with their own index may be as strong at the top of the band as anywhere.
-            profile = (
-                np.where(f > 0.9 * f.max(), 1.0, 0.3)
-                if tilted
-                else np.sqrt(self._process.variances())
-            )
+            profile = np.sqrt(self._process.variances())
+            profile[f == 0] = np.linalg.norm(profile)  # the constant offsets all the others
+            if tilted:  # with its own index, a realisation may be strongest anywhere
+                profile = np.where(f > 0.9 * f.max(), 1.0, 0.3)
             self._evaluators = {tilted: BatchEvaluator(f, profile, seen.times, seen.reach)}
         return self._evaluators[tilted]
