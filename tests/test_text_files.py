@@ -131,7 +131,8 @@ def test_units_empty_cells_and_unused_columns(tmp_path):
         (fg.read_spectrum, "1 1\n100 1", "line 1: .*f_nHz"),
         (fg.read_spectrum, "f hc\n1e-9 1e-14\n1e-8 1e-15", "line 1: .*residual PSD"),
         (fg.read_spectrum, "#N/A,1\n2e-9,1\n3e-9,1", "line 1: .*no number"),
-        (read_parameters, "log10_A,gamma\n,4\n-15,3", "line 2: .*no number"),
+        (read_parameters, "log10_A,gamma\n,4.5\n-15,3.5", "line 2: .*no number"),
+        (fg.read_sky_map, "2,1\n" * 12, "line 1: commas may part"),
         (read_parameters, "gamma\nn/a\n3", "line 2: .*no number"),
         (fg.read_noise, "a key,1\nb_efac,1", "line 1: .*separator"),
         (fg.read_noise, '{"a_efac": 1,\n "a_efac": 2}', "line 2: a_efac is 2, but 1"),
@@ -165,3 +166,8 @@ def test_sky_maps_in_three_formats(tmp_path):
     for path in tmp_path.iterdir():
         sky = fg.read_sky_map(path)
         np.testing.assert_equal([sky.intensity, sky.circular], maps)
+
+
+def test_a_header_settles_what_commas_mean(tmp_path):
+    values = read_parameters(saved(tmp_path, "log10_A,gamma\n-15,3\n-14,4"))
+    np.testing.assert_equal(values, {"log10_A": [-15, -14], "gamma": [3, 4]})

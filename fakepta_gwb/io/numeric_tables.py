@@ -1,6 +1,7 @@
 """Tables of numbers: a spectrum, parameter values or a sky map."""
 
 import re
+from collections.abc import Collection
 from pathlib import Path
 
 import numpy as np
@@ -58,8 +59,8 @@ def read_spectrum(path: PathLike) -> tuple[Floats, Floats]:
 def read_parameters(path: PathLike) -> dict[str, Floats]:
     """The columns log10_A and gamma, in either order, of a table with one row a realisation."""
     file = TextFile(path)
-    titles, body, table = _read_numbers(file, None)
     known = {"log10a": "log10_A", "gamma": "gamma"}
+    titles, body, table = _read_numbers(file, None, known)
     headers = [[known.get(heading(cell), "") for cell in row.cells] for row in titles]
     names = next((cells for cells in reversed(headers) if any(cells)), [])
     below = titles[len(headers) - headers[::-1].index(names) :] if names else []
@@ -77,7 +78,7 @@ def read_sky_map(path: PathLike) -> SkyMap:
     source = Path(path).expanduser()
     name = source.name.lower()
     if not name.endswith((".fits", ".fits.gz", ".fit", ".npy")):
-        maps = _read_numbers(TextFile(source), None)[2].T
+        maps = _read_numbers(TextFile(source), None, ("i", "v"))[2].T
     elif not source.is_file():
         raise MissingFileError(f"{path} does not exist.")
     else:
@@ -103,10 +104,14 @@ def _is_frequency(title: str) -> bool:
     )
 
 
-def _read_numbers(file: TextFile, width: int | None) -> tuple[list[Row], list[Row], Floats]:
+def _read_numbers(
+    file: TextFile, width: int | None, names: Collection[str] = ()
+) -> tuple[list[Row], list[Row], Floats]:
     """The lines above the numbers, the rows of numbers, and their values."""
 
     def fits(cells: list[str]) -> bool:
+        if len(cells) > 1 and all(heading(cell) in names for cell in cells):
+            return True  # a header of known `names` settles what a comma means
         return len(cells) == (width or len(cells) or 1) and all(map(is_number, cells))
 
     rows = split_rows(file, fits)

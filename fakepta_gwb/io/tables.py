@@ -5,7 +5,7 @@ import re
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from .text import TextFile, tidy
+from .text import TextFile, is_number, tidy
 
 _SEPARATORS = ("\t", ";", ",", "|", " ")
 # A spreadsheet's #N/A or #DIV/0! opens a broken row, not a comment.
@@ -36,7 +36,12 @@ def split_rows(file: TextFile, fits: Callable[[list[str]], bool]) -> list[Row]:
     sample = lines[:200] + lines[200:][-200:]
     tried = {separator: rows(separator, sample) for separator in _SEPARATORS}
     scores = {s: sum(fits(row.cells) for row in found) for s, found in tried.items()}
-    if not any(scores.values()):  # the likeliest separator makes for the clearest complaint
+    best = max(scores.values())
+    tied = [[row for row in tried[s] if fits(row.cells)] for s in tried if scores[s] == best > 0]
+    if len({len(found[-1].cells) for found in tied if all(map(is_number, found[-1].cells))}) > 1:
+        cause = "commas may part the columns or mark decimals. Use decimal points"
+        raise file.error(tied[0][0].line, cause)
+    if not best:  # the likeliest separator makes for the clearest complaint
         scores = {s: sum(len(row.cells) for row in found) for s, found in tried.items()}
     return rows(max(scores, key=scores.__getitem__), lines)
 
