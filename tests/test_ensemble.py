@@ -170,6 +170,7 @@ def test_statistics_accumulate_and_match_their_theory(psrs, tmp_path, options):
             )
         if name != "cross_fourier":
             assert np.nanmax(np.abs(statistic.mean - statistic.theory) / statistic.error) < 4.5
+    assert (totals.statistics()["cross_fourier"].theory is None) == ("gamma" in options)
 
 
 def test_memory_does_not_grow_with_the_count(psrs, tmp_path):

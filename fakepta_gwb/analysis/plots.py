@@ -82,11 +82,13 @@ def plot_by_bin(
     bars: str = "error",
     angle: int | None = None,
     scale: float = 1.0,
+    shift: float = 0.0,
 ) -> Any:
     """A statistic times `scale` against the bin number k, with its theory as a line.
 
     `series` picks the colour and marker. `bars` is "error" (of the mean) or "scatter". A statistic
-    of pairs needs the index of an angular bin in `angle`.
+    of pairs needs the index of an angular bin in `angle`. `shift` moves the points sideways, in
+    the axis's unit, to part series that overlap.
     """
     if (statistic.angles is None) != (angle is None):
         raise InputError(
@@ -96,7 +98,7 @@ def plot_by_bin(
         np.arange(1, len(statistic.mean) + 1),
         np.s_[:] if angle is None else np.s_[:, angle],
     )
-    ax = _draw(ax, bins, statistic, part, label, series, bars, scale)
+    ax = _draw(ax, bins, statistic, part, label, series, bars, scale, shift)
     ax.xaxis.get_major_locator().set_params(integer=True)
     ax.set_xlabel("Fourier bin k = f T")
     return ax
@@ -111,11 +113,14 @@ def plot_by_angle(
     bars: str = "error",
     k: int = 1,
     scale: float = 1.0,
+    shift: float = 0.0,
 ) -> Any:
     """Bin `k` of a statistic of pairs against separation in degrees. Otherwise as `plot_by_bin`."""
     if statistic.angles is None or _checks.count("k", k) > len(statistic.mean):
         raise InputError(f"This statistic has no angular bins in Fourier bin {k}.")
-    ax = _draw(ax, np.degrees(statistic.angles), statistic, k - 1, label, series, bars, scale)
+    ax = _draw(
+        ax, np.degrees(statistic.angles), statistic, k - 1, label, series, bars, scale, shift
+    )
     ax.set(xlabel="Separation (degrees)", xlim=(0, 180), xticks=range(0, 181, 30))
     return ax
 
@@ -164,12 +169,14 @@ def _draw(
     series: int,
     bars: str,
     scale: float,
+    shift: float,
 ) -> Any:
     ax = ax or _pyplot().figure().add_subplot()
     spread = getattr(statistic, _checks.choice("kind of bars", bars, ("error", "scatter")))
     colour, marker = COLOURS[series % len(COLOURS)], MARKERS[series % len(MARKERS)]
     style = {"color": colour, "marker": marker, "linestyle": "", "markersize": 5, "capsize": 2}
-    ax.errorbar(x, scale * statistic.mean[part], abs(scale) * spread[part], label=label, **style)
+    means, spreads = scale * statistic.mean[part], abs(scale) * spread[part]
+    ax.errorbar(x + shift, means, spreads, label=label, **style)
     if statistic.theory is not None:
         theory = scale * statistic.theory[part]
         known = np.isfinite(theory)

@@ -60,8 +60,9 @@ def cross_fourier(
 ) -> Statistic:
     """{alpha beta} / sqrt({alpha^2} {beta^2}) for each bin, with {} the mean over pulsars.
 
-    It is dimensionless. Its theory is that of the numerator over the expected denominator, which
-    is good to a part in the number of pulsars. The arguments are as for `variances`.
+    It is dimensionless. Its theory is that of the numerator over the expected denominator. That
+    is exact where it is zero, as on a whole window; after a timing fit or with unequal spans it
+    holds only for many pulsars of like power. The arguments are as for `variances`.
     """
     data = coefficient_pair(alpha, beta, expected)
     aa, bb, ab = (_own_products(data, kind, expected) for kind in _PAIRS)

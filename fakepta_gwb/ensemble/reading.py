@@ -75,7 +75,7 @@ class Ensemble:
         """`analysis.paper_statistics` (s^2) over the finished realisations, with their theory.
 
         The theory includes the noise and the fit. Where parameters vary it is their average, and
-        there is no `theory_scatter`.
+        there is no `theory_scatter`; the cross-Fourier ratio then has a theory only if it is zero.
         """
         chunks, drawer = self._finished_chunks(), self._drawer
         if not chunks:
@@ -94,6 +94,9 @@ class Ensemble:
                 )
         stand_in = np.ones((1, len(drawer.psrs), self.settings["bins"]))
         theories = paper_statistics(stand_in, stand_in, expected=drawer.expected(chunks), **options)
+        ratio = theories["cross_fourier"]
+        if drawer.varies and (np.abs(np.asarray(ratio.theory)) > 1e-9).any():
+            theories["cross_fourier"] = replace(ratio, theory=None)  # no ratio of the averages
         return {
             name: replace(
                 theory,
