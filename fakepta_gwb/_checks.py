@@ -29,7 +29,7 @@ def choice(what: str, value: Any, choices: Collection[str]) -> str:
     if not isinstance(value, str) or value not in choices:
         raise InputError(
             f"Unknown {what} {reprlib.repr(value)}.{suggestion(value, choices)} "
-            f"The choices are: {', '.join(choices)}."
+            f"The choices are: {', '.join(choices) or 'none'}."
         )
     return str(value)
 

@@ -3,6 +3,7 @@
 import importlib
 import inspect
 import warnings
+from collections.abc import Iterable
 from types import ModuleType
 
 
@@ -48,6 +49,12 @@ def warn(message: str) -> None:
     while frame and frame.f_globals.get("__name__", "").startswith("fakepta_gwb."):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, FakeptaGWBWarning, stacklevel=level)
+
+
+def listing(items: Iterable[str], most: int = 12) -> str:
+    """Names for a message, cut short after `most`."""
+    names = list(items)
+    return ", ".join(names[:most]) + (f" and {len(names) - most} more" if names[most:] else "")
 
 
 def require(module: str, extra: str) -> ModuleType:

@@ -1,6 +1,7 @@
 """Signals common to an array, added to its pulsars and recorded in fakepta's form."""
 
 import copy
+import zlib
 from collections.abc import Iterable
 from typing import Any
 
@@ -8,11 +9,12 @@ from numpy.typing import ArrayLike
 
 from . import _checks
 from .constants import REFERENCE_MHZ
-from .errors import InputError
+from .errors import InputError, warn
 from .model.background import Background
 from .model.description import describe_sky
 from .model.skies import FiniteDistance, KinematicDipole, NamedCorrelation, PointSources
 from .model.sky_map import SkyMap
+from .model.spectra import without_power_law
 from .pulsars import ledger
 from .pulsars.waveforms import checked_delay
 from .sampling.observations import pulsar_list
@@ -66,10 +68,11 @@ def add_common_correlated_noise(
         params: The spectrum's parameters, such as `log10_A` and `gamma`.
     """
     psrs = pulsar_list(psrs)
-    if h_map is not None:
-        if not (isinstance(orf, str) and orf == "anisotropic"):
-            raise InputError(f"h_map needs orf='anisotropic'; orf is {orf!r}.")
+    params = without_power_law(spectrum, params)
+    if h_map is not None and isinstance(orf, str) and orf == "anisotropic":
         orf = SkyMap(h_map)
+    elif h_map is not None:
+        warn(f"h_map is passed over: it needs orf='anisotropic', and orf is {orf!r}.")
     background = Background(
         spectrum, orf, f_min=f_min, f_max=f_max, f_psd=f_psd, custom_psd=custom_psd, **params
     )
@@ -156,7 +159,10 @@ def inject(
     records = ledger.sinusoid_records(sampler, f, amplitudes, variances)
     sky = sampler.background._sky
     matrix = sampler._process.intensity_matrix(changes)
+    # Tells the pulsars that were drawn together from those of another call.
+    array = zlib.crc32(" ".join(sampler.names).encode())
     for index, record in enumerate(records):
+        record["array"] = array
         record["params"] |= changed
         record["hmap"] = sky.intensity if isinstance(sky, SkyMap) else None
         if isinstance(sky, NamedCorrelation):

@@ -6,12 +6,12 @@ from typing import Any
 
 from . import _checks
 from ._checks import Floats
-from .errors import warn
+from .errors import listing, warn
 from .inject import inject
 from .model.background import Background
 from .pulsars import noise_values, white
 from .pulsars.copying import copy_array, copy_pulsar
-from .pulsars.intrinsic import NOISE_METHODS, noises_in_dictionary
+from .pulsars.intrinsic import NOISE_METHODS, follows_dictionary, noises_in_dictionary
 from .pulsars.pulsar import Pulsar
 from .pulsars.timing import TimingFit
 from .sampling.sampler import Sampler
@@ -76,13 +76,23 @@ def blank_array(
 ) -> list[Pulsar]:
     """Copies with no signal, holding the noise values that every realisation will use."""
     blanks = copy_array(psrs, noisedict)
+    unlike = []
     for psr in blanks:
-        for record in psr.signal_model.values():
+        for signal, record in psr.signal_model.items():
             if "fourier" in record and "orf" not in record:
                 record["keys"] = []  # the values of intrinsic noise serve the fresh draw
+                unlike += [] if follows_dictionary(psr, signal) else [f"{psr.name}_{signal}"]
         psr.make_ideal()
         if recipe.white == "paper":
             psr.noisedict = white.randomised(psr, "paper", "tnequad", True, seed)
+    if unlike and recipe.red != "none":
+        warn(
+            f"Fresh noise follows the power laws of the noise dictionary, which do not describe "
+            f"the present {listing(unlike)}. Add that noise to the mock yourself."
+        )
+    given = noise_values.set_by_user(noisedict or {})
+    if recipe.white == "paper" and any(str(k).endswith(noise_values.WHITE_ENDINGS) for k in given):
+        warn("The dictionary's white-noise values are passed over, since white is 'paper'.")
     if noisedict is None:
         noise_values.report_unused(
             blanks, {k: v for psr in blanks for k, v in psr.noisedict.items()}
@@ -114,7 +124,7 @@ class Simulation:
                 warn(doubt)
         idle = [n.name for n in self.white if n and n.model["ecorr"] and not n.has_ecorr]
         if idle and recipe.white == "noisedict":
-            warn(f"ECORR has no effect on {', '.join(idle)}: no epoch has two TOAs within 1 s.")
+            warn(f"ECORR has no effect on {listing(idle)}: no epoch has two TOAs within 1 s.")
 
     def mock(
         self, seed: Seed, log10_A: float | None = None, gamma: float | None = None

@@ -143,6 +143,35 @@ def test_bad_input_gets_one_line_and_writes_nothing(flags, config, message, fold
     assert [path.name for path in folder.iterdir()] == ["config.toml"]
 
 
+def test_flags_override_a_recorded_run(folder, capsys):
+    assert main(["simulate", *SMALL]) == 0
+    again = ["simulate", "--config", "mock/run.toml"]
+    assert main([*again, "--orf", "none", "--out", "noise"]) == 0
+    assert main([*again, "--array", "noise", "--out", "on_files"]) == 0
+    assert_close(residuals("on_files"), residuals("mock"), 1e-12)
+    assert capsys.readouterr().err == ""
+    (folder / "noise.json").write_text('{"efac": 2}')
+    assert main([*again, "--noise", "noise.json", "--out", "other"]) == 0
+    assert "passed over, since white is 'paper'" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("flags", "status", "message"),
+    [
+        ("simulate --array table.csv --span 20", 2, "--span would have no effect"),
+        ("simulate --config idle.toml", 2, "convention in the config file would have no effect"),
+        ("simulate --array 2 --method periodic --f-max 3e-7", 0, "use --components"),
+        ("ensemble --array 2 --gamma 3 --gamma-prior 3 5", 2, "made to vary"),
+        ("ensemble --array 2 --seed 1 --count 20 --range 0:10", 0, "whole chunks of 20"),
+    ],
+)
+def test_settings_that_cannot_act_are_reported(flags, status, message, folder, capsys):
+    (folder / "table.csv").write_text("name,ra,dec,span\nA,10,-20,5\n")
+    (folder / "idle.toml").write_text("convention = 'paper'")
+    assert main(flags.split()) == status
+    assert message in capsys.readouterr().err
+
+
 def test_plot_and_recover(enterprise, folder, capsys):
     assert main(["simulate", *SMALL]) == main(["plot", "mock"]) == main(["recover", "mock"]) == 0
     assert "(injected -14.60)" in capsys.readouterr().out

@@ -143,8 +143,42 @@ print(json.dumps([rows, done, data.attrs, names]))
     with pytest.raises(fg.InputError, match=r"4 to 7 .* not finished"):
         ensemble.residuals()
     (tmp_path / "e" / "residuals" / "0.0").unlink()
-    with pytest.raises(fg.FileFormatError, match="lacks a finished chunk"):
+    with pytest.raises(fg.InputError, match=r"0 to 3 .* not finished"):
         ensemble.residuals(0, 4)
+
+
+@pytest.mark.parametrize(
+    ("output", "file"), [("residuals", "residuals/1.0"), ("statistics", "alpha_beta_std/1.0.0")]
+)
+def test_a_lost_file_is_drawn_again(psrs, tmp_path, output, file):
+    options = {"seed": 1, "chunk_size": 4, "output": output}
+    ensemble = run_ensemble(psrs, BACKGROUND, tmp_path / "e", 10, **options)
+    before = (tmp_path / "e" / file).read_bytes()
+    (tmp_path / "e" / file).unlink()
+    assert ensemble.finished == ensemble.statistics()["alpha_beta"].count == 6
+    assert run_ensemble(psrs, BACKGROUND, tmp_path / "e", 10, **options).finished == 10
+    assert (tmp_path / "e" / file).read_bytes() == before
+
+
+def test_a_noise_dictionary_switches_its_noise_on(psrs, tmp_path):
+    options = {"seed": 1, "noisedict": NOISE, "gamma": Normal(13 / 3, 1.0)}
+    implied = run_ensemble(psrs, BACKGROUND, tmp_path / "a", 4, **options)
+    options |= {"white": "noisedict", "red": "periodic"}
+    assert_same_rows(
+        stacked(implied), stacked(run_ensemble(psrs, BACKGROUND, tmp_path / "b", 4, **options))
+    )
+
+
+def test_coefficients_say_how_they_were_made(psrs, tmp_path):
+    sampler, options = fg.Sampler(psrs, BACKGROUND), {"output": "coefficients", "bins": 47}
+    for measured, label, expected in (
+        (False, "whole window", sampler.coefficients(4, 1)),
+        (True, "measured", analysis.fourier_coefficients(psrs, sampler.residuals(4, 1), 47)),
+    ):
+        path = tmp_path / label
+        ensemble = run_ensemble(psrs, BACKGROUND, path, 4, seed=1, measured=measured, **options)
+        assert_close(ensemble.coefficients(), np.array(expected), 1e-11)
+        assert label in ensemble.to_xarray().attrs["coefficients"]
 
 
 def test_zeros_are_stored_as_zeros(psrs, tmp_path):

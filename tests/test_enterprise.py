@@ -152,6 +152,28 @@ def test_free_noise_tables_and_priors(psrs):
         fg.enterprise_model(psrs, priors={"clock_gama": (4, 5)})
 
 
+def test_residuals_of_unknown_origin_get_the_dictionarys_noise(psrs):
+    values = {"efac": 1.0, "log10_ecorr": -6.5, "red_noise_log10_A": -13.5, "red_noise_gamma": 3}
+    known = fg.mock_array(psrs, noisedict=values, rng=1)
+    unknown = fg.copy_array(psrs, values)
+    for psr, source in zip(unknown, known, strict=True):
+        psr.residuals = source.residuals
+    likelihoods = []
+    for array in (known, unknown):
+        fg.add_common_correlated_noise(array, rng=1, **LAW)
+        pta = fg.enterprise_model(array, vary_noise=True)
+        likelihoods.append(pta.get_lnlikelihood(analysis.injected_parameters(array)))
+    assert likelihoods[0] == pytest.approx(likelihoods[1], abs=1e-6)
+
+
+def test_halves_of_an_array_are_not_one_correlated_injection(psrs):
+    for seed, half in enumerate((psrs[:2], psrs[2:])):
+        fg.add_common_correlated_noise(half, rng=seed, **LAW)
+    with pytest.raises(fg.InputError, match="different injections"):
+        fg.enterprise_model(psrs)
+    assert fg.enterprise_model(psrs, orf="curn").param_names == ["gw_gamma", "gw_log10_A"]
+
+
 def test_what_the_model_cannot_hold_is_reported(psrs):
     fg.add_kinematic_dipole(psrs, 0.1, polarization=1.0, **LAW)
     psrs[0].add_deterministic(lambda toas: 1e-7 * np.sin(toas / YEAR))

@@ -155,7 +155,6 @@ BAD_OPTIONS = {
     "3 rows for 4 pulsars": {"orf": np.eye(3)},
     "two position vectors": {"orf": lambda psrs: 1},
     "needs a HEALPix map": {"orf": "anisotropic"},
-    "h_map needs": {"h_map": np.ones(12)},
     "not negative": {"spectrum": lambda f, **_: 1e-8 - f},
     "whole spectrum": {"custom_psd": np.ones(30)},
     "rising": {"f_psd": F[::-1]},
@@ -170,6 +169,46 @@ def test_bad_options_change_nothing(psrs, message):
     with pytest.raises(ValueError, match=message):
         add(psrs, **LAW | BAD_OPTIONS[message])
     assert_unchanged(psrs, before)
+
+
+def test_arguments_that_fakepta_leaves_idle_get_a_warning(psrs):
+    table = {"spectrum": "custom", "custom_psd": power_law(F), "f_psd": F, "rng": 1}
+    add(psrs, **table)
+    expected = psrs[0].residuals
+    for idle, message in ((LAW, "log10_A and gamma will be"), ({"h_map": np.ones(12)}, "h_map is")):
+        with pytest.warns(fg.FakeptaGWBWarning, match=f"{message} passed over"):
+            add(psrs, **table, **idle)
+        assert_close(psrs[0].residuals, expected, 1e-9)
+
+
+def test_a_free_spectrum_is_pointed_to_the_periodic_method(psrs):
+    table = np.where(np.arange(30) == 4, 1e-6, 1e-20)
+    with pytest.warns(fg.FakeptaGWBWarning, match="spike at 1.06e-08 Hz.*periodic"):
+        add(psrs, spectrum="custom", custom_psd=table)
+    add(psrs, spectrum="custom", custom_psd=table, method="periodic")
+
+
+def test_residuals_zeroed_by_hand_hold_no_earlier_signal(psrs):
+    add(psrs, rng=1, **LAW)
+    expected, psrs[0].residuals = psrs[0].residuals, 0 * psrs[0].residuals
+    add(psrs, rng=1, **LAW)
+    assert_close(psrs[0].residuals, expected, 1e-12)
+
+
+def test_replacing_a_fitted_signal_asks_for_a_new_fit(psrs):
+    add(psrs, **LAW)
+    psrs[0].fit_timing_model()
+    with pytest.warns(fg.FakeptaGWBWarning, match=r"fit_timing_model\(\) again"):
+        add(psrs, log10_A=-25, gamma=4)
+    psrs[0].fit_timing_model()
+    assert np.abs(psrs[0].residuals).max() < 1e-14
+
+
+def test_a_mock_read_by_enterprise_is_not_doubled_silently(enterprise, psrs, tmp_path):
+    add(psrs, **LAW)
+    theirs = read_with_enterprise(fg.save_array(psrs, tmp_path / "mock"))
+    with pytest.warns(fg.FakeptaGWBWarning, match="may already hold gw_common"):
+        add(theirs, **LAW)
 
 
 BAD_PULSARS = {

@@ -221,7 +221,8 @@ def test_every_signal_can_be_rebuilt_and_removed(enterprise, journey, tmp_path):
     }[journey]()
     for name, delay in added.items():
         assert_close(psr.reconstruct_signal([name]), delay[order], 1e-9)
-    psr.remove_signal()
+    with pytest.warns(fg.FakeptaGWBWarning, match="The timing fit .* stays"):
+        psr.remove_signal()
     assert_close(psr.residuals, (added["white_noise"] + added["timing_fit"])[order], 1e-9)
     assert not psr.signal_model and not any(key.endswith("gamma") for key in psr.noisedict)
     with pytest.raises(fg.InputError, match="Unknown signal"):

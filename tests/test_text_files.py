@@ -130,6 +130,7 @@ def test_units_empty_cells_and_unused_columns(tmp_path):
         (fg.read_spectrum, "1e-9 1\n2e-9 -1", "line 2: .*negative"),
         (fg.read_spectrum, "1 1\n100 1", "line 1: .*f_nHz"),
         (fg.read_spectrum, "f hc\n1e-9 1e-14\n1e-8 1e-15", "line 1: .*residual PSD"),
+        (fg.read_pulsar_table, "name,ra (deg),dec\nA,19:09:47,5", "line 2: .*looks like hours"),
         (fg.read_spectrum, "#N/A,1\n2e-9,1\n3e-9,1", "line 1: .*no number"),
         (read_parameters, "log10_A,gamma\n,4.5\n-15,3.5", "line 2: .*no number"),
         (fg.read_sky_map, "2,1\n" * 12, "line 1: commas may part"),
@@ -145,6 +146,49 @@ def test_units_empty_cells_and_unused_columns(tmp_path):
 def test_ambiguous_files_name_the_line_and_cause(read, text, message, tmp_path):
     with pytest.raises(fg.FileFormatError, match=rf"input\.txt, {message}"):
         read(saved(tmp_path, text))
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        "GW frequency,h_c",
+        "fobs,hc",
+        "x,strain",
+        "# frequency [Hz]   characteristic strain",
+        "f,S_h",
+        "f,Ω_gw",
+        "f,log10_psd",
+        "f (mHz),PSD",
+        "Frequency (1/day),PSD",
+        "Frequency [nHz],PSD (ms^2/Hz)",
+        "f,PSD (µs²/Hz)",
+        "f,psd (yr^3)",
+        "f,power (s^2)",
+        "f,psd\nHz,us^2/Hz",
+        "f_nHz,psd\nHz,s^2/Hz",
+    ],
+)
+def test_a_spectrum_in_other_terms_is_refused(header, tmp_path):
+    with pytest.raises(fg.FileFormatError, match=r"line \d: .*residual PSD in s\^2/Hz"):
+        fg.read_spectrum(saved(tmp_path, header + "\n1e-6,1e-4\n2e-6,1e-5\n"))
+
+
+@pytest.mark.parametrize(
+    ("header", "unit"),
+    [
+        ("f_Hz,psd_s2_per_Hz", 1),
+        ("# From a strain of 1e-15\nfreq,S(f)", 1),
+        ("f,psd\n# model 3, log spacing of 2 rows", 1),
+        ("# frequency [µHz]   PSD [s^2 Hz^-1]", 1e-6),
+        ("f,psd\nuHz,s²/Hz", 1e-6),
+        ("fuHz,P (s^3)", 1e-6),
+        ("GW frequency (yr⁻¹),PSD", 1 / 31557600),
+        ("f (1/yr),psd", 1 / 31557600),
+    ],
+)
+def test_a_spectrums_heading_gives_the_unit(header, unit, tmp_path):
+    f, psd = fg.read_spectrum(saved(tmp_path, header + "\n1e-3,1e-4\n2e-3,1e-5\n"))
+    np.testing.assert_allclose([f / unit, psd], [[1e-3, 2e-3], [1e-4, 1e-5]])
 
 
 def test_a_folder_of_noise_files(tmp_path):

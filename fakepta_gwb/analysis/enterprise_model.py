@@ -8,13 +8,14 @@ import numpy as np
 from .. import _checks
 from .._checks import Floats
 from .._fakepta import quiet_import
-from ..errors import InputError, require, warn
+from ..errors import InputError, listing, require, warn
 from ..model import correlations
 from ..model.spectra import rescaling
-from ..pulsars import noise_values
+from ..pulsars import ledger, noise_values, white
 from ..pulsars.copying import copy_array
-from ..pulsars.intrinsic import NOISE_METHODS
+from ..pulsars.intrinsic import NOISE_METHODS, noises_in_dictionary
 from ..pulsars.noise_values import EQUADS, NEGLIGIBLE
+from ..sampling.seeds import Seed
 from . import records
 
 PRIORS = {"log10_A": (-18.0, -11.0), "gamma": (0.0, 7.0), "log10_scale": (-4.0, 4.0)}
@@ -34,8 +35,9 @@ def enterprise_model(
     """An enterprise `PTA` that matches the signals on record in `psrs`.
 
     The timing model is marginalised. EFAC, EQUAD, ECORR and intrinsic noise are fixed at their
-    injected values. Each background has free `<name>_log10_A` and `<name>_gamma`, or for a table or
-    function `<name>_log10_scale`, the logarithm of a factor on its amplitude.
+    injected values; where the residuals hold more than was injected, as real data do, at those of
+    the noise dictionary. Each background has free `<name>_log10_A` and `<name>_gamma`, or for a
+    table or function `<name>_log10_scale`, the logarithm of a factor on its amplitude.
 
     A finite-window background is a Fourier basis at the quadrature nodes of its band, which is the
     injected process itself, correlations between bins included.
@@ -51,7 +53,8 @@ def enterprise_model(
         priors: Uniform ranges by parameter name. The defaults for a background are
             log10_A (-18, -11) and gamma (0, 7).
     """
-    psrs = copy_array(psrs)
+    psrs = _with_real_noise(psrs)
+    white.report_lost_values(psrs)
     if orf is not None:
         _checks.choice("orf", orf, correlations.NAMED)
     if method is not None:
@@ -73,7 +76,7 @@ def enterprise_model(
         s for psr in psrs for s, record in psr.signal_model.items() if "fourier" not in record
     }
     if left_out:
-        warn(f"The model leaves out the deterministic signals: {', '.join(sorted(left_out))}.")
+        warn(f"The model leaves out the deterministic signals: {listing(sorted(left_out))}.")
     pta = builder.base.PTA([models[psr.name](psr) for psr in psrs])
     for name in priors or {}:
         _checks.choice("parameter in priors", name, pta.param_names)
@@ -87,12 +90,25 @@ def injected_parameters(psrs: Iterable[Any]) -> dict[str, float]:
     Amplitudes are log10 of a strain at 1/yr, and indices are dimensionless.
     """
     values: dict[str, float] = {}
-    for psr in copy_array(psrs):
+    for psr in _with_real_noise(psrs):
         for signal, record in psr.signal_model.items():
             if "fourier" in record:
                 prefix = _prefix(signal) if "orf" in record else f"{psr.name}_{signal}"
                 values |= {f"{prefix}_{key}": value for key, value in _truth(psr, signal).items()}
     return values
+
+
+def _with_real_noise(psrs: Iterable[Any]) -> list[Any]:
+    """Copies in which residuals of unknown origin have their dictionary's noise on record."""
+    psrs = copy_array(psrs)
+    for psr in filter(ledger.has_unrecorded_part, psrs):
+        if psr.white_model is None and white.wants_ecorr(psr):
+            psr.white_model = {"ecorr": True, "dt": 1.0, "min_toas": 2}
+        residuals = psr.residuals
+        for noise in noises_in_dictionary(psr, "periodic", leave=psr.signal_model):
+            noise.inject(psr, Seed(0), {})  # for its record alone
+        psr.residuals = residuals
+    return psrs
 
 
 def _prefix(signal: str) -> str:
@@ -123,14 +139,14 @@ class _Builder:
             values = {"efac": noise.scale, equad: noise.equad_as(equad)}
             for key, value in (values | {"log10_ecorr": noise.log10_ecorr}).items():
                 constants[f"{psr.name}_{backend}_{key}"] = NEGLIGIBLE if value is None else value
-        fixed, white = self.parameter.Constant, self.white_signals
+        fixed, kinds = self.parameter.Constant, self.white_signals
         split = {"selection": self.selections.Selection(self.selections.by_backend)}
-        signals = [white.MeasurementNoise(fixed(), fixed() if tempo else None, **split)]
+        signals = [kinds.MeasurementNoise(fixed(), fixed() if tempo else None, **split)]
         if not tempo:
-            signals.append(white.TNEquadNoise(fixed(), **split))
+            signals.append(kinds.TNEquadNoise(fixed(), **split))
         model = psr.white_model or {"ecorr": False}
         if model["ecorr"] and (model["dt"], model["min_toas"]) == (1.0, 2):
-            signals.append(white.EcorrKernelNoise(fixed(), method="sherman-morrison", **split))
+            signals.append(kinds.EcorrKernelNoise(fixed(), method="sherman-morrison", **split))
         elif model["ecorr"]:
             basis = self.utils.create_quantization_matrix(dt=model["dt"], nmin=model["min_toas"])
             prior = self.gp.ecorr_basis_prior(log10_ecorr=fixed())
@@ -161,11 +177,16 @@ class _Builder:
         bins: int | None,
     ) -> Any:
         record, name = psrs[0].signal_model[signal], _prefix(signal)
+        shared = (
+            "f",
+            "psd",
+            "orf",
+            "idx",
+            *(["array"] if (orf or record["orf"]) != "curn" else []),
+        )
         for psr in psrs:
             other = psr.signal_model[signal]
-            if not all(
-                np.array_equal(record[key], other[key]) for key in ("f", "psd", "orf", "idx")
-            ):
+            if not all(np.array_equal(record.get(key), other.get(key)) for key in shared):
                 raise InputError(
                     f"{signal} in {psr.name} and in {psrs[0].name} comes from different injections."
                 )

@@ -16,7 +16,7 @@ from ..model.background import Background
 from ..model.skies import FiniteDistance, KinematicDipole, PointSources
 from ..model.sky_map import SkyMap
 from ..model.spectra import NAMED, parameter_defaults
-from ..pulsars.arrays import BUILT_IN, make_array
+from ..pulsars.arrays import BUILT_IN, all_state, make_array
 from ..pulsars.pulsar import Pulsar
 from .settings import Settings, is_name
 
@@ -82,14 +82,22 @@ def _array(settings: Settings, seed: int, subbands: int) -> tuple[list[Pulsar], 
         return load_array(path), True
     else:
         rows = read_pulsar_table(path)
+
+    def unless_in_table(name: str, default: float | None) -> Any:
+        return (
+            None
+            if isinstance(rows, list) and all_state(rows, name)
+            else settings.get(name, default)
+        )
+
     psrs = make_array(
         rows,
         isotropic=isinstance(rows, int) and settings.get("isotropic", False),
-        Tobs=settings.get("span"),
-        cadence=settings.get("cadence", 14.0),
+        Tobs=unless_in_table("span", None),
+        cadence=unless_in_table("cadence", 14.0),
         gaps=settings.get("gaps", 0.0),
         jitter=settings.get("jitter", 0.0),
-        toaerr=settings.get("toaerr", 1e-7),
+        toaerr=unless_in_table("toaerr", 1e-7),
         subbands=settings.get("subbands", subbands),
         rng=seed,
     )

@@ -21,6 +21,7 @@ from ..io.atomic import check_target, new_folder
 from ..io.folders import PICTURE_FILE, RUN_FILE, load_array, replacement_rule, write_array
 from ..io.numeric_tables import read_parameters
 from ..mock import mock_array
+from ..pulsars.noise_values import has_white_values, set_by_user
 from .building import Job, build_job
 from .settings import Settings
 
@@ -36,6 +37,7 @@ def simulate(settings: Settings) -> None:
     _warn_of_bias(job)
     options = asdict(job.recipe) | {"noisedict": job.noisedict}
     psrs = mock_array(job.psrs, job.background, rng=seed, **options)
+    _warn_of_short_band(settings, job)
     with new_folder(out, replacement_rule(overwrite)) as folder:
         write_array(psrs, folder, pickle)
         (folder / RUN_FILE).write_text(settings.as_toml(), "utf-8")
@@ -61,11 +63,13 @@ def run_ensemble(settings: Settings) -> None:
     options = asdict(job.recipe) | varying | {"output": settings.get("output", "residuals")}
     options |= {"bins": settings.get("bins"), "angular_bins": settings.get("angular_bins", 15)}
     options |= {"chunk_size": settings.get("chunk_size"), "noisedict": job.noisedict}
-    options["realisations"] = _range(settings.get("range"), count)
+    options["measured"] = settings.get("measured", False)
+    options["realisations"] = wanted = _range(settings.get("range"), count)
     workers, scheduler = settings.get("workers"), settings.get("scheduler")
     if workers is not None and (scheduler or not workers):
         raise InputError("Give --workers, 1 or more, or --scheduler, but not both.")
     settings.check_all_used()
+    _warn_of_short_band(settings, job)
     if options["output"] == "residuals":
         _warn_of_bias(job)
     started = time.perf_counter()
@@ -78,6 +82,11 @@ def run_ensemble(settings: Settings) -> None:
     print(f"  array       {_array_summary(job.psrs)}")
     size, seconds = result.settings["chunk_size"], time.perf_counter() - started
     print(f"  run         seed {seed}, chunks of {size:,}, {seconds:.1f} s")
+    if wanted and (wanted.start % size or (wanted.stop % size and wanted.stop < count)):
+        warn(
+            f"--range was rounded out to whole chunks of {size}. Jobs with neighbouring ranges "
+            "repeat that work, unless their ranges are multiples of --chunk-size."
+        )
 
 
 def export(arguments: argparse.Namespace) -> None:
@@ -127,6 +136,11 @@ def _warn_of_bias(job: Job) -> None:
         )
 
 
+def _warn_of_short_band(settings: Settings, job: Job) -> None:
+    if job.recipe.method == "periodic" and "f_max" in settings and "components" not in settings:
+        warn("--f-max can only lower the band of --method periodic. To raise it, use --components.")
+
+
 def _varying_parameters(settings: Settings) -> dict[str, Any]:
     table = settings.get("parameters")
     varying: dict[str, Any] = {} if table is None else dict(read_parameters(table))
@@ -135,6 +149,8 @@ def _varying_parameters(settings: Settings) -> dict[str, Any]:
             if name in varying:
                 raise InputError(f"{name} has both a prior and a column in {table}; give one.")
             varying[name] = ensemble.Uniform(*bounds)
+        if name in varying and settings.chosen(name):
+            raise InputError(f"{name} is both set to one value and made to vary; give one.")
     return varying
 
 
@@ -185,6 +201,8 @@ def _noise_summary(psrs: list[Any], job: Job) -> str:
         origin = "the paper's ranges" if job.recipe.white == "paper" else "the noise dictionary"
         with_ecorr = sum(psr.white_model["ecorr"] for psr in psrs)
         parts.append(f"white from {origin} (ECORR in {with_ecorr})")
+        bare = sum(not has_white_values(p.name, p.backends, set_by_user(p.noisedict)) for p in psrs)
+        parts += [f"default white values in {bare}"] if bare else []
     for signal, label in (("red_noise", "red"), ("dm_gp", "DM"), ("chrom_gp", "chromatic")):
         if holders := sum(signal in psr.signal_model for psr in psrs):
             parts.append(f"{label} in {holders}")

@@ -18,7 +18,11 @@ class Settings:
 
     def __init__(self, command: str, flags: dict[str, Any], config: str | None) -> None:
         self._options = options_of(command)
+        self._is_record = False
         self._given = {} if config is None else self._read_config(TextFile(config), command)
+        # A run.toml lists defaults too, which a flag may leave idle through no fault of the user's.
+        self._chosen = set(flags) | set(() if self._is_record else self._given)
+        self._flags = set(flags)
         for name, value in flags.items():
             option = self._options[name]
             value = option.read(option.flag, value)
@@ -28,13 +32,21 @@ class Settings:
     def __contains__(self, name: str) -> bool:
         return name in self._given
 
+    def chosen(self, name: str) -> bool:
+        """Whether the user set this, and did not just inherit it from an earlier run."""
+        return name in self._chosen
+
     def get(self, name: str, default: Any = None) -> Any:
         self._used[name] = self._given.get(name, default)
         return self._used[name]
 
     def check_all_used(self) -> None:
         """Refuse a setting that the others leave without effect."""
-        if idle := [self._options[name].flag for name in self._given if name not in self._used]:
+        if idle := [
+            self._options[name].flag if name in self._flags else f"{name} in the config file"
+            for name in self._given
+            if self.chosen(name) and name not in self._used
+        ]:
             raise InputError(
                 f"{' and '.join(idle)} would have no effect with these settings. "
                 "docs/command-line.md lists which go together."
@@ -59,6 +71,7 @@ class Settings:
         for key, value in parsed.items():
             name = key.replace("-", "_")
             if name == "version":
+                self._is_record = True
                 continue
             found = re.search(rf"(?m)^[ \t\[\"']*{re.escape(key)}\b", file.text)
             line = file.text.count("\n", 0, found.start()) + 1 if found else None

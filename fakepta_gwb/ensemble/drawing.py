@@ -40,8 +40,7 @@ class Drawer:
         assert self.simulation.sampler is not None
         self.sampler = self.simulation.sampler
         self.ends = np.cumsum([len(psr.toas) for psr in self.psrs])
-        # With nothing but the background, its coefficients need no time series.
-        self.direct = self.simulation.signal_only and settings["output"] != "residuals"
+        self.direct = not settings["measured"]  # coefficients with no time series
 
     @cached_property
     def estimator(self) -> FourierEstimator:

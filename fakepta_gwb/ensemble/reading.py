@@ -157,14 +157,11 @@ class Ensemble:
         size = 8 * (rows.stop - rows.start) * np.prod(array.shape[1:], dtype=float)
         limits.check_memory(f"Reading {name}", size, "Read a part, with start and stop.")
         try:
-            values = array[rows]
+            return array[rows]
         except ValueError as error:
-            raise FileFormatError(f"{self.path} has a damaged chunk of {name}: {error}.") from error
-        if np.isnan(values.reshape(len(values), -1)[:, 0]).any():
             raise FileFormatError(
-                f"{self.path} lacks a finished chunk of {name}. Was it copied whole?"
-            )
-        return values
+                f"{self.path} has a damaged chunk of {name} ({error}). Delete its file, and resume."
+            ) from error
 
     def _stored_moments(self, name: str, chunks: list[int]) -> Iterator[tuple[int, Floats, Floats]]:
         for first in range(0, len(chunks), 1024):

@@ -41,8 +41,8 @@ def run_ensemble(
     output: str = "residuals",
     log10_A: Any = None,
     gamma: Any = None,
-    white: str = "none",
-    red: str = "none",
+    white: str | None = None,
+    red: str | None = None,
     post_fit: bool = False,
     noisedict: Mapping[str, Any] | None = None,
     method: str = "exact",
@@ -50,6 +50,7 @@ def run_ensemble(
     Tspan: float | None = None,
     pinned: bool = False,
     bins: int | None = None,
+    measured: bool = False,
     angular_bins: int = 15,
     chunk_size: int | None = None,
     realisations: range | None = None,
@@ -70,8 +71,11 @@ def run_ensemble(
         log10_A: With `gamma`, a `Uniform` or `Normal` prior, or a list of `count` values, in the
             place of the background's value.
         white: With `red`, `post_fit`, `noisedict`, `method`, `components`, `Tspan` (seconds) and
-            `pinned`, as for `mock_array`. By default there is no noise.
+            `pinned`, as for `mock_array`. There is no noise by default, unless given `noisedict`.
         bins: Fourier bins to keep; by default all for coefficients, and otherwise 14.
+        measured: Measure the coefficients from the residuals, as `FourierEstimator` does. With
+            noise or a fit they always are. Otherwise they are those of the whole window, which
+            is quicker but differs for pulsars that do not span it.
         angular_bins: Bins of separation for the statistics.
         chunk_size: Realisations in each piece of work, and of the store.
         realisations: Draw only the chunks that this range touches, as one job of an array does.
@@ -102,9 +106,12 @@ def run_ensemble(
     seed = earlier.get("seed", int(np.random.randint(2**31))) if seed is None else seed
     seed = _checks.count("seed", seed, 0)
 
+    white = white or ("none" if noisedict is None else "noisedict")
+    red = red or ("none" if noisedict is None else "periodic")
     recipe = Recipe(method, components, Tspan, bool(pinned), white, red, bool(post_fit))
     blanks = blank_array(psrs, noisedict, recipe, Seed(seed))
-    sampler = Simulation(blanks, background, recipe).sampler
+    simulation = Simulation(blanks, background, recipe)
+    sampler = simulation.sampler
     assert sampler is not None
     sources, listed = _parameter_sources(sampler, count, {"log10_A": log10_A, "gamma": gamma})
     settings = {
@@ -112,6 +119,7 @@ def run_ensemble(
         "seed": seed,
         "output": _checks.choice("output", output, OUTPUTS),
         "bins": _bins(sampler, output, bins),
+        "measured": bool(measured) or not simulation.signal_only or output == "residuals",
         "angular_bins": _checks.count("angular_bins", angular_bins),
         "parameters": sources,
         "background": describe(background, sampler.positions),
@@ -152,7 +160,12 @@ def _parameter_sources(
             listed[name] = _checks.one_each(name, value, count, "realisations (or a prior)")
             sources[name] = {"listed": hashlib.sha256(listed[name].tobytes()).hexdigest()}
             extremes[name] = np.array([listed[name].min(), listed[name].max()])
-    sampler.coefficients(2, 0, **extremes)  # so that a bad extreme fails now, not hours in
+    try:
+        sampler.coefficients(2, 0, **extremes)  # so that a bad extreme fails now, not hours in
+    except InputError as error:
+        if not any(isinstance(value, priors.Normal) for value in given.values()):
+            raise
+        raise InputError(f"{error} A Normal prior must be usable out to 6 sigma.") from error
     return sources, listed
 
 

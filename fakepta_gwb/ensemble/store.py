@@ -5,7 +5,9 @@ Data that were never written read as NaN, and a chunk's `done` flag is written a
 
 import hashlib
 import json
+import os
 from collections.abc import Sequence
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -55,8 +57,22 @@ class Store:
         return range(start // self.chunk_size, -(-stop // self.chunk_size))
 
     def unfinished(self, chunks: range) -> list[int]:
-        done = self["done"][chunks.start : chunks.stop]
-        return (np.flatnonzero(done != 1) + chunks.start).tolist()
+        """Chunks that are not flagged as done, or whose files have been lost since."""
+        flags = self["done"][chunks.start : chunks.stop]
+        return [
+            chunk
+            for chunk, flag in zip(chunks, flags, strict=True)
+            if flag != 1 or not all(os.path.exists(f"{a}{chunk}{b}") for a, b in self._chunk_files)
+        ]
+
+    @cached_property
+    def _chunk_files(self) -> list[tuple[str, str]]:
+        """What stands before and after the chunk's number in the path of each of its files."""
+        return [
+            (f"{self.path / name}{os.sep}", ".0" * (array.ndim - 1))
+            for name, array in self._group.arrays()
+            if array.attrs["_ARRAY_DIMENSIONS"][0] in ("realisation", "chunk")
+        ]
 
 
 def is_store(path: Path) -> bool:
@@ -92,6 +108,9 @@ def create(
             format_version=FORMAT_VERSION,
             version=__version__,
             seed=str(settings["seed"]),
+            coefficients="measured from residuals"
+            if settings["measured"]
+            else "of the whole window",
             settings=json.dumps(plain.encode(settings)),
         )
 

@@ -108,7 +108,10 @@ def _columns(psr: Pulsar) -> dict[str, Any]:
     columns |= getattr(psr, "extra_columns", {})
     for name, values in columns.items():
         if np.shape(values) != (size,):
-            raise InputError(f"{psr.name}: {name} has shape {np.shape(values)} for {size} TOAs.")
+            raise InputError(
+                f"{psr.name}: {name} has shape {np.shape(values)} for {size} TOAs. If you cut the "
+                "TOAs, cut every array that has a row for each, those in psr.flags too."
+            )
     if not np.isfinite(psr.residuals).all():
         raise InputError(f"The residuals of {psr.name} hold NaN or infinity.")
     if not psr.Mmat.shape[1]:

@@ -9,6 +9,7 @@ from urllib.parse import quote
 
 from .. import limits
 from ..errors import FileFormatError, InputError, MissingFileError
+from ..pulsars import white
 from ..pulsars.copying import copy_array, copy_pulsar
 from ..pulsars.pulsar import Pulsar
 from ..sampling.observations import check_unique, pulsar_list
@@ -80,8 +81,11 @@ def write_array(psrs: list[Any], folder: Path, pickle: bool = False) -> None:
             "Two pulsar names differ only in case, which some disks cannot tell apart."
         )
     merged: dict[str, Any] = {}
+    own = [psr for psr in psrs if getattr(psr, "white_model", None)]
     for index, (psr, name) in enumerate(zip(psrs, names, strict=True)):
         merged |= write_pulsar(copy_pulsar(psr), folder / name, index)
+    white.report_lost_values(own)
+    white.report_absent_ecorr(own)
     values = {key: value for key, value in merged.items() if value is not None}
     (folder / NOISE_FILE).write_text(json.dumps(values, indent=2) + "\n", "ascii")
     if pickle:

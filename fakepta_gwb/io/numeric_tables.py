@@ -7,15 +7,12 @@ from pathlib import Path
 import numpy as np
 
 from .._checks import Floats
-from ..constants import fyr
 from ..errors import FileFormatError, MissingFileError
 from ..model.sky_map import SkyMap
 from .atomic import PathLike
+from .spectrum_headings import spectrum_layout
 from .tables import Row, heading, split_rows
 from .text import Numbers, TextFile, is_number
-
-_FREQUENCY_UNITS = {"nhz": 1e-9, "uhz": 1e-6, "1yr": fyr, "yr1": fyr}
-_NO_PSD = re.compile(r"hc|strain|omega|rho|charac|log|ln|.*(us2|ns2|yr)")
 
 
 def read_spectrum(path: PathLike) -> tuple[Floats, Floats]:
@@ -25,18 +22,8 @@ def read_spectrum(path: PathLike) -> tuple[Floats, Floats]:
     """
     file = TextFile(path)
     titles, body, table = _read_numbers(file, 2)
-    headers = [row for row in titles if len(row.cells) == 2 and any(map(_is_frequency, row.cells))]
-    for title in headers[-1:]:
-        first, second = map(heading, title.cells)
-        if not _is_frequency(first):
-            table, first, second = table[:, ::-1], second, first
-        if first.startswith(("log", "ln")) or _NO_PSD.match(second):
-            raise file.error(
-                title.line,
-                f"the columns are {title.cells}; they must be the frequency in Hz and the "
-                "residual PSD in s^2/Hz, which is h_c^2 / (12 pi^2 f^3)",
-            )
-        table[:, 0] *= next((v for unit, v in _FREQUENCY_UNITS.items() if first.endswith(unit)), 1)
+    swapped, unit = spectrum_layout(file, titles)
+    table = (table[:, ::-1] if swapped else table) * [unit, 1.0]
     seen = set()
     for row, (f, psd) in zip(body, table, strict=True):
         if not 1e-13 <= f <= 1e-2:
@@ -96,12 +83,6 @@ def read_sky_map(path: PathLike) -> SkyMap:
         return SkyMap(*maps)
     except ValueError as error:
         raise FileFormatError(f"{path}: {error}") from error
-
-
-def _is_frequency(title: str) -> bool:
-    return bool(
-        re.fullmatch(r"(log10|log|ln)?(freq.*|(f|nu)(gw)?([nu]?hz|1yr|yr1)?)", heading(title))
-    )
 
 
 def _read_numbers(

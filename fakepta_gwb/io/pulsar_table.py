@@ -118,6 +118,9 @@ def _pulsar(
         elif field in ("ra", "dec") and not is_number(cell) and _SEXAGESIMAL.fullmatch(cell):
             hours = field == "ra" and (unit == "" or factor == 15.0) and not re.search("[d°]", cell)
             values[field] = _sexagesimal(file, row.line, cell, hours)
+            if field == "ra" and not hours and not re.search("[d°]", cell) and values[field] < 24:
+                cause = f"ra is {cell!r}, which looks like hours, under a heading in {unit}"
+                raise file.error(row.line, f"{cause}. Head it ra for hours, or write 19d09m47s")
         elif field in ("ra", "dec"):
             if unit in ("hms", "dms"):
                 raise file.error(row.line, f"{field} is {cell!r}; write it as 12:34:56.7")

@@ -10,7 +10,7 @@ import numpy as np
 from .. import _checks, spectrum
 from .._checks import Floats
 from ..constants import fyr
-from ..errors import InputError
+from ..errors import InputError, warn
 from .quadrature import STEEPEST_INDEX
 
 NAMED: dict[str, Callable[..., Floats]] = {
@@ -75,6 +75,18 @@ class Spectrum:
         with np.errstate(all="ignore"):
             slope = np.log(self._smooth_part(above, T) / self._smooth_part(below, T))
             return np.where(np.isfinite(slope), slope / np.log(above / below), np.nan)
+
+    def report_spikes(self, T: float) -> None:
+        """Warn of a lone high row in a table: interpolation keeps under 60% of its bin's power."""
+        if self.table is not None:
+            below, middle, above = self.table[:-2], self.table[1:-1], self.table[2:]
+            floor = np.maximum(below, above)
+            if (spikes := np.flatnonzero((floor > 0) & (middle > 30 * floor))).size:
+                warn(
+                    f"The table has a spike at {np.asarray(self.grid(T))[spikes[0] + 1]:.3g} Hz, "
+                    "which log-log interpolation makes far narrower than a bin. For a free "
+                    "spectrum use method='periodic'; for a line, list more frequencies."
+                )
 
     def variable(self) -> dict[str, float]:
         """The parameters that only scale or tilt the spectrum, with their values."""
@@ -146,6 +158,14 @@ def make_spectrum(given: Any, f_psd: Any, custom_psd: Any, params: dict[str, Any
     if f_psd is not None and result.fixed_bins not in (None, len(f_psd)):
         raise InputError(f"There are {result.fixed_bins} alphas for {len(f_psd)} values of f_psd.")
     return result
+
+
+def without_power_law(given: Any, params: dict[str, Any]) -> dict[str, Any]:
+    """fakepta's injectors let `log10_A` and `gamma` stand idle beside spectrum="custom"."""
+    idle = [key for key in ("log10_A", "gamma") if key in params and given == "custom"]
+    if idle:
+        warn(f"custom_psd is the whole spectrum, so {' and '.join(idle)} will be passed over.")
+    return {key: value for key, value in params.items() if key not in idle}
 
 
 def parameter_defaults(name: str) -> dict[str, Any]:

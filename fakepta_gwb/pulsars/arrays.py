@@ -12,7 +12,7 @@ import numpy as np
 from .. import _checks, limits
 from .._checks import Floats
 from ..constants import REFERENCE_MHZ, day, yr
-from ..errors import InputError
+from ..errors import InputError, warn
 from ..model.correlations import positions_of
 from ..sampling.observations import check_unique
 from ..sampling.seeds import Rng, as_seed
@@ -110,6 +110,8 @@ def make_array(
     def column(key: str, what: str, given: Any, default: float) -> Floats:
         values = _checks.one_each(what, default if given is None else given, len(rows), "pulsars")
         _checks.positive(what, values.min())
+        if given is not None and all_state(rows, key):
+            warn(f"{what} is passed over: every row states its own {key}.")
         return np.array([getattr(row, key) or v for row, v in zip(rows, values, strict=True)])
 
     spans = column("span", "Tobs", Tobs, _YEARS) * (yr / day)
@@ -158,6 +160,11 @@ def make_array(
     if noisedict is not None:
         apply_noisedict(psrs, noisedict)
     return psrs
+
+
+def all_state(rows: Sequence[PulsarRow], key: str) -> bool:
+    """Whether every row has its own span, cadence or toaerr."""
+    return all(getattr(row, key) or (key == "span" and row.first_mjd) for row in rows)
 
 
 def _epochs(

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .. import _checks
-from ..errors import InputError, warn
+from ..errors import InputError, listing, warn
 from ..sampling.observations import check_toas, pulsar_list
 from . import ledger, noise_values
 from .pulsar import Pulsar
@@ -31,7 +31,8 @@ def copy_array(
     Args:
         psrs: The originals, which are not changed.
         custom_noisedict: Noise values to replace the pulsars' own. A pulsar for which it has no
-            white-noise value keeps its own. A warning lists the keys that were not used.
+            white-noise value keeps its own. Warnings list the keys that were not used, and the
+            intrinsic noises that it leaves without values.
         custom_models: Bin counts by pulsar name, as for `Pulsar`'s `custom_model`.
     """
     copies = [copy_pulsar(psr) for psr in pulsar_list(psrs)]
@@ -54,24 +55,32 @@ def model_for(name: str, models: Any) -> Any:
 
 
 def apply_noisedict(psrs: list[Pulsar], given: Mapping[str, Any]) -> None:
-    uncovered = []
+    uncovered, dropped = [], []
     for psr in psrs:
         backends, before = noise_values.backends_of(psr), psr.noisedict
         from_dictionary = psr.custom_model == noise_values.model_from(psr.name, before)
-        psr.init_noisedict(given)
+        processes = noise_values.processes_in(psr)
+        psr.noisedict = copy.deepcopy(noise_values.select(psr.name, backends, given))
         if not noise_values.has_white_values(psr.name, backends, psr.noisedict):
             uncovered.append(psr.name)
-            endings = tuple(kind for kinds in noise_values.WHITE_KINDS for kind in kinds)
+            endings = noise_values.WHITE_ENDINGS
             psr.noisedict |= {key: value for key, value in before.items() if key.endswith(endings)}
         for record in psr.signal_model.values():
             if "keys" in record:
                 # What the user supplied outlives the signal, as scripts for fakepta expect.
                 record["keys"] = [key for key in record["keys"] if key not in psr.noisedict]
                 psr.noisedict |= {key: before[key] for key in record["keys"] if key in before}
+        kept = noise_values.processes_in(psr)
+        dropped += [f"{psr.name}_{signal}" for signal in processes if signal not in kept]
         if from_dictionary:
             psr.custom_model = noise_values.model_from(psr.name, before | psr.noisedict)
     if uncovered and given:
-        warn(f"The noise dictionary has no white-noise values for {', '.join(uncovered)}.")
+        warn(f"The noise dictionary has no white-noise values for {listing(uncovered)}.")
+    if dropped and given:
+        warn(
+            f"The noise dictionary replaces the pulsars' own values, and has none for "
+            f"{listing(dropped)}. Add them to it if you want that noise."
+        )
     noise_values.report_unused(psrs, given)
 
 

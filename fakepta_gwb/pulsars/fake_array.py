@@ -1,6 +1,6 @@
 """fakepta's `make_fake_array`: a random array that already holds noise."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import numpy as np
@@ -87,7 +87,7 @@ def make_fake_array(
             phis[i],
             distances[i],
             freqs,
-            noisedict,
+            None if noisedict is None else noise_values.select(name, backend_lists[i], noisedict),
             model_for(name, custom_model),
             {"F0": (spins[i], draw.uniform(1e-13, 1e-12))},
             backend_lists[i],
@@ -107,7 +107,8 @@ def make_fake_array(
                 )
         psrs.append(psr)
     if noisedict is not None:
-        noise_values.report_unused(psrs, noisedict)
+        taken = {key for psr in psrs for key in psr.noisedict}  # each pulsar has reported on these
+        noise_values.report_unused(psrs, {k: v for k, v in noisedict.items() if k not in taken})
     return psrs
 
 
@@ -123,8 +124,10 @@ def _distances(pdist: Any, count: int) -> list[list[float]]:
 def _backend_lists(backends: Any, count: int, draw: np.random.Generator) -> list[Any]:
     if backends is None:
         return [[f"backend_{k}" for k in range(size)] for size in draw.integers(1, 3, count)]
-    if isinstance(backends, str) or all(isinstance(backend, str) for backend in backends):
-        return [backends] * count
+    if not isinstance(backends, Collection):
+        raise InputError(f"backends must be a name, a list, or a list of lists, not {backends!r}.")
+    if all(isinstance(backend, str) for backend in backends):
+        return [[backends] if isinstance(backends, str) else backends] * count
     if len(backends) != count:
         raise InputError(f"backends has {len(backends)} lists for {count} pulsars.")
     return list(backends)

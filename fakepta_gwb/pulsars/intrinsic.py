@@ -1,6 +1,7 @@
 """Red, DM, chromatic and system noise, drawn by the same sampler as the background."""
 
 import inspect
+from collections.abc import Container
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ from .._checks import Floats
 from ..constants import REFERENCE_MHZ
 from ..errors import InputError, warn
 from ..model.background import Background
-from ..model.spectra import NAMED, parameter_defaults
+from ..model.spectra import NAMED, parameter_defaults, without_power_law
 from ..sampling.sampler import Sampler
 from ..sampling.seeds import Seed, as_seed
 from . import ledger, noise_values
@@ -78,7 +79,11 @@ def add_named_noise(
     rng = given.pop("rng", None)
     keys = ("components", "method", "Tspan", "f_min", "f_max", "idx", "freqf", "custom_psd")
     options = {key: value for key in keys if (value := given.pop(key, None)) is not None}
-    tabulated, explicit = "custom_psd" in options or spectrum == "custom", dict(given)
+    for key in given.keys() & {"backend", "orf", "name", "signal"}:
+        raise InputError(f"{signal} takes no {key}. For one backend's noise, see add_system_noise.")
+    tabulated = "custom_psd" in options or spectrum == "custom"
+    given = without_power_law(spectrum, given)
+    explicit = dict(given)
     bins = _model_bins(psr, signal)
     if not bins and "components" not in options:
         if given or tabulated:
@@ -108,15 +113,15 @@ def add_named_noise(
     noise.inject(psr, as_seed(rng), explicit)
 
 
-def noises_in_dictionary(psr: Any, method: str) -> list[IntrinsicNoise]:
-    """Every power-law noise that the pulsar's noise dictionary describes."""
+def noises_in_dictionary(psr: Any, method: str, leave: Container[str] = ()) -> list[IntrinsicNoise]:
+    """Every power-law noise that the pulsar's noise dictionary describes, but those in `leave`."""
     systems = {f"system_noise_{backend}": backend for backend in noise_values.backends_of(psr)}
     noises = []
     for signal in [*PROCESSES, *systems]:
         stored, bins = noise_values.process_parameters(psr, signal), _model_bins(psr, signal)
         idx = _index(signal, stored)
         stored.pop("idx", None)
-        if not stored:
+        if not stored or signal in leave:
             continue
         if set(stored) != {"log10_A", "gamma"} or not bins:
             reason = "they are no power law's log10_A and gamma" if bins else "it has no bins"
@@ -125,6 +130,19 @@ def noises_in_dictionary(psr: Any, method: str) -> list[IntrinsicNoise]:
         stored |= {"idx": idx, "backend": systems.get(signal), "components": bins, "method": method}
         noises.append(IntrinsicNoise(psr, signal, "powerlaw", **stored))
     return noises
+
+
+def follows_dictionary(psr: Any, signal: str) -> bool:
+    """Whether `noises_in_dictionary` has the spectrum, bins and scaling of a recorded noise."""
+    record, stored = psr.signal_model[signal], noise_values.process_parameters(psr, signal)
+    if signal not in noise_values.processes_in(psr) or record["spectrum"] != "powerlaw":
+        return False
+    top = record.get("band", record["f"])[-1] * psr.Tspan
+    return (
+        record["idx"] == _index(signal, stored)
+        and (not record["idx"] or record.get("freqf", REFERENCE_MHZ) == REFERENCE_MHZ)
+        and abs(top - (_model_bins(psr, signal) or 0)) < 0.51
+    )
 
 
 def covariance(psr: Any, signal: str, freqf: float) -> Floats:

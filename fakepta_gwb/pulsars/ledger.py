@@ -12,7 +12,7 @@ import numpy as np
 from .. import _checks
 from .._checks import Complexes, Floats
 from ..constants import REFERENCE_MHZ
-from ..errors import InputError
+from ..errors import InputError, listing, warn
 from ..model.description import describe_spectrum
 from ..sampling.evaluate import evaluate_few
 from ..sampling.observations import chromatic_scale
@@ -86,6 +86,21 @@ def replace_signal(
     """
     residuals = [current_residuals(psr) for psr in psrs]
     repeats = [i for i, psr in enumerate(psrs) if signal in getattr(psr, "signal_model", ())]
+    repeats = [i for i in repeats if residuals[i].any()]  # not those zeroed by hand since
+    _report_stale_fit([psrs[i] for i in repeats], [signal])
+    if "orf" in records[0] and (
+        unrecorded := [
+            psr.name
+            for psr, values in zip(psrs, residuals, strict=True)
+            if signal not in getattr(psr, "signal_model", ())
+            and not parameters.keys().isdisjoint(getattr(psr, "noisedict", None) or ())
+            and values.any()
+        ]
+    ):
+        warn(
+            f"{listing(unrecorded)} may already hold {signal}, with no record to take it out by. "
+            "The new one adds to it. Read a mock with load_array to replace its signals."
+        )
     earlier = _rebuild_sinusoids([psrs[i] for i in repeats], signal, REFERENCE_MHZ)
     for index, delay in zip(repeats, earlier, strict=True):
         delays[index] -= delay
@@ -139,7 +154,9 @@ def rebuild(psr: Any, signals: Iterable[str] | str | None, freqf: float = REFERE
 
 def remove(psr: Any, signals: Iterable[str] | str | None, freqf: float) -> None:
     signals = _known(psr, signals)
-    psr.residuals = current_residuals(psr) - rebuild(psr, signals, freqf)
+    residuals = current_residuals(psr) - rebuild(psr, signals, freqf)
+    _report_stale_fit([psr], signals)
+    psr.residuals = residuals
     for signal in signals:
         _forget(psr, signal)
 
@@ -148,6 +165,29 @@ def clear(psr: Any) -> None:
     psr.residuals = np.zeros(len(psr.toas))
     for signal in [*psr.signal_model, *psr.stored_delays]:
         _forget(psr, signal)
+
+
+def rename_keys(psr: Any, name: str) -> None:
+    """Move the noise keys from the pulsar's present name to `name`. Ones already there stay."""
+    old, new = f"{psr.name}_", f"{name}_"
+
+    def renamed(key: str) -> str:
+        moves = str(key).startswith(old) and not (new.startswith(old) and key.startswith(new))
+        return new + key.removeprefix(old) if moves else key
+
+    staying = {key: value for key, value in psr.noisedict.items() if renamed(key) == key}
+    psr.noisedict = {renamed(key): value for key, value in psr.noisedict.items()} | staying
+    for record in psr.signal_model.values():
+        if "keys" in record:
+            record["keys"] = [renamed(key) for key in record["keys"]]
+
+
+def has_unrecorded_part(psr: Any) -> bool:
+    """Whether the residuals hold more than the signals on record, as real data do."""
+    stochastic = [name for name, record in psr.signal_model.items() if "fourier" in record]
+    parts = [rebuild(psr, [signal]) for signal in [*stochastic, *psr.stored_delays]]
+    size = max(np.abs(part).max() for part in [psr.residuals, *parts])
+    return bool(np.abs(psr.residuals - sum(parts)).max() > 1e-8 * size + 1e-14)
 
 
 def mode_variances(record: dict[str, Any]) -> tuple[Floats, Floats]:
@@ -170,6 +210,15 @@ def weight(psr: Any, record: dict[str, Any], freqf: float = REFERENCE_MHZ) -> Fl
     if record.get("backend") is None:
         return scale
     return (np.asarray(psr.backend_flags) == record["backend"]) * (1.0 if scale is None else scale)
+
+
+def _report_stale_fit(psrs: Sequence[Any], signals: list[str]) -> None:
+    fitted = [psr.name for psr in psrs if TIMING_FIT in getattr(psr, "stored_delays", ())]
+    if fitted and signals and TIMING_FIT not in signals:
+        warn(
+            f"The timing fit of {listing(fitted)} stays, with what it absorbed of "
+            f"{listing(signals)}. Call fit_timing_model() again, or remove {TIMING_FIT!r} too."
+        )
 
 
 def _known(psr: Any, signals: Iterable[str] | str | None) -> list[str]:

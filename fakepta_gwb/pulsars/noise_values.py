@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from .. import _checks
-from ..errors import InputError, warn
+from ..errors import InputError, listing, warn
 from ..model.spectra import NAMED, parameter_defaults
 
 EQUADS = ("log10_tnequad", "log10_equad", "log10_t2equad")  # in order of precedence
@@ -18,6 +18,8 @@ WHITE_KINDS = (("efac",), EQUADS, ("log10_ecorr",))
 NEGLIGIBLE = -20.0  # log10 seconds, for a term that an analysis wants and the data lack
 
 _SPECTRUM_PARAMETERS = {key for name in NAMED for key in parameter_defaults(name)}
+WHITE_ENDINGS = tuple(kind for kinds in WHITE_KINDS for kind in kinds)
+_ENDINGS = (*WHITE_ENDINGS, *_SPECTRUM_PARAMETERS, "components", "idx")
 _PULSAR_NAME = re.compile(r"[JB]\d{4}[+-]\d+[A-Za-z]*(?=_|$)")
 
 
@@ -202,8 +204,20 @@ def has_white_values(name: str, backends: Iterable[str], noisedict: Mapping[str,
     return any((n.efac, n.log10_equad, n.log10_ecorr) != (None, None, None) for n in noises)
 
 
-def report_unused(psrs: Sequence[Any], given: Mapping[str, Any]) -> None:
-    """Warn of the values in `given` that mean nothing to any of these pulsars."""
+def set_by_user(noisedict: Mapping[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in noisedict.items() if not isinstance(value, Filled)}
+
+
+def processes_in(psr: Any) -> list[str]:
+    """The intrinsic noises for which the pulsar's noise dictionary has values."""
+    return [signal for signal in _signals(backends_of(psr)) if process_parameters(psr, signal)]
+
+
+def report_unused(psrs: Sequence[Any], given: Mapping[str, Any], *, shared: bool = False) -> None:
+    """Warn of the values in `given` that mean nothing to any of these pulsars.
+
+    A `shared` dictionary also serves pulsars and backends that are not at hand.
+    """
     known = set()
     for psr in psrs:
         name, backends = psr.name, backends_of(psr)
@@ -214,19 +228,25 @@ def report_unused(psrs: Sequence[Any], given: Mapping[str, Any]) -> None:
         known |= {*keys, *(key.removeprefix(f"{name}_") for key in keys)} - {"log10_A", "gamma"}
         known |= {key for record in psr.signal_model.values() for key in record.get("keys", ())}
     names, unused, absent = {psr.name for psr in psrs}, [], Counter[str]()
+    prefixes = tuple(f"{name}_" for name in names)
     for key, value in given.items():
         if key in known or value is None or isinstance(value, Filled):
             continue
         owner = _PULSAR_NAME.match(str(key))
         if owner and owner[0] not in names:
             absent[owner[0]] += 1
-        else:
+        elif not shared or str(key).startswith(prefixes) or not str(key).endswith(_ENDINGS):
             unused.append(str(key))
-    if absent:
-        listed = ", ".join(list(absent)[:6]) + (", ..." if len(absent) > 6 else "")
-        unused.append(f"{absent.total()} keys of {len(absent)} pulsars not in the array ({listed})")
-    if unused:
-        warn(f"Noise values not used: {', '.join(unused)}.")
+    parts = [listing(unused, 30)] if unused else []
+    if absent and not shared:
+        listed = listing(absent, 6)
+        parts.append(f"{absent.total()} keys of {len(absent)} pulsars not in the array ({listed})")
+    cause = ""
+    if any(key.endswith(WHITE_ENDINGS) for key in unused):
+        backends = sorted({backend for psr in psrs for backend in backends_of(psr)})
+        cause = f" White-noise keys must name a pulsar's backend: {listing(backends, 6)}."
+    if parts:
+        warn(f"Noise values not used: {', '.join(parts)}.{cause}")
 
 
 def _signals(backends: Iterable[str]) -> list[str]:

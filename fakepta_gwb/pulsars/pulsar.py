@@ -116,6 +116,17 @@ class Pulsar(PulsarBase):
         self.planetssb = None
         self.pos_t = None
 
+    @property
+    def name(self) -> str:
+        """The pulsar's name. Its keys in `noisedict` follow when it changes."""
+        return vars(self)["name"]
+
+    @name.setter
+    def name(self, name: str) -> None:
+        if "name" in vars(self):
+            ledger.rename_keys(self, name)
+        self.__dict__["name"] = name
+
     def __repr__(self) -> str:
         signals = ", ".join(dict.fromkeys([*self.signal_model, *self.stored_delays])) or "no signal"
         return f"<Pulsar {self.name}: {len(self.toas)} TOAs; {signals}>"
@@ -140,9 +151,9 @@ class Pulsar(PulsarBase):
         if custom_noisedict is None:
             self.noisedict = noise_values.defaults(self.name, backends)
         else:
-            self.noisedict = copy.deepcopy(
-                noise_values.select(self.name, backends, custom_noisedict)
-            )
+            selected = noise_values.select(self.name, backends, custom_noisedict)
+            noise_values.report_unused([self], custom_noisedict, shared=True)
+            self.noisedict = copy.deepcopy(selected)
 
     def update_noisedict(self, prefix: str, dict_vals: Mapping[str, Any]) -> None:
         """Set `<prefix>_<key>` in the noise dictionary for each key of `dict_vals`."""
@@ -150,7 +161,7 @@ class Pulsar(PulsarBase):
 
     def init_tm_pars(self, timing_model: Mapping[str, Any] | None) -> None:
         """Set `tm_pars` to the default (value, error) pairs, updated by `timing_model`."""
-        self.tm_pars: dict[str, Any] = {**timing.DEFAULT_PARAMETERS, **(timing_model or {})}
+        self.tm_pars: dict[str, Any] = timing.parameters(timing_model)
 
     def make_Mmat(self, t0: float = 0.0) -> None:
         """Build fakepta's design matrix, with time counted from `t0` seconds."""
@@ -159,21 +170,13 @@ class Pulsar(PulsarBase):
         self.Mmat = timing.design_matrix(times, self.freqs, spin, len(self.tm_pars) + 1)
 
     def update_position(self, theta: float, phi: float, update_name: bool = False) -> None:
-        """Move to colatitude `theta` and azimuth `phi`, in radians. Noise keys follow the name."""
+        """Move to colatitude `theta` and azimuth `phi`, in radians."""
         self.pos = naming.unit_vector(theta, phi)
         self.theta, self.phi = theta, phi
         if self.pos_t is not None:
             self.pos_t = np.tile(self.pos, (len(self.toas), 1))
         if update_name:
-            old, self.name = f"{self.name}_", self.get_psrname()
-
-            def renamed(key: str) -> str:
-                return f"{self.name}_{key.removeprefix(old)}" if key.startswith(old) else key
-
-            self.noisedict = {renamed(key): value for key, value in self.noisedict.items()}
-            for record in self.signal_model.values():
-                if "keys" in record:
-                    record["keys"] = [renamed(key) for key in record["keys"]]
+            self.name = self.get_psrname()
 
     def get_psrname(self) -> str:
         """fakepta's name for the position, such as J1234-0567. The last digits are decimals."""

@@ -1,5 +1,6 @@
 """The linear timing model: fakepta's design matrix, and a weighted fit of any."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,13 @@ DEFAULT_PARAMETERS = {
     "ELONG": (0.0, 1e-5),
     "ELAT": (0.0, 1e-5),
 }
+
+
+def parameters(given: Mapping[str, Any] | None) -> dict[str, Any]:
+    """The default (value, error) pairs, updated by `given`."""
+    if not isinstance(given or {}, Mapping) or np.ndim((given or {}).get("F0", [0])) != 1:
+        raise InputError(f"tm_params must hold pairs, as in {{'F0': (200, 1e-13)}}, not {given!r}.")
+    return {**DEFAULT_PARAMETERS, **(given or {})}
 
 
 def design_matrix(t: Floats, freqs: Floats, spin: float, columns: int) -> Floats:

@@ -1,15 +1,16 @@
 """EFAC, EQUAD and ECORR."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from .. import _checks
 from .._checks import Floats, Indices
-from ..errors import InputError, warn
+from ..errors import InputError, listing, warn
 from ..sampling.seeds import Seed
 from . import ledger, noise_values
-from .noise_values import EQUADS, Filled
+from .noise_values import EQUADS
 
 # Uniform ranges of EFAC, log10 EQUAD and log10 ECORR.
 RANGES = {
@@ -69,6 +70,10 @@ class WhiteNoise:
                 self.doubts.append(f"{psr.name} has no EFAC for backend {backend}; using 1.")
             for key in noise.passed_over:
                 self.doubts.append(f"{key} is passed over: another spelling takes precedence.")
+            for kind in noise_values.WHITE_ENDINGS:
+                for key in {kind, f"{backend}_{kind}"} & noisedict.keys():
+                    full = f"{psr.name}_{backend}_{kind}"
+                    self.doubts.append(f"{key} is passed over: in psr.noisedict, write {full}.")
             equad = noise.equad_as(EQUADS[0])
             self.variance[rows] = (noise.scale * errors[rows]) ** 2
             self.variance[rows] += 0.0 if equad is None else 100.0**equad
@@ -131,10 +136,41 @@ def randomised(psr: Any, ranges: str, equad: str, ecorr: bool, seed: Seed) -> di
 
 def wants_ecorr(psr: Any) -> bool:
     """Whether the user's noise values include an ECORR."""
-    return any(
-        key.endswith("log10_ecorr") and value is not None and not isinstance(value, Filled)
-        for key, value in psr.noisedict.items()
+    values = noise_values.set_by_user(psr.noisedict)
+    noises = (
+        noise_values.backend_noise(psr.name, values, b) for b in noise_values.backends_of(psr)
     )
+    return any(noise.log10_ecorr is not None for noise in noises)
+
+
+def report_lost_values(psrs: Sequence[Any]) -> None:
+    """Warn of injected white noise that the noise dictionary no longer describes."""
+    if lost := [
+        f"{psr.name} ({backend})"
+        for psr in psrs
+        for backend in (noise_values.backends_of(psr) if psr.white_model else ())
+        if not noise_values.has_white_values(psr.name, [backend], psr.noisedict)
+    ]:
+        warn(
+            f"White noise was injected, but its values are gone from the noisedict of "
+            f"{listing(lost)}. EFAC 1 and no EQUAD stand in for them."
+        )
+
+
+def report_absent_ecorr(psrs: Sequence[Any]) -> None:
+    """Warn of an ECORR that the user set, that an analysis would use, and that the data lack."""
+    if absent := [
+        psr.name
+        for psr in psrs
+        if psr.white_model
+        and not psr.white_model["ecorr"]
+        and not ledger.has_unrecorded_part(psr)
+        and WhiteNoise(psr, noise_values.set_by_user(psr.noisedict), ecorr=True).has_ecorr
+    ]:
+        warn(
+            f"The saved noise values list an ECORR that was not injected into {listing(absent)}. "
+            "Use add_white_noise(add_ecorr=True), or leave ECORR out of the analysis."
+        )
 
 
 def add_white_noise(

@@ -70,6 +70,7 @@ class GaussianProcess:
         else:
             self.band = background.band(self._T, components)
             self.bins = background._bins(self._T, components)
+            self._spectrum.report_spikes(self._T)
             probes = np.geomspace(*self.band, 4096) if self.coupling.follows_index else np.empty(0)
         limits.check("f_max times T", self.band[1] * observations.reach, limits.MAX_CYCLES)
 

@@ -13,7 +13,6 @@ from .._checks import Complexes, Floats
 from ..constants import REFERENCE_MHZ
 from ..errors import InputError
 from ..model.background import Background
-from ..model.quadrature import STEEPEST_INDEX
 from ..model.skies import PointSources
 from .binaries import Binaries
 from .covariance import BinCovariance, bin_covariance, time_covariance, unit_series
@@ -27,6 +26,7 @@ from .threads import run_in_turn, runner
 _BLOCK_BYTES = 48 * 2**20
 _RUN_BYTES = 2**21
 _SMALLEST_BATCH = 4
+_STEEPEST_VARIED_INDEX = 14  # the shared nodes still integrate this to 1e-12
 _USE_AN_ENSEMBLE = (
     "Draw it in parts with start=, or store it as an ensemble: fakepta_gwb.ensemble.run_ensemble, "
     "or the command fakepta-gwb ensemble."
@@ -193,9 +193,9 @@ class Sampler:
             values = _checks.one_each(name, given, n, "realisations")
             if name == "log10_A" and (values >= 0).any():
                 raise InputError(f"log10_A is a logarithm and lies below 0, not at {values.max()}.")
-            if name == "gamma" and (np.abs(values) > STEEPEST_INDEX + 2).any():
+            if name == "gamma" and (np.abs(values) > _STEEPEST_VARIED_INDEX).any():
                 raise InputError(
-                    f"gamma can vary within +-{STEEPEST_INDEX + 2:g}, not to "
+                    f"gamma can vary within +-{_STEEPEST_VARIED_INDEX}, not to "
                     f"{values[np.abs(values).argmax()]}; make a Sampler for that value."
                 )
             shifts.append(values - variable[name])

@@ -1,0 +1,39 @@
+"""Data that a release stored open whole, and its ensembles can still be resumed.
+
+Each archive in `stored/` was written by the first release with that format version. Never write
+one again: add another.
+"""
+
+import shutil
+
+import numpy as np
+import pytest
+from helpers import ROOT, assert_close
+
+import fakepta_gwb as fg
+from fakepta_gwb.cli.main import main
+
+
+@pytest.fixture(params=sorted((ROOT / "tests" / "stored").glob("*.zip")), ids=lambda p: p.stem)
+def stored(request, tmp_path):
+    shutil.unpack_archive(request.param, tmp_path)
+    return tmp_path
+
+
+def test_a_saved_array_rebuilds_its_signals(stored):
+    psrs = fg.load_array(stored / "mock")
+    assert len(psrs) == 2
+    for psr in psrs:
+        parts = ["gw_common", "red_noise", "white_noise", "timing_fit"]
+        assert_close(psr.reconstruct_signal(parts), psr.residuals, 1e-8)
+        assert psr.noisedict["gw_common_log10_A"] == -14.6 and psr.white_model["ecorr"]
+
+
+def test_a_stored_ensemble_resumes_with_the_same_draws(stored):
+    ensemble = fg.ensemble.Ensemble(stored / "ensemble")
+    before = np.hstack(ensemble.residuals())
+    assert_close(np.hstack([psr.residuals for psr in ensemble.pulsars(3)]), before[3], 1e-9)
+    (stored / "ensemble" / "residuals" / "1.0").unlink()
+    run = ["--config", stored / "ensemble" / "run.toml", "--out", stored / "ensemble"]
+    assert main(["ensemble", *map(str, run)]) == 0
+    assert_close(np.hstack(ensemble.residuals()), before, 1e-9)
