@@ -124,6 +124,7 @@ def test_fourier_methods_warn_of_bias(method, capsys):
         ("--gamma __import__('os')", "", "must be a number"),
         ("--polarization 1", "", "--polarization would have no effect"),
         ("--sources 10 --fD 3", "", "give one"),
+        ("--orf hd", "dipole_beta = 0.1", "--orf hd and --dipole-beta each set"),
         ("--dipole-beta 1.5", "", "speed"),
         ("--noise missing.json", "", "does not exist"),
         ("--out config.toml", "", "already exists"),
@@ -161,6 +162,8 @@ def test_flags_override_a_recorded_run(folder, capsys):
         ("simulate --array table.csv --span 20", 2, "--span would have no effect"),
         ("simulate --config idle.toml", 2, "convention in the config file would have no effect"),
         ("simulate --array 2 --method periodic --f-max 3e-7", 0, "use --components"),
+        ("simulate --array 2 --gamma -2/3", 0, "index of the PSD"),
+        ("simulate --array 2 --span 5475", 2, "given in days"),
         ("ensemble --array 2 --gamma 3 --gamma-prior 3 5", 2, "made to vary"),
         ("ensemble --array 2 --seed 1 --count 20 --range 0:10", 0, "whole chunks of 20"),
     ],
@@ -170,6 +173,16 @@ def test_settings_that_cannot_act_are_reported(flags, status, message, folder, c
     (folder / "idle.toml").write_text("convention = 'paper'")
     assert main(flags.split()) == status
     assert message in capsys.readouterr().err
+
+
+def test_a_sky_displaces_the_recorded_default_and_shows_in_the_summary(folder, capsys):
+    assert main(["simulate", *SMALL, "--white", "none"]) == 0
+    sky = ["--dipole-beta", "0.01", "--dipole-direction", "0,1,0"]
+    assert main(["simulate", "--config", "mock/run.toml", *sky, "--out", "sky"]) == 0
+    assert not {"orf", "pickle"} & set(tomllib.loads((folder / "sky" / "run.toml").read_text()))
+    rms = np.sqrt(np.mean([psr.residuals.var() for psr in fg.load_array("sky")]))
+    printed = capsys.readouterr().out
+    assert "beta = 0.01, direction = (0, 1, 0)" in printed and f"rms {1e6 * rms:.3g} us" in printed
 
 
 def test_plot_and_recover(enterprise, folder, capsys):

@@ -141,6 +141,8 @@ def test_free_noise_tables_and_priors(psrs):
     fg.add_common_correlated_noise(psrs, spectrum="custom", f_psd=f, custom_psd=power_law(f), idx=2)
     fg.add_common_correlated_noise(psrs, "monopole", name="clock", components=5, **LAW)
     psrs[0].add_red_noise(**LAW)
+    for psr in psrs:
+        psr.add_white_noise()
     pta = fg.enterprise_model(psrs, vary_noise=True, priors={"clock_gamma": (4, 5)})
     truth = analysis.injected_parameters(psrs)
     assert sorted(truth) == pta.param_names and truth["gw_log10_scale"] == 0
@@ -167,6 +169,7 @@ def test_residuals_of_unknown_origin_get_the_dictionarys_noise(psrs):
 
 
 def test_halves_of_an_array_are_not_one_correlated_injection(psrs):
+    psrs = fg.mock_array(psrs, rng=0)
     for seed, half in enumerate((psrs[:2], psrs[2:])):
         fg.add_common_correlated_noise(half, rng=seed, **LAW)
     with pytest.raises(fg.InputError, match="different injections"):

@@ -42,6 +42,19 @@ def test_a_dictionary_that_drops_a_pulsars_own_noise_says_so(psrs):
     assert not mock[0].signal_model
 
 
+def test_a_dictionary_replaces_white_values_whole_or_not_at_all(psrs):
+    psrs = fg.copy_array(psrs, {"efac": 1.5, "log10_t2equad": -7.0, "log10_ecorr": -7.0})
+    with warns(r"has none for J\S+_equad, J\S+_ecorr"):
+        assert not fg.mock_array(psrs, noisedict={"efac": 2.0})[0].white_model["ecorr"]
+    with warns("Their own, or the defaults, stay"):
+        assert fg.mock_array(psrs, noisedict=RED)[0].white_model["ecorr"]
+
+
+def test_a_model_of_data_without_white_noise_warns_of_its_bias(psrs, enterprise):
+    with warns("No white noise was injected"):
+        fg.enterprise_model(fg.mock_array(psrs, fg.Background(**LAW), white="none"))
+
+
 def test_a_pulsar_reports_unknown_keys_but_not_those_of_others():
     others = {"J1909-3744_X_efac": 2.0, "NUPPI_efac": 2.0, "mine_red_noise_gamma": 3.0}
     with warns(r"not used: equad, log10_tn_equad\.$"):
@@ -55,7 +68,7 @@ def test_a_pulsar_reports_unknown_keys_but_not_those_of_others():
 
 def test_values_for_other_backends_give_a_short_warning_and_no_ecorr(psrs):
     values = {f"{psr.name}_B{i}_log10_ecorr": -6.0 for psr in psrs for i in range(50)}
-    with warns("170 more.*must name a pulsar's backend: sim_GUPPI"):
+    with warns("must name a pulsar's backend: sim_GUPPI.*170 more"):
         mock = fg.mock_array(psrs, noisedict=values | {"efac": 1.0})
     assert not mock[0].white_model["ecorr"]
 

@@ -215,3 +215,21 @@ def test_sky_maps_in_three_formats(tmp_path):
 def test_a_header_settles_what_commas_mean(tmp_path):
     values = read_parameters(saved(tmp_path, "log10_A,gamma\n-15,3\n-14,4"))
     np.testing.assert_equal(values, {"log10_A": [-15, -14], "gamma": [3, 4]})
+
+
+@pytest.mark.parametrize(
+    ("position", "unit"), [("19.163,-37.737", "hours"), ("5.017,-0.659", "rad")]
+)
+def test_positions_in_another_unit_are_reported(position, unit, tmp_path):
+    path, rows = tmp_path / "pulsars.csv", f"\nJ1909-3744,{position}\n"
+    path.write_text("name,ra,dec" + rows)
+    with pytest.warns(fg.FakeptaGWBWarning, match="line 2: the position is far.*J1909-3744"):
+        fg.read_pulsar_table(path)
+    path.write_text(f"name,ra_{unit},{'dec_rad' if unit == 'rad' else 'dec'}" + rows)
+    assert fg.read_pulsar_table(path)[0].ra == pytest.approx(287.45, abs=0.01)
+
+
+def test_a_strain_table_with_no_heading_is_reported(tmp_path):
+    (tmp_path / "strain.txt").write_text("1e-9 2.4e-14\n1e-8 5e-15\n")
+    with pytest.warns(fg.FakeptaGWBWarning, match="line 1.*If the column is a strain"):
+        fg.read_spectrum(tmp_path / "strain.txt")

@@ -81,6 +81,7 @@ def enterprise_model(
     for name in priors or {}:
         _checks.choice("parameter in priors", name, pta.param_names)
     pta.set_default_params(constants)
+    white.report_absent_noise(psrs)
     return pta
 
 

@@ -98,7 +98,10 @@ def _plot_spectrum(ax: Any, psrs: Sequence[Any], signal: str) -> None:
         f = np.geomspace(*background.band(T), 400)
         ax.plot(f, background.psd(f, T), color="black", linestyle="-", label="S(f)")
     method = record.get("method", "periodic")
-    ax.set_title(f"Spectrum of {signal} ({method})", parse_math=False)
+    title = f"Spectrum of {signal} ({method}), in sine (α) and cosine (β) coefficients"
+    if method in ("exact", "full"):
+        title += "\nBins are correlated, so they can all lie on one side of the theory"
+    ax.set_title(title, fontsize=10, parse_math=False)
 
 
 def _plot_correlation(ax: Any, psrs: Sequence[Any], signal: str) -> None:

@@ -152,6 +152,8 @@ def plot_statistics(
     own.set(
         ylabel=r"$\{\alpha\beta\}/\sqrt{\{\alpha^2\}\{\beta^2\}}$", title="Cross-Fourier statistic"
     )
+    if statistics["cross_fourier"].theory is None and variance.theory is not None:
+        own.set_title("Cross-Fourier statistic (no theory when parameters vary)")
     crossed.set(ylabel=r"$\alpha_{a1}\beta_{b1}$ / variance", title="Cross-Fourier pair product")
     spectrum.legend()
     pairs.legend()

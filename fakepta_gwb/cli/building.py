@@ -48,16 +48,15 @@ def build_job(settings: Settings, seed: int, *, noisy: bool) -> Job:
         "red": settings.get("red", "periodic" if noisy or own_values else "none"),
         "post_fit": settings.get("post_fit", False),
     }
-    orf = settings.get("orf", "hd")
     background = None
-    if orf != "none":
+    if settings.get("orf") != "none":
         options |= {
             "method": settings.get("method", "exact"),
             "pinned": settings.get("pinned", False),
         }
         options["components"] = settings.get("components")
         band = {key: settings.get(key) for key in ("f_min", "f_max")}
-        background = Background(orf=_sky(settings, orf), **band, **_spectrum(settings))
+        background = Background(orf=_sky(settings), **band, **_spectrum(settings))
     return Job(psrs, noisedict, background, Recipe(**options))
 
 
@@ -113,6 +112,11 @@ def _spectrum(settings: Settings) -> dict[str, Any]:
                 raise InputError(f"{key} is a setting of its own, not one for --param.")
             _checks.choice(f"{spectrum} parameter", key, parameter_defaults(spectrum))
         own = {"log10_A": settings.get("log10_A", -14.6), "gamma": settings.get("gamma", 13 / 3)}
+        if own["gamma"] < 0:
+            warn(
+                f"gamma is {own['gamma']:.3g}, a spectrum that rises with frequency. It is the "
+                "index of the PSD, 3 - 2 alpha: 13/3 for a strain index alpha of -2/3."
+            )
         return {"spectrum": spectrum} | own | extra
     if not Path(spectrum).expanduser().exists():
         raise MissingFileError(
@@ -123,13 +127,16 @@ def _spectrum(settings: Settings) -> dict[str, Any]:
     return {"spectrum": "custom", "f_psd": f_psd, "custom_psd": custom_psd}
 
 
-def _sky(settings: Settings, orf: str) -> Any:
+def _sky(settings: Settings) -> Any:
     chosen = [flag for flag, names in _SKIES.items() if any(name in settings for name in names)]
     if not chosen:
-        return orf
-    if len(chosen) > 1 or orf != "hd":
-        clash = chosen if orf == "hd" else [f"--orf {orf}", *chosen]
-        raise InputError(f"{' and '.join(clash)} each set the correlation; give one.")
+        return settings.get("orf", "hd")
+    # A sky may take the place of the default that an earlier run recorded.
+    if settings.chosen("orf") or settings.get("orf") not in (None, "hd"):
+        chosen.insert(0, f"--orf {settings.get('orf')}")
+    if len(chosen) > 1:
+        raise InputError(f"{' and '.join(chosen)} each set the correlation; give one.")
+    settings.forget("orf")
     if "dipole_beta" in settings:
         return KinematicDipole(
             settings.get("dipole_beta"),

@@ -14,14 +14,13 @@ from typing import Any
 import numpy as np
 
 from .. import analysis, ensemble
-from ..constants import yr
 from ..ensemble.store import Store, is_store
 from ..errors import InputError, OutputExistsError, require, warn
 from ..io.atomic import check_target, new_folder
 from ..io.folders import PICTURE_FILE, RUN_FILE, load_array, replacement_rule, write_array
 from ..io.numeric_tables import read_parameters
 from ..mock import mock_array
-from ..pulsars.noise_values import has_white_values, set_by_user
+from . import summaries
 from .building import Job, build_job
 from .settings import Settings
 
@@ -31,7 +30,7 @@ def simulate(settings: Settings) -> None:
     if Path(out).expanduser().exists() and not overwrite:
         raise OutputExistsError(f"{out} already exists. Choose another --out, or add --overwrite.")
     check_target(out, replacement_rule(overwrite))
-    seed, pickle = settings.get("seed", secrets.randbelow(2**31)), settings.get("pickle", False)
+    seed, pickle = settings.get("seed", secrets.randbelow(2**31)), bool(settings.get("pickle"))
     job = build_job(settings, seed, noisy=True)
     settings.check_all_used()
     _warn_of_bias(job)
@@ -42,9 +41,9 @@ def simulate(settings: Settings) -> None:
         write_array(psrs, folder, pickle)
         (folder / RUN_FILE).write_text(settings.as_toml(), "utf-8")
         analysis.plot_overview(psrs, _figure()).savefig(folder / PICTURE_FILE, dpi=110)
-    print(f"Wrote {out}: {_array_summary(psrs)}, seed {seed}")
-    print(f"  background  {_background_summary(psrs)}")
-    print(f"  noise       {_noise_summary(psrs, job)}")
+    print(f"Wrote {out}: {summaries.array(psrs)}, seed {seed}")
+    print(f"  background  {summaries.background(psrs)}")
+    print(f"  noise       {summaries.noise(psrs, job.recipe)}")
     print(f"  files       <name>.feather, noisedict.json, {RUN_FILE}, {PICTURE_FILE}")
 
 
@@ -79,7 +78,8 @@ def run_ensemble(settings: Settings) -> None:
             job.psrs, job.background, out, count, seed=seed, progress=True, **options
         )
     print(f"{out}: {result.finished:,} of {count:,} realisations finished ({options['output']})")
-    print(f"  array       {_array_summary(job.psrs)}")
+    print(f"  array       {summaries.array(job.psrs)}")
+    print(f"  noise       white: {job.recipe.white}, red: {job.recipe.red}")
     size, seconds = result.settings["chunk_size"], time.perf_counter() - started
     print(f"  run         seed {seed}, chunks of {size:,}, {seconds:.1f} s")
     if wanted and (wanted.start % size or (wanted.stop % size and wanted.stop < count)):
@@ -173,37 +173,3 @@ def _local_cluster(workers: int | None) -> Iterator[Any]:
     cluster = distributed.LocalCluster(n_workers=workers, threads_per_worker=1, **options)
     with cluster, distributed.Client(cluster, set_as_default=False) as client:
         yield client
-
-
-def _array_summary(psrs: list[Any]) -> str:
-    span = max(psr.toas.max() for psr in psrs) - min(psr.toas.min() for psr in psrs)
-    toas = sum(len(psr.toas) for psr in psrs)
-    return f"{len(psrs)} pulsar{'s' * (len(psrs) > 1)}, {toas:,} TOAs over {span / yr:.1f} years"
-
-
-def _background_summary(psrs: list[Any]) -> str:
-    record = psrs[0].signal_model.get("gw_common")
-    if record is None:
-        return "none"
-    values = [
-        f"{key} = {value:.4g}"
-        for key, value in record["params"].items()
-        if isinstance(value, float)
-    ]
-    low, high = (1e9 * edge for edge in record["band"])
-    parts = [record["spectrum"], *values, record["orf"], record["method"]]
-    return f"{', '.join(parts)}, {low:.3g} to {high:.3g} nHz"
-
-
-def _noise_summary(psrs: list[Any], job: Job) -> str:
-    parts = []
-    if job.recipe.white != "none":
-        origin = "the paper's ranges" if job.recipe.white == "paper" else "the noise dictionary"
-        with_ecorr = sum(psr.white_model["ecorr"] for psr in psrs)
-        parts.append(f"white from {origin} (ECORR in {with_ecorr})")
-        bare = sum(not has_white_values(p.name, p.backends, set_by_user(p.noisedict)) for p in psrs)
-        parts += [f"default white values in {bare}"] if bare else []
-    for signal, label in (("red_noise", "red"), ("dm_gp", "DM"), ("chrom_gp", "chromatic")):
-        if holders := sum(signal in psr.signal_model for psr in psrs):
-            parts.append(f"{label} in {holders}")
-    return (", ".join(parts) or "none") + ("; post-fit" if job.recipe.post_fit else "")

@@ -40,6 +40,10 @@ class Settings:
         self._used[name] = self._given.get(name, default)
         return self._used[name]
 
+    def forget(self, name: str) -> None:
+        """Leave out of the record a setting that was read, and that another then displaced."""
+        del self._used[name]
+
     def check_all_used(self) -> None:
         """Refuse a setting that the others leave without effect."""
         if idle := [
@@ -113,5 +117,5 @@ def _parse(file: TextFile) -> dict[str, Any]:
         where = re.search(r" \(at line (\d+), column \d+\)", str(error))
         line = int(where[1]) if where else file.text.rstrip().count("\n") + 1
         cause = str(error).removesuffix(where[0] if where else "")
-        hint = "Write key = value, with text in quotes and a point in decimals"
+        hint = "Write key = value, with text and fractions in quotes and a point in decimals"
         raise file.error(line, f"this is no valid TOML: {cause}. {hint}") from None

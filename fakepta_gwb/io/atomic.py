@@ -28,7 +28,7 @@ def check_target(path: PathLike, replaceable: Callable[[Path], bool] | None) -> 
     entries = sorted(target.iterdir()) if target.exists() else []
     if entries and replaceable is None:
         raise OutputExistsError(
-            f"{path} already exists. Choose another folder, or ask to overwrite it."
+            f"{path} already exists. Choose another folder, or pass overwrite=True or --overwrite."
         )
     if foreign := [entry.name for entry in entries if replaceable and not replaceable(entry)]:
         raise OutputExistsError(

@@ -7,12 +7,14 @@ from pathlib import Path
 import numpy as np
 
 from .._checks import Floats
-from ..errors import FileFormatError, MissingFileError
+from ..errors import FileFormatError, MissingFileError, warn
 from ..model.sky_map import SkyMap
 from .atomic import PathLike
 from .spectrum_headings import spectrum_layout
 from .tables import Row, heading, split_rows
 from .text import Numbers, TextFile, is_number
+
+_FAINTEST_PSD = 1e-11  # s^2/Hz, the white noise of 2 ns TOAs every two weeks
 
 
 def read_spectrum(path: PathLike) -> tuple[Floats, Floats]:
@@ -40,6 +42,12 @@ def read_spectrum(path: PathLike) -> tuple[Floats, Floats]:
     if len(table) < 2:
         raise file.error(body[0].line, "a spectrum needs at least two rows")
     f, psd = table[np.argsort(table[:, 0])].T
+    if 0 < psd.max() < _FAINTEST_PSD:
+        cause = (
+            f"the PSD is at most {psd.max():.3g} s^2/Hz, far below any array's noise. If the "
+            "column is a strain h_c, convert it: the PSD is h_c^2 / (12 pi^2 f^3)"
+        )
+        warn(file.remark(body[0].line, cause))
     return f.copy(), psd.copy()
 
 

@@ -6,9 +6,11 @@ import warnings
 import numpy as np
 
 from .. import _checks
+from .._checks import Floats
 from ..constants import day, yr
-from ..errors import InputError, warn
+from ..errors import InputError, listing, warn
 from ..pulsars.arrays import PulsarRow
+from ..pulsars.naming import unit_vector
 from .atomic import PathLike
 from .tables import Row, heading, split_rows
 from .text import Numbers, TextFile, is_number
@@ -40,6 +42,8 @@ _HEADINGS = {
     for unit, factor in units.items()
 }
 _SEXAGESIMAL = re.compile(r"[+-]?\d+ ?[:hd° ] ?\d.*")
+_POSITION_NAME = re.compile(r"[JB](\d\d)(\d\d)([+-]\d\d)")
+_NAME_TOLERANCE = 3.0  # degrees; names are cut short, and B names are for 1950
 
 
 def read_pulsar_table(path: PathLike) -> list[PulsarRow]:
@@ -75,7 +79,29 @@ def read_pulsar_table(path: PathLike) -> list[PulsarRow]:
         pulsar = _pulsar(file, numbers, row, columns)
         if pulsars.setdefault(pulsar.name, pulsar) is not pulsar:
             raise file.error(row.line, f"the pulsar name {pulsar.name} is a duplicate")
+    _report_misplaced(file, body, list(pulsars.values()))
     return list(pulsars.values())
+
+
+def _report_misplaced(file: TextFile, body: list[Row], pulsars: list[PulsarRow]) -> None:
+    """Warn of positions that belie their names, as hours or radians read as degrees would."""
+    misplaced = {}
+    for row, pulsar in zip(body, pulsars, strict=True):
+        if match := _POSITION_NAME.search(pulsar.name):
+            hours, minutes, degrees = map(float, match.groups())
+            named = _direction(15 * (hours + minutes / 60), degrees)
+            if named @ _direction(pulsar.ra, pulsar.dec) < np.cos(np.radians(_NAME_TOLERANCE)):
+                misplaced[pulsar.name] = row.line
+    if misplaced:
+        cause = (
+            f"the position is far from the one in the name, for {listing(misplaced, 6)}. Plain "
+            "numbers are read as degrees; head the columns ra_hours, or ra_rad and dec_rad, if not"
+        )
+        warn(file.remark(min(misplaced.values()), cause))
+
+
+def _direction(ra: float, dec: float) -> Floats:
+    return unit_vector(np.radians(90 - np.clip(dec, -90, 90)), np.radians(ra))
 
 
 def _is_header(cells: list[str]) -> bool:
@@ -99,7 +125,7 @@ def _columns(file: TextFile, header: Row) -> dict[int, tuple[str, str, float]]:
         if known is None:
             if cell:
                 hint = _checks.suggestion(cell, _COLUMNS)
-                warn(f"{file.path}, line {header.line}: the column {cell!r} is not used.{hint}")
+                warn(file.remark(header.line, f"the column {cell!r} is not used.{hint}"))
         elif any(known[0] == field for field, _, _ in columns.values()):
             raise file.error(header.line, f"two columns give the {known[0]}")
         else:

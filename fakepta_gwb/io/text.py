@@ -39,8 +39,11 @@ class TextFile:
         self.text = re.sub(r"\r*\n|\r", "\n", text)
 
     def error(self, line: int | None, cause: str) -> FileFormatError:
+        return FileFormatError(self.remark(line, cause))
+
+    def remark(self, line: int | None, cause: str) -> str:
         where = self.path if line is None else f"{self.path}, line {line}"
-        return FileFormatError(f"{where}: {cause}{'' if cause.endswith(('.', '?')) else '.'}")
+        return f"{where}: {cause}{'' if cause.endswith(('.', '?')) else '.'}"
 
     def name(self, cell: str, line: int | None) -> str:
         """A name, which must not depend on a guessed code page."""

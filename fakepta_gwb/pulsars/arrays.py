@@ -24,6 +24,7 @@ BUILT_IN = ("ng15", "epta_dr2", "ppta_dr3")
 
 _FIRST_MJD = 53000.0
 _YEARS, _CADENCE, _TOAERR = 15.0, 14.0, 1e-7
+_LONGEST_YEARS = 300
 _BANDWIDTH = 800.0  # MHz
 # With GUPPI in its name, enterprise_extensions' stock models give the backend its ECORR.
 _BACKEND = "sim_GUPPI"
@@ -115,6 +116,8 @@ def make_array(
         return np.array([getattr(row, key) or v for row, v in zip(rows, values, strict=True)])
 
     spans = column("span", "Tobs", Tobs, _YEARS) * (yr / day)
+    if spans.max() > _LONGEST_YEARS * (yr / day):
+        warn(f"The span is {spans.max() * day / yr:g} years. Was it given in days or seconds?")
     errors = column("toaerr", "toaerr", toaerr, _TOAERR)
     if errors.max() >= 0.01:
         raise InputError(

@@ -32,7 +32,7 @@ def copy_array(
         psrs: The originals, which are not changed.
         custom_noisedict: Noise values to replace the pulsars' own. A pulsar for which it has no
             white-noise value keeps its own. Warnings list the keys that were not used, and the
-            intrinsic noises that it leaves without values.
+            noises that it leaves without values.
         custom_models: Bin counts by pulsar name, as for `Pulsar`'s `custom_model`.
     """
     copies = [copy_pulsar(psr) for psr in pulsar_list(psrs)]
@@ -60,6 +60,7 @@ def apply_noisedict(psrs: list[Pulsar], given: Mapping[str, Any]) -> None:
         backends, before = noise_values.backends_of(psr), psr.noisedict
         from_dictionary = psr.custom_model == noise_values.model_from(psr.name, before)
         processes = noise_values.processes_in(psr)
+        processes += noise_values.white_terms(psr.name, backends, noise_values.set_by_user(before))
         psr.noisedict = copy.deepcopy(noise_values.select(psr.name, backends, given))
         if not noise_values.has_white_values(psr.name, backends, psr.noisedict):
             uncovered.append(psr.name)
@@ -71,11 +72,15 @@ def apply_noisedict(psrs: list[Pulsar], given: Mapping[str, Any]) -> None:
                 record["keys"] = [key for key in record["keys"] if key not in psr.noisedict]
                 psr.noisedict |= {key: before[key] for key in record["keys"] if key in before}
         kept = noise_values.processes_in(psr)
+        kept += noise_values.white_terms(psr.name, backends, psr.noisedict)
         dropped += [f"{psr.name}_{signal}" for signal in processes if signal not in kept]
         if from_dictionary:
             psr.custom_model = noise_values.model_from(psr.name, before | psr.noisedict)
     if uncovered and given:
-        warn(f"The noise dictionary has no white-noise values for {listing(uncovered)}.")
+        warn(
+            f"The noise dictionary has no white-noise values for {listing(uncovered)}. "
+            "Their own, or the defaults, stay."
+        )
     if dropped and given:
         warn(
             f"The noise dictionary replaces the pulsars' own values, and has none for "

@@ -200,8 +200,17 @@ def select(name: str, backends: Sequence[str], given: Any) -> dict[str, Any]:
 
 
 def has_white_values(name: str, backends: Iterable[str], noisedict: Mapping[str, Any]) -> bool:
-    noises = (backend_noise(name, noisedict, backend) for backend in backends)
-    return any((n.efac, n.log10_equad, n.log10_ecorr) != (None, None, None) for n in noises)
+    return bool(white_terms(name, backends, noisedict))
+
+
+def white_terms(name: str, backends: Iterable[str], noisedict: Mapping[str, Any]) -> list[str]:
+    """Those of "efac", "equad" and "ecorr" that have a value for some backend."""
+    noises = [backend_noise(name, noisedict, backend) for backend in backends]
+    return [
+        field.removeprefix("log10_")
+        for field in ("efac", "log10_equad", "log10_ecorr")
+        if any(getattr(noise, field) is not None for noise in noises)
+    ]
 
 
 def set_by_user(noisedict: Mapping[str, Any]) -> dict[str, Any]:
@@ -244,9 +253,9 @@ def report_unused(psrs: Sequence[Any], given: Mapping[str, Any], *, shared: bool
     cause = ""
     if any(key.endswith(WHITE_ENDINGS) for key in unused):
         backends = sorted({backend for psr in psrs for backend in backends_of(psr)})
-        cause = f" White-noise keys must name a pulsar's backend: {listing(backends, 6)}."
+        cause = f"White-noise keys must name a pulsar's backend: {listing(backends, 6)}. "
     if parts:
-        warn(f"Noise values not used: {', '.join(parts)}.{cause}")
+        warn(f"{cause}Noise values not used: {', '.join(parts)}.")
 
 
 def _signals(backends: Iterable[str]) -> list[str]:

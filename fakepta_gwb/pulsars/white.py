@@ -157,6 +157,19 @@ def report_lost_values(psrs: Sequence[Any]) -> None:
         )
 
 
+def report_absent_noise(psrs: Sequence[Any]) -> None:
+    """Warn of mock pulsars that lack the white noise which any analysis assumes."""
+    if absent := [
+        psr.name
+        for psr in psrs
+        if not psr.white_model and psr.signal_model and not ledger.has_unrecorded_part(psr)
+    ]:
+        warn(
+            f"No white noise was injected into {listing(absent, 6)}, but the model expects that of "
+            "their TOA errors. Spectra will come out too steep and too low."
+        )
+
+
 def report_absent_ecorr(psrs: Sequence[Any]) -> None:
     """Warn of an ECORR that the user set, that an analysis would use, and that the data lack."""
     if absent := [
