@@ -20,8 +20,6 @@ class Settings:
         self._options = options_of(command)
         self._is_record = False
         self._given = {} if config is None else self._read_config(TextFile(config), command)
-        # A run.toml lists defaults too, which a flag may leave idle through no fault of the user's.
-        self._chosen = set(flags) | set(() if self._is_record else self._given)
         self._flags = set(flags)
         for name, value in flags.items():
             option = self._options[name]
@@ -34,7 +32,8 @@ class Settings:
 
     def chosen(self, name: str) -> bool:
         """Whether the user set this, and did not just inherit it from an earlier run."""
-        return name in self._chosen
+        # A run.toml lists defaults too, which a flag may leave idle through no fault of the user's.
+        return name in self._flags or (name in self._given and not self._is_record)
 
     def get(self, name: str, default: Any = None) -> Any:
         self._used[name] = self._given.get(name, default)
