@@ -15,6 +15,7 @@ from ..pulsars import ledger, noise_values, white
 from ..pulsars.copying import copy_array
 from ..pulsars.intrinsic import NOISE_METHODS, noises_in_dictionary
 from ..pulsars.noise_values import EQUADS, NEGLIGIBLE
+from ..pulsars.white import ECORR_DT, ECORR_MIN_TOAS
 from ..sampling.seeds import Seed
 from . import records
 
@@ -104,7 +105,7 @@ def _with_real_noise(psrs: Iterable[Any]) -> list[Any]:
     psrs = copy_array(psrs)
     for psr in filter(ledger.has_unrecorded_part, psrs):
         if psr.white_model is None and white.wants_ecorr(psr):
-            psr.white_model = {"ecorr": True, "dt": 1.0, "min_toas": 2}
+            psr.white_model = {"ecorr": True, "dt": ECORR_DT, "min_toas": ECORR_MIN_TOAS}
         residuals = psr.residuals
         for noise in noises_in_dictionary(psr, "periodic", leave=psr.signal_model):
             noise.inject(psr, Seed(0), {})  # for its record alone
@@ -146,7 +147,7 @@ class _Builder:
         if not tempo:
             signals.append(kinds.TNEquadNoise(fixed(), **split))
         model = psr.white_model or {"ecorr": False}
-        if model["ecorr"] and (model["dt"], model["min_toas"]) == (1.0, 2):
+        if model["ecorr"] and (model["dt"], model["min_toas"]) == (ECORR_DT, ECORR_MIN_TOAS):
             signals.append(kinds.EcorrKernelNoise(fixed(), method="sherman-morrison", **split))
         elif model["ecorr"]:
             basis = self.utils.create_quantization_matrix(dt=model["dt"], nmin=model["min_toas"])

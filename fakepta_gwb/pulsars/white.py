@@ -17,6 +17,7 @@ RANGES = {
     "fakepta": ((0.5, 2.5), (-8.0, -5.0), (-10.0, -7.0)),
     "paper": ((0.8, 1.1), (-8.0, -6.0), (-8.0, -6.0)),
 }
+ECORR_DT, ECORR_MIN_TOAS = 1.0, 2  # enterprise's epochs: the span in seconds, and the fewest TOAs
 PLACEHOLDER_PTA = "FAKE"
 # enterprise_extensions' stock models give ECORR only to backends with one of these in the name.
 _STOCK_ECORR_BACKENDS = ("ASP", "GUPPI", "PUPPI", "YUPPI", "CHIME", "VEGAS")
@@ -47,8 +48,8 @@ class WhiteNoise:
         psr: Any,
         noisedict: dict[str, Any],
         ecorr: bool = False,
-        dt: float = 1.0,
-        min_toas: int = 2,
+        dt: float = ECORR_DT,
+        min_toas: int = ECORR_MIN_TOAS,
     ) -> None:
         dt, min_toas = _checks.positive("ecorr_dt", dt), _checks.count("ecorr_min_toas", min_toas)
         self.name, self.model = psr.name, {"ecorr": bool(ecorr), "dt": dt, "min_toas": min_toas}
@@ -137,10 +138,7 @@ def randomised(psr: Any, ranges: str, equad: str, ecorr: bool, seed: Seed) -> di
 def wants_ecorr(psr: Any) -> bool:
     """Whether the user's noise values include an ECORR."""
     values = noise_values.set_by_user(psr.noisedict)
-    noises = (
-        noise_values.backend_noise(psr.name, values, b) for b in noise_values.backends_of(psr)
-    )
-    return any(noise.log10_ecorr is not None for noise in noises)
+    return "ecorr" in noise_values.white_terms(psr.name, noise_values.backends_of(psr), values)
 
 
 def report_lost_values(psrs: Sequence[Any]) -> None:
@@ -177,6 +175,7 @@ def report_absent_ecorr(psrs: Sequence[Any]) -> None:
         for psr in psrs
         if psr.white_model
         and not psr.white_model["ecorr"]
+        and wants_ecorr(psr)  # first, since the next check rebuilds every signal
         and not ledger.has_unrecorded_part(psr)
         and WhiteNoise(psr, noise_values.set_by_user(psr.noisedict), ecorr=True).has_ecorr
     ]:
