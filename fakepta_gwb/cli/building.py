@@ -10,6 +10,7 @@ from ..errors import InputError, MissingFileError, warn
 from ..io.folders import load_array
 from ..io.noise_files import read_noise
 from ..io.numeric_tables import read_sky_map, read_spectrum
+from ..io.paths import user_path
 from ..io.pulsar_table import read_pulsar_table
 from ..mock import Recipe
 from ..model.background import Background
@@ -62,7 +63,7 @@ def build_job(settings: Settings, seed: int, *, noisy: bool) -> Job:
 
 def _array(settings: Settings, seed: int, subbands: int) -> tuple[list[Pulsar], bool]:
     array = settings.get("array", "ng15")
-    path = Path(array).expanduser()
+    path = user_path(array)
     if is_name("array", array):
         if path.exists():
             warn(f"--array {array} is taken as a name or number. For the path, write ./{array}.")
@@ -118,7 +119,7 @@ def _spectrum(settings: Settings) -> dict[str, Any]:
                 "index of the PSD, 3 - 2 alpha: 13/3 for a strain index alpha of -2/3."
             )
         return {"spectrum": spectrum} | own | extra
-    if not Path(spectrum).expanduser().exists():
+    if not user_path(spectrum).exists():
         raise MissingFileError(
             f"The spectrum {spectrum!r} is no file and none of {', '.join(NAMED)}."
             f"{_checks.suggestion(Path(spectrum).name, NAMED)}"

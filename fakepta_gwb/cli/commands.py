@@ -8,7 +8,6 @@ import secrets
 import time
 from collections.abc import Iterator
 from dataclasses import asdict
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -19,6 +18,7 @@ from ..errors import InputError, OutputExistsError, require, warn
 from ..io.atomic import check_target, new_folder
 from ..io.folders import PICTURE_FILE, RUN_FILE, load_array, replacement_rule, write_array
 from ..io.numeric_tables import read_parameters
+from ..io.paths import user_path
 from ..mock import mock_array
 from . import summaries
 from .building import Job, build_job
@@ -27,7 +27,7 @@ from .settings import Settings
 
 def simulate(settings: Settings) -> None:
     out, overwrite = settings.get("out", "mock"), settings.get("overwrite", False)
-    if Path(out).expanduser().exists() and not overwrite:
+    if user_path(out).exists() and not overwrite:
         raise OutputExistsError(f"{out} already exists. Choose another --out, or add --overwrite.")
     check_target(out, replacement_rule(overwrite))
     seed, pickle = settings.get("seed", secrets.randbelow(2**31)), bool(settings.get("pickle"))
@@ -49,7 +49,7 @@ def simulate(settings: Settings) -> None:
 
 def run_ensemble(settings: Settings) -> None:
     out = settings.get("out", "ensemble.zarr")
-    earlier = Store(out).settings if is_store(Path(out).expanduser()) else {}
+    earlier = Store(out).settings if is_store(user_path(out)) else {}
     if "range" in settings and "seed" not in settings and not earlier:
         raise InputError("--range needs --seed, so that all ranges share it.")
     seed = settings.get("seed", earlier.get("seed", secrets.randbelow(2**31)))
@@ -96,8 +96,8 @@ def export(arguments: argparse.Namespace) -> None:
 
 
 def plot(arguments: argparse.Namespace) -> None:
-    source, figure = Path(arguments.path).expanduser(), _figure()
-    out = Path(arguments.out or f"{source.resolve().stem}.png").expanduser()
+    source, figure = user_path(arguments.path), _figure()
+    out = user_path(arguments.out or f"{source.resolve().stem}.png")
     kind = out.suffix.lower().lstrip(".")
     if kind not in ("png", "pdf", "svg"):
         raise InputError(f"--out must end in .png, .pdf or .svg, not {out.name!r}.")

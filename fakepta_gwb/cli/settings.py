@@ -2,11 +2,11 @@
 
 import re
 import tomllib
-from pathlib import Path
 from typing import Any
 
 from .. import _checks
 from ..errors import InputError
+from ..io.paths import user_path
 from ..io.text import TextFile, tidy
 from ..model.spectra import NAMED
 from ..pulsars.arrays import BUILT_IN
@@ -64,7 +64,7 @@ class Settings:
         for name, option in self._options.items():
             if option.recorded and (value := self._used.get(name)) not in (None, {}):
                 is_file = option.path and not is_name(name, value)
-                values[name] = str(Path(value).expanduser().resolve()) if is_file else value
+                values[name] = str(user_path(value).resolve()) if is_file else value
         return "# Pass this file to --config to repeat the run.\n" + tomli_w.dumps(values)
 
     def _read_config(self, file: TextFile, command: str) -> dict[str, Any]:
@@ -95,7 +95,7 @@ class Settings:
                 raise file.error(line, str(error)) from None
             if option.path and not is_name(name, given[name]):
                 file.check_letters(given[name], line)
-                given[name] = str(file.path.parent / Path(given[name]).expanduser())
+                given[name] = str(file.path.parent / user_path(given[name]))
         return given
 
 

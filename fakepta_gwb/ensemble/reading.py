@@ -12,8 +12,8 @@ from .. import _checks, limits
 from .._checks import Floats
 from ..analysis.statistics import Statistic, paper_statistics
 from ..errors import FileFormatError, InputError, require
-from ..io.atomic import PathLike
 from ..io.folders import save_array
+from ..io.paths import PathLike
 from ..pulsars.pulsar import Pulsar
 from .drawing import Drawer
 from .moments import Moments, accumulate

@@ -16,7 +16,7 @@ from .. import _checks, limits
 from .._checks import Floats
 from ..errors import InputError, OutputExistsError, require
 from ..io import plain
-from ..io.atomic import PathLike
+from ..io.paths import PathLike, user_path
 from ..mock import Recipe, Simulation, blank_array
 from ..model.background import Background
 from ..model.description import describe
@@ -99,7 +99,7 @@ def run_ensemble(
     for name in notes or {}:
         if Path(name).name != name or not Path(name).suffix or name.startswith("."):
             raise InputError(f"A note needs a plain file name such as 'notes.txt', not {name!r}.")
-    target = Path(path).expanduser()
+    target = user_path(path)
     earlier = store.Store(target).settings if store.is_store(target) else {}
     if seed is None and realisations is not None and not earlier:
         raise InputError("A range of realisations needs a seed, so that all ranges share it.")

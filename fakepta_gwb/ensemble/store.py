@@ -16,8 +16,9 @@ import numpy as np
 from .._checks import Floats
 from ..errors import FileFormatError, MissingFileError, require
 from ..io import plain
-from ..io.atomic import PathLike, is_unfinished, new_folder
+from ..io.atomic import is_unfinished, new_folder
 from ..io.folders import write_array
+from ..io.paths import PathLike, user_path
 
 FORMAT_VERSION = 1
 PULSAR_FOLDER = "pulsars"
@@ -29,7 +30,7 @@ class Store:
     """An existing store, with its `settings`."""
 
     def __init__(self, path: PathLike, mode: str = "r") -> None:
-        self.path = Path(path).expanduser().resolve()
+        self.path = user_path(path).resolve()
         if not self.path.exists():
             raise MissingFileError(f"{path} does not exist.")
         if not is_store(self.path):

@@ -8,8 +8,7 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from ..errors import InputError, OutputExistsError
-
-PathLike = str | os.PathLike[str]
+from .paths import PathLike, user_path
 
 _UNFINISHED = ".unfinished-"
 
@@ -22,7 +21,7 @@ def check_target(path: PathLike, replaceable: Callable[[Path], bool] | None) -> 
     """The folder to write. One with contents must pass `replaceable`, entry by entry."""
     if not os.fspath(path):
         raise InputError("The output folder's name is empty.")
-    target = Path(path).expanduser().resolve()
+    target = user_path(path).resolve()
     if target.exists() and not target.is_dir():
         raise OutputExistsError(f"{path} exists and is a file. Choose another name.")
     entries = sorted(target.iterdir()) if target.exists() else []

@@ -13,8 +13,9 @@ from ..pulsars import white
 from ..pulsars.copying import copy_array, copy_pulsar
 from ..pulsars.pulsar import Pulsar
 from ..sampling.observations import check_unique, pulsar_list
-from .atomic import PathLike, is_unfinished, new_folder
+from .atomic import is_unfinished, new_folder
 from .feather import read_pulsar, write_pulsar
+from .paths import PathLike, user_path
 
 NOISE_FILE, PICKLE_FILE, RUN_FILE, PICTURE_FILE = (
     "noisedict.json",
@@ -49,7 +50,7 @@ def load_array(path: PathLike) -> list[Pulsar]:
 
     A pickle is read only from a path that names it, because loading one runs the code in it.
     """
-    source = Path(path).expanduser()
+    source = user_path(path)
     if not source.exists():
         raise MissingFileError(f"{path} does not exist.")
     if source.is_file() and source.suffix.lower() in (".pkl", ".pickle"):

@@ -3,11 +3,10 @@
 import json
 import math
 import re
-from pathlib import Path
 from typing import Any
 
 from ..errors import FileFormatError, MissingFileError
-from .atomic import PathLike
+from .paths import PathLike, user_path
 from .tables import split_rows
 from .text import Numbers, TextFile, is_number, tidy
 
@@ -21,7 +20,7 @@ def read_noise(path: PathLike) -> dict[str, Any]:
     Values keep enterprise's units: EQUAD and ECORR are log10 of seconds. A key that comes twice
     with different values is an error.
     """
-    source = Path(path).expanduser()
+    source = user_path(path)
     files = [source]
     if source.is_dir():
         files = [

@@ -2,14 +2,13 @@
 
 import re
 from collections.abc import Collection
-from pathlib import Path
 
 import numpy as np
 
 from .._checks import Floats
 from ..errors import FileFormatError, MissingFileError, warn
 from ..model.sky_map import SkyMap
-from .atomic import PathLike
+from .paths import PathLike, user_path
 from .spectrum_headings import spectrum_layout
 from .tables import Row, heading, split_rows
 from .text import Numbers, TextFile, is_number
@@ -70,7 +69,7 @@ def read_parameters(path: PathLike) -> dict[str, Floats]:
 
 def read_sky_map(path: PathLike) -> SkyMap:
     """Dimensionless I, or I and V, from a HEALPix FITS file or a RING-ordered .npy or text file."""
-    source = Path(path).expanduser()
+    source = user_path(path)
     name = source.name.lower()
     if not name.endswith((".fits", ".fits.gz", ".fit", ".npy")):
         maps = _read_numbers(TextFile(source), None, ("i", "v"))[2].T

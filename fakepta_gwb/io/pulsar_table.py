@@ -11,7 +11,7 @@ from ..constants import day, yr
 from ..errors import InputError, listing, warn
 from ..pulsars.arrays import PulsarRow
 from ..pulsars.naming import unit_vector
-from .atomic import PathLike
+from .paths import PathLike
 from .tables import Row, heading, split_rows
 from .text import Numbers, TextFile, is_number
 

@@ -4,11 +4,10 @@ import codecs
 import math
 import re
 import unicodedata
-from pathlib import Path
 
 from .. import limits
 from ..errors import FileFormatError, MissingFileError
-from .atomic import PathLike
+from .paths import PathLike, user_path
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -26,7 +25,7 @@ class TextFile:
     """A decoded file, with "\\n" for every line ending."""
 
     def __init__(self, path: PathLike) -> None:
-        self.path = Path(path).expanduser()
+        self.path = user_path(path)
         if not self.path.is_file():
             raise MissingFileError(f"{path} does not exist, or is no file.")
         limits.check(
