@@ -35,7 +35,8 @@ class PulsarRow:
     """One pulsar for `make_array`. What is None comes from that function's arguments.
 
     `ra` and `dec` are in degrees, `span` in years, `cadence` in days, `toaerr` in seconds and
-    `distance` in kpc. `first_mjd` and `last_mjd` date the span.
+    `distance` in kpc, with a `distance_error` of 20% by default. `first_mjd` and `last_mjd` date
+    the span.
     """
 
     name: str
@@ -47,13 +48,22 @@ class PulsarRow:
     first_mjd: float | None = None
     last_mjd: float | None = None
     distance: float | None = None
+    distance_error: float | None = None
 
     def __post_init__(self) -> None:
         if not 0 <= _checks.number(f"ra of {self.name}", self.ra) <= 360:
             raise InputError(f"ra of {self.name} is {self.ra}; it lies from 0 to 360 degrees.")
         if abs(_checks.number(f"dec of {self.name}", self.dec)) > 90:
             raise InputError(f"dec of {self.name} is {self.dec}; it lies from -90 to 90 degrees.")
-        for key in ("span", "cadence", "toaerr", "first_mjd", "last_mjd", "distance"):
+        for key in (
+            "span",
+            "cadence",
+            "toaerr",
+            "first_mjd",
+            "last_mjd",
+            "distance",
+            "distance_error",
+        ):
             if getattr(self, key) is not None:
                 _checks.positive(f"{key} of {self.name}", getattr(self, key))
         dates = (self.first_mjd, self.last_mjd)
@@ -84,8 +94,9 @@ def make_array(
     states comes first, except that `Tobs` replaces the spans of a built-in array.
 
     Args:
-        array: "ng15", "epta_dr2" or "ppta_dr3" for those positions and spans; a number of
-            pulsars; rows from `read_pulsar_table`; or position vectors shaped (pulsars, 3).
+        array: "ng15", "epta_dr2" or "ppta_dr3" for those positions and spans, and the
+            distances that enterprise lists (otherwise 1 kpc); a number of pulsars;
+            rows from `read_pulsar_table`; or position vectors shaped (pulsars, 3).
         isotropic: Spread a number of pulsars evenly, not at random.
         Tobs: Span in years, 15 by default. Undated pulsars end together.
         cadence: Days between epochs, 14 by default, stretched slightly to fill the span.
@@ -150,7 +161,7 @@ def make_array(
             error,
             theta,
             phi,
-            (distance, 0.2 * distance),
+            (distance, row.distance_error or 0.2 * distance),
             backends=backends,
             name=row.name,
             rng=seed,
@@ -200,9 +211,18 @@ def _rows(array: Any, even: bool, dated: bool, generator: np.random.Generator) -
 
 
 def _built_in(name: str, dated: bool) -> list[PulsarRow]:
-    text = (resources.files(__package__) / "positions" / f"{name}.csv").read_text("ascii")
+    distances = {
+        line["name"]: {key: float(line[f"{key}_kpc"]) for key in ("distance", "distance_error")}
+        for line in _packaged_table("distances")
+    }
     rows = []
-    for line in csv.DictReader(text.splitlines()):
-        dates = {key: float(line[key]) for key in ("first_mjd", "last_mjd") if dated}
-        rows.append(PulsarRow(line["name"], float(line["ra_deg"]), float(line["dec_deg"]), **dates))
+    for line in _packaged_table(name):
+        known = {key: float(line[key]) for key in ("first_mjd", "last_mjd") if dated}
+        known |= distances.get(line["name"], {})
+        rows.append(PulsarRow(line["name"], float(line["ra_deg"]), float(line["dec_deg"]), **known))
     return rows
+
+
+def _packaged_table(name: str) -> list[dict[str, str]]:
+    text = (resources.files(__package__) / "positions" / f"{name}.csv").read_text("ascii")
+    return list(csv.DictReader(text.splitlines()))
