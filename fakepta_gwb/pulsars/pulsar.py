@@ -311,14 +311,24 @@ class Pulsar(PulsarBase):
         phase0: float,
         psi: float,
         psrterm: bool = False,
+        *,
+        p_dist: float = 1.0,
+        tref: float = 0.0,
     ) -> None:
         """Add a circular binary, by enterprise_extensions' evolving waveform.
 
-        Angles are in radians, the chirp mass in solar masses and the frequency in Hz, at TOA 0.
+        Angles are in radians, the chirp mass in solar masses and the frequency in Hz. The defaults
+        of the keywords are fakepta's, and are rarely what a new script wants.
+
+        Args:
+            p_dist: The pulsar lies this many errors beyond its distance; 0 puts it at `pdist[0]`.
+            tref: The time in seconds at which the frequency and phase hold; 0 is MJD 0. Give every
+                pulsar the same one, such as the array's first TOA.
         """
         source: dict[str, Any] = {"costheta": costheta, "phi": phi, "cosinc": cosinc}
         source |= {"log10_mc": log10_mc, "log10_fgw": log10_fgw, "log10_h": log10_h}
         source |= {"phase0": phase0, "psi": psi, "psrterm": psrterm}
+        source |= {"p_dist": p_dist, "tref": tref}
         ledger.add_delay(self, "cgw", waveforms.cgw_delay(self, **source), source)
 
     def add_deterministic(self, waveform: Callable[..., ArrayLike], **kwargs: Any) -> None:

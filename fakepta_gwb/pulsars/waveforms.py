@@ -37,7 +37,7 @@ def cgw_delay(psr: Any, *, psrterm: bool, **source: float) -> Floats:
     if not np.isfinite(delay).all():
         raise InputError(
             f"The binary's waveform is not finite for {psr.name}: it merges before the last TOA, "
-            "or lies right behind the pulsar. Its frequency is given at TOA 0; lower log10_mc or "
-            "log10_fgw."
+            "or lies right behind the pulsar. Its frequency holds at tref, by default MJD 0. Pass "
+            "a tref near the TOAs, or lower log10_mc or log10_fgw."
         )
     return delay
