@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from .. import _checks, limits
 from .._checks import Complexes, Floats
 from ..errors import InputError
+from ..pulsars import ledger
 from ..pulsars.timing import TimingFit
 from ..pulsars.white import WhiteNoise
 from ..sampling.covariance import BinCovariance, bin_covariance, unit_series
@@ -28,7 +29,8 @@ class FourierEstimator:
         psrs: The pulsars, with even or uneven TOAs in seconds.
         bins: How many bins to measure.
         Tspan: The window in seconds, from the earliest TOA; by default, to the last.
-        post_fit: Subtract the weighted fit of each design matrix first.
+        post_fit: Subtract the weighted fit of each design matrix first, in the theory too. By
+            default, for each pulsar that has a timing fit on record.
     """
 
     def __init__(
@@ -37,7 +39,7 @@ class FourierEstimator:
         bins: int = 14,
         *,
         Tspan: float | None = None,
-        post_fit: bool = False,
+        post_fit: bool | None = None,
     ) -> None:
         self._psrs, self.bins = pulsar_list(psrs), _checks.count("bins", bins)
         limits.check("bins", self.bins, limits.MAX_CYCLES)
@@ -49,9 +51,9 @@ class FourierEstimator:
         )
         self.T, self.f = seen.T, np.arange(1, self.bins + 1) / seen.T
         self._operators = [_operator(times / seen.T, self.bins) for times in seen.times]
-        if post_fit:
-            pairs = zip(self._psrs, self._operators, strict=True)
-            self._operators = [TimingFit(psr).after_fit(operator) for psr, operator in pairs]
+        for index, psr in enumerate(self._psrs):
+            if ledger.is_fitted(psr) if post_fit is None else post_fit:
+                self._operators[index] = TimingFit(psr).after_fit(self._operators[index])
 
     def measure(self, residuals: Sequence[ArrayLike] | None = None) -> tuple[Floats, Floats]:
         """alpha and beta in seconds, each (n, pulsars, bins).
@@ -71,9 +73,13 @@ class FourierEstimator:
 
     def expected(self, sampler: Sampler) -> BinCovariance:
         """The covariance in s^2 of what `measure` gives for that sampler's residuals."""
+        return self.expected_terms(sampler, sampler._process.terms)
+
+    def expected_terms(self, sampler: Sampler, terms: Sequence[Term]) -> BinCovariance:
+        """`expected`, with `terms` in the place of the sampler's own."""
         if [len(t) for t in sampler._observations.times] != [len(op) for op in self._operators]:
             raise InputError("The sampler was made for other pulsars than this estimator.")
-        return self._expected(sampler, sampler._process.terms, self._operators)
+        return self._expected(sampler, terms, self._operators)
 
     def white_noise(self) -> BinCovariance:
         """The covariance in s^2 that each pulsar's EFAC, EQUAD and injected ECORR add."""
@@ -119,7 +125,7 @@ def fourier_coefficients(
     Tspan: float | None = None,
 ) -> tuple[Floats, Floats]:
     """alpha and beta in seconds, each (n, pulsars, bins): `FourierEstimator(...).measure`."""
-    return FourierEstimator(psrs, bins, Tspan=Tspan).measure(residuals)
+    return FourierEstimator(psrs, bins, Tspan=Tspan, post_fit=False).measure(residuals)
 
 
 def to_exponential(alpha: ArrayLike, beta: ArrayLike) -> Complexes:

@@ -7,11 +7,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _checks
-from ..errors import InputError
+from .._checks import Floats
+from ..errors import InputError, warn
 from ..model.correlations import separations
 from ..model.skies import Coupling, KinematicDipole, PointSources
 from ..sampling.covariance import BinCovariance, bin_covariance
 from ..sampling.sampler import Sampler
+from .fourier import FourierEstimator
 from .statistics import (
     Statistic,
     averaging,
@@ -22,6 +24,8 @@ from .statistics import (
     quadratic,
     summarise,
 )
+
+_WEAKEST = 0.6  # of the expected variance; leaves room for a few point sources' long tails
 
 
 def computational_frame(
@@ -64,6 +68,7 @@ def polarization_degree(
     noise: BinCovariance | None = None,
     *,
     reference: int | None = None,
+    estimator: FourierEstimator | None = None,
 ) -> Statistic:
     """An unbiased estimate of the polarisation degree from each bin, which needs no frame.
 
@@ -72,31 +77,43 @@ def polarization_degree(
     dimensionless. Its `theory_scatter` is the error bar of one realisation.
 
     Args:
-        alpha: With `beta`, (n, pulsars, bins) in seconds, on the sampler's whole window.
+        alpha: With `beta`, (n, pulsars, bins) in seconds. They are those of the sampler's whole
+            window, unless `estimator` is given.
         sampler: Gives the spectrum, and a `KinematicDipole` or `PointSources` sky. Its own
             polarisation sets only `theory` and the error bar, never the estimate.
         noise: The noise in the coefficients, such as `FourierEstimator.white_noise()`.
         reference: Use only the pairs of this pulsar, each weighted by C, as the paper's frame does.
+        estimator: The one that measured the coefficients. Without it, unequal spans or a timing
+            fit bias the estimate towards zero.
     """
     sky = sampler.background._sky
     if not isinstance(sky, KinematicDipole | PointSources):
         raise InputError("The sampler's orf must be a KinematicDipole or PointSources.")
     alpha, beta = coefficient_pair(alpha, beta, noise)
     bins, pulsars = alpha.shape[2], alpha.shape[1]
-    signal = sampler.bin_covariance(bins)
+
+    def expected(polarization: float) -> BinCovariance:
+        coupling = Coupling(replace(sky, polarization=polarization), sampler.positions)
+        terms = [replace(t, matrix=coupling.matrix(t.gamma)) for t in sampler._process.terms]
+        if estimator is None:
+            return bin_covariance(terms, min(bins, sampler.components), sampler.T)
+        return estimator.expected_terms(sampler, terms)
+
+    signal = expected(0.0)
     coefficient_pair(alpha, beta, signal)
-    coupling = Coupling(replace(sky, polarization=1.0), sampler.positions)
-    terms = [replace(term, matrix=coupling.matrix(term.gamma)) for term in sampler._process.terms]
-    templates = bin_covariance(terms, bins, sampler.T).alpha_beta
-    if noise is not None:
-        noise = BinCovariance(*(values[:bins] for values in vars(noise).values()))
-    total = signal if noise is None else signal + noise
+    signal = signal.first(bins)
+    templates = expected(1.0).alpha_beta[:bins] - signal.alpha_beta
+    unpolarised = signal if noise is None else signal + noise.first(bins)
+    total = expected(sky.polarization).first(bins)
+    total = total if noise is None else total + noise.first(bins)
+    if estimator is None:
+        _report_lost_power(alpha, beta, signal)
 
     values, scatter = np.empty((len(alpha), bins)), np.empty(bins)
     for k, template in enumerate(templates):
         if reference is None:
-            left = np.linalg.pinv(total.alpha_alpha[k], hermitian=True)
-            weights = left @ template @ np.linalg.pinv(total.beta_beta[k], hermitian=True)
+            left = np.linalg.pinv(unpolarised.alpha_alpha[k], hermitian=True)
+            weights = left @ template @ np.linalg.pinv(unpolarised.beta_beta[k], hermitian=True)
         else:
             weights = template * (np.arange(pulsars) == _reference(reference, pulsars))[:, None]
         level = np.sqrt(signal.alpha_alpha[k].max() * signal.beta_beta[k].max())
@@ -106,10 +123,25 @@ def polarization_degree(
                 "and pulsar pairs out of its plane."
             )
         weights /= np.sum(weights * template)
-        bias = 0.0 if noise is None else np.sum(weights * noise.alpha_beta[k])
+        bias = np.sum(weights * unpolarised.alpha_beta[k])
         values[:, k] = np.sum((alpha[..., k] @ weights) * beta[..., k], axis=1) - bias
         scatter[k] = moments("alpha_beta", weights, total, k)[1]
     return summarise(values, np.full(bins, sky.polarization), scatter)
+
+
+def _report_lost_power(alpha: Floats, beta: Floats, signal: BinCovariance) -> None:
+    """Warn of coefficients far weaker than the whole window's, as a fit or a short span leaves."""
+    from scipy.special import gammaincinv
+
+    half = len(alpha) / 2
+    least = _WEAKEST * gammaincinv(half, 1e-9) / half
+    for values, covariance in ((alpha, signal.alpha_alpha), (beta, signal.beta_beta)):
+        if (least * covariance.diagonal(0, 1, 2) > np.mean(values**2, axis=0).T).any():
+            warn(
+                "Some coefficients are far weaker than those of the sampler's whole window, which "
+                "biases the estimate. If they were measured from residuals, pass estimator=."
+            )
+            return
 
 
 def _reference(reference: int, pulsars: int) -> int:

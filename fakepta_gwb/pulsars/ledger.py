@@ -182,12 +182,26 @@ def rename_keys(psr: Any, name: str) -> None:
             record["keys"] = [renamed(key) for key in record["keys"]]
 
 
-def has_unrecorded_part(psr: Any) -> bool:
-    """Whether the residuals hold more than the signals on record, as real data do."""
+def is_fitted(psr: Any) -> bool:
+    return TIMING_FIT in getattr(psr, "stored_delays", ())
+
+
+def unrecorded_part(psr: Any) -> Floats | None:
+    """What the residuals hold beyond the signals on record, as real data do; None if nothing."""
     stochastic = [name for name, record in psr.signal_model.items() if "fourier" in record]
     parts = [rebuild(psr, [signal]) for signal in [*stochastic, *psr.stored_delays]]
-    size = max(np.abs(part).max() for part in [psr.residuals, *parts])
-    return bool(np.abs(psr.residuals - sum(parts)).max() > 1e-8 * size + 1e-14)
+    size, rest = max(np.abs(p).max() for p in [psr.residuals, *parts]), psr.residuals - sum(parts)
+    return rest if np.abs(rest).max() > 1e-8 * size + 1e-14 else None
+
+
+def has_unrecorded_part(psr: Any) -> bool:
+    return unrecorded_part(psr) is not None
+
+
+def real_residuals(psr: Any) -> Floats | None:
+    """The residuals less the signals on record; None if their noise is simulated, or absent."""
+    intrinsic = any("fourier" in r and "orf" not in r for r in psr.signal_model.values())
+    return None if intrinsic or psr.white_model else unrecorded_part(psr)
 
 
 def mode_variances(record: dict[str, Any]) -> tuple[Floats, Floats]:
@@ -213,7 +227,7 @@ def weight(psr: Any, record: dict[str, Any], freqf: float = REFERENCE_MHZ) -> Fl
 
 
 def _report_stale_fit(psrs: Sequence[Any], signals: list[str]) -> None:
-    fitted = [psr.name for psr in psrs if TIMING_FIT in getattr(psr, "stored_delays", ())]
+    fitted = [psr.name for psr in psrs if is_fitted(psr)]
     if fitted and signals and TIMING_FIT not in signals:
         warn(
             f"The timing fit of {listing(fitted)} stays, with what it absorbed of "

@@ -27,6 +27,10 @@ class BinCovariance:
     beta_beta: Floats
     alpha_beta: Floats
 
+    def first(self, bins: int) -> "BinCovariance":
+        """The same for the first `bins` alone."""
+        return BinCovariance(*(values[:bins] for values in vars(self).values()))
+
     def __add__(self, other: "BinCovariance") -> "BinCovariance":
         return BinCovariance(
             self.f,
