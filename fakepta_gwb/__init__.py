@@ -34,6 +34,7 @@ from .pulsars.arrays import PulsarRow, make_array
 from .pulsars.copying import copy_array
 from .pulsars.fake_array import make_fake_array
 from .pulsars.pulsar import Pulsar
+from .pulsars.unused import unused_noise
 from .sampling.covariance import BinCovariance
 from .sampling.sampler import Sampler
 
@@ -86,4 +87,5 @@ __all__ = [
     "save_array",
     "spectrum",
     "transfer",
+    "unused_noise",
 ]

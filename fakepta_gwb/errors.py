@@ -46,7 +46,7 @@ class FakeptaGWBWarning(UserWarning):
 def warn(message: str) -> None:
     """Issue a `FakeptaGWBWarning` that points at the first caller outside this package."""
     frame, level = inspect.currentframe(), 1
-    while frame and frame.f_globals.get("__name__", "").startswith("fakepta_gwb."):
+    while frame and frame.f_globals.get("__name__", "").startswith(("fakepta_gwb.", "contextlib")):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, FakeptaGWBWarning, stacklevel=level)
 

@@ -4,16 +4,21 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from . import _checks
 from ._checks import Floats
 from .errors import listing, warn
 from .inject import inject
 from .model.background import Background
-from .pulsars import noise_values, white
+from .pulsars import ledger, noise_values, white
+from .pulsars.conventions import Conventions, settled
 from .pulsars.copying import copy_array, copy_pulsar
 from .pulsars.intrinsic import NOISE_METHODS, follows_dictionary, noises_in_dictionary
 from .pulsars.pulsar import Pulsar
+from .pulsars.real_noise import report_levels
 from .pulsars.timing import TimingFit
+from .pulsars.unused import report_unused
 from .sampling.sampler import Sampler
 from .sampling.seeds import Rng, Seed, as_seed
 from .sampling.threads import runner
@@ -51,6 +56,7 @@ def mock_array(
     white: str = "noisedict",
     red: str = "periodic",
     post_fit: bool = False,
+    conventions: Conventions = "auto",
     rng: Rng = None,
 ) -> list[Pulsar]:
     """Copies of `psrs` with the same TOAs and new residuals, in seconds.
@@ -65,17 +71,27 @@ def mock_array(
         red: The method for the red, DM, chromatic and system noise in the noise dictionary,
             "periodic" or "exact"; or "none".
         post_fit: Subtract a weighted fit of the design matrix at the end.
+        conventions: "auto" converts noise values that do not mean what their keys say, with a
+            warning. "as_spelled" converts none. A mapping such as {"dm": "temponest",
+            "equad": "tn", "gamma": "tempo"} states the convention of those kinds.
         rng: A Generator, an integer, or None for NumPy's global state.
     """
     recipe, seed = Recipe(method, components, Tspan, pinned, white, red, post_fit), as_seed(rng)
-    return Simulation(blank_array(psrs, noisedict, recipe, seed), background, recipe).mock(seed)
+    blanks = blank_array(psrs, noisedict, recipe, seed, conventions)
+    return Simulation(blanks, background, recipe).mock(seed)
 
 
 def blank_array(
-    psrs: Iterable[Any], noisedict: Mapping[str, Any] | None, recipe: Recipe, seed: Seed
+    psrs: Iterable[Any],
+    noisedict: Mapping[str, Any] | None,
+    recipe: Recipe,
+    seed: Seed,
+    conventions: Conventions = "auto",
 ) -> list[Pulsar]:
     """Copies with no signal, holding the noise values that every realisation will use."""
     blanks = copy_array(psrs, noisedict)
+    with settled(blanks, "as_spelled" if recipe.white == recipe.red == "none" else conventions):
+        reals = [ledger.real_residuals(psr) for psr in blanks]
     unlike = []
     for psr in blanks:
         for signal, record in psr.signal_model.items():
@@ -94,10 +110,28 @@ def blank_array(
     if recipe.white == "paper" and any(str(k).endswith(noise_values.WHITE_ENDINGS) for k in given):
         warn("The dictionary's white-noise values are passed over, since white is 'paper'.")
     if noisedict is None:
-        noise_values.report_unused(
-            blanks, {k: v for psr in blanks for k, v in psr.noisedict.items()}
-        )
+        report_unused(blanks, {k: v for psr in blanks for k, v in psr.noisedict.items()})
+    _compare_with_real(blanks, reals, recipe)
     return blanks
+
+
+def _compare_with_real(blanks: list[Pulsar], reals: list[Floats | None], recipe: Recipe) -> None:
+    compared, levels = [], []
+    for psr, real in zip(blanks, reals, strict=True):
+        noise = white.WhiteNoise(psr, psr.noisedict, white.wants_ecorr(psr))
+        if real is None or not (np.isfinite(real).all() and noise.variance.all()):
+            continue
+        fit = TimingFit(psr)
+        psr.real_rms = fit.rms(real)
+        reds = [] if recipe.red == "none" else noises_in_dictionary(psr, recipe.red)
+        terms = {red.signal: red.matrix() for red in reds}
+        terms |= {} if recipe.white == "none" else {"white_noise": noise.matrix()}
+        if terms:
+            compared.append(psr)
+            levels.append({name: fit.expected_rms(matrix) for name, matrix in terms.items()})
+    report_levels(
+        compared, levels, whole_model=recipe.white == "noisedict" and recipe.red != "none"
+    )
 
 
 class Simulation:

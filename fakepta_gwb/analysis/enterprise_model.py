@@ -12,6 +12,7 @@ from ..errors import InputError, listing, require, warn
 from ..model import correlations
 from ..model.spectra import rescaling
 from ..pulsars import ledger, noise_values, white
+from ..pulsars.conventions import Conventions, settled
 from ..pulsars.copying import copy_array
 from ..pulsars.intrinsic import NOISE_METHODS, noises_in_dictionary
 from ..pulsars.noise_values import EQUADS, NEGLIGIBLE
@@ -32,6 +33,7 @@ def enterprise_model(
     components: int | None = None,
     vary_noise: bool = False,
     priors: Mapping[str, tuple[float, float]] | None = None,
+    conventions: Conventions = "auto",
 ) -> Any:
     """An enterprise `PTA` that matches the signals on record in `psrs`.
 
@@ -53,8 +55,10 @@ def enterprise_model(
         vary_noise: Free the amplitude and index of each intrinsic noise.
         priors: Uniform ranges by parameter name. The defaults for a background are
             log10_A (-18, -11) and gamma (0, 7).
+        conventions: How to read the noise dictionary of real residuals, as for `mock_array`.
     """
-    psrs = _with_real_noise(psrs)
+    psrs = _with_real_noise(psrs, conventions)
+    _part_twins(psrs)
     white.report_lost_values(psrs)
     if orf is not None:
         _checks.choice("orf", orf, correlations.NAMED)
@@ -100,10 +104,13 @@ def injected_parameters(psrs: Iterable[Any]) -> dict[str, float]:
     return values
 
 
-def _with_real_noise(psrs: Iterable[Any]) -> list[Any]:
+def _with_real_noise(psrs: Iterable[Any], conventions: Conventions = "auto") -> list[Any]:
     """Copies in which residuals of unknown origin have their dictionary's noise on record."""
     psrs = copy_array(psrs)
-    for psr in filter(ledger.has_unrecorded_part, psrs):
+    real = list(filter(ledger.has_unrecorded_part, psrs))
+    with settled(real, conventions):
+        pass
+    for psr in real:
         if psr.white_model is None and white.wants_ecorr(psr):
             psr.white_model = {"ecorr": True, "dt": ECORR_DT, "min_toas": ECORR_MIN_TOAS}
         residuals = psr.residuals
@@ -111,6 +118,15 @@ def _with_real_noise(psrs: Iterable[Any]) -> list[Any]:
             noise.inject(psr, Seed(0), {})  # for its record alone
         psr.residuals = residuals
     return psrs
+
+
+def _part_twins(psrs: Sequence[Any]) -> None:
+    """Move equal positions apart by a last digit: enterprise knows a pulsar by its position."""
+    taken = set()
+    for psr in psrs:
+        while psr.pos.tobytes() in taken:
+            psr.pos = np.nextafter(psr.pos, 2.0)
+        taken.add(psr.pos.tobytes())
 
 
 def _prefix(signal: str) -> str:
@@ -140,7 +156,8 @@ class _Builder:
         for backend, noise in noises.items():
             values = {"efac": noise.scale, equad: noise.equad_as(equad)}
             for key, value in (values | {"log10_ecorr": noise.log10_ecorr}).items():
-                constants[f"{psr.name}_{backend}_{key}"] = NEGLIGIBLE if value is None else value
+                name = noise_values.white_key(psr.name, backend, key)
+                constants[name] = NEGLIGIBLE if value is None else value
         fixed, kinds = self.parameter.Constant, self.white_signals
         split = {"selection": self.selections.Selection(self.selections.by_backend)}
         signals = [kinds.MeasurementNoise(fixed(), fixed() if tempo else None, **split)]
@@ -207,11 +224,10 @@ class _Builder:
         scale = matrix.diagonal().max()
         if np.linalg.eigvalsh(matrix)[0] < 1e-9 * scale:
             matrix = matrix + _SINGULAR * scale * np.eye(len(matrix))
-        # By identity, not by value, so that two pulsars in one direction stay two pulsars.
-        rows = {id(psr.pos): row for row, psr in enumerate(psrs)}
+        rows = {psr.pos.tobytes(): row for row, psr in enumerate(psrs)}
 
         def correlation(pos1: Floats, pos2: Floats) -> float:
-            return matrix[rows[id(pos1)], rows[id(pos2)]]
+            return matrix[rows[pos1.tobytes()], rows[pos2.tobytes()]]
 
         spatial = self.parameter.Function(correlation)
         if record["idx"]:

@@ -92,7 +92,7 @@ class FourierEstimator:
     def _of_white(self, noises: Sequence[WhiteNoise]) -> BinCovariance:
         moments = []
         for noise, operator in zip(noises, self._operators, strict=True):
-            alpha, beta = np.split(noise.responses(operator), 2, axis=1)
+            alpha, beta = np.split(noise.matrix().responses(operator), 2, axis=1)
             moments.append(
                 [np.sum(x * y, axis=0) for x, y in ((alpha,) * 2, (beta,) * 2, (alpha, beta))]
             )

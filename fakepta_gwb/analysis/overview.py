@@ -10,6 +10,7 @@ from .._checks import Complexes
 from ..model.correlations import separations
 from ..pulsars import ledger
 from ..pulsars.copying import copy_array
+from ..pulsars.timing import TimingFit
 from ..pulsars.white import WhiteNoise
 from . import records
 from .pairs import bin_curve
@@ -22,12 +23,17 @@ def plot_overview(psrs: Iterable[Any], figure: Any = None) -> Any:
     """Draw the sky, three pulsars' residuals (microseconds) and the spectrum (s^2/Hz).
 
     For the first common signal it adds the power in each bin and the correlation between pulsars,
-    both from the injected amplitudes, beside their theory. Returns the figure.
+    both from the injected amplitudes, beside their theory. For a mock of real pulsars it adds each
+    one's rms beside that of the real residuals. Returns the figure.
     """
     psrs = copy_array(psrs)
     figure = figure or _pyplot().figure()
-    figure.set(size_inches=(13, 9), layout_engine="constrained")
-    grid = figure.add_gridspec(2, 2)
+    compared = [psr for psr in psrs if psr.real_rms]
+    figure.set(size_inches=(13, 12.5 if compared else 9), layout_engine="constrained")
+    heights = (1, 1, 0.8) if compared else (1, 1)
+    grid = figure.add_gridspec(len(heights), 2, height_ratios=heights)
+    if compared:
+        _plot_levels(figure.add_subplot(grid[2, :]), compared)
     sky = plot_sky(psrs, figure.add_subplot(grid[0, 0], projection="mollweide"))
     sky.set_title(f"{len(psrs)} pulsar{'s' * (len(psrs) > 1)}")
     longest = sorted(psrs, key=lambda psr: -np.ptp(psr.toas))[:3]
@@ -54,13 +60,29 @@ def plot_overview(psrs: Iterable[Any], figure: Any = None) -> Any:
     return figure
 
 
+def _plot_levels(ax: Any, psrs: Sequence[Any]) -> None:
+    places, real = np.arange(len(psrs)), 1e6 * np.array([psr.real_rms for psr in psrs])
+    band = {"width": 0.7, "color": "0.88", "label": "within a factor of 2"}
+    ax.bar(places, 1.5 * real, bottom=real / 2, **band)
+    ax.hlines(real, places - 0.35, places + 0.35, color="black", label="real residuals")
+    mock = [1e6 * TimingFit(psr).rms(psr.residuals) for psr in psrs]
+    ax.plot(places, mock, color=COLOURS[1], marker="o", linestyle="", label="this mock")
+    names = [psr.name for psr in psrs]
+    ax.set_xticks(places, names, rotation=90, fontsize=7, parse_math=False)
+    ax.set(yscale="log", ylabel="Post-fit weighted rms (µs)", xlim=(-1, len(psrs)))
+    ax.set_title("The mock, background included, beside the real data", fontsize=10, loc="left")
+    ax.legend(ncols=3, fontsize=8, loc="lower right", bbox_to_anchor=(1, 1), frameon=False)
+
+
 def _white_level(psr: Any) -> float:
     """The PSD of white noise that has the variance of the weighted mean of these TOAs."""
     noise = WhiteNoise(psr, psr.noisedict, **(psr.white_model or {}))
     if not noise.variance.all():
         return 0.0
     weights = 1 / noise.variance[:, None]
-    return float(2 * np.ptp(psr.toas) * np.sum(noise.responses(weights / weights.sum()) ** 2))
+    return float(
+        2 * np.ptp(psr.toas) * np.sum(noise.matrix().responses(weights / weights.sum()) ** 2)
+    )
 
 
 def _amplitudes(psrs: Sequence[Any], signal: str, t0: float) -> Complexes:

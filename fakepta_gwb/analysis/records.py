@@ -25,17 +25,9 @@ def common_signals(psrs: Sequence[Any]) -> dict[str, list[Any]]:
     return holders
 
 
-def parameters(psr: Any, signal: str) -> dict[str, Any]:
-    """The spectrum's parameters. fakepta's own records leave them to the noise dictionary."""
-    record = psr.signal_model[signal]
-    if "params" in record:
-        return record["params"]
-    return {key.split(f"{signal}_", 1)[1]: psr.noisedict[key] for key in record["keys"]}
-
-
 def variable_parameters(psr: Any, signal: str) -> dict[str, float]:
     """The injected log10_A and gamma, where they only scale and tilt the spectrum."""
-    params = parameters(psr, signal)
+    params = ledger.spectrum_parameters(psr, signal)
     names = spectra.variable_names(psr.signal_model[signal]["spectrum"])
     return {name: float(params[name]) for name in names if name in params}
 
@@ -64,7 +56,7 @@ def background(psr: Any, signal: str, f_max: float | None = None) -> Background:
         f_max=min(filter(None, (high, f_max)), default=None),
         f_psd=record.get("f_psd"),
         custom_psd=table,
-        **parameters(psr, signal),
+        **ledger.spectrum_parameters(psr, signal),
     )
 
 

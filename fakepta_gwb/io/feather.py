@@ -10,31 +10,33 @@ import numpy as np
 
 from .. import limits
 from ..errors import FileFormatError, InputError, LimitError
-from ..pulsars import noise_values
 from ..pulsars.copying import copy_pulsar
-from ..pulsars.noise_values import Filled
+from ..pulsars.noise_values import MARKS, Filled
 from ..pulsars.pulsar import Pulsar
 from ..pulsars.waveforms import distance
-from ..pulsars.white import PLACEHOLDER_PTA
+from ..pulsars.white import PLACEHOLDER_PTA, saved_values
 from . import plain
+from .shared_arrays import SharedArrays
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 _OWN_KEY = "fakepta_gwb"
 _NEEDED = ("toas", "toaerrs", "residuals", "freqs", "backend_flags")
 _METADATA = ("name", "dm", "dmx", "pdist", "_pdist", "pos", "phi", "theta", "fitpars", "setpars")
-_STATE = ("signal_model", "white_model", "custom_model", "tm_pars", "Tspan", "nepochs")
+_STATE = ("signal_model", "white_model", "custom_model", "tm_pars", "Tspan", "nepochs", "real_rms")
 _SHAPES = {"Mmat": (0,), "sunssb": (6,), "pos_t": (3,), "planetssb": (9, 6)}
 
 
-def write_pulsar(psr: Pulsar, path: Path, index: int) -> dict[str, Any]:
+def write_pulsar(
+    psr: Pulsar, path: Path, index: int, shared: SharedArrays | None = None
+) -> dict[str, Any]:
     """Write the file, and return the noise dictionary as it stands there."""
     import pyarrow
     import pyarrow.feather
 
     columns = _columns(psr)
     order = np.argsort(psr.toas, kind="stable")
-    noisedict = noise_values.completed(psr, overrule=True)
+    noisedict = saved_values(psr)
     metadata = dict(getattr(psr, "extra_metadata", {}))
     metadata |= {key: getattr(psr, key, None) for key in _METADATA}
     metadata["pdist"] = distance(psr.pdist)
@@ -47,7 +49,18 @@ def write_pulsar(psr: Pulsar, path: Path, index: int) -> dict[str, Any]:
             "format_version": FORMAT_VERSION,
             "index": index,
             "stored_delays": list(psr.stored_delays),
-            "filled": [key for key, value in noisedict.items() if isinstance(value, Filled)],
+            "signal_model": {
+                k: shared.set_aside(v) if shared else v for k, v in psr.signal_model.items()
+            },
+            "defaults": {
+                key: value
+                for key, value in psr.noisedict.items()
+                if isinstance(value, Filled) and key.endswith("ecorr") and noisedict[key] != value
+            },
+        }
+        | {
+            name: [k for k, v in noisedict.items() if type(v) is mark]
+            for name, mark in MARKS.items()
         }
     )
     table = pyarrow.Table.from_pydict(
@@ -59,7 +72,7 @@ def write_pulsar(psr: Pulsar, path: Path, index: int) -> dict[str, Any]:
     return metadata["noisedict"]
 
 
-def read_pulsar(path: Path) -> tuple[Pulsar, int | None]:
+def read_pulsar(path: Path, shared: SharedArrays | None = None) -> tuple[Pulsar, int | None]:
     """The pulsar, and its place in the array if this package wrote the file."""
     import pyarrow
     import pyarrow.feather
@@ -76,7 +89,7 @@ def read_pulsar(path: Path) -> tuple[Pulsar, int | None]:
             f"{path} is cut off, damaged or no Feather file ({error}). Copy or write it again."
         ) from error
     try:
-        return _pulsar_from(table)
+        return _pulsar_from(table, shared or SharedArrays(path.parent))
     except LimitError as error:
         raise LimitError(f"{path}: {error}") from error
     except InputError as error:
@@ -91,13 +104,7 @@ def _columns(psr: Pulsar) -> dict[str, Any]:
     columns["stoas"] = getattr(psr, "stoas", psr.toas)
     columns["telescope"] = getattr(psr, "telescope", np.full(size, ""))
     for name, least in _SHAPES.items():
-        values = getattr(psr, name, None)
-        if values is None:
-            values = (
-                np.tile(psr.pos, (size, 1))
-                if name == "pos_t"
-                else np.empty((size, *[0] * len(least)))
-            )
+        values = getattr(psr, name)
         missing = [(0, max(0, n - has)) for n, has in zip(least, values.shape[1:], strict=True)]
         values = np.pad(values, [(0, 0), *missing], constant_values=np.nan)
         for place in np.ndindex(values.shape[1:]):
@@ -119,7 +126,7 @@ def _columns(psr: Pulsar) -> dict[str, Any]:
     return columns
 
 
-def _pulsar_from(table: Any) -> tuple[Pulsar, int | None]:
+def _pulsar_from(table: Any, shared: SharedArrays) -> tuple[Pulsar, int | None]:
     missing = [name for name in (*_NEEDED, "Mmat_0") if name not in table.column_names]
     if missing or b"json" not in (table.schema.metadata or {}):
         raise InputError(
@@ -144,8 +151,11 @@ def _pulsar_from(table: Any) -> tuple[Pulsar, int | None]:
     fields["stored_delays"] = {name: columns.pop(f"injected_{i}") for i, name in enumerate(names)}
     fields |= {key: value for key in _METADATA if (value := metadata.pop(key, None)) is not None}
     noisedict = dict(metadata.pop("noisedict", None) or {})
-    noisedict |= {key: Filled(noisedict[key]) for key in own.get("filled", [])}
+    noisedict |= own.get("defaults", {})
+    for name, mark in MARKS.items():
+        noisedict |= {key: mark(noisedict[key]) for key in own.get(name, [])}
     fields |= {key: own[key] for key in _STATE if key in own}
+    fields["signal_model"] = {k: shared.put_back(v) for k, v in own.get("signal_model", {}).items()}
     source = SimpleNamespace(
         **fields, noisedict=noisedict, extra_columns=columns, extra_metadata=metadata
     )

@@ -11,11 +11,13 @@ from ..errors import InputError, listing, warn
 from ..sampling.observations import check_toas, pulsar_list
 from . import ledger, noise_values
 from .pulsar import Pulsar
+from .unused import report_unused
 
 _OPTIONAL_ARRAYS = ("stoas", "telescope", "sunssb", "pos_t", "planetssb")
 _OPTIONAL_VALUES = (
     *("dm", "dmx", "fitpars", "setpars", "pdist", "_pdist", "tm_pars", "nepochs", "ephem"),
     *("signal_model", "stored_delays", "white_model", "extra_columns", "extra_metadata"),
+    "real_rms",
 )
 
 
@@ -86,7 +88,7 @@ def apply_noisedict(psrs: list[Pulsar], given: Mapping[str, Any]) -> None:
             f"The noise dictionary replaces the pulsars' own values, and has none for "
             f"{listing(dropped)}. Add them to it if you want that noise."
         )
-    noise_values.report_unused(psrs, given)
+    report_unused(psrs, given)
 
 
 def copy_pulsar(source: Any) -> Pulsar:
@@ -112,7 +114,9 @@ def copy_pulsar(source: Any) -> Pulsar:
     psr.init_tm_pars(None)
     for name in _OPTIONAL_ARRAYS:
         if (values := _optional(source, name)) is not None:
-            setattr(psr, name, np.array(values, str if name == "telescope" else float))
+            values = np.array(values, str if name == "telescope" else float)
+            if name in ("stoas", "telescope") or not _all_nan(values):
+                setattr(psr, name, values)
     for name in _OPTIONAL_VALUES:
         if (value := _optional(source, name)) is not None:
             setattr(psr, name, copy.deepcopy(value))
@@ -128,6 +132,10 @@ def copy_pulsar(source: Any) -> Pulsar:
     return psr
 
 
+def _all_nan(values: Any) -> bool:
+    return bool(np.isnan(values[:1]).all() and np.isnan(values).all())
+
+
 def _per_toa(source: Any, name: str, size: int) -> Any:
     values = np.asarray(getattr(source, name, None))
     if values.shape[:1] != (size,) or values.ndim != 1 + (name == "Mmat"):
@@ -139,6 +147,8 @@ def _per_toa(source: Any, name: str, size: int) -> Any:
 
 
 def _optional(source: Any, name: str) -> Any:
+    if isinstance(source, Pulsar):  # what follows from the TOAs is not worth a copy
+        return vars(source).get(name)
     try:
         return getattr(source, name, None)
     except TypeError:  # enterprise's properties index a None where planets were not loaded

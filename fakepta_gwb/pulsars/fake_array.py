@@ -12,6 +12,7 @@ from ..sampling.seeds import Rng, as_seed
 from . import intrinsic, naming, noise_values
 from .copying import model_for
 from .pulsar import Pulsar
+from .unused import report_unused
 
 
 def make_fake_array(
@@ -108,7 +109,7 @@ def make_fake_array(
         psrs.append(psr)
     if noisedict is not None:
         taken = {key for psr in psrs for key in psr.noisedict}  # each pulsar has reported on these
-        noise_values.report_unused(psrs, {k: v for k, v in noisedict.items() if k not in taken})
+        report_unused(psrs, {k: v for k, v in noisedict.items() if k not in taken})
     return psrs
 
 

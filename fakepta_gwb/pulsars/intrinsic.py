@@ -11,10 +11,11 @@ from .._checks import Floats
 from ..constants import REFERENCE_MHZ
 from ..errors import InputError, warn
 from ..model.background import Background
+from ..model.noise_matrix import NoiseMatrix
 from ..model.spectra import NAMED, parameter_defaults, without_power_law
 from ..sampling.sampler import Sampler
 from ..sampling.seeds import Seed, as_seed
-from . import ledger, noise_values
+from . import conventions, ledger, noise_values
 from .noise_values import PROCESSES
 
 NOISE_METHODS = ("periodic", "exact")
@@ -59,6 +60,15 @@ class IntrinsicNoise:
         delays = self.sampler.residuals(len(rows), seed.named(self._name))[0]
         rows += delays if self.mask is None else delays * self.mask
 
+    def matrix(self) -> NoiseMatrix:
+        sampler = self.sampler
+        f, variances = sampler._process.frequencies, sampler._process.variances()
+        waves = np.exp(2j * np.pi * np.outer(sampler._observations.times[0], f))
+        factor = (waves * np.sqrt(variances)).view(float)
+        for weight in (sampler._scales[0], self.mask):
+            factor *= 1.0 if weight is None else weight[:, None]
+        return NoiseMatrix.of_factor(factor)
+
     def inject(self, psr: Any, seed: Seed, parameters: dict[str, Any]) -> None:
         """Add the noise, listing `parameters` in the noise dictionary for as long as it is in."""
         f, amplitudes, variances = self.sampler._realise(seed.named(self._name), None)
@@ -76,6 +86,7 @@ def add_named_noise(
 ) -> None:
     """fakepta's `add_red_noise` and its kin. `given` holds options and spectrum parameters."""
     given = dict(given)
+    reading = conventions.checked(given.pop("conventions", "auto"))
     rng = given.pop("rng", None)
     keys = ("components", "method", "Tspan", "f_min", "f_max", "idx", "freqf", "custom_psd")
     options = {key: value for key in keys if (value := given.pop(key, None)) is not None}
@@ -83,7 +94,6 @@ def add_named_noise(
         raise InputError(f"{signal} takes no {key}. For one backend's noise, see add_system_noise.")
     tabulated = "custom_psd" in options or spectrum == "custom"
     given = without_power_law(spectrum, given)
-    explicit = dict(given)
     bins = _model_bins(psr, signal)
     if not bins and "components" not in options:
         if given or tabulated:
@@ -92,8 +102,24 @@ def add_named_noise(
                 "Set them there, or pass components."
             )
         return
-    stored = noise_values.process_parameters(psr, signal)
-    if not given and not tabulated and not callable(spectrum):
+    from_dictionary = not given and not tabulated and not callable(spectrum)
+    if f_psd is None and not tabulated:
+        options.setdefault("components", bins)
+    options |= {"backend": backend, "f_psd": f_psd}
+    with conventions.settled([psr] if from_dictionary else [], reading):
+        _add_noise(psr, signal, spectrum, None if from_dictionary else given, options, rng)
+
+
+def _add_noise(
+    psr: Any,
+    signal: str,
+    spectrum: Any,
+    given: dict[str, Any] | None,
+    options: dict[str, Any],
+    rng: Any,
+) -> None:
+    stored, explicit = noise_values.process_parameters(psr, signal), given or {}
+    if given is None:
         wanted = parameter_defaults(_checks.choice("spectrum", spectrum, [*NAMED, "custom"]))
         needed = {key for key, default in wanted.items() if default is inspect.Parameter.empty}
         if missing := sorted((needed | {"log10_A", "gamma"}) - set(stored)):
@@ -106,10 +132,8 @@ def add_named_noise(
         # They stay listed under fakepta's spelling if an earlier call put them there.
         owned = ledger.owned_keys(psr, signal)
         explicit = {k: v for k, v in given.items() if f"{psr.name}_{signal}_{k}" in owned}
-    if f_psd is None and not tabulated:
-        options.setdefault("components", bins)
     options.setdefault("idx", _index(signal, stored))
-    noise = IntrinsicNoise(psr, signal, spectrum, backend=backend, f_psd=f_psd, **options, **given)
+    noise = IntrinsicNoise(psr, signal, spectrum, **options, **given)
     noise.inject(psr, as_seed(rng), explicit)
 
 
@@ -145,8 +169,8 @@ def follows_dictionary(psr: Any, signal: str) -> bool:
     )
 
 
-def covariance(psr: Any, signal: str, freqf: float) -> Floats:
-    """The time-domain covariance in s^2 of a recorded signal, in this pulsar."""
+def covariance(psr: Any, signal: str, freqf: float) -> NoiseMatrix:
+    """The time-domain covariance of a recorded signal, in this pulsar."""
     stochastic = [name for name, record in psr.signal_model.items() if "fourier" in record]
     record = psr.signal_model[_checks.choice(f"signal in {psr.name}:", signal, stochastic)]
     if not ledger.has_independent_modes(record):
@@ -158,7 +182,7 @@ def covariance(psr: Any, signal: str, freqf: float) -> Floats:
     if (weight := ledger.weight(psr, record, freqf)) is not None:
         basis *= weight[:, None]
     own = record["orf_row"][record["orf_index"]] if "orf_row" in record else 1.0
-    return own * (basis @ basis.T)
+    return NoiseMatrix.of_factor(np.sqrt(own) * basis)
 
 
 def _model_bins(psr: Any, signal: str) -> int | None:

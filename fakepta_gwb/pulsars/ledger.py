@@ -204,6 +204,14 @@ def real_residuals(psr: Any) -> Floats | None:
     return None if intrinsic or psr.white_model else unrecorded_part(psr)
 
 
+def spectrum_parameters(psr: Any, signal: str) -> dict[str, Any]:
+    """The spectrum's parameters. fakepta's own records leave them to the noise dictionary."""
+    record = psr.signal_model[signal]
+    if "params" in record:
+        return record["params"]
+    return {key.split(f"{signal}_", 1)[1]: psr.noisedict[key] for key in owned_keys(psr, signal)}
+
+
 def mode_variances(record: dict[str, Any]) -> tuple[Floats, Floats]:
     """A record's frequencies, without the constant, and the variance in s^2 at each."""
     f = np.asarray(record["f"], float)

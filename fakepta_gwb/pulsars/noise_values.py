@@ -1,8 +1,6 @@
 """Noise dictionaries, in the spellings that collaborations use."""
 
 import math
-import re
-from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -10,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from .. import _checks
-from ..errors import InputError, listing, warn
+from ..errors import InputError
 from ..model.spectra import NAMED, parameter_defaults
 
 EQUADS = ("log10_tnequad", "log10_equad", "log10_t2equad")  # in order of precedence
@@ -19,14 +17,44 @@ NEGLIGIBLE = -20.0  # log10 seconds, for a term that an analysis wants and the d
 
 _SPECTRUM_PARAMETERS = {key for name in NAMED for key in parameter_defaults(name)}
 WHITE_ENDINGS = tuple(kind for kinds in WHITE_KINDS for kind in kinds)
-_ENDINGS = (*WHITE_ENDINGS, *_SPECTRUM_PARAMETERS, "components", "idx")
-_PULSAR_NAME = re.compile(r"[JB]\d{4}[+-]\d+[A-Za-z]*(?=_|$)")
+ENDINGS = (*WHITE_ENDINGS, *_SPECTRUM_PARAMETERS, "components", "idx")
 
 
 class Filled(float):
     """A value this package filled in. It never hides one that the user set."""
 
     __slots__ = ()
+
+
+class Placeholder(Filled):
+    """Saved so that other packages find the key. Here it counts as no value."""
+
+    __slots__ = ()
+
+
+class Literal(float):
+    """A value known to mean what its key says, which `conventions="auto"` leaves alone."""
+
+    __slots__ = ()
+
+
+class Converted(Literal):
+    """A value taken from another convention, which is never converted again."""
+
+    __slots__ = ()
+
+
+MARKS = {"filled": Filled, "placeholders": Placeholder, "literal": Literal, "converted": Converted}
+
+
+def is_set(value: Any) -> bool:
+    """Whether the user gave this value."""
+    return value is not None and not isinstance(value, Filled)
+
+
+def white_key(name: str, backend: str, kind: str) -> str:
+    """enterprise's name for a white-noise value, which leaves out a backend that has no name."""
+    return f"{name}_{backend}_{kind}" if backend else f"{name}_{kind}"
 
 
 @dataclass(frozen=True)
@@ -85,12 +113,10 @@ def backend_noise(name: str, noisedict: Mapping[str, Any], backend: str) -> Back
         found = [
             (key, kind)
             for key, kind in _white_keys(name, backend, kinds)
-            if noisedict.get(key) is not None
+            if noisedict.get(key) is not None and not isinstance(noisedict[key], Placeholder)
         ]
         found.sort(key=lambda item: isinstance(noisedict[item[0]], Filled))
-        chosen.append(
-            (found[0][1], _white_value(noisedict, found[0][0])) if found else (None, None)
-        )
+        chosen.append((found[0][1], white_value(noisedict, found[0][0])) if found else (None, None))
         others += [item for item in found[1:] if not isinstance(noisedict[item[0]], Filled)]
     (_, efac), (equad_key, equad), (_, ecorr) = chosen
     noise = BackendNoise(efac, equad_key, equad, ecorr, ())
@@ -99,7 +125,7 @@ def backend_noise(name: str, noisedict: Mapping[str, Any], backend: str) -> Back
         key
         for key, kind in others
         if backend in key.removeprefix(name)
-        and not math.isclose(_white_value(noisedict, key), used[kind] or 0.0, abs_tol=1e-9)
+        and not math.isclose(white_value(noisedict, key), used[kind] or 0.0, abs_tol=1e-9)
     )
     return BackendNoise(efac, equad_key, equad, ecorr, passed_over)
 
@@ -121,7 +147,7 @@ def completed(psr: Any, *, overrule: bool) -> dict[str, Any]:
         if noise.log10_ecorr is not None or "NANOGrav" in getattr(psr, "flags", {}).get("pta", ()):
             values["log10_ecorr"] = noise.log10_ecorr
         for kind, value in values.items():
-            key = f"{psr.name}_{backend}_{kind}"
+            key = white_key(psr.name, backend, kind)
             present = noisedict.get(key)
             in_force = NEGLIGIBLE if value is None else max(value, NEGLIGIBLE)
             if (
@@ -136,7 +162,7 @@ def completed(psr: Any, *, overrule: bool) -> dict[str, Any]:
 def process_parameters(psr: Any, signal: str) -> dict[str, Any]:
     """The spectrum parameters that the pulsar's noise dictionary holds for `signal`."""
     found: dict[str, Any] = {}
-    for key, parameter in _process_keys(psr.name, signal):
+    for key, parameter in process_keys(psr.name, signal):
         if psr.noisedict.get(key) is not None:
             found.setdefault(parameter, psr.noisedict[key])
     return found
@@ -147,7 +173,7 @@ def model_from(name: str, noisedict: Mapping[str, Any]) -> dict[str, int | None]
     model: dict[str, int | None] = {}
     for signal, process in PROCESSES.items():
         listed = [key for end in process.bin_keys if noisedict.get(key := f"{name}_{end}")]
-        present = any(noisedict.get(key) is not None for key, _ in _process_keys(name, signal))
+        present = any(noisedict.get(key) is not None for key, _ in process_keys(name, signal))
         default = process.default_bins if present or signal != "chrom_gp" else None
         model[process.model_key] = (
             _checks.count(listed[0], noisedict[listed[0]]) if listed else default
@@ -168,7 +194,9 @@ def checked_model(custom_model: Any) -> dict[str, int | None]:
 
 def defaults(name: str, backends: Iterable[str]) -> dict[str, Any]:
     values = {"efac": 1.0, "log10_tnequad": -8.0, "log10_t2equad": -8.0, "log10_ecorr": -8.0}
-    return {f"{name}_{b}_{key}": Filled(value) for b in backends for key, value in values.items()}
+    return {
+        white_key(name, b, key): Filled(value) for b in backends for key, value in values.items()
+    }
 
 
 def select(name: str, backends: Sequence[str], given: Any) -> dict[str, Any]:
@@ -178,19 +206,20 @@ def select(name: str, backends: Sequence[str], given: Any) -> dict[str, Any]:
             f"The noise dictionary must be a dict, not {given!r}. "
             "To read a file, use fakepta_gwb.read_noise."
         )
-    own = {key: value for key, value in given.items() if str(key).startswith(f"{name}_")}
+    # The bare name is kept because it tells which release the values are from.
+    named = {k: v for k, v in given.items() if k == name or str(k).startswith(f"{name}_")}
+    own = dict(named)
     for backend in backends:
         for kinds in WHITE_KINDS:
-            present = [own.get(key) for key, _ in _white_keys(name, backend, kinds)]
-            if any(value is not None and not isinstance(value, Filled) for value in present):
+            if any(is_set(named.get(key)) for key, _ in _white_keys(name, backend, kinds)):
                 continue
             for prefix in (f"{backend}_", ""):
                 if shared := [kind for kind in kinds if given.get(prefix + kind) is not None]:
-                    own |= {f"{name}_{backend}_{kind}": given[prefix + kind] for kind in shared}
+                    own |= {white_key(name, backend, k): given[prefix + k] for k in shared}
                     break
         backend_noise(name, own, backend)
     for signal in _signals(backends):
-        keys = _process_keys(name, signal)
+        keys = process_keys(name, signal)
         specific = {parameter for key, parameter in keys if own.get(key) is not None}
         for key, parameter in keys:
             shared_key = key.removeprefix(f"{name}_")
@@ -222,47 +251,22 @@ def processes_in(psr: Any) -> list[str]:
     return [signal for signal in _signals(backends_of(psr)) if process_parameters(psr, signal)]
 
 
-def report_unused(psrs: Sequence[Any], given: Mapping[str, Any], *, shared: bool = False) -> None:
-    """Warn of the values in `given` that mean nothing to any of these pulsars.
-
-    A `shared` dictionary also serves pulsars and backends that are not at hand.
-    """
-    known = set()
-    for psr in psrs:
-        name, backends = psr.name, backends_of(psr)
-        keys = [key for b in backends for ks in WHITE_KINDS for key, _ in _white_keys(name, b, ks)]
-        for signal in _signals(backends):
-            keys += [key for key, _ in _process_keys(name, signal)]
-        keys += [f"{name}_{end}" for process in PROCESSES.values() for end in process.bin_keys]
-        known |= {*keys, *(key.removeprefix(f"{name}_") for key in keys)} - {"log10_A", "gamma"}
-        known |= {key for record in psr.signal_model.values() for key in record.get("keys", ())}
-    names, unused, absent = {psr.name for psr in psrs}, [], Counter[str]()
-    prefixes = tuple(f"{name}_" for name in names)
-    for key, value in given.items():
-        if key in known or value is None or isinstance(value, Filled):
-            continue
-        owner = _PULSAR_NAME.match(str(key))
-        if owner and owner[0] not in names:
-            absent[owner[0]] += 1
-        elif not shared or str(key).startswith(prefixes) or not str(key).endswith(_ENDINGS):
-            unused.append(str(key))
-    parts = [listing(unused, 30)] if unused else []
-    if absent and not shared:
-        listed = listing(absent, 6)
-        parts.append(f"{absent.total()} keys of {len(absent)} pulsars not in the array ({listed})")
-    cause = ""
-    if any(key.endswith(WHITE_ENDINGS) for key in unused):
-        backends = sorted({backend for psr in psrs for backend in backends_of(psr)})
-        cause = f"White-noise keys must name a pulsar's backend: {listing(backends, 6)}. "
-    if parts:
-        warn(f"{cause}Noise values not used: {', '.join(parts)}.")
+def known_keys(psr: Any) -> set[str]:
+    """Every key that means something to this pulsar, with its name and without."""
+    name, backends = psr.name, backends_of(psr)
+    keys = [key for b in backends for ks in WHITE_KINDS for key, _ in _white_keys(name, b, ks)]
+    keys += [key for signal in _signals(backends) for key, _ in process_keys(name, signal)]
+    keys += [f"{name}_{end}" for process in PROCESSES.values() for end in process.bin_keys]
+    known = {name, *keys, *(key.removeprefix(f"{name}_") for key in keys)} - {"log10_A", "gamma"}
+    records = getattr(psr, "signal_model", {}).values()
+    return known | {key for record in records for key in record.get("keys", ())}
 
 
 def _signals(backends: Iterable[str]) -> list[str]:
     return [*PROCESSES, *(f"system_noise_{backend}" for backend in backends)]
 
 
-def _process_keys(name: str, signal: str) -> list[tuple[str, str]]:
+def process_keys(name: str, signal: str) -> list[tuple[str, str]]:
     keys = []
     for prefix in PROCESSES[signal].prefixes if signal in PROCESSES else (f"{signal}_",):
         parameters = sorted(_SPECTRUM_PARAMETERS) if prefix else ["log10_A", "gamma"]
@@ -277,7 +281,7 @@ def _white_keys(name: str, backend: str, kinds: Sequence[str]) -> list[tuple[str
     return [(f"{name}_{prefix}{kind}", kind) for prefix in prefixes for kind in kinds]
 
 
-def _white_value(noisedict: Mapping[str, Any], key: str) -> float:
+def white_value(noisedict: Mapping[str, Any], key: str) -> float:
     value = noisedict[key]
     if key.endswith("efac"):
         if _checks.number(key, value) < 0:

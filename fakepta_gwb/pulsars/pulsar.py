@@ -12,11 +12,32 @@ from .._checks import Floats, Indices
 from .._fakepta import PulsarBase
 from ..constants import REFERENCE_MHZ, day
 from ..errors import InputError
+from ..model.noise_matrix import NoiseMatrix, Precision
+from ..model.solar_system import sun_and_planets
 from ..sampling.observations import check_toas
 from ..sampling.seeds import Rng, as_seed
 from . import intrinsic, ledger, naming, noise_values, timing, waveforms, white
+from .conventions import Conventions, keep_values_in_force, settled
+from .unused import report_unused
 
 _FREQUENCY_SCATTER = 10.0  # MHz; keeps the DM columns of the design matrix apart from the spin's
+
+
+class _FromEphemeris:
+    """An attribute that follows the TOAs and the position, for as long as it has not been set."""
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self._name = name
+
+    def __get__(self, psr: Any, owner: type | None = None) -> Any:
+        if psr is None:
+            return self
+        if self._name == "pos_t":
+            values = np.tile(psr.pos, (len(psr.toas), 1))
+        else:
+            values = sun_and_planets(psr.toas)[self._name == "planetssb"]
+        values.flags.writeable = False  # an edit in place would be lost
+        return values
 
 
 class Pulsar(PulsarBase):
@@ -41,10 +62,15 @@ class Pulsar(PulsarBase):
         toas, toaerrs, residuals: Seconds. `freqs` is in MHz, and `pos` is a unit vector.
         noisedict: Noise values under enterprise's parameter names.
         signal_model: A record of each injected signal, apart from white noise.
+        sunssb, planetssb, pos_t: As in enterprise. Until they are set, they come from Astropy's
+            built-in ephemeris.
+        real_rms: In a mock of a real pulsar, the real residuals' post-fit weighted rms in seconds.
     """
 
-    planetssb: Any
-    pos_t: Any
+    sunssb: Any = _FromEphemeris()
+    planetssb: Any = _FromEphemeris()
+    pos_t: Any = _FromEphemeris()
+    real_rms: float | None = None
 
     def __init__(
         self,
@@ -113,8 +139,6 @@ class Pulsar(PulsarBase):
         self.stored_delays: dict[str, Floats] = {}
         self.white_model: dict[str, Any] | None = None
         self.noisedict: dict[str, Any] = {}
-        self.planetssb = None
-        self.pos_t = None
 
     @property
     def name(self) -> str:
@@ -152,7 +176,7 @@ class Pulsar(PulsarBase):
             self.noisedict = noise_values.defaults(self.name, backends)
         else:
             selected = noise_values.select(self.name, backends, custom_noisedict)
-            noise_values.report_unused([self], custom_noisedict, shared=True)
+            report_unused([self], custom_noisedict, shared=True)
             self.noisedict = copy.deepcopy(selected)
 
     def update_noisedict(self, prefix: str, dict_vals: Mapping[str, Any]) -> None:
@@ -173,7 +197,7 @@ class Pulsar(PulsarBase):
         """Move to colatitude `theta` and azimuth `phi`, in radians."""
         self.pos = naming.unit_vector(theta, phi)
         self.theta, self.phi = theta, phi
-        if self.pos_t is not None:
+        if vars(self).get("pos_t") is not None:
             self.pos_t = np.tile(self.pos, (len(self.toas), 1))
         if update_name:
             self.name = self.get_psrname()
@@ -204,6 +228,7 @@ class Pulsar(PulsarBase):
         equad: str = "tnequad",
         ecorr_dt: float = 1.0,
         ecorr_min_toas: int = 2,
+        conventions: Conventions = "auto",
         rng: Rng = None,
     ) -> None:
         """Add noise of variance EFAC^2 sigma^2 + Q^2 (tnequad) or EFAC^2 (sigma^2 + Q^2) (t2equad).
@@ -215,12 +240,14 @@ class Pulsar(PulsarBase):
             equad: The convention of a randomised EQUAD, "tnequad" or "t2equad".
             ecorr_dt: The length of an epoch in seconds.
             ecorr_min_toas: Epochs with fewer TOAs get no ECORR.
+            conventions: How to read the noise dictionary, as for `mock_array`.
             rng: An integer is mixed with the pulsar's name, so one seed serves a whole array.
         """
         ranges = randomize if isinstance(randomize, str) else "fakepta" if randomize else None
-        white.add_white_noise(
-            self, add_ecorr, ranges, equad, ecorr_dt, ecorr_min_toas, as_seed(rng)
-        )
+        with settled([self], conventions):
+            white.add_white_noise(
+                self, add_ecorr, ranges, equad, ecorr_dt, ecorr_min_toas, as_seed(rng)
+            )
 
     def quantise_ecorr(self, dt: float = 1, backends: Iterable[str] | None = None) -> list[Indices]:
         """The TOA indices of each epoch of each backend. As in fakepta, `dt` is in days."""
@@ -240,8 +267,8 @@ class Pulsar(PulsarBase):
             f_psd: Frequencies in Hz to use in the place of k / Tspan.
             kwargs: The spectrum's parameters, which by default come from `noisedict`, or
                 `custom_psd` in s^2/Hz. Also `method` ("periodic", the default, or "exact"),
-                `components`, `Tspan` in seconds, `f_min` and `f_max` in Hz, `idx`, `freqf` in MHz
-                and `rng`.
+                `components`, `Tspan` in seconds, `f_min` and `f_max` in Hz, `idx`, `freqf` in MHz,
+                `conventions` and `rng`.
         """
         intrinsic.add_named_noise(self, "red_noise", spectrum, f_psd, None, kwargs)
 
@@ -346,6 +373,7 @@ class Pulsar(PulsarBase):
 
     def make_ideal(self) -> None:
         """Zero the residuals and forget every signal. Values that you set in `noisedict` stay."""
+        keep_values_in_force(self)
         ledger.clear(self)
 
     def reconstruct_signal(
@@ -362,34 +390,35 @@ class Pulsar(PulsarBase):
         self, signals: Iterable[str] | str | None = None, freqf: float = REFERENCE_MHZ
     ) -> None:
         """Subtract what `reconstruct_signal` gives for these arguments, and forget it."""
+        keep_values_in_force(self)
         ledger.remove(self, signals, freqf)
 
     def make_time_correlated_noise_cov(
         self, signal: str = "", freqf: float = REFERENCE_MHZ
     ) -> Floats:
         """The (TOAs, TOAs) covariance in s^2 of one injected stochastic signal."""
-        return intrinsic.covariance(self, signal, freqf)
+        return intrinsic.covariance(self, signal, freqf).dense()
 
     def make_noise_covariance_matrix(self) -> tuple[Floats, Floats]:
         """The white variance of each TOA, and the covariance of the intrinsic noises, in s^2."""
-        red = np.zeros((len(self.toas),) * 2)
+        return white.WhiteNoise(self, self.noisedict).variance, self._intrinsic_noise().dense()
+
+    def _intrinsic_noise(self) -> NoiseMatrix:
+        total = NoiseMatrix(np.zeros(len(self.toas)))
         for signal, record in self.signal_model.items():
             if "fourier" in record and "orf" not in record:
-                red += intrinsic.covariance(self, signal, REFERENCE_MHZ)
-        return white.WhiteNoise(self, self.noisedict).variance, red
+                total += intrinsic.covariance(self, signal, REFERENCE_MHZ)
+        return total
 
     def draw_noise_model(self, residuals: ArrayLike | None = None, *, rng: Rng = None) -> Floats:
         """A draw of the white and intrinsic noise, in seconds.
 
         Given `residuals`, it is instead the expected time-correlated part of them.
         """
-        red = self.make_noise_covariance_matrix()[1]
-        total = (
-            red + white.WhiteNoise(self, self.noisedict, **(self.white_model or {})).covariance()
-        )
+        noise = white.WhiteNoise(self, self.noisedict, **(self.white_model or {})).matrix()
+        noise, size = noise + self._intrinsic_noise(), len(self.toas)
         if residuals is not None:
-            return red @ np.linalg.solve(
-                total, _checks.one_each("residuals", residuals, len(red), "TOAs")
-            )
+            column = _checks.one_each("residuals", residuals, size, "TOAs")[:, None]
+            return Precision(noise).correlated_part(column)[:, 0]
         generator = as_seed(rng).named("noise model", self.name).generator()
-        return np.linalg.cholesky(total) @ generator.standard_normal(len(total))
+        return noise.correlate(generator.standard_normal(size))

@@ -9,6 +9,7 @@ from .. import _checks
 from .._checks import Floats
 from ..constants import yr
 from ..errors import InputError
+from ..model.noise_matrix import NoiseMatrix
 from . import ledger
 from .white import WhiteNoise
 
@@ -44,13 +45,14 @@ def design_matrix(t: Floats, freqs: Floats, spin: float, columns: int) -> Floats
 
 
 class TimingFit:
-    """Least squares of `psr.Mmat`, weighted by the EFAC and EQUAD variances."""
+    """Least squares of `psr.Mmat`, weighted by the EFAC and EQUAD variances, or by those given."""
 
-    def __init__(self, psr: Any) -> None:
+    def __init__(self, psr: Any, variance: Floats | None = None) -> None:
         design = _checks.finite(f"The design matrix of {psr.name}", psr.Mmat)
         if design.ndim != 2 or len(design) != len(psr.toas):
             raise InputError(f"{psr.name} has a {design.shape} Mmat for {len(psr.toas)} TOAs.")
-        self._deviation = np.sqrt(WhiteNoise(psr, psr.noisedict).variance)
+        variance = WhiteNoise(psr, psr.noisedict).variance if variance is None else variance
+        self._deviation = np.sqrt(variance)
         if not self._deviation.all():
             raise InputError(f"{psr.name} has a TOA error of zero, which cannot weight a fit.")
         # Real columns differ by 20 orders of magnitude and can repeat one another, so they are
@@ -69,6 +71,21 @@ class TimingFit:
         """The (TOAs, k) matrix that does to residuals what `operator` does to post-fit ones."""
         deviation = self._deviation[:, None]
         return operator - self._basis @ (self._basis.T @ (operator * deviation)) / deviation
+
+    def basis(self) -> Floats:
+        """Well-conditioned columns, shaped (TOAs, rank), that span the design matrix."""
+        return self._basis * self._deviation[:, None]
+
+    def rms(self, residuals: Floats) -> float:
+        """The weighted rms in seconds of what the fit leaves."""
+        left = (residuals - self.best_fit(residuals)) / self._deviation
+        return float(np.sqrt(np.sum(left**2) / np.sum(self._deviation**-2.0)))
+
+    def expected_rms(self, noise: NoiseMatrix) -> float:
+        """The root of the mean of `rms` squared, for residuals with this covariance."""
+        absorbed = np.sum(noise.responses(self._basis / self._deviation[:, None]) ** 2)
+        left = np.sum(noise.variances() / self._deviation**2) - absorbed
+        return float(np.sqrt(max(left, 0.0) / np.sum(self._deviation**-2.0)))
 
     def apply(self, psr: Any) -> None:
         residuals = _checks.finite(f"The residuals of {psr.name}", ledger.current_residuals(psr))

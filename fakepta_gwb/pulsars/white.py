@@ -8,9 +8,10 @@ import numpy as np
 from .. import _checks
 from .._checks import Floats, Indices
 from ..errors import InputError, listing, warn
+from ..model.noise_matrix import Epochs, NoiseMatrix
 from ..sampling.seeds import Seed
 from . import ledger, noise_values
-from .noise_values import EQUADS
+from .noise_values import EQUADS, NEGLIGIBLE
 
 # Uniform ranges of EFAC, log10 EQUAD and log10 ECORR.
 RANGES = {
@@ -60,7 +61,7 @@ class WhiteNoise:
         errors = _checks.one_each(f"toaerrs of {psr.name}", psr.toaerrs, len(toas), "TOAs")
         if flags.shape != toas.shape:
             raise InputError(f"{psr.name} has {flags.size} backend flags for {len(toas)} TOAs.")
-        self.variance = np.empty(len(toas))
+        self.variance, self._flags = np.empty(len(toas)), flags
         self._epochs, self._jitter = np.zeros(len(toas), np.intp), np.zeros(len(toas))
         self._epoch_count = 0
         self.doubts: list[str] = []
@@ -73,7 +74,7 @@ class WhiteNoise:
                 self.doubts.append(f"{key} is passed over: another spelling takes precedence.")
             for kind in noise_values.WHITE_ENDINGS:
                 for key in {kind, f"{backend}_{kind}"} & noisedict.keys():
-                    full = f"{psr.name}_{backend}_{kind}"
+                    full = noise_values.white_key(psr.name, backend, kind)
                     self.doubts.append(f"{key} is passed over: in psr.noisedict, write {full}.")
             equad = noise.equad_as(EQUADS[0])
             self.variance[rows] = (noise.scale * errors[rows]) ** 2
@@ -94,15 +95,12 @@ class WhiteNoise:
             if self.has_ecorr:
                 row += self._jitter * generator.standard_normal(self._epoch_count)[self._epochs]
 
-    def covariance(self) -> Floats:
-        shared = self._epochs[:, None] == self._epochs
-        return np.diag(self.variance) + shared * np.outer(self._jitter, self._jitter)
+    def matrix(self) -> NoiseMatrix:
+        epochs = (Epochs(self._epochs, self._jitter),) if self.has_ecorr else ()
+        return NoiseMatrix(self.variance, epochs)
 
-    def responses(self, operator: Floats) -> Floats:
-        """How the columns of `noise @ operator` answer to each independent unit normal."""
-        by_epoch = np.zeros((max(self._epoch_count, 1), operator.shape[1]))
-        np.add.at(by_epoch, self._epochs, self._jitter[:, None] * operator)
-        return np.concatenate([self._deviation[:, None] * operator, by_epoch])
+    def backends_with_ecorr(self) -> set[str]:
+        return set(self._flags[self._jitter > 0].tolist())
 
     def inject(self, psr: Any, seed: Seed) -> None:
         delay = np.zeros((1, len(self.variance)))
@@ -111,8 +109,7 @@ class WhiteNoise:
             psr.stored_delays.pop(ledger.WHITE_NOISE, None)  # zeroed by hand since
         ledger.add_delay(psr, ledger.WHITE_NOISE, delay[0], None)
         psr.white_model = self.model | {"ecorr": self.has_ecorr}
-        backends = noise_values.backends_of(psr)
-        stock = any(name in backend for name in _STOCK_ECORR_BACKENDS for backend in backends)
+        stock = any(map(_is_stock, noise_values.backends_of(psr)))
         if self.has_ecorr and stock and set(psr.flags.get("pta", ())) <= {PLACEHOLDER_PTA}:
             psr.flags["pta"] = np.full(len(psr.toas), "NANOGrav")
         psr.noisedict.update(noise_values.completed(psr, overrule=False))
@@ -124,7 +121,7 @@ def randomised(psr: Any, ranges: str, equad: str, ecorr: bool, seed: Seed) -> di
     convention = f"log10_{_checks.choice('EQUAD convention', equad, ('tnequad', 't2equad'))}"
     generator, noisedict = seed.named("white values", psr.name).generator(), dict(psr.noisedict)
     for backend in noise_values.backends_of(psr):
-        prefix = f"{psr.name}_{backend}_"
+        prefix = noise_values.white_key(psr.name, backend, "")
         efac, log10_equad, log10_ecorr = generator.uniform(low, high).tolist()
         for key in EQUADS:
             noisedict.pop(prefix + key, None)
@@ -168,8 +165,36 @@ def report_absent_noise(psrs: Sequence[Any]) -> None:
         )
 
 
+def saved_values(psr: Any) -> dict[str, Any]:
+    """The noise dictionary for other packages: every white term, and ECORR only where injected."""
+    values = noise_values.completed(psr, overrule=True)
+    for backend in _backends_without_ecorr(psr):
+        key = noise_values.white_key(psr.name, backend, "log10_ecorr")
+        given = noise_values.backend_noise(psr.name, values, backend).log10_ecorr
+        # A value of the user's stays one, so that it still hides the pulsar's general ECORR.
+        ours = noise_values.Placeholder if given is None else noise_values.Filled
+        values[key] = NEGLIGIBLE if _has_own_ecorr(psr, backend) else ours(NEGLIGIBLE)
+        if (alias := f"{psr.name}_basis_ecorr_{backend}_log10_ecorr") in values:
+            values[alias] = NEGLIGIBLE
+    return values
+
+
+def _has_own_ecorr(psr: Any, backend: str) -> bool:
+    values = noise_values.set_by_user(psr.noisedict)
+    return noise_values.backend_noise(psr.name, values, backend).log10_ecorr is not None
+
+
+def _backends_without_ecorr(psr: Any) -> list[str]:
+    """Those of a mock. Real residuals under the injected noise may hold any ECORR."""
+    if not psr.white_model:
+        return []
+    injected = WhiteNoise(psr, psr.noisedict, **psr.white_model).backends_with_ecorr()
+    absent = [backend for backend in noise_values.backends_of(psr) if backend not in injected]
+    return [] if not absent or ledger.has_unrecorded_part(psr) else absent
+
+
 def report_absent_ecorr(psrs: Sequence[Any]) -> None:
-    """Warn of an ECORR that the user set, that an analysis would use, and that the data lack."""
+    """Warn of an ECORR that the user set, that could have been injected, and that was not."""
     if absent := [
         psr.name
         for psr in psrs
@@ -180,9 +205,30 @@ def report_absent_ecorr(psrs: Sequence[Any]) -> None:
         and WhiteNoise(psr, noise_values.set_by_user(psr.noisedict), ecorr=True).has_ecorr
     ]:
         warn(
-            f"The saved noise values list an ECORR that was not injected into {listing(absent)}. "
-            "Use add_white_noise(add_ecorr=True), or leave ECORR out of the analysis."
+            f"The noise values list an ECORR that was not injected into {listing(absent)}, so it "
+            f"is saved as {NEGLIGIBLE:g}. To inject it, use add_white_noise(add_ecorr=True)."
         )
+
+
+def report_missed_ecorr(psrs: Sequence[Any]) -> None:
+    """Warn of injected ECORR that the stock models of enterprise_extensions would leave out."""
+    missed = []
+    for psr in psrs:
+        if psr.white_model and psr.white_model["ecorr"]:
+            injected = WhiteNoise(psr, psr.noisedict, **psr.white_model).backends_with_ecorr()
+            flagged = "NANOGrav" in psr.flags.get("pta", ())
+            if unseen := sorted(b for b in injected if not (flagged and _is_stock(b))):
+                missed.append(f"{psr.name} ({', '.join(unseen)})")
+    if missed:
+        warn(
+            f"Stock models such as model_2a will miss the ECORR of {listing(missed, 4)}: they give "
+            "it only to NANOGrav's backends. Use enterprise_model, or add EcorrKernelNoise with "
+            "the selection by_backend to your own model."
+        )
+
+
+def _is_stock(backend: str) -> bool:
+    return any(name in backend for name in _STOCK_ECORR_BACKENDS)
 
 
 def add_white_noise(

@@ -1,0 +1,180 @@
+"""Noise values that do not mean what their keys say, and the one place that converts them."""
+
+import contextlib
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+from .. import _checks
+from ..errors import InputError, listing, warn
+from . import ledger, noise_values
+from .noise_values import EQUADS, Converted, Filled, Literal
+
+Conventions = str | Mapping[str, str]
+
+CHOICES = {
+    "dm": ("enterprise", "temponest"),
+    "gamma": ("enterprise", "tempo"),
+    "equad": ("t2", "tn"),
+}
+# TempoNest's amplitude is that of the dispersion measure; enterprise's, of the delay at 1400 MHz.
+TEMPONEST_SHIFT = math.log10(math.sqrt(12) * math.pi / (2.41e-4 * 1400**2))
+
+_DESCRIPTIONS = {
+    ("dm", "temponest"): "DM amplitudes from TempoNest's normalisation",
+    ("gamma", "tempo"): "red-noise indices from TEMPO's sign",
+    ("equad", "tn"): "log10_t2equad to TempoNest's kind of EQUAD, log10_tnequad,",
+    ("equad", "t2"): "EQUADs to TEMPO2's kind, log10_t2equad,",
+}
+
+
+def checked(conventions: Any) -> Conventions:
+    """`conventions` as "auto", "as_spelled" or a plain dictionary of valid choices."""
+    if isinstance(conventions, str):
+        return _checks.choice("conventions", conventions, ("auto", "as_spelled"))
+    if not isinstance(conventions, Mapping):
+        raise InputError(
+            "conventions must be 'auto', 'as_spelled' or a mapping such as "
+            f"{{'dm': 'temponest'}}, not {conventions!r}."
+        )
+    for kind, value in conventions.items():
+        choices = CHOICES[_checks.choice("kind of convention", kind, CHOICES)]
+        _checks.choice(f"{kind} convention", value, choices)
+    return dict(conventions)
+
+
+@contextlib.contextmanager
+def settled(psrs: Sequence[Any], conventions: Conventions) -> Iterator[None]:
+    """Make each pulsar's noise values mean what their keys say. An error in the block undoes it."""
+    before, after = [dict(psr.noisedict) for psr in psrs], _converted(psrs, checked(conventions))
+    try:
+        _put(psrs, after)
+        yield
+    except BaseException:
+        _put(psrs, before)
+        raise
+
+
+def keep_values_in_force(psr: Any) -> None:
+    """Mark the values that a pulsar's noise was drawn from, before the record of that is lost."""
+    psr.noisedict.update(_with_marks_in_force(psr))
+
+
+def convert(name: str, noisedict: Mapping[str, Any], kind: str, choice: str) -> dict[str, Any]:
+    """One pulsar's values, with those of one `kind` taken from the convention `choice`."""
+    result = dict(noisedict)
+    for key in _keys(name, noisedict, kind):
+        if isinstance(value := noisedict[key], Converted) or choice == "enterprise":
+            continue
+        if kind == "gamma":
+            result[key] = Converted(-_checks.number(key, value))
+        elif kind == "dm":
+            shifted = value if value == -math.inf else _checks.number(key, value) + TEMPONEST_SHIFT
+            result[key] = Converted(shifted)
+        elif key.endswith(EQUADS[2]) != (choice == "t2"):
+            stem = key.rpartition("log10_")[0]
+            spellings = [stem + ending for ending in EQUADS]
+            given = [k for k in spellings if noise_values.is_set(noisedict.get(k))]
+            if given == [key]:  # both kinds side by side are already one EQUAD, spelled twice
+                result = {k: v for k, v in result.items() if k not in spellings}
+                noise_values.white_value(noisedict, key)
+                result[f"{stem}log10_{choice}equad"] = Converted(value)
+    return result
+
+
+def _converted(psrs: Sequence[Any], conventions: Conventions) -> list[dict[str, Any]]:
+    from .real_noise import preferred_conventions
+
+    results, changes = [], dict[tuple[str, str], list[str]]()
+    for psr in psrs:
+        values = _with_marks_in_force(psr)
+        signature = _signature(psr.name, values)
+        chosen = {} if isinstance(conventions, str) else dict(conventions)
+        if conventions != "as_spelled":
+            doubtful = [k for k in CHOICES if k not in chosen and _in_doubt(psr.name, values, k)]
+            if signature:
+                chosen |= {kind: signature[kind] for kind in doubtful if kind in signature}
+            elif doubtful and (real := ledger.real_residuals(psr)) is not None:
+                chosen = preferred_conventions(psr, real, values, chosen, doubtful)
+        for kind, choice in chosen.items():
+            before, values = values, convert(psr.name, values, kind, choice)
+            if values != before:
+                changes.setdefault((kind, choice), []).append(psr.name)
+        results.append(_marked(psr.name, values) if signature else values)
+    if changes:
+        done = "; ".join(
+            f"{text} for {listing(changes[change], 25)}"
+            for change, text in _DESCRIPTIONS.items()
+            if change in changes
+        )
+        warn(
+            f"Converted {done}. To take the values as they stand, pass conventions='as_spelled' "
+            "(--conventions as_spelled)."
+        )
+    return results
+
+
+def _signature(name: str, noisedict: Mapping[str, Any]) -> dict[str, str]:
+    """The conventions of the public release that these keys give away."""
+    equads = _keys(name, noisedict, "equad")
+    if not _in_doubt(name, noisedict, "equad") or any(k.endswith(EQUADS[0]) for k in equads):
+        return {}
+    if name in noisedict:
+        return {"dm": "temponest", "equad": "tn"}  # EPTA DR2
+    backends = {key.removeprefix(f"{name}_").rpartition("_log10_")[0] for key in equads}
+    if any(backend.endswith(("ASP", "UPPI")) for backend in backends - {"sim_GUPPI"}):
+        return {"gamma": "tempo"} if _in_doubt(name, noisedict, "gamma") else {}  # NANOGrav 15-year
+    return {}
+
+
+def _in_doubt(name: str, noisedict: Mapping[str, Any], kind: str) -> bool:
+    """Whether the values of this kind could be in the other convention."""
+    keys = _keys(name, noisedict, kind)
+    if not keys or any(isinstance(noisedict[key], Literal) for key in keys):
+        return False
+    if kind == "equad":
+        return all(key.endswith(EQUADS[2]) for key in keys)
+    return kind == "dm" or all(_checks.number(key, noisedict[key]) < 0 for key in keys)
+
+
+def _keys(name: str, noisedict: Mapping[str, Any], kind: str) -> list[str]:
+    if kind == "equad":
+        keys = [k for k in noisedict if str(k).startswith(f"{name}_") and k.endswith(EQUADS)]
+    else:
+        signal, wanted = ("dm_gp", "log10_A") if kind == "dm" else ("red_noise", "gamma")
+        keys = [key for key, field in noise_values.process_keys(name, signal) if field == wanted]
+    return [key for key in keys if noise_values.is_set(noisedict.get(key))]
+
+
+def _marked(name: str, noisedict: Mapping[str, Any], kinds: Any = CHOICES) -> dict[str, Any]:
+    keys = [key for kind in kinds for key in _keys(name, noisedict, kind)]
+    plain = [key for key in keys if not isinstance(noisedict[key], Literal)]
+    return dict(noisedict) | {
+        key: Literal(noisedict[key]) for key in plain if isinstance(noisedict[key], float | int)
+    }
+
+
+def _with_marks_in_force(psr: Any) -> dict[str, Any]:
+    """The values of a mock describe its residuals, whatever release their keys point to."""
+    values = dict(psr.noisedict)
+    if not (psr.white_model or psr.signal_model):
+        return values
+    # Injecting white noise spells out the other kind of EQUAD; a later dictionary has none.
+    completed = any(isinstance(v, Filled) and k.endswith(EQUADS[0]) for k, v in values.items())
+    if psr.white_model and completed:
+        return _marked(psr.name, values) if _signature(psr.name, values) else values
+    drawn = [
+        kind
+        for kind, signal, field in (("dm", "dm_gp", "log10_A"), ("gamma", "red_noise", "gamma"))
+        if _in_doubt(psr.name, values, kind)
+        and signal in psr.signal_model
+        and ledger.spectrum_parameters(psr, signal).get(field)
+        == noise_values.process_parameters(psr, signal).get(field)
+    ]
+    return _marked(psr.name, values, drawn) if drawn and _signature(psr.name, values) else values
+
+
+def _put(psrs: Sequence[Any], noisedicts: Sequence[dict[str, Any]]) -> None:
+    for psr, values in zip(psrs, noisedicts, strict=True):
+        psr.noisedict.clear()
+        psr.noisedict.update(values)
