@@ -119,6 +119,32 @@ def test_all_pairs_estimator_allows_for_white_noise():
     assert aware.scatter[0] < analysis.polarization_degree(*coefficients, sampler).scatter[0] / 2
 
 
+@pytest.mark.parametrize(("Tobs", "post_fit"), [(None, False), (15, True)])
+def test_polarisation_from_unequal_spans_and_after_a_fit(Tobs, post_fit):
+    psrs = fg.make_array("ng15", Tobs=Tobs, cadence=60, rng=0)
+    sky = fg.KinematicDipole(0.25, [0, 1, 0], polarization=1)
+    sampler = fg.Sampler(psrs, fg.Background(orf=sky, **LAW))
+    estimator = analysis.FourierEstimator(psrs, 3, post_fit=post_fit)
+    coefficients = estimator.measure(sampler.residuals(3000, rng=1))
+    degree = analysis.polarization_degree(*coefficients, sampler, estimator=estimator)
+    assert_agrees(degree)
+    assert list(degree.theory) == [1, 1, 1] and degree.error.max() < 0.05
+    with pytest.warns(fg.FakeptaGWBWarning, match="pass estimator="):
+        analysis.polarization_degree(*coefficients, sampler)
+
+
+def test_the_theory_follows_a_fit_on_record():
+    psrs, background = fg.make_array(4, cadence=60, rng=0), fg.Background(**LAW)
+    mocks = [
+        fg.mock_array(psrs, background, white="none", post_fit=True, rng=i) for i in range(100)
+    ]
+    series = [np.array([mock[i].residuals for mock in mocks]) for i in range(4)]
+    estimator = analysis.FourierEstimator(mocks[0], 2)
+    expected = estimator.expected(fg.Sampler(psrs, background))
+    for statistic in analysis.variances(*estimator.measure(series), expected):
+        assert_agrees(statistic, scatter=False)
+
+
 def test_exponential_basis():
     u = np.arange(64) / 64
     alpha, beta = np.array([1.0, -2, 0.5]), np.array([0.3, 4, -1])
