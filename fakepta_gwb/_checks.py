@@ -18,17 +18,41 @@ Complexes = NDArray[Any]
 Indices = NDArray[np.intp]
 
 
+class _Brief(reprlib.Repr):
+    def repr_int(self, x: int, level: int) -> str:
+        if x.bit_length() < 128:
+            return repr(x)
+        return (
+            f"an integer of some {round(math.log10(abs(x))):,} digits"  # repr refuses the longest
+        )
+
+
+def shown(value: object) -> str:
+    """A value for a message: short, however long or deeply nested it is."""
+    brief = _Brief()
+    brief.maxlevel, brief.maxstring = 2, 60
+    return brief.repr(value)
+
+
+def _is_finite(value: Any) -> bool:
+    try:
+        return isinstance(value, numbers.Real) and math.isfinite(value)
+    except OverflowError:  # an integer beyond the range of floats
+        return False
+
+
 def suggestion(word: object, choices: Iterable[str]) -> str:
     """' Did you mean ...?' for the choice closest to `word`, or '' if none is close."""
     by_lowercase = {option.lower(): option for option in choices}
-    close = difflib.get_close_matches(str(word).lower(), by_lowercase, n=1)
+    text = word if isinstance(word, str) else shown(word)
+    close = difflib.get_close_matches(text.lower(), by_lowercase, n=1)
     return f" Did you mean {by_lowercase[close[0]]!r}?" if close else ""
 
 
 def choice(what: str, value: Any, choices: Collection[str]) -> str:
     if not isinstance(value, str) or value not in choices:
         raise InputError(
-            f"Unknown {what} {reprlib.repr(value)}.{suggestion(value, choices)} "
+            f"Unknown {what} {shown(value)}.{suggestion(value, choices)} "
             f"The choices are: {', '.join(choices) or 'none'}."
         )
     return str(value)
@@ -37,8 +61,8 @@ def choice(what: str, value: Any, choices: Collection[str]) -> str:
 def number(what: str, value: Any) -> float:
     if isinstance(value, np.ndarray) and value.ndim == 0:
         value = value.item()
-    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not math.isfinite(value):
-        raise InputError(f"{what} must be a finite number, not {reprlib.repr(value)}.")
+    if isinstance(value, bool) or not _is_finite(value):
+        raise InputError(f"{what} must be a finite number, not {shown(value)}.")
     return float(value)
 
 
@@ -49,11 +73,10 @@ def positive(what: str, value: Any) -> float:
 
 
 def count(what: str, value: Any, minimum: int = 1) -> int:
-    whole = isinstance(value, numbers.Real) and math.isfinite(value) and value % 1 == 0
-    if isinstance(value, bool) or not whole or value < minimum:
-        raise InputError(
-            f"{what} must be a whole number, {minimum} or more, not {reprlib.repr(value)}."
-        )
+    if isinstance(value, int) and value > 0 and not _is_finite(value):
+        raise InputError(f"{what} is too large: it is {shown(value)}.")
+    if isinstance(value, bool) or not _is_finite(value) or value % 1 or value < minimum:
+        raise InputError(f"{what} must be a whole number, {minimum} or more, not {shown(value)}.")
     return int(value)
 
 
@@ -65,9 +88,9 @@ def floats(what: str, value: Any) -> Floats:
         array = np.asarray(value)
         if array.dtype.kind in "fiuO":
             return array.astype(float, copy=False)
-    except (TypeError, ValueError):
+    except (TypeError, ValueError, OverflowError):
         pass
-    raise InputError(f"{what} must be real numbers, not {reprlib.repr(value)}.")
+    raise InputError(f"{what} must be real numbers, not {shown(value)}.")
 
 
 def finite(what: str, value: Any) -> Floats:
@@ -99,7 +122,7 @@ def one_each(what: str, value: Any, size: int, of: str) -> Floats:
 def vector(what: str, value: Any) -> Floats:
     array = finite(what, value)
     if array.shape != (3,):
-        raise InputError(f"{what} must be a 3-vector, not {reprlib.repr(value)}.")
+        raise InputError(f"{what} must be a 3-vector, not {shown(value)}.")
     return array
 
 
