@@ -13,7 +13,7 @@ from ..pulsars import white
 from ..pulsars.copying import copy_array, copy_pulsar
 from ..pulsars.pulsar import Pulsar
 from ..sampling.observations import check_unique, pulsar_list
-from .atomic import is_unfinished, new_folder
+from .atomic import ReplacementRule, is_unfinished, new_folder, recover
 from .feather import read_pulsar, write_pulsar
 from .paths import PathLike, user_path
 
@@ -23,6 +23,8 @@ NOISE_FILE, PICKLE_FILE, RUN_FILE, PICTURE_FILE = (
     "run.toml",
     "overview.png",
 )
+SHARED_FILE = "shared_arrays.npz"
+RUN_HEADING = "# Pass this file to --config to repeat the run."
 
 
 def save_array(
@@ -51,6 +53,7 @@ def load_array(path: PathLike) -> list[Pulsar]:
     A pickle is read only from a path that names it, because loading one runs the code in it.
     """
     source = user_path(path)
+    recover(source)
     if not source.exists():
         raise MissingFileError(f"{path} does not exist.")
     if source.is_file() and source.suffix.lower() in (".pkl", ".pickle"):
@@ -96,19 +99,39 @@ def write_array(psrs: list[Any], folder: Path, pickle: bool = False) -> None:
             raise InputError(f"The pulsars cannot be pickled: {error}.") from error
 
 
-def replacement_rule(overwrite: bool) -> Callable[[Path], bool] | None:
-    return _was_saved_here if overwrite else None
+def replacement_rule(overwrite: bool) -> ReplacementRule | None:
+    return _foreign_entries if overwrite else None
 
 
-def _was_saved_here(entry: Path) -> bool:
-    if not entry.is_file():
-        return False
-    if entry.suffix != ".feather":
-        return entry.name in (NOISE_FILE, PICKLE_FILE, RUN_FILE, PICTURE_FILE, ".DS_Store")
+def _is_own_feather(file: Path) -> bool:
     try:
-        return read_pulsar(entry)[1] is not None
+        return read_pulsar(file)[1] is not None
     except FileFormatError:
         return False
+
+
+def _is_own_run_file(file: Path) -> bool:
+    with file.open("rb") as opened:
+        return RUN_HEADING.encode() in opened.readline(200)
+
+
+# What a saved folder may hold, by pattern. A kind that bears this package's mark has a test for it.
+# The others have names that anyone might use, and count only beside a file that is marked.
+_MARKED_KINDS: dict[str, Callable[[Path], bool]] = {
+    "*.feather": _is_own_feather,
+    RUN_FILE: _is_own_run_file,
+}
+_UNMARKED_KINDS = (NOISE_FILE, PICKLE_FILE, PICTURE_FILE, SHARED_FILE, ".DS_Store")
+
+
+def _foreign_entries(entries: list[Path]) -> list[Path]:
+    files = [entry for entry in entries if entry.is_file()]
+    own = {f for f in files for kind, test in _MARKED_KINDS.items() if f.match(kind) and test(f)}
+    # A run.toml alone may be a copy that someone keeps with their inputs.
+    if not any(file.name != RUN_FILE for file in own):
+        return [entry for entry in entries if entry.name != ".DS_Store"]
+    own |= {file for file in files if any(map(file.match, _UNMARKED_KINDS))}
+    return [entry for entry in entries if entry not in own]
 
 
 def _file_name(name: str) -> str:

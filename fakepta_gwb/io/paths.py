@@ -1,5 +1,6 @@
 """Paths as users give them."""
 
+import hashlib
 import os
 from pathlib import Path
 
@@ -19,3 +20,16 @@ def user_path(path: PathLike) -> Path:
             f"{path} starts with the home folder of an unknown user. For a file of that name, "
             f"write ./{path}."
         ) from None
+
+
+def real_path(path: PathLike) -> Path:
+    """`user_path`, absolute and with links followed. Unlike `resolve`, it bears a loop of links."""
+    return Path(os.path.realpath(user_path(path)))
+
+
+def checksum(path: Path) -> str | None:
+    """The SHA-256 of a file, or None if there is no such file."""
+    if not path.is_file():
+        return None
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
