@@ -230,7 +230,7 @@ def test_other_settings_are_refused(psrs, tmp_path):
     moved[0].toas[5] += 1
     for change in (
         {"seed": 2},
-        {"count": 9},
+        {"count": 7},
         {"chunk_size": 2},
         {"psrs": moved},
         {"white": "paper"},

@@ -37,3 +37,32 @@ def test_a_stored_ensemble_resumes_with_the_same_draws(stored):
     run = ["--config", stored / "ensemble" / "run.toml", "--out", stored / "ensemble"]
     assert main(["ensemble", *map(str, run)]) == 0
     assert_close(np.hstack(ensemble.residuals()), before, 1e-9)
+
+
+def resume(stored, *flags):
+    run = ["--config", stored / "ensemble" / "run.toml", "--out", stored / "ensemble"]
+    return main(["ensemble", *map(str, run), *flags])
+
+
+def test_a_stored_ensemble_extends(stored):
+    ensemble = fg.ensemble.Ensemble(stored / "ensemble")
+    before = np.hstack(ensemble.residuals())
+    assert resume(stored, "--count", "7", "--out", str(stored / "fresh")) == 0
+    assert resume(stored, "--count", "7") == 0
+    np.testing.assert_equal(np.hstack(ensemble.residuals(0, 4)), before)
+    fresh = fg.ensemble.Ensemble(stored / "fresh")
+    assert_close(np.hstack(ensemble.residuals()), np.hstack(fresh.residuals()), 1e-12)
+
+
+@pytest.mark.parametrize("lost", ["pulsars/J0941+2939.feather", "pulsar_index/0"])
+def test_a_stored_ensemble_notices_a_loss_and_is_mended(stored, lost):
+    def both():
+        ensemble = fg.ensemble.Ensemble(stored / "ensemble")
+        return [row[3] for row in ensemble.residuals()] + [p.residuals for p in ensemble.pulsars(3)]
+
+    before = both()
+    (stored / "ensemble" / lost).unlink()
+    with pytest.raises(fg.FileFormatError, match="is damaged"):
+        both()
+    assert resume(stored) == 0
+    assert_close(np.hstack(both()), np.hstack(before), 1e-12)

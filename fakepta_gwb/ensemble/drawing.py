@@ -12,16 +12,15 @@ from .._checks import Floats
 from ..analysis.fourier import FourierEstimator
 from ..analysis.statistics import paper_statistics
 from ..errors import FakeptaGWBWarning
-from ..io.folders import load_array
 from ..mock import Recipe, Simulation
 from ..model.description import restore
 from ..model.spectra import rescaling
 from ..sampling.covariance import BinCovariance, bin_covariance
 from ..sampling.gaussian import Term
 from ..sampling.seeds import Seed
-from . import priors
+from . import identity, integrity, priors
 from .moments import Moments, accumulate
-from .store import PULSAR_FOLDER, Store
+from .store import Store, StoreChangedError
 
 BLOCK_BYTES = 2**26
 _SET_UP = threading.Lock()
@@ -30,13 +29,15 @@ _SET_UP = threading.Lock()
 class Drawer:
     """The set-up that all of an ensemble's chunks share."""
 
-    def __init__(self, store: Store) -> None:
+    def __init__(self, store: Store, simulation: Simulation | None = None) -> None:
         self.store, settings = store, store.settings
         self.recipe, self.seed = Recipe(**settings["recipe"]), Seed(settings["seed"])
-        self.psrs = load_array(store.path / PULSAR_FOLDER)
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", FakeptaGWBWarning)  # given when the store was made
-            self.simulation = Simulation(self.psrs, restore(settings["background"]), self.recipe)
+        if simulation is None:
+            psrs = integrity.stored_pulsars(store)
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore", FakeptaGWBWarning)  # given when the store was made
+                simulation = Simulation(psrs, restore(settings["background"]), self.recipe)
+        self.simulation, self.psrs = simulation, simulation.blanks
         assert self.simulation.sampler is not None
         self.sampler = self.simulation.sampler
         self.ends = np.cumsum([len(psr.toas) for psr in self.psrs])
@@ -55,32 +56,30 @@ class Drawer:
                 seed = self.seed.skipping(rows.start)
                 values[name] = priors.draw(source, name, seed, rows.stop - rows.start)
             elif "listed" in source:
-                values[name] = self.store[name][rows]
+                values[name] = self.store.read(name, rows)
         return values
 
-    def write_chunk(self, chunk: int) -> None:
-        store, rows = self.store, self.store.rows(chunk)
-        varying, output = self.parameters(rows), store.settings["output"]
-        if output == "residuals":
-            store["residuals"][rows] = self._residuals(rows, varying)
-        elif output == "coefficients":
+    def draw(self, rows: slice) -> dict[str, Floats]:
+        """What each of the store's arrays gains from these realisations, as one chunk."""
+        settings, size = self.store.settings, rows.stop - rows.start
+        varying, drawn = self.parameters(rows), {}
+        if settings["output"] == "residuals":
+            drawn["residuals"] = self._residuals(rows, varying)
+        elif settings["output"] == "coefficients":
             alphas, betas = zip(*self._coefficients(rows, varying), strict=True)
-            store["alpha"][rows], store["beta"][rows] = (
-                np.concatenate(alphas),
-                np.concatenate(betas),
-            )
+            drawn["alpha"], drawn["beta"] = np.concatenate(alphas), np.concatenate(betas)
         else:
             totals: dict[str, Moments] = {}
-            options = {"angular_bins": store.settings["angular_bins"]}
+            options = {"angular_bins": settings["angular_bins"]}
             for alpha, beta in self._coefficients(rows, varying):
                 accumulate(totals, paper_statistics(alpha, beta, self.sampler.positions, **options))
             for name, total in totals.items():
-                store[f"{name}_mean"][chunk], store[f"{name}_std"][chunk] = total.mean, total.std
-            store["chunk_count"][chunk] = rows.stop - rows.start
-        for name, source in store.settings["parameters"].items():
+                drawn[f"{name}_mean"], drawn[f"{name}_std"] = total.mean[None], total.std[None]
+            drawn["chunk_count"] = np.array([size])
+        for name, source in settings["parameters"].items():
             if "listed" not in source:
-                store[name][rows] = varying.get(name, source.get("fixed"))
-        store["done"][chunk] = 1
+                drawn[name] = np.broadcast_to(varying.get(name, source.get("fixed", np.nan)), size)
+        return drawn
 
     def expected(self, chunks: list[int]) -> BinCovariance:
         """The covariance of the coefficients, averaged over the realisations in `chunks`."""
@@ -109,7 +108,9 @@ class Drawer:
         """The term at its mean power. A dipole's matrix is taken at the mean index."""
         gain, tilt, count = np.zeros(len(term.power)), 0.0, 0
         for rows in map(self.store.rows, chunks):
-            values = {name: self.store[name][rows] for name in self.store.settings["parameters"]}
+            values = {
+                name: self.store.read(name, rows) for name in self.store.settings["parameters"]
+            }
             size = rows.stop - rows.start
             changes = self.sampler._changes(size, values.get("log10_A"), values.get("gamma"))
             assert changes is not None
@@ -133,6 +134,8 @@ class Drawer:
     ) -> Iterator[tuple[Floats, Floats]]:
         bins = self.store.settings["bins"]
         width = 2 * len(self.psrs) * self.sampler.components if self.direct else self.ends[-1]
+        if self.store.settings["output"] == "statistics":
+            width = max(width, 3 * bins * self.store.settings["angular_bins"])
         step = max(1, BLOCK_BYTES // (8 * int(width)))
         for start in range(rows.start, rows.stop, step):
             block = slice(start, min(start + step, rows.stop))
@@ -148,17 +151,21 @@ class Drawer:
                 )
 
 
-def write_chunk(path: str, identity: str, chunk: int) -> int:
+def write_chunk(path: str, digest: str, run: str, chunk: int) -> int:
     """The task that a worker runs. Returns the number of realisations in the chunk."""
     with _SET_UP:
-        drawer = shared_drawer(path, identity)
-    if drawer.store.unfinished(range(chunk, chunk + 1)):
-        drawer.write_chunk(chunk)
-    rows = drawer.store.rows(chunk)
-    return rows.stop - rows.start
+        drawer = shared_drawer(path, digest, run)
+    store = drawer.store
+    store.check_unchanged(chunk)
+    if not store.is_finished(chunk):
+        store.write_chunk(chunk, drawer.draw(store.rows(chunk)))
+    return store.size_of([chunk])
 
 
 @lru_cache(maxsize=1)
-def shared_drawer(path: str, identity: str) -> Drawer:
-    """`identity` tells apart two runs that used the same path."""
-    return Drawer(Store(path, "r+"))
+def shared_drawer(path: str, digest: str, run: str) -> Drawer:
+    """`digest` stands for the run's settings, and `run` keeps a worker from reusing another's."""
+    store = Store(path)
+    if identity.digest(store.settings) != digest:
+        raise StoreChangedError(f"{path} was started again with other settings, while in use.")
+    return Drawer(store)

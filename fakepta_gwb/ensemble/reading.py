@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -11,43 +10,59 @@ import numpy as np
 from .. import _checks, limits
 from .._checks import Floats
 from ..analysis.statistics import Statistic, paper_statistics
-from ..errors import FileFormatError, InputError, require
+from ..errors import InputError, require
 from ..io.folders import save_array
-from ..io.paths import PathLike
+from ..io.paths import PathLike, real_path
 from ..pulsars.pulsar import Pulsar
+from . import integrity
 from .drawing import Drawer
+from .layout import OWN_STATISTICS, PAIR_STATISTICS
 from .moments import Moments, accumulate
-from .store import OWN_STATISTICS, PAIR_STATISTICS, Store
+from .store import PULSAR_FOLDER, Store
 
 
 class Ensemble:
     """The ensemble stored at `path`. Reading a realisation that is not finished is an error.
 
-    `len(ensemble)` is the number of realisations it was started for. Times are in seconds.
-
-    Attributes:
-        settings: Everything that shapes the data, the seed included.
+    `len(ensemble)` is the number of realisations it was started for, or extended to. Times are in
+    seconds.
     """
 
     def __init__(self, path: PathLike) -> None:
-        self._store = Store(path)
-        self.path, self.settings = self._store.path, self._store.settings
+        self._opened = Store(path)
+        self._last_drawer: Drawer | None = None
+        self.path = self._opened.path
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """Everything that shapes the data, the seed included."""
+        return self._opened.settings
 
     def __len__(self) -> int:
         return self._store.count
 
     def __repr__(self) -> str:
-        return f"<Ensemble of {len(self):,} realisations ({self.settings['output']}): {self.path}>"
+        count = self._opened.count
+        return f"<Ensemble of {count:,} realisations ({self.settings['output']}): {self.path}>"
 
     @property
     def finished(self) -> int:
         """The number of realisations drawn so far."""
-        return sum(
-            rows.stop - rows.start for rows in map(self._store.rows, self._finished_chunks())
-        )
+        return self._store.size_of(self._finished_chunks())
+
+    @property
+    def missing(self) -> list[range]:
+        """The ranges of realisations that are still to be drawn."""
+        store, gaps, start = self._store, [], 0
+        for rows in map(store.rows, self._finished_chunks()):
+            gaps.append(range(start, rows.start))
+            start = rows.stop
+        return [gap for gap in (*gaps, range(start, store.count)) if gap]
 
     def to_xarray(self) -> Any:
         """The store as a lazy xarray `Dataset`, in which unfinished chunks are NaN."""
+        integrity.check_arrays(self._store)
+        integrity.check_lists(self._store)
         return require("xarray", "ensemble").open_zarr(self.path)
 
     def parameters(self, start: int = 0, stop: int | None = None) -> dict[str, Floats]:
@@ -59,9 +74,8 @@ class Ensemble:
         """One (realisations, TOAs) array a pulsar, in seconds, with the TOAs in time order."""
         self._needs("residuals")
         stacked = self._read("residuals", self._finished_rows(start, stop))
-        return np.split(
-            stacked, np.flatnonzero(np.diff(self._store["pulsar_index"][:])) + 1, axis=1
-        )
+        owners = self._store.read("pulsar_index")
+        return np.split(stacked, np.flatnonzero(np.diff(owners)) + 1, axis=1)
 
     def coefficients(self, start: int = 0, stop: int | None = None) -> tuple[Floats, Floats]:
         """alpha and beta in seconds, each (realisations, pulsars, bins), stored or measured."""
@@ -122,11 +136,22 @@ class Ensemble:
 
     def export(self, index: int, path: PathLike, *, overwrite: bool = False) -> Path:
         """Save realisation `index` as a folder for enterprise, as `save_array` does."""
+        if real_path(path).is_relative_to(self.path / PULSAR_FOLDER):
+            raise InputError(f"{path} holds the ensemble's own pulsars. Choose another folder.")
         return save_array(self.pulsars(index), path, overwrite=overwrite)
 
-    @cached_property
+    @property
+    def _store(self) -> Store:
+        self._opened = self._opened.current()
+        return self._opened
+
+    @property
     def _drawer(self) -> Drawer:
-        return Drawer(self._store)
+        store = self._store
+        if self._last_drawer is None or self._last_drawer.store is not store:
+            integrity.check_lists(store)
+            self._last_drawer = Drawer(store)
+        return self._last_drawer
 
     def _needs(self, output: str) -> None:
         if self.settings["output"] != output:
@@ -136,8 +161,8 @@ class Ensemble:
             )
 
     def _finished_chunks(self) -> list[int]:
-        chunks = range(self._store.chunks)
-        return sorted(set(chunks) - set(self._store.unfinished(chunks)))
+        store = self._store
+        return sorted(filter(store.is_finished, store.flagged()))
 
     def _finished_rows(self, start: int, stop: int | None) -> slice:
         start = _checks.count("start", start, 0)
@@ -153,19 +178,15 @@ class Ensemble:
         return slice(start, stop)
 
     def _read(self, name: str, rows: slice) -> Floats:
-        array = self._store[name]
+        array = self._store.arrays[name]
         size = 8 * (rows.stop - rows.start) * np.prod(array.shape[1:], dtype=float)
         limits.check_memory(f"Reading {name}", size, "Read a part, with start and stop.")
-        try:
-            return array[rows]
-        except ValueError as error:
-            raise FileFormatError(
-                f"{self.path} has a damaged chunk of {name} ({error}). Delete its file, and resume."
-            ) from error
+        return self._store.read(name, rows)
 
     def _stored_moments(self, name: str, chunks: list[int]) -> Iterator[tuple[int, Floats, Floats]]:
+        store = self._store
         for first in range(0, len(chunks), 1024):
             part = chunks[first : first + 1024]
-            means, stds = (self._store[f"{name}_{kind}"].oindex[part] for kind in ("mean", "std"))
-            counts = [rows.stop - rows.start for rows in map(self._store.rows, part)]
+            means, stds = (store.arrays[f"{name}_{kind}"].oindex[part] for kind in ("mean", "std"))
+            counts = [store.size_of([chunk]) for chunk in part]
             yield from zip(counts, means, stds, strict=True)

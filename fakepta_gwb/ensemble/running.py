@@ -1,9 +1,8 @@
 """`run_ensemble`: check the settings, make or reopen the store, and fill in its chunks."""
 
 import contextlib
-import hashlib
-import json
 import secrets
+import warnings
 from collections.abc import Generator, Iterable, Iterator, Mapping
 from dataclasses import asdict
 from itertools import islice
@@ -14,16 +13,17 @@ import numpy as np
 
 from .. import _checks, limits
 from .._checks import Floats
-from ..errors import InputError, OutputExistsError, require
-from ..io import plain
+from ..errors import FakeptaGWBWarning, InputError, require
+from ..io.atomic import recover
 from ..io.paths import PathLike, user_path
 from ..mock import Recipe, Simulation, blank_array
 from ..model.background import Background
 from ..model.description import describe
 from ..sampling.sampler import Sampler
 from ..sampling.seeds import Seed
-from . import priors, store
-from .drawing import BLOCK_BYTES, shared_drawer, write_chunk
+from . import identity, priors, resuming, store
+from .drawing import BLOCK_BYTES, Drawer, shared_drawer, write_chunk
+from .layout import Plan
 from .reading import Ensemble
 
 OUTPUTS = ("residuals", "coefficients", "statistics")
@@ -60,8 +60,9 @@ def run_ensemble(
 ) -> Ensemble:
     """Draw `count` realisations into the Zarr store at `path`, in bounded memory.
 
-    Called again with the same settings, it draws only the chunks that are missing; with other
-    settings it is refused. Realisation i depends on the settings, the seed and i alone.
+    Called again with the same settings, it draws only the chunks that are missing, and a
+    larger `count` extends it. Other settings are refused. Realisation i depends on the settings,
+    the seed and i alone.
 
     Args:
         psrs: Any pulsars that `copy_array` takes. Their residuals are not used.
@@ -81,7 +82,7 @@ def run_ensemble(
         realisations: Draw only the chunks that this range touches, as one job of an array does.
         client: A Dask client or scheduler address. The workers must see `path`.
         progress: Show a progress bar if standard error is a terminal.
-        notes: Texts to keep in a new store's folder, by file name.
+        notes: Texts to keep in the folder of a new or extended store, by file name.
     """
     if not isinstance(background, Background):
         raise InputError(f"background must be a Background, not {background!r}.")
@@ -100,7 +101,9 @@ def run_ensemble(
         if Path(name).name != name or not Path(name).suffix or name.startswith("."):
             raise InputError(f"A note needs a plain file name such as 'notes.txt', not {name!r}.")
     target = user_path(path)
-    earlier = store.Store(target).settings if store.is_store(target) else {}
+    recover(target)
+    begun = store.Store(target) if store.is_store(target) else None
+    earlier = begun.settings if begun else {}
     if seed is None and realisations is not None and not earlier:
         raise InputError("A range of realisations needs a seed, so that all ranges share it.")
     seed = earlier.get("seed", int(np.random.randint(2**31))) if seed is None else seed
@@ -110,6 +113,8 @@ def run_ensemble(
     red = red or ("none" if noisedict is None else "periodic")
     recipe = Recipe(method, components, Tspan, bool(pinned), white, red, bool(post_fit))
     blanks = blank_array(psrs, noisedict, recipe, Seed(seed))
+    if begun:
+        blanks = resuming.with_first_distances(begun, blanks, background)
     simulation = Simulation(blanks, background, recipe)
     sampler = simulation.sampler
     assert sampler is not None
@@ -120,27 +125,28 @@ def run_ensemble(
         "output": _checks.choice("output", output, OUTPUTS),
         "bins": _bins(sampler, output, bins),
         "measured": bool(measured) or not simulation.signal_only or output == "residuals",
-        "angular_bins": _checks.count("angular_bins", angular_bins),
+        "angular_bins": _angular_bins(angular_bins, output, len(blanks)),
         "parameters": sources,
         "background": describe(background, sampler.positions),
         "recipe": asdict(recipe),
         "pulsars": store.fingerprint(blanks),
     }
-    settings["chunk_size"] = _chunk_size(settings, blanks, chunk_size or earlier.get("chunk_size"))
+    settings["chunk_size"] = _chunk_size(settings, blanks, chunk_size, earlier)
+    plan = Plan(settings, blanks, sampler.T, listed, dict(notes or {}))
 
     with _connected(client) as cluster:
-        if not earlier:
-            try:
-                store.create(target, settings, blanks, sampler.T, listed, dict(notes or {}))
-            except OutputExistsError:
-                if not store.is_store(target):  # otherwise another job of the array was first
-                    raise OutputExistsError(
-                        f"{path} exists and is no ensemble. Choose another name."
-                    ) from None
-        opened = store.Store(target)
-        _check_same(opened, settings)
+        if not begun:
+            resuming.create(target, plan, lambda staged: _try_out(Drawer(staged, simulation)))
+        opened = resuming.reopen(target, plan, wanted)
         _fill(opened, opened.chunks_of(wanted.start, wanted.stop), cluster, progress)
     return Ensemble(target)
+
+
+def _try_out(drawer: Drawer) -> None:
+    """Draw once, so that settings which cannot be drawn leave no store to block better ones."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", FakeptaGWBWarning)  # the run itself gives them
+        drawer.draw(slice(0, 1))
 
 
 def _parameter_sources(
@@ -158,7 +164,7 @@ def _parameter_sources(
             if count == 2 and isinstance(value, tuple):
                 raise InputError(f"{name}={value} is ambiguous: give Uniform{value} or a list.")
             listed[name] = _checks.one_each(name, value, count, "realisations (or a prior)")
-            sources[name] = {"listed": hashlib.sha256(listed[name].tobytes()).hexdigest()}
+            sources[name] = {"listed": identity.list_digest(listed[name])}
             extremes[name] = np.array([listed[name].min(), listed[name].max()])
     try:
         sampler.coefficients(2, 0, **extremes)  # so that a bad extreme fails now, not hours in
@@ -179,8 +185,21 @@ def _bins(sampler: Sampler, output: str, bins: int | None) -> int:
     return int(bins)
 
 
-def _chunk_size(settings: dict[str, Any], psrs: list[Any], given: int | None) -> int:
+def _angular_bins(given: int, output: str, pulsars: int) -> int:
+    bins = _checks.count("angular_bins", given)
+    limits.check("angular_bins", bins, limits.MAX_ANGULAR_BINS)
+    if output == "statistics":
+        limits.check_memory("Binning the pairs", 24 * bins * pulsars**2, "Use fewer angular_bins.")
+    return bins
+
+
+def _chunk_size(
+    settings: dict[str, Any], psrs: list[Any], given: int | None, earlier: dict[str, Any]
+) -> int:
     count = settings["count"]
+    if not given:
+        keep = earlier and not identity.chunks_may_grow(earlier, count)
+        given = earlier["chunk_size"] if keep else None
     widths = {
         "residuals": sum(len(psr.toas) for psr in psrs),
         "coefficients": 2 * len(psrs) * settings["bins"],
@@ -191,28 +210,11 @@ def _chunk_size(settings: dict[str, Any], psrs: list[Any], given: int | None) ->
         # A round number, so that the ranges of a job array can end on chunk boundaries.
         most = max(1, min(_LONGEST_CHUNK, BLOCK_BYTES // row_bytes))
         given = max(s * 10**e for e in range(4) for s in (1, 2, 5) if s * 10**e <= most)
-        given = max(given, -(-count // limits.MAX_CHUNKS))
+        given = max(given, -(-count // limits.MAX_CHUNKS), earlier.get("chunk_size", 1))
     size = min(_checks.count("chunk_size", given), count)
     limits.check(f"The number of chunks of {size}", -(-count // size), limits.MAX_CHUNKS)
     limits.check_memory("One chunk", 3 * size * row_bytes, "Use a smaller chunk_size.")
     return size
-
-
-def _check_same(opened: store.Store, settings: dict[str, Any]) -> None:
-    def differences(old: Any, new: Any, name: str) -> Iterator[str]:
-        if isinstance(old, dict) and isinstance(new, dict) and "ndarray" not in old:
-            for key in dict.fromkeys([*old, *new]):
-                yield from differences(old.get(key), new.get(key), f"{name}.{key}".lstrip("."))
-        elif old != new:
-            brief = max(len(str(old)), len(str(new))) < 40
-            yield f"{name} was {old} and is now {new}" if brief else f"{name} changed"
-
-    old, new = (json.loads(json.dumps(plain.encode(s))) for s in (opened.settings, settings))
-    if changed := list(differences(old, new, "")):
-        raise InputError(
-            f"{opened.path} was started with different settings: {'; '.join(changed)}. "
-            "Resume with the same ones, or choose another folder."
-        )
 
 
 @contextlib.contextmanager
@@ -236,8 +238,8 @@ def _fill(opened: store.Store, chunks: range, client: Any, progress: bool) -> No
 
     missing = opened.unfinished(chunks)
     total = opened.rows(chunks[-1]).stop - opened.rows(chunks[0]).start
-    left = sum(rows.stop - rows.start for rows in map(opened.rows, missing))
-    task = (str(opened.path), secrets.token_hex(8))
+    left = opened.size_of(missing)
+    task = (str(opened.path), identity.digest(opened.settings), secrets.token_hex(8))
     sizes = (
         _on_cluster(client, task, missing) if client else (write_chunk(*task, c) for c in missing)
     )
@@ -246,13 +248,14 @@ def _fill(opened: store.Store, chunks: range, client: Any, progress: bool) -> No
         with tqdm(total=total, initial=total - left, unit=" realisations", disable=hidden) as bar:
             for size in sizes:
                 bar.update(size)
+        opened.current()
     finally:
         sizes.close()
         shared_drawer.cache_clear()
 
 
 def _on_cluster(
-    client: Any, task: tuple[str, str], chunks: list[int]
+    client: Any, task: tuple[str, ...], chunks: list[int]
 ) -> Generator[int, None, None]:
     """Keep the workers busy without telling the scheduler of every chunk at once."""
     distributed = require("distributed", "ensemble")

@@ -3,10 +3,12 @@
 Data that were never written read as NaN, and a chunk's `done` flag is written after its data.
 """
 
+import contextlib
 import hashlib
 import json
+import math
 import os
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -14,150 +16,190 @@ from typing import Any
 import numpy as np
 
 from .._checks import Floats
-from ..errors import FileFormatError, MissingFileError, require
+from ..errors import FileFormatError, InputError, MissingFileError, require
 from ..io import plain
-from ..io.atomic import is_unfinished, new_folder
-from ..io.folders import write_array
-from ..io.paths import PathLike, user_path
+from ..io.atomic import is_unfinished, new_file
+from ..io.paths import PathLike, real_path
+from . import identity
 
-FORMAT_VERSION = 1
+FORMAT, FORMAT_VERSION = "fakepta_gwb ensemble", 1
 PULSAR_FOLDER = "pulsars"
-OWN_STATISTICS = {"alpha_variance": "s^2", "beta_variance": "s^2", "cross_fourier": "1"}
-PAIR_STATISTICS = ("alpha_alpha", "beta_beta", "alpha_beta")
+GROWING = ("realisation", "chunk")  # an array that starts with one of these has a file a chunk
+_DONE = b"\x01"
+
+
+class DamagedStoreError(FileFormatError):
+    """A store has lost something that only the run's own inputs can restore."""
+
+
+class StoreChangedError(InputError):
+    """The store at a path is no longer the one that was opened there."""
 
 
 class Store:
-    """An existing store, with its `settings`."""
+    """An existing store, with its `settings`. A `staged` one does not have its final name yet."""
 
-    def __init__(self, path: PathLike, mode: str = "r") -> None:
-        self.path = user_path(path).resolve()
+    def __init__(self, path: PathLike, *, staged: bool = False) -> None:
+        self.path = real_path(path)
         if not self.path.exists():
             raise MissingFileError(f"{path} does not exist.")
-        if not is_store(self.path):
+        self._heading = _bytes_of(self.path / ".zattrs")
+        if not _is_marked(self._heading) or (is_unfinished(self.path) and not staged):
             raise FileFormatError(f"{path} is no ensemble of fakepta_gwb.")
-        zarr = require("zarr", "ensemble")
-        self._group = zarr.open_group(self.path, mode=mode, zarr_format=2)
-        attributes = self._group.attrs
+        attributes = json.loads(self._heading)
         if attributes["format_version"] > FORMAT_VERSION:
             raise FileFormatError(
                 f"{path} has format version {attributes['format_version']}, and this release "
                 f"reads up to {FORMAT_VERSION}. Upgrade fakepta_gwb."
             )
         self.settings: dict[str, Any] = plain.decode(json.loads(attributes["settings"]))
+        self.checksums: dict[str, str] = json.loads(attributes.get("checksums", "{}"))
         self.count, self.chunk_size = self.settings["count"], self.settings["chunk_size"]
         self.chunks = -(-self.count // self.chunk_size)
+        self._successor: Store | None = None
 
-    def __getitem__(self, name: str) -> Any:
-        # A chunk of zeros is data too; left unwritten, it would read as NaN.
-        return self._group[name].with_config({"write_empty_chunks": True})
+    @cached_property
+    def arrays(self) -> dict[str, Any]:
+        zarr = require("zarr", "ensemble")
+        try:
+            return dict(zarr.open_group(self.path, mode="r", zarr_format=2).arrays())
+        except (ValueError, KeyError, TypeError) as error:
+            raise self.damaged("its metadata are unreadable") from error
+
+    @cached_property
+    def chunked(self) -> list[str]:
+        """The arrays that have a file for each chunk."""
+        return [name for name in self.arrays if self.dimension(name) in GROWING]
+
+    def dimension(self, name: str) -> str:
+        """The name of an array's first axis."""
+        return self.arrays[name].attrs.get("_ARRAY_DIMENSIONS", [""])[0]
 
     def rows(self, chunk: int) -> slice:
         return slice(chunk * self.chunk_size, min((chunk + 1) * self.chunk_size, self.count))
 
+    def size_of(self, chunks: Iterable[int]) -> int:
+        return sum(rows.stop - rows.start for rows in map(self.rows, chunks))
+
     def chunks_of(self, start: int, stop: int) -> range:
         return range(start // self.chunk_size, -(-stop // self.chunk_size))
 
+    def file(self, name: str, chunk: int) -> Path:
+        before, after, _ = self._files[name]
+        return Path(f"{before}{chunk}{after}")
+
+    def is_whole(self, name: str, chunk: int) -> bool:
+        """Whether this file is there at its full size, which is fixed, as nothing is compressed."""
+        before, after, size = self._files[name]
+        try:
+            return os.stat(f"{before}{chunk}{after}").st_size == size
+        except (FileNotFoundError, NotADirectoryError):
+            return False
+
+    def is_finished(self, chunk: int) -> bool:
+        whole = self.is_whole("done", chunk) and all(self.is_whole(n, chunk) for n in self.chunked)
+        return whole and _bytes_of(self.file("done", chunk)) == _DONE
+
     def unfinished(self, chunks: range) -> list[int]:
-        """Chunks that are not flagged as done, or whose files have been lost since."""
-        flags = self["done"][chunks.start : chunks.stop]
-        return [
-            chunk
-            for chunk, flag in zip(chunks, flags, strict=True)
-            if flag != 1 or not all(os.path.exists(f"{a}{chunk}{b}") for a, b in self._chunk_files)
-        ]
+        """Chunks that are not flagged as done, or whose files have been lost or cut since."""
+        return [chunk for chunk in chunks if not self.is_finished(chunk)]
+
+    def flagged(self) -> Iterator[int]:
+        """The chunks that have a flag, in any order. Those never begun cost no time."""
+        with contextlib.suppress(FileNotFoundError), os.scandir(self.path / "done") as entries:
+            numbers = (int(entry.name) for entry in entries if entry.name.isdecimal())
+            yield from (chunk for chunk in numbers if chunk < self.chunks)
+
+    def read(self, name: str, rows: slice = slice(None)) -> Floats:
+        """Rows of an array. Zarr would make up the values of a file that is lost."""
+        array = self.arrays[name]
+        start, stop, _ = rows.indices(array.shape[0])
+        for chunk in range(start // array.chunks[0], -(-stop // array.chunks[0])):
+            if not self.is_whole(name, chunk):
+                lost = self.file(name, chunk).relative_to(self.path)
+                raise self.damaged(f"{lost} is missing or cut off")
+        return array[rows]
+
+    def write_chunk(self, chunk: int, values: Mapping[str, Any]) -> None:
+        """Write each array's rows of one chunk, and then its flag."""
+        for name, rows in {**values, "done": np.ones(1)}.items():
+            array = self.arrays[name]
+            padded = np.ascontiguousarray(rows, array.dtype)
+            if padded.shape != array.chunks:
+                padded = np.full(array.chunks, np.nan, array.dtype)
+                padded[: len(rows)] = rows
+            self.put(self.file(name, chunk), padded.data, chunk)
+
+    def put(self, file: Path, data: bytes | memoryview, chunk: int | None = None) -> None:
+        """Write a file of this store, and never of another that has taken its path.
+
+        Zarr's own writer would make a deleted store's folders again. Here the check comes between
+        writing and renaming: a store that arrives after it lacks the file to rename.
+        """
+        try:
+            with new_file(file) as staging:
+                staging.write_bytes(data)
+                self.check_unchanged(chunk)
+        except FileNotFoundError:
+            self.check_unchanged(chunk)
+            raise
+
+    def current(self) -> "Store":
+        """This store as it is now, which may be longer. It is an error if another has its path."""
+        heading = _bytes_of(self.path / ".zattrs")
+        if heading == self._heading:
+            return self
+        if self._successor is None or self._successor._heading != heading:
+            now = Store(self.path) if _is_marked(heading) else None
+            if now is None or identity.differences(self.settings, now.settings, now.read):
+                raise StoreChangedError(
+                    f"{self.path} was deleted, or started again with other settings, while in use."
+                )
+            self._successor = now
+        return self._successor
+
+    def check_unchanged(self, chunk: int | None = None) -> None:
+        """Refuse to go on if the count has changed, unless that leaves `chunk` as it was."""
+        now = self.current()
+        if now.count != self.count and (chunk is None or now.rows(chunk) != self.rows(chunk)):
+            raise StoreChangedError(
+                f"{self.path} was extended meanwhile. Resume it with a count of {now.count}."
+            )
+
+    def damaged(self, cause: str) -> DamagedStoreError:
+        return DamagedStoreError(
+            f"{self.path} is damaged: {cause}. Run the ensemble again, with its inputs, to mend it."
+        )
 
     @cached_property
-    def _chunk_files(self) -> list[tuple[str, str]]:
-        """What stands before and after the chunk's number in the path of each of its files."""
-        return [
-            (f"{self.path / name}{os.sep}", ".0" * (array.ndim - 1))
-            for name, array in self._group.arrays()
-            if array.attrs["_ARRAY_DIMENSIONS"][0] in ("realisation", "chunk")
-        ]
+    def _files(self) -> dict[str, tuple[str, str, int]]:
+        """What stands before and after the chunk's number in each array's paths, and the size."""
+        return {
+            name: (
+                f"{self.path / name}{os.sep}",
+                ".0" * (array.ndim - 1),
+                math.prod(array.chunks) * array.dtype.itemsize,
+            )
+            for name, array in self.arrays.items()
+        }
 
 
 def is_store(path: Path) -> bool:
+    return _is_marked(_bytes_of(path / ".zattrs")) and not is_unfinished(path)
+
+
+def _is_marked(heading: bytes) -> bool:
     try:
-        marked = json.loads((path / ".zattrs").read_bytes()).get("format") == "fakepta_gwb ensemble"
-    except (OSError, ValueError, AttributeError):
+        return json.loads(heading).get("format") == FORMAT
+    except (ValueError, AttributeError, RecursionError):
         return False
-    return marked and not is_unfinished(path)
 
 
-def create(
-    path: PathLike,
-    settings: dict[str, Any],
-    psrs: Sequence[Any],
-    T: float,
-    given: dict[str, Floats],
-    files: dict[str, str],
-) -> None:
-    """Make an empty store. `given` holds listed parameter values, and `files` texts to keep."""
-    from .. import __version__
-
-    zarr = require("zarr", "ensemble")
-    count, chunk_size, bins = settings["count"], settings["chunk_size"], settings["bins"]
-    chunks = -(-count // chunk_size)
-    sizes = {"realisation": count, "chunk": chunks, "pulsar": len(psrs), "bin": bins, "xyz": 3}
-    sizes |= {"toa": sum(len(psr.toas) for psr in psrs), "angle": settings["angular_bins"]}
-    steps = sizes | {"realisation": chunk_size, "chunk": 1}
-    with new_folder(path) as folder:
-        # Format 2 is the one in which consolidated metadata, which xarray looks for, is standard.
-        group = zarr.open_group(folder, mode="w", zarr_format=2)
-        group.attrs.update(
-            format="fakepta_gwb ensemble",
-            format_version=FORMAT_VERSION,
-            version=__version__,
-            seed=str(settings["seed"]),
-            coefficients="measured from residuals"
-            if settings["measured"]
-            else "of the whole window",
-            settings=json.dumps(plain.encode(settings)),
-        )
-
-        def add(
-            name: str, dims: list[str], units: str, values: Any = None, dtype: Any = "f8"
-        ) -> None:
-            array = group.create_array(
-                name,
-                shape=[sizes[dim] for dim in dims],
-                chunks=[steps[dim] for dim in dims],
-                dtype=dtype if values is None else values.dtype,
-                fill_value=np.nan if values is None and dtype == "f8" else None,
-                compressors=None,
-                attributes={"_ARRAY_DIMENSIONS": dims} | ({"unit": units} if units else {}),
-                config={"write_empty_chunks": True},
-            )
-            if values is not None:
-                array[...] = values
-
-        add("done", ["chunk"], "", dtype="i1")
-        add("pulsar", ["pulsar"], "", np.array([psr.name for psr in psrs]))
-        add("position", ["pulsar", "xyz"], "1", np.array([psr.pos for psr in psrs]))
-        for name in settings["parameters"]:
-            add(name, ["realisation"], "1", given.get(name))
-        if settings["output"] == "residuals":
-            add("toas", ["toa"], "s", np.concatenate([np.sort(psr.toas) for psr in psrs]))
-            owners = np.repeat(np.arange(len(psrs)), [len(psr.toas) for psr in psrs])
-            add("pulsar_index", ["toa"], "", owners)
-            add("residuals", ["realisation", "toa"], "s")
-        else:
-            add("bin", ["bin"], "", np.arange(1, bins + 1))
-            add("frequency", ["bin"], "Hz", np.arange(1, bins + 1) / T)
-        if settings["output"] == "coefficients":
-            for name in ("alpha", "beta"):
-                add(name, ["realisation", "pulsar", "bin"], "s")
-        if settings["output"] == "statistics":
-            add("chunk_count", ["chunk"], "")
-            for name, units in (OWN_STATISTICS | dict.fromkeys(PAIR_STATISTICS, "s^2")).items():
-                dims = ["chunk", "bin", *(["angle"] if name in PAIR_STATISTICS else [])]
-                add(f"{name}_mean", dims, units)
-                add(f"{name}_std", dims, units)
-        zarr.consolidate_metadata(folder, zarr_format=2)
-        (folder / PULSAR_FOLDER).mkdir()
-        write_array(list(psrs), folder / PULSAR_FOLDER)
-        for name, text in files.items():
-            (folder / name).write_text(text, "utf-8")
+def _bytes_of(file: Path) -> bytes:
+    try:
+        return file.read_bytes()
+    except (FileNotFoundError, NotADirectoryError):
+        return b""
 
 
 def fingerprint(psrs: Sequence[Any]) -> str:

@@ -1,0 +1,67 @@
+"""Checks of what a store holds besides its drawn chunks. Each raises `DamagedStoreError`."""
+
+import json
+
+import numpy as np
+
+from ..errors import FileFormatError, MissingFileError, listing
+from ..io.folders import load_array
+from ..io.paths import checksum
+from ..pulsars.pulsar import Pulsar
+from . import identity
+from .store import PULSAR_FOLDER, Store
+
+
+def check_arrays(store: Store) -> None:
+    """The metadata agree with the settings, and the arrays that are not drawn are whole."""
+    try:
+        for name in json.loads((store.path / ".zmetadata").read_bytes())["metadata"]:
+            json.loads((store.path / name).read_bytes())
+    except (FileNotFoundError, ValueError, KeyError) as error:
+        raise store.damaged("some of its metadata are missing or unreadable") from error
+    lengths = {"realisation": (store.count, store.chunk_size), "chunk": (store.chunks, 1)}
+    for name, array in store.arrays.items():
+        if name in store.chunked:
+            if (array.shape[0], array.chunks[0]) != lengths[store.dimension(name)]:
+                raise store.damaged("an extension of it was interrupted")
+        elif not store.is_whole(name, 0):
+            raise store.damaged(f"the file of {name} is missing or cut off")
+        else:
+            _check_sums(store, name)
+
+
+def check_lists(store: Store) -> None:
+    """The parameter values that were given one by one are still those."""
+    for name in identity.listed_names(store.settings):
+        values = store.read(name, slice(store.count))
+        if identity.list_digest(values) != store.settings["parameters"][name]["listed"]:
+            raise store.damaged(f"the values of {name} have changed")
+
+
+def stored_pulsars(store: Store) -> list[Pulsar]:
+    """The pulsars that the ensemble began with."""
+    _check_sums(store, PULSAR_FOLDER)
+    try:
+        psrs = load_array(store.path / PULSAR_FOLDER)
+    except (FileFormatError, MissingFileError) as error:
+        raise store.damaged(str(error).partition(". ")[0].rstrip(".")) from error
+    # A store may have no checksums, but its arrays say much about its pulsars.
+    names, found = store.read("pulsar").tolist(), [psr.name for psr in psrs]
+    if strangers := sorted(set(found) - set(names)):
+        raise FileFormatError(
+            f"{store.path / PULSAR_FOLDER} holds {listing(strangers)}, which is no part of the "
+            "ensemble. Move that away."
+        )
+    if lost := sorted(set(names) - set(found)):
+        raise store.damaged(f"{PULSAR_FOLDER}/ lacks {listing(lost)}")
+    known = {"position": [psr.pos for psr in psrs], "toas": np.hstack([psr.toas for psr in psrs])}
+    for name in known.keys() & store.arrays.keys():
+        if not np.array_equal(store.read(name), np.asarray(known[name])):
+            raise store.damaged(f"{PULSAR_FOLDER}/ does not agree with its array {name}")
+    return psrs
+
+
+def _check_sums(store: Store, folder: str) -> None:
+    for name, expected in store.checksums.items():
+        if name.startswith(f"{folder}/") and checksum(store.path / name) != expected:
+            raise store.damaged(f"{name} is missing or has changed")

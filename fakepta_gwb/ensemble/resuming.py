@@ -1,0 +1,141 @@
+"""Make a store ready for a run: create it, or else check, mend and extend the one that is there."""
+
+import contextlib
+import tempfile
+import warnings
+from collections.abc import Callable, Container
+from pathlib import Path
+
+import numpy as np
+
+from ..errors import (
+    FakeptaGWBWarning,
+    FileFormatError,
+    InputError,
+    MissingFileError,
+    OutputExistsError,
+    warn,
+)
+from ..io.atomic import new_folder
+from ..io.folders import load_array
+from ..io.paths import checksum
+from ..model.background import Background
+from ..model.skies import PointSources
+from ..pulsars.copying import copy_array
+from ..pulsars.pulsar import Pulsar
+from . import identity, integrity
+from .layout import Plan, write_empty_store
+from .store import PULSAR_FOLDER, DamagedStoreError, Store, StoreChangedError, fingerprint, is_store
+
+_UNKNOWN_DISTANCE = (1.0, 0.2)
+
+
+def create(path: Path, plan: Plan, try_out: Callable[[Store], object]) -> None:
+    """Make the store, unless `try_out` fails on it, or another job of an array is first."""
+    try:
+        with new_folder(path) as folder:
+            write_empty_store(plan, folder)
+            try_out(Store(folder, staged=True))
+    except OutputExistsError:
+        if not is_store(path):
+            raise OutputExistsError(
+                f"{path} exists and is no ensemble. Choose another name."
+            ) from None
+
+
+def reopen(path: Path, plan: Plan, wanted: range) -> Store:
+    """The store at `path`, at the plan's count, and fit to draw the `wanted` realisations."""
+    store = _open_same(path, plan)
+    if store.count == plan.settings["count"]:
+        with contextlib.suppress(DamagedStoreError):
+            return _checked(store, plan, wanted)
+    with contextlib.suppress(StoreChangedError):  # the jobs of an array all extend it at once
+        _renew(store, plan)
+    store = _open_same(path, plan)
+    return _checked(store, plan, wanted)
+
+
+def with_first_distances(store: Store, psrs: list[Pulsar], background: Background) -> list[Pulsar]:
+    """`psrs`, less any distances that were unknown when the ensemble began."""
+    if fingerprint(psrs) == store.settings["pulsars"]:
+        return psrs
+    try:
+        stored = {psr.name: tuple(psr.pdist) for psr in load_array(store.path / PULSAR_FOLDER)}
+    except (FileFormatError, MissingFileError):
+        stored = {}
+    as_begun = copy_array(psrs)
+    for psr in as_begun:
+        if stored.get(psr.name, _UNKNOWN_DISTANCE) == _UNKNOWN_DISTANCE:
+            psr.pdist = _UNKNOWN_DISTANCE
+    if fingerprint(as_begun) != store.settings["pulsars"]:
+        return psrs
+    if isinstance(background.orf, PointSources):
+        warn(
+            f"{store.path} began with pulsars at the default distance of 1 kpc, and keeps that "
+            "for the pulsar terms. A new ensemble would use their present distances."
+        )
+    return as_begun
+
+
+def _open_same(path: Path, plan: Plan) -> Store:
+    store = Store(path)
+    if changed := identity.differences(store.settings, plan.settings, plan.listed.__getitem__):
+        shorter = " The count can only grow." * (plan.settings["count"] < store.count)
+        raise InputError(
+            f"{store.path} was started with different settings: {'; '.join(changed)}.{shorter} "
+            "Resume with the same ones, or choose another folder."
+        )
+    return store
+
+
+def _checked(store: Store, plan: Plan, wanted: range) -> Store:
+    integrity.check_arrays(store)
+    integrity.stored_pulsars(store)
+    chunks = store.chunks_of(wanted.start, wanted.stop)
+    rows = slice(store.rows(chunks[0]).start, store.rows(chunks[-1]).stop)
+    for name, values in plan.listed.items():
+        if not np.array_equal(store.read(name, rows), values[rows]):
+            raise store.damaged(f"the values of {name} have changed")
+    return store
+
+
+def _renew(store: Store, plan: Plan) -> None:
+    """Bring every file that is not drawn into line with a new, empty store.
+
+    The settings go last, so that the next run does again what a kill interrupts.
+    """
+    with tempfile.TemporaryDirectory() as scratch, warnings.catch_warnings():
+        warnings.simplefilter("ignore", FakeptaGWBWarning)  # given when the store was made
+        write_empty_store(plan, Path(scratch))
+        model = Store(scratch)
+        outgrown = [c for c in [store.chunks - 1] if store.rows(c) != model.rows(c)]
+        # What was drawn from listed values that are now lost may have been drawn without them.
+        doubtful = [
+            chunk
+            for chunk in store.flagged()
+            if not all(_same_rows(store, model, name, chunk) for name in plan.listed)
+        ]
+        for chunk in {*outgrown, *doubtful}:
+            store.check_unchanged()
+            for name in ["done", *(name for name in model.chunked if name not in plan.listed)]:
+                file = model.file(name, chunk).relative_to(model.path)
+                (store.path / file).unlink(missing_ok=True)
+        _copy_changes(model, store, keep=plan.notes if store.count == model.count else ())
+    for chunk in outgrown:  # a job with the old count may have flagged it just now
+        (store.path / "done" / str(chunk)).unlink(missing_ok=True)
+
+
+def _copy_changes(model: Store, store: Store, keep: Container[str]) -> None:
+    names = [str(file.relative_to(model.path)) for file in model.path.rglob("*") if file.is_file()]
+    for name in sorted(names, key=lambda name: (name == ".zattrs", name)):
+        source, target = model.path / name, store.path / name
+        store.check_unchanged()
+        if not (name in keep and target.exists()) and checksum(source) != checksum(target):
+            target.parent.mkdir(exist_ok=True)
+            store.put(target, source.read_bytes())
+
+
+def _same_rows(store: Store, model: Store, name: str, chunk: int) -> bool:
+    expected = model.file(name, chunk)
+    actual = store.path / expected.relative_to(model.path)
+    return expected.exists() and checksum(actual) == checksum(expected)
