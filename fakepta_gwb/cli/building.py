@@ -19,6 +19,7 @@ from ..model.sky_map import SkyMap
 from ..model.spectra import NAMED, parameter_defaults
 from ..pulsars.arrays import BUILT_IN, all_state, make_array
 from ..pulsars.pulsar import Pulsar
+from .options import whole
 from .settings import Settings, is_name
 
 _SKIES = {
@@ -64,10 +65,11 @@ def build_job(settings: Settings, seed: int, *, noisy: bool) -> Job:
 def _array(settings: Settings, seed: int, subbands: int) -> tuple[list[Pulsar], bool]:
     array = settings.get("array", "ng15")
     path = user_path(array)
+    rows: Any
     if is_name("array", array):
+        rows = whole("array", array) if array.isdecimal() else array
         if path.exists():
             warn(f"--array {array} is taken as a name or number. For the path, write ./{array}.")
-        rows = int(array) if array.isdecimal() else array
     elif not path.exists():
         raise MissingFileError(
             f"The array {array!r} is no file or folder, no number and none of "
@@ -124,7 +126,8 @@ def _spectrum(settings: Settings) -> dict[str, Any]:
             f"The spectrum {spectrum!r} is no file and none of {', '.join(NAMED)}."
             f"{_checks.suggestion(Path(spectrum).name, NAMED)}"
         )
-    f_psd, custom_psd = read_spectrum(spectrum)
+    quantity, h = settings.get("spectrum_quantity"), settings.get("hubble")
+    f_psd, custom_psd = read_spectrum(spectrum, quantity=quantity, h=h)
     return {"spectrum": "custom", "f_psd": f_psd, "custom_psd": custom_psd}
 
 

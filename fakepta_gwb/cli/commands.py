@@ -2,34 +2,38 @@
 
 import argparse
 import contextlib
-import io
 import re
 import secrets
+import shutil
 import time
 from collections.abc import Iterator
 from dataclasses import asdict
+from itertools import islice
 from typing import Any
 
 import numpy as np
 
-from .. import analysis, ensemble
+from .. import analysis, ensemble, limits
+from .._checks import shown
+from ..ensemble import integrity
 from ..ensemble.store import Store, is_store
-from ..errors import InputError, OutputExistsError, require, warn
-from ..io.atomic import check_target, new_folder
+from ..errors import FileFormatError, InputError, OutputExistsError, listing, require, warn
+from ..io.atomic import check_target, new_file, new_folder
 from ..io.folders import PICTURE_FILE, RUN_FILE, load_array, replacement_rule, write_array
 from ..io.numeric_tables import read_parameters
-from ..io.paths import user_path
+from ..io.paths import real_path, user_path
 from ..mock import mock_array
-from . import summaries
+from . import inputs, summaries
 from .building import Job, build_job
+from .options import whole
 from .settings import Settings
+
+_QUICKLY_COUNTED = 1000  # chunks
 
 
 def simulate(settings: Settings) -> None:
     out, overwrite = settings.get("out", "mock"), settings.get("overwrite", False)
-    if user_path(out).exists() and not overwrite:
-        raise OutputExistsError(f"{out} already exists. Choose another --out, or add --overwrite.")
-    check_target(out, replacement_rule(overwrite))
+    target = check_target(out, replacement_rule(overwrite))
     seed, pickle = settings.get("seed", secrets.randbelow(2**31)), bool(settings.get("pickle"))
     job = build_job(settings, seed, noisy=True)
     settings.check_all_used()
@@ -39,8 +43,9 @@ def simulate(settings: Settings) -> None:
     _warn_of_short_band(settings, job)
     with new_folder(out, replacement_rule(overwrite)) as folder:
         write_array(psrs, folder, pickle)
-        (folder / RUN_FILE).write_text(settings.as_toml(), "utf-8")
+        (folder / RUN_FILE).write_text(settings.as_toml(out), "utf-8")
         analysis.plot_overview(psrs, _figure()).savefig(folder / PICTURE_FILE, dpi=110)
+        inputs.check_kept(settings.inputs, target, folder)
     print(f"Wrote {out}: {summaries.array(psrs)}, seed {seed}")
     print(f"  background  {summaries.background(psrs)}")
     print(f"  noise       {summaries.noise(psrs, job.recipe)}")
@@ -58,7 +63,7 @@ def run_ensemble(settings: Settings) -> None:
         raise InputError("An ensemble needs a background; --orf none has none.")
     varying = _varying_parameters(settings)
     listed = [len(values) for values in varying.values() if isinstance(values, np.ndarray)]
-    count = settings.get("count", listed[0] if listed else 1000)
+    count = settings.get("count", listed[0] if listed else earlier.get("count", 1000))
     options = asdict(job.recipe) | varying | {"output": settings.get("output", "residuals")}
     options |= {"bins": settings.get("bins"), "angular_bins": settings.get("angular_bins", 15)}
     options |= {"chunk_size": settings.get("chunk_size"), "noisedict": job.noisedict}
@@ -67,17 +72,18 @@ def run_ensemble(settings: Settings) -> None:
     workers, scheduler = settings.get("workers"), settings.get("scheduler")
     if workers is not None and (scheduler or not workers):
         raise InputError("Give --workers, 1 or more, or --scheduler, but not both.")
+    limits.check("--workers", workers or 0, limits.MAX_WORKERS)
     settings.check_all_used()
     _warn_of_short_band(settings, job)
     if options["output"] == "residuals":
         _warn_of_bias(job)
     started = time.perf_counter()
     with _local_cluster(workers) as client:
-        options |= {"client": client or scheduler, "notes": {RUN_FILE: settings.as_toml()}}
+        options |= {"client": client or scheduler, "notes": {RUN_FILE: settings.as_toml(out)}}
         result = ensemble.run_ensemble(
             job.psrs, job.background, out, count, seed=seed, progress=True, **options
         )
-    print(f"{out}: {result.finished:,} of {count:,} realisations finished ({options['output']})")
+    print(f"{out}: {_progress(Store(out), wanted)} ({options['output']})")
     print(f"  array       {summaries.array(job.psrs)}")
     print(f"  noise       white: {job.recipe.white}, red: {job.recipe.red}")
     size, seconds = result.settings["chunk_size"], time.perf_counter() - started
@@ -89,6 +95,23 @@ def run_ensemble(settings: Settings) -> None:
         )
 
 
+def status(arguments: argparse.Namespace) -> None:
+    stored, store = ensemble.Ensemble(arguments.path), Store(arguments.path)
+    missing, output = stored.missing, store.settings["output"]
+    finished = store.count - sum(map(len, missing))
+    print(f"{arguments.path}: {finished:,} of {store.count:,} realisations finished ({output})")
+    rows = {"missing": listing((f"{gap.start}:{gap.stop}" for gap in missing), 50) or "none"}
+    rows |= summaries.stored_settings(store.settings)
+    try:
+        integrity.check_arrays(store)
+        rows["pulsars"] = summaries.array(integrity.stored_pulsars(store))
+        integrity.check_lists(store)
+    except FileFormatError as error:
+        warn(str(error))
+    for name, text in rows.items():
+        print(f"  {name:<13} {text}")
+
+
 def export(arguments: argparse.Namespace) -> None:
     out = arguments.out or f"realisation_{arguments.index}"
     ensemble.Ensemble(arguments.path).export(arguments.index, out, overwrite=arguments.overwrite)
@@ -97,7 +120,7 @@ def export(arguments: argparse.Namespace) -> None:
 
 def plot(arguments: argparse.Namespace) -> None:
     source, figure = user_path(arguments.path), _figure()
-    out = user_path(arguments.out or f"{source.resolve().stem}.png")
+    out = user_path(arguments.out or f"{real_path(source).stem}.png")
     kind = out.suffix.lower().lstrip(".")
     if kind not in ("png", "pdf", "svg"):
         raise InputError(f"--out must end in .png, .pdf or .svg, not {out.name!r}.")
@@ -107,10 +130,12 @@ def plot(arguments: argparse.Namespace) -> None:
         analysis.plot_statistics(ensemble.Ensemble(source).statistics(), figure)
     else:
         analysis.plot_overview(load_array(source), figure)
-    picture = io.BytesIO()
-    figure.savefig(picture, format=kind, dpi=110)
-    out.parent.mkdir(parents=True, exist_ok=True)
-    out.write_bytes(picture.getvalue())
+    target = real_path(out)
+    target.parent.mkdir(parents=True, exist_ok=True)
+    with new_file(target) as picture:
+        figure.savefig(picture, format=kind, dpi=110)
+        if target.exists():
+            shutil.copymode(target, picture)
     print(f"Wrote {out}")
 
 
@@ -120,6 +145,15 @@ def recover(arguments: argparse.Namespace) -> None:
     result = analysis.recover(load_array(arguments.path), orf=orf, **options)
     print(f"enterprise's maximum likelihood for {arguments.path} (correlation: {arguments.orf})")
     print(result)
+
+
+def _progress(store: Store, wanted: range | None) -> str:
+    """How far the ensemble is. One job of a large array does not check the work of all."""
+    flagged = list(islice(store.flagged(), None if wanted is None else _QUICKLY_COUNTED + 1))
+    if wanted is not None and len(flagged) > _QUICKLY_COUNTED:
+        return f"realisations {wanted.start}:{wanted.stop} of {store.count:,} finished"
+    finished = store.size_of(filter(store.is_finished, flagged))
+    return f"{finished:,} of {store.count:,} realisations finished"
 
 
 def _figure() -> Any:
@@ -158,8 +192,8 @@ def _range(given: str | None, count: int) -> range | None:
     if given is None:
         return None
     if not (match := re.fullmatch(r"(\d*):(\d*)", given)):
-        raise InputError(f"--range takes START:STOP, such as 0:1000, not {given!r}.")
-    return range(int(match[1] or 0), min(int(match[2] or count), count))
+        raise InputError(f"--range takes START:STOP, such as 0:1000, not {shown(given)}.")
+    return range(whole("--range", match[1] or 0), min(whole("--range", match[2] or count), count))
 
 
 @contextlib.contextmanager

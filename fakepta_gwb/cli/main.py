@@ -16,7 +16,10 @@ from .settings import Settings
 
 _RUNS = {
     "simulate": (commands.simulate, "write one mock data set for enterprise"),
-    "ensemble": (commands.run_ensemble, "draw many realisations into a Zarr store, or resume one"),
+    "ensemble": (
+        commands.run_ensemble,
+        "draw many realisations into a Zarr store; resume or extend one",
+    ),
 }
 
 
@@ -34,7 +37,10 @@ def main(argv: Sequence[str] | None = None) -> int:
             else:
                 getattr(commands, arguments.command)(arguments)
         except (FakeptaGWBError, OSError) as error:
-            print(f"fakepta-gwb: error: {error}", file=sys.stderr)
+            _report("error", error)
+            return 2
+        except MemoryError as error:
+            _report("error", f"This run does not fit in memory. {error}")
             return 2
         except KeyboardInterrupt:
             print("fakepta-gwb: interrupted", file=sys.stderr)
@@ -43,7 +49,13 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
-    print(f"fakepta-gwb: warning: {message}", file=sys.stderr)
+    _report("warning", message)
+
+
+def _report(kind: str, message: object) -> None:
+    # A path may hold a line break, or bytes that are no text.
+    line = " ".join(str(message).splitlines()).encode(errors="backslashreplace").decode()
+    print(f"fakepta-gwb: {kind}: {line}", file=sys.stderr)
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -85,6 +97,9 @@ def _parser() -> argparse.ArgumentParser:
         "--method", choices=["exact", "periodic"], help="model (default: as injected)"
     )
     recover.add_argument("--components", type=int, metavar="N", help="end the model at this bin")
+
+    status = add_command("status", "report how far an ensemble is, and its settings")
+    status.add_argument("path", help="an ensemble")
 
     plot = add_command("plot", "draw a saved array or ensemble against its theory")
     plot.add_argument("path", help="a folder of Feather files, or an ensemble")

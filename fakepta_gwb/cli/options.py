@@ -7,6 +7,7 @@ from fractions import Fraction
 from typing import Any
 
 from .. import _checks
+from .._checks import shown
 from ..errors import InputError
 from ..io.text import tidy
 from ..mock import RED_CHOICES, WHITE_CHOICES
@@ -14,6 +15,7 @@ from ..model import correlations
 from ..sampling.methods import METHODS
 
 Reader = Callable[[str, Any], Any]
+_MOST_DIGITS = 100
 
 
 def number(name: str, value: Any) -> float:
@@ -23,33 +25,32 @@ def number(name: str, value: Any) -> float:
         try:
             value = float(Fraction(text) if re.fullmatch(r"[+-]?\d+/\d+", text) else text)
         except (ValueError, ArithmeticError):
-            raise InputError(f"{name} must be a number, not {value!r}.") from None
+            raise InputError(f"{name} must be a number, not {shown(value)}.") from None
     return _checks.number(name, value)
 
 
 def whole(name: str, value: Any) -> int:
     if isinstance(value, str):
+        if value.isdecimal() and len(value) > _MOST_DIGITS:
+            raise InputError(f"{name} must be below 2^63, not {shown(value)}.")
         value = int(value) if value.isdecimal() else number(name, value)
     if _checks.count(name, value, 0) >= 2**63:
-        raise InputError(f"{name} must be below 2^63, not {value}.")
+        raise InputError(f"{name} must be below 2^63, not {shown(value)}.")
     return int(value)
 
 
 def switch(name: str, value: Any) -> bool:
     if not isinstance(value, bool):
-        raise InputError(f"{name} must be true or false, not {value!r}.")
+        raise InputError(f"{name} must be true or false, not {shown(value)}.")
     return value
 
 
 def text(name: str, value: Any) -> str:
-    if (
-        isinstance(value, bool)
-        or not isinstance(value, str | int)
-        or not str(value)
-        or "\0" in str(value)
-    ):
-        raise InputError(f"{name} must be text that is not empty, not {value!r}.")
-    return str(value)
+    if type(value) is int and abs(value) < 10**_MOST_DIGITS:
+        return str(value)
+    if not isinstance(value, str) or not value or "\0" in value:
+        raise InputError(f"{name} must be text that is not empty, not {shown(value)}.")
+    return value
 
 
 def one_of(choices: Collection[str]) -> Reader:
@@ -68,7 +69,7 @@ def numbers(*lengths: int) -> Reader:
         ]
         if len(parts) not in lengths:
             raise InputError(
-                f"{name} takes {' or '.join(map(str, lengths))} numbers, not {value!r}."
+                f"{name} takes {' or '.join(map(str, lengths))} numbers, not {shown(value)}."
             )
         return [number(name, part) for part in parts]
 
@@ -76,9 +77,11 @@ def numbers(*lengths: int) -> Reader:
 
 
 def or_cmb(reader: Reader) -> Reader:
-    return lambda name, value: (
-        "cmb" if str(value).strip("[']").lower() == "cmb" else reader(name, value)
-    )
+    def read(name: str, value: Any) -> Any:
+        word = value[0] if isinstance(value, list) and len(value) == 1 else value
+        return "cmb" if isinstance(word, str) and word.lower() == "cmb" else reader(name, value)
+
+    return read
 
 
 def harmonics(name: str, value: Any) -> list[list[float]]:
@@ -92,7 +95,11 @@ def parameters(name: str, value: Any) -> dict[str, Any]:
         pairs = (item.split("=", 1) for item in value)
         value = {key: given.split(",") if "," in given else given for key, given in pairs}
     if not isinstance(value, dict):
-        raise InputError(f"{name} takes KEY=VALUE, or a table in a config file, not {value!r}.")
+        raise InputError(
+            f"{name} takes KEY=VALUE, or a table in a config file, not {shown(value)}."
+        )
+    if odd := [key for key in value if not key.isprintable() or len(key) > 60]:
+        raise InputError(f"{name} has the key {shown(odd[0])}, which names no parameter.")
     return {
         key: [number(key, x) for x in given] if isinstance(given, list) else number(key, given)
         for key, given in value.items()
@@ -166,9 +173,16 @@ SHARED = {
             "spectrum",
             text,
             "SPECTRUM",
-            "powerlaw (default), another of fakepta's, or a table of f (Hz) and PSD (s^2/Hz)",
+            "powerlaw (default), another of fakepta's, or a table of PSD, strain or Omega",
             True,
         ),
+        Option(
+            "spectrum_quantity",
+            one_of(("psd", "strain", "h2omega", "omega")),
+            "KIND",
+            "what the table holds, if it does not say: psd, strain, h2omega or omega",
+        ),
+        Option("hubble", number, "H", "h = H0 / (100 km/s/Mpc), for a table of omega"),
         Option("log10_A", number, "X", "log10 of the strain amplitude at 1/yr (default: -14.6)"),
         Option("gamma", number, "X", "spectral index (default: 13/3)"),
         Option(
@@ -237,7 +251,7 @@ OWN = {
         Option("overwrite", switch, None, "replace a mock already in the folder", recorded=False),
     ],
     "ensemble": [
-        Option("count", whole, "N", "number of realisations (default: 1000)"),
+        Option("count", whole, "N", "number of realisations (default: 1000); more extends a store"),
         Option(
             "output",
             one_of(("residuals", "coefficients", "statistics")),

@@ -1,24 +1,34 @@
 """A run's settings: read from flags and a TOML file, and written back as `run.toml`."""
 
-import re
-import tomllib
+import os
+from dataclasses import asdict
+from pathlib import Path
 from typing import Any
 
 from .. import _checks
-from ..errors import InputError
-from ..io.paths import user_path
-from ..io.text import TextFile, tidy
+from ..errors import InputError, warn
+from ..io.folders import RUN_HEADING
+from ..io.paths import PathLike, real_path, user_path
+from ..io.text import TextFile
 from ..model.spectra import NAMED
 from ..pulsars.arrays import BUILT_IN
+from . import inputs
+from .config import line_of, parse
 from .options import OWN, options_of
 
 
 class Settings:
-    """The values given for one command. It notes which are used, defaults included."""
+    """The values given for one command. It notes which are used, defaults included.
+
+    Attributes:
+        inputs: The files and folders among the settings used so far.
+    """
 
     def __init__(self, command: str, flags: dict[str, Any], config: str | None) -> None:
         self._options = options_of(command)
         self._is_record = False
+        self._recorded_inputs: dict[str, inputs.Input] = {}
+        self.inputs: dict[str, inputs.Input] = {}
         self._given = {} if config is None else self._read_config(TextFile(config), command)
         self._flags = set(flags)
         for name, value in flags.items():
@@ -36,8 +46,12 @@ class Settings:
         return name in self._flags or (name in self._given and not self._is_record)
 
     def get(self, name: str, default: Any = None) -> Any:
-        self._used[name] = self._given.get(name, default)
-        return self._used[name]
+        value = self._used[name] = self._given.get(name, default)
+        option = self._options[name]
+        is_input = option.path and option.recorded and value and not is_name(name, value)
+        if is_input and name not in self.inputs:
+            self._note_input(name, value)
+        return value
 
     def forget(self, name: str) -> None:
         """Leave out of the record a setting that was read, and that another then displaced."""
@@ -55,7 +69,8 @@ class Settings:
                 "docs/command-line.md lists which go together."
             )
 
-    def as_toml(self) -> str:
+    def as_toml(self, folder: PathLike) -> str:
+        """The text of a `run.toml` that will stand in `folder`."""
         import tomli_w
 
         from .. import __version__
@@ -63,21 +78,35 @@ class Settings:
         values: dict[str, Any] = {"version": __version__}
         for name, option in self._options.items():
             if option.recorded and (value := self._used.get(name)) not in (None, {}):
-                is_file = option.path and not is_name(name, value)
-                values[name] = str(user_path(value).resolve()) if is_file else value
-        return "# Pass this file to --config to repeat the run.\n" + tomli_w.dumps(values)
+                used = self.inputs.get(name)
+                values[name] = used.seen_from(real_path(folder)) if used else value
+        if self.inputs:
+            values["inputs"] = {name: asdict(used) for name, used in self.inputs.items()}
+        return f"{RUN_HEADING}\n{tomli_w.dumps(values)}"
+
+    def _note_input(self, name: str, given: str) -> None:
+        path = real_path(given)
+        if str(path).encode(errors="replace").decode() != str(path):
+            raise InputError(f"The path {str(path)!r} is no UTF-8, so run.toml cannot hold it.")
+        used = self.inputs[name] = inputs.Input(str(path), inputs.digest(name, path))
+        recorded = None if name in self._flags else self._recorded_inputs.get(name)
+        if recorded and used.sha256 and used.sha256 != recorded.sha256:
+            warn(
+                f"{path} has changed since the run that the config file records: its checksum "
+                "differs. The data may differ too."
+            )
 
     def _read_config(self, file: TextFile, command: str) -> dict[str, Any]:
-        given, parsed = {}, _parse(file)
+        given, parsed = {}, parse(file)
         if not parsed:
             raise file.error(None, "there is no setting in it")
+        self._is_record = parsed.pop("version", None) is not None
+        try:
+            self._recorded_inputs = inputs.read_records(parsed.pop("inputs", {}))
+        except InputError as error:
+            raise file.error(line_of(file, "inputs"), str(error)) from None
         for key, value in parsed.items():
-            name = key.replace("-", "_")
-            if name == "version":
-                self._is_record = True
-                continue
-            found = re.search(rf"(?m)^[ \t\[\"']*{re.escape(key)}\b", file.text)
-            line = file.text.count("\n", 0, found.start()) + 1 if found else None
+            name, line = key.replace("-", "_"), line_of(file, key)
             if name not in self._options:
                 owners = [other for other in OWN if name in options_of(other)]
                 hint = _checks.suggestion(name, self._options)
@@ -85,7 +114,7 @@ class Settings:
                     hint = f" It belongs to {owners[0]}, not to {command}."
                 elif isinstance(value, dict) and not hint:
                     hint = " Settings stand at the top level, with no [section]."
-                raise file.error(line, f"unknown key {key!r}.{hint}")
+                raise file.error(line, f"unknown key {_checks.shown(key)}.{hint}")
             if name in given:
                 raise file.error(line, f"{name} is set twice")
             option = self._options[name]
@@ -95,8 +124,15 @@ class Settings:
                 raise file.error(line, str(error)) from None
             if option.path and not is_name(name, given[name]):
                 file.check_letters(given[name], line)
-                given[name] = str(file.path.parent / user_path(given[name]))
+                given[name] = self._located(name, file.path.parent / user_path(given[name]))
         return given
+
+    def _located(self, name: str, path: Path) -> str:
+        """`path`, or else where the recorded run found the file of that name."""
+        recorded = self._recorded_inputs.get(name)
+        if recorded and not os.path.exists(path) and Path(recorded.path).name == path.name:
+            path = Path(recorded.path) if os.path.exists(recorded.path) else path
+        return os.path.join(".", path) if is_name(name, str(path)) else str(path)
 
 
 def is_name(setting: str, value: str) -> bool:
@@ -104,17 +140,3 @@ def is_name(setting: str, value: str) -> bool:
     if setting == "array":
         return value in BUILT_IN or value.isdecimal()
     return setting == "spectrum" and value in NAMED
-
-
-def _parse(file: TextFile) -> dict[str, Any]:
-    # Quoted text stays as typed; outside it, a typographic minus or space is what it looks like.
-    pieces = re.split(r"""("(?:[^"\\\n]|\\.)*"|'[^'\n]*')""", file.text)
-    pieces[::2] = map(tidy, pieces[::2])
-    try:
-        return tomllib.loads("".join(pieces))
-    except tomllib.TOMLDecodeError as error:
-        where = re.search(r" \(at line (\d+), column \d+\)", str(error))
-        line = int(where[1]) if where else file.text.rstrip().count("\n") + 1
-        cause = str(error).removesuffix(where[0] if where else "")
-        hint = "Write key = value, with text and fractions in quotes and a point in decimals"
-        raise file.error(line, f"this is no valid TOML: {cause}. {hint}") from None

@@ -40,6 +40,25 @@ def noise(psrs: list[Any], recipe: Recipe) -> str:
     return (", ".join(parts) or "none") + ("; post-fit" if recipe.post_fit else "")
 
 
+def stored_settings(settings: dict[str, Any]) -> dict[str, str]:
+    """An ensemble's settings, a line for each. Its count, output and pulsars are shown apart."""
+    shown = {k: v for k, v in settings.items() if k not in ("count", "output", "pulsars")}
+    return {key: _brief(value, outermost=True) for key, value in shown.items()}
+
+
+def _brief(value: Any, outermost: bool = False) -> str:
+    if isinstance(value, dict):
+        if "listed" in value:
+            return "listed"
+        text = ", ".join(f"{k} = {_brief(v)}" for k, v in value.items() if v is not None)
+        return text if outermost else f"({text})"
+    if isinstance(value, np.ndarray) and value.size > 3:
+        return f"{value.size:,} values"
+    if isinstance(value, list | np.ndarray):
+        return f"[{', '.join(map(_brief, value))}]"
+    return f"{value:.6g}" if isinstance(value, float) else str(value)
+
+
 def _values(settings: dict[str, Any]) -> list[str]:
     """The numbers, vectors and names among a spectrum's or a sky's settings."""
     shown = {}
