@@ -8,13 +8,14 @@ from typing import Any
 import numpy as np
 
 from .. import _checks, limits
-from .._checks import Complexes, Floats
+from .._checks import Complexes, Floats, Indices
 from ..errors import InputError
 from .correlations import Hermitian, antenna_response
 from .skies import Sky
 
 _RESPONSES_AT_ONCE = 2**19
 _ROUNDING = 1e-12
+_LEAST_NSIDE = 64
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,24 +56,68 @@ class SkyMap(Sky):
         self._set(circular=circular)
 
     @classmethod
-    def from_alm(cls, intensity: Any, circular: Any = None, *, nside: int = 64) -> "SkyMap":
+    def from_alm(
+        cls, intensity: Any, circular: Any = None, *, nside: int | None = None
+    ) -> "SkyMap":
         """The sky I = sum I_lm Y_lm(n), and likewise V, on a map of resolution `nside`.
 
         Coefficients are a healpy array or a dictionary {(l, m): value}. Give m >= 0 only; the
-        others follow from the sky being real. An isotropic sky has I_00 = sqrt(4 pi).
+        others follow from the sky being real. An isotropic sky has I_00 = sqrt(4 pi). By default
+        `nside` is 64 up to l = 128, and 128 up to l = 256.
         """
         import healpy
 
+        alms = [_coefficients("intensity", intensity)]
+        if circular is not None:
+            alms.append(_coefficients("circular", circular))
+        degree = healpy.Alm.getlmax(max(map(len, alms)))
+        if nside is None:
+            limits.check("The highest multipole l", degree, limits.MAX_MULTIPOLE)
+            nside = _LEAST_NSIDE
+            while degree > 2 * nside:
+                nside *= 2
         limits.check("nside", _checks.count("nside", nside), 2048)
-        maps = []
-        for what, given in (("intensity", intensity), ("circular", circular)):
-            if given is None and what == "circular":
-                continue
-            alm = _coefficients(what, given)
-            if (degree := healpy.Alm.getlmax(len(alm))) > 2 * nside:
-                raise InputError(f"{what} reaches l = {degree}; that needs nside >= {degree / 2}.")
-            maps.append(healpy.alm2map(alm, int(nside)))
-        return cls(*maps)
+        if degree > 2 * nside:
+            raise InputError(
+                f"The sky reaches l = {degree}; that needs nside >= {math.ceil(degree / 2)}."
+            )
+        return cls(*(healpy.alm2map(alm, int(nside)) for alm in alms))
+
+    @classmethod
+    def from_enterprise_clm(cls, clm: Any, *, nside: int | None = None) -> "SkyMap":
+        """The unpolarised sky with the weights `clm` for enterprise's `anis_basis`.
+
+        This is the inverse of `to_enterprise_clm`, which gives the order and the convention.
+        """
+        import healpy
+
+        real = _checks.finite("clm", clm)
+        lmax = math.isqrt(real.size) - 1
+        if real.ndim != 1 or lmax < 0 or (lmax + 1) ** 2 != real.size:
+            raise InputError(
+                f"clm has shape {real.shape}. It is a list of length (lmax + 1)^2: 1, 4, 9, ... "
+                "coefficients, starting with c_00."
+            )
+        index, weight = _enterprise_basis(lmax)
+        alm = np.zeros(healpy.Alm.getsize(lmax), complex)
+        np.add.at(alm, index, real / weight)
+        return cls.from_alm(alm, nside=nside)
+
+    def to_enterprise_clm(self, lmax: int) -> Floats:
+        """c_lm = (-1)^l (-sqrt(2) Im, Re, sqrt(2) Re) I_l|m|, for m < 0, m = 0 and m > 0.
+
+        These weight the matrices of enterprise's `anis_basis`, whose harmonics are real, and
+        functions of the direction of travel. The (lmax + 1)^2 values are in the order c_00, c_1-1,
+        c_10, c_11, ... They leave out V, which enterprise does not model.
+        """
+        import healpy
+
+        lmax = _checks.count("lmax", lmax, 0)
+        nside = healpy.npix2nside(len(self.intensity))
+        if lmax > 2 * nside:
+            raise InputError(f"lmax is {lmax}, but a map of nside {nside} resolves {2 * nside}.")
+        index, weight = _enterprise_basis(lmax)
+        return (weight * healpy.map2alm(self.intensity.copy(), lmax=lmax)[index]).real
 
     def _matrix(self, positions: Floats) -> Hermitian:
         import healpy
@@ -98,6 +143,16 @@ class SkyMap(Sky):
 def anisotropic(psrs: Any, h_map: Any) -> Floats:
     """The dimensionless matrix Gamma^I for the HEALPix RING intensity map `h_map`."""
     return SkyMap(h_map).correlations(psrs)[0]
+
+
+def _enterprise_basis(lmax: int) -> tuple[Indices, Complexes]:
+    """For each of enterprise's coefficients, `index` and `weight` in c = Re(weight alm[index])."""
+    import healpy
+
+    ell = np.repeat(np.arange(lmax + 1), 2 * np.arange(lmax + 1) + 1)
+    m = np.arange(len(ell)) - ell * (ell + 1)
+    weight = (-1.0) ** ell * np.select([m < 0, m > 0], [1j * math.sqrt(2), math.sqrt(2)], 1)
+    return healpy.Alm.getidx(lmax, ell, np.abs(m)), weight
 
 
 def _healpix_map(what: str, values: Any) -> Floats:
