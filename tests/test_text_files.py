@@ -129,10 +129,11 @@ def test_units_empty_cells_and_unused_columns(tmp_path):
         (fg.read_spectrum, "l.5e-9 1\n2e-9 1\n3e-9 1", "line 1: .*no number"),
         (fg.read_spectrum, "1e-9 1\n2e-9 -1", "line 2: .*negative"),
         (fg.read_spectrum, "1 1\n100 1", "line 1: .*f_nHz"),
-        (fg.read_spectrum, "f hc\n1e-9 1e-14\n1e-8 1e-15", "line 1: .*residual PSD"),
+        (fg.read_spectrum, "f S_h\n1e-9 1e-14\n1e-8 1e-15", "line 1: .*residual PSD"),
         (fg.read_pulsar_table, "name,ra (deg),dec\nA,19:09:47,5", "line 2: .*looks like hours"),
         (fg.read_spectrum, "#N/A,1\n2e-9,1\n3e-9,1", "line 1: .*no number"),
         (read_parameters, "log10_A,gamma\n,4.5\n-15,3.5", "line 2: .*no number"),
+        (read_parameters, "log10_A,gama\n-15,3.5", "line 1: a column is headed 'gama'"),
         (fg.read_sky_map, "2,1\n" * 12, "line 1: commas may part"),
         (read_parameters, "gamma\nn/a\n3", "line 2: .*no number"),
         (fg.read_noise, "a key,1\nb_efac,1", "line 1: .*separator"),
@@ -151,20 +152,24 @@ def test_ambiguous_files_name_the_line_and_cause(read, text, message, tmp_path):
 @pytest.mark.parametrize(
     "header",
     [
-        "GW frequency,h_c",
-        "fobs,hc",
-        "x,strain",
-        "# frequency [Hz]   characteristic strain",
         "f,S_h",
-        "f,Ω_gw",
-        "f,log10_psd",
-        "f (mHz),PSD",
-        "Frequency (1/day),PSD",
-        "Frequency [nHz],PSD (ms^2/Hz)",
-        "f,PSD (µs²/Hz)",
-        "f,psd (yr^3)",
+        "f,strain PSD",
+        "f,h_c^2",
+        "f,hc2",
+        "f,h_c/1e-15",
+        "f,h_c x 10^15",
+        "f,Omega/h^2",
+        "f,log_psd",
+        "f,psd_us2",
+        "f,psd (furlong^2/Hz)",
+        "f,rho",
+        "f,value",
+        "x,y",
+        "period (yr),psd",
+        "angular frequency,psd",
+        "# f [Hz] fraction of the critical density",
+        "# Omega_GW h^2 of a flat model",
         "f,power (s^2)",
-        "f,psd\nHz,us^2/Hz",
         "f_nHz,psd\nHz,s^2/Hz",
     ],
 )
@@ -184,11 +189,39 @@ def test_a_spectrum_in_other_terms_is_refused(header, tmp_path):
         ("fuHz,P (s^3)", 1e-6),
         ("GW frequency (yr⁻¹),PSD", 1 / 31557600),
         ("f (1/yr),psd", 1 / 31557600),
+        ("f (mHz),PSD", 1e-3),
+        ("Frequency (1/day),PSD", 1 / 86400),
+        ("F_UHZ,PSD", 1e-6),
+        ("f_psd,custom_psd", 1),
+        ("# Frequency in uHz", 1e-6),
+        ("# f in uHz, PSD in s^2/Hz", 1e-6),
+        ("# The columns are the frequency in uHz and the PSD of the residuals in s^2/Hz", 1e-6),
+        ("# A PSD for a strain of 1e-15", 1),
+        ("# my model", 1),
+        ("Made with gamma = 4.33, log10_A = -15", 1),
+        ("# Frequency grid of the 15 yr data", 1),
+        ("freqs,psds\n# f is in uHz", 1e-6),
+        ("f,psd\n# log-spaced frequencies", 1),
     ],
 )
 def test_a_spectrums_heading_gives_the_unit(header, unit, tmp_path):
     f, psd = fg.read_spectrum(saved(tmp_path, header + "\n1e-3,1e-4\n2e-3,1e-5\n"))
     np.testing.assert_allclose([f / unit, psd], [[1e-3, 2e-3], [1e-4, 1e-5]])
+
+
+@pytest.mark.parametrize(
+    ("sample", "text"),
+    [
+        ("parameters", "run,gamma,log10_A,note\n-,-,-,-\nfirst,4.5,-14.5,\nlast,3,-15,checked"),
+        ("noise", "value,key,n\n1.25,J1909-3744_A_efac,\n-7.5,J1909-3744_A_log10_ecorr,new"),
+        ("spectrum", "| f | psd |\n|---|---|\n| 1.5e-9 | 2.5e-4 |\n| 1e-7 | 1.25e-12 |"),
+        ("spectrum", "1,5e-9 2,5e-4\n1,0e-7 1,25e-12"),
+        ("pulsars", PULSARS.replace("\n", "\n-,-,-,-,-\n", 1)),
+    ],
+)
+def test_other_arrangements(sample, text, tmp_path):
+    _, read, expected = SAMPLES[sample]
+    np.testing.assert_equal(read(saved(tmp_path, text)), expected)
 
 
 def test_a_folder_of_noise_files(tmp_path):

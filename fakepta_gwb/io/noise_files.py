@@ -3,15 +3,21 @@
 import json
 import math
 import re
+from dataclasses import replace
 from typing import Any
 
 from ..errors import FileFormatError, MissingFileError
 from .paths import PathLike, user_path
+from .rows import Row, heading, report_commented_rows
 from .tables import split_rows
 from .text import Numbers, TextFile, is_number, tidy
 
 _SUFFIXES = (".json", ".txt", ".csv", ".tsv", ".dat")
 _NOTHING = ("null", "none")
+_KEY_HEADINGS = ("key", "name", "parameter", "param")
+_NOISE_WORD = re.compile(r"efac|log10_|gamma|components")
+_JSON_STRING = re.compile(r'"[^"\\]*(?:\\.[^"\\]*)*"(\s*:)?')
+_LONGEST_INTEGER = 18  # digits
 
 
 def read_noise(path: PathLike) -> dict[str, Any]:
@@ -59,15 +65,20 @@ def _entries(file: TextFile) -> list[tuple[int | None, str, Any]]:
             value = None if cell.lower() in _NOTHING else numbers.read(cell, line, key, 999)
         elif isinstance(value, bool) or (isinstance(value, float) and not value < math.inf):
             raise file.error(line, f"{key} is {value}, which is no number")
+        elif isinstance(value, list) and not all(item < math.inf for item in value):
+            raise file.error(line, f"the list for {key} holds a value that is no number")
         checked.append((line, file.name(key, line), value))
     return checked
 
 
 def _json_entries(file: TextFile, text: str) -> list[tuple[int | None, str, Any]]:
     # Title lines above the opening brace become blank, so that line numbers hold.
-    text = re.sub(r'\A[^{\["]*\n(?=\s*\{)', lambda title: "\n" * title[0].count("\n"), text)
+    title, brace, rest = text.partition("{")
+    if brace and not re.search(r'["\[]', title) and not title.rpartition("\n")[2].strip():
+        text = "\n" * title.count("\n") + brace + rest
+    text = re.sub(r",(?=\s*\}\s*\Z)", " ", text)
     try:
-        pairs = json.loads(re.sub(r",(?=\s*\}\s*\Z)", " ", text), object_pairs_hook=tuple)
+        pairs = json.loads(text, object_pairs_hook=tuple, parse_int=_integer)
     except json.JSONDecodeError as error:
         hint = " JSON numbers need a decimal point." if re.search(r":\s*-?\d+,\d", text) else ""
         raise file.error(error.lineno, f"this is no valid JSON: {error.msg}.{hint}") from None
@@ -77,15 +88,42 @@ def _json_entries(file: TextFile, text: str) -> list[tuple[int | None, str, Any]
         raise file.error(1, 'a noise dictionary is one JSON object: {"<key>": <number>, ...}')
     entries: list[tuple[int | None, str, Any]] = []
     position, line = 0, 1
-    for key, value in pairs:
-        found = max(text.find(f'"{key}"', position), position)
-        line, position = line + text.count("\n", position, found), found + 1
+    starts = (string.start() for string in _JSON_STRING.finditer(text) if string[1])
+    for (key, value), start in zip(pairs, starts, strict=False):
+        line, position = line + text.count("\n", position, start), start
         if isinstance(value, list) and all(type(item) in (int, float) for item in value):
             value = [float(item) for item in value]
         elif isinstance(value, tuple | list):
             raise file.error(line, f"{key} holds a nested object; each key needs one number")
         entries.append((line, key, value))
     return entries
+
+
+def _integer(digits: str) -> float:
+    """A long integer becomes a float, so that one beyond any float is infinite, and refused."""
+    return int(digits) if len(digits) <= _LONGEST_INTEGER else float(digits)
+
+
+def _is_header(cells: list[str]) -> bool:
+    names = [heading(cell) for cell in cells]
+    return names.count("value") == 1 and sum(name in _KEY_HEADINGS for name in names) == 1
+
+
+def _key_and_value(rows: list[Row]) -> list[Row]:
+    """The two columns that a header names, if it puts them in another order or among others."""
+    header = next((row for row in rows if _is_header(row.cells) and not row.commented), None)
+    if header is None:
+        return rows
+    names = [heading(cell) for cell in header.cells]
+    key = next(index for index, name in enumerate(names) if name in _KEY_HEADINGS)
+    value = names.index("value")
+
+    def narrowed(row: Row) -> Row:
+        if max(key, value) < len(row.cells) <= len(names) <= len(row.cells) + row.empty_at_end:
+            return replace(row, cells=[row.cells[key], row.cells[value]])
+        return row
+
+    return [narrowed(row) for row in rows]
 
 
 def _table_entries(file: TextFile) -> list[tuple[int | None, str, Any]]:
@@ -95,8 +133,9 @@ def _table_entries(file: TextFile) -> list[tuple[int | None, str, Any]]:
         return is_number(cells[1]) or cells[1].lower() in _NOTHING
 
     entries: list[tuple[int | None, str, Any]] = []
-    for row in split_rows(file, fits):
-        is_key = re.search(r"efac|log10_|gamma|components", row.cells[0] if row.cells else "")
+    rows = _key_and_value(split_rows(file, lambda cells: fits(cells) or _is_header(cells)))
+    for row in rows:
+        is_key = _NOISE_WORD.search(row.cells[0] if row.cells else "")
         has_value = len(row.cells) == 2 and is_number(row.cells[1])
         if row.commented or not (entries or is_key or has_value or fits(row.cells)):
             continue  # comments, and titles above the first value
@@ -107,4 +146,8 @@ def _table_entries(file: TextFile) -> list[tuple[int | None, str, Any]]:
         if not re.fullmatch(r"[^\s,;]+", row.cells[0]):
             raise file.error(row.line, f"the key {row.cells[0]!r} is empty or holds a separator")
         entries.append((row.line, row.cells[0], row.cells[1]))
+    comments = [row for row in rows if row.commented and fits(row.cells)]
+    # A pulsar's key has an underscore; "# gamma 4.33" is more likely a note.
+    keyed = [row for row in comments if "_" in row.cells[0] and _NOISE_WORD.search(row.cells[0])]
+    report_commented_rows(file, keyed)
     return entries

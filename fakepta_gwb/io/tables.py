@@ -1,67 +1,71 @@
-"""Delimited text as rows of cells, whichever separator it uses."""
+"""A table as rows of cells, whichever format or separator it uses."""
 
-import csv
 import re
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import replace
 
+from .astropy_tables import ecsv_rows, ipac_rows
+from .latex_tables import latex_rows
+from .rows import Row, split_line
 from .text import TextFile, is_number, tidy
 
+CellTest = Callable[[list[str]], bool]
+
 _SEPARATORS = ("\t", ";", ",", "|", " ")
-# A spreadsheet's #N/A or #DIV/0! opens a broken row, not a comment.
-_COMMENT = re.compile(r'[ \t"]*(#(?!N/A|[A-Z/0]+[!?])|%|//)')
 
 
-@dataclass(frozen=True)
-class Row:
-    line: int
-    cells: list[str]
-    commented: bool
+def split_rows(file: TextFile, fits: CellTest, is_header: CellTest | None = None) -> list[Row]:
+    """The rows that are not blank, of an ECSV, IPAC, LaTeX or delimited table.
 
-
-def split_rows(file: TextFile, fits: Callable[[list[str]], bool]) -> list[Row]:
-    """The rows that are not blank, split at the separator under which most of them `fit`."""
-    lines = [
+    Delimited text is split at the separator under which most rows `fit`. A row that `is_header`
+    settles a tie.
+    """
+    lines = tidy(file.text).split("\n")
+    for read in (ecsv_rows, ipac_rows, latex_rows):
+        if rows := read(file, lines):
+            return rows
+    filled = [
         (number, line)
-        for number, line in enumerate(tidy(file.text).split("\n"), 1)
+        for number, line in enumerate(lines, 1)
         if line.strip(' \t,;|"')
         and not re.fullmatch(r"sep=.|```\w*|[-=+|:\s]{3,}", line.strip(" "))
     ]
-    if not lines:
+    if not filled:
         raise file.error(None, "the file is empty")
+    sample = filled[:200] + filled[200:][-200:]
+    return _split(file, filled, _separator(file, sample, fits, is_header))
 
-    def rows(separator: str, chosen: list[tuple[int, str]]) -> list[Row]:
-        return [_split(file, number, line, separator) for number, line in chosen]
 
-    sample = lines[:200] + lines[200:][-200:]
-    tried = {separator: rows(separator, sample) for separator in _SEPARATORS}
-    scores = {s: sum(fits(row.cells) for row in found) for s, found in tried.items()}
-    best = max(scores.values())
-    tied = [[row for row in tried[s] if fits(row.cells)] for s in tried if scores[s] == best > 0]
-    if len({len(found[-1].cells) for found in tied if all(map(is_number, found[-1].cells))}) > 1:
-        cause = "commas may part the columns or mark decimals. Use decimal points"
-        raise file.error(tied[0][0].line, cause)
+def _separator(
+    file: TextFile, sample: list[tuple[int, str]], fits: CellTest, is_header: CellTest | None
+) -> str:
+    tried = {separator: _split(file, sample, separator) for separator in _SEPARATORS}
+    fitting = {s: [row for row in rows if fits(row.cells)] for s, rows in tried.items()}
+    best = max(map(len, fitting.values()))
     if not best:  # the likeliest separator makes for the clearest complaint
-        scores = {s: sum(len(row.cells) for row in found) for s, found in tried.items()}
-    return rows(max(scores, key=scores.__getitem__), lines)
+        cells = {
+            s: [c for r in rows if not r.commented for c in r.cells] for s, rows in tried.items()
+        }
+        return max(cells, key=lambda s: (sum(map(is_number, cells[s])), len(cells[s])))
+    tied = {s: rows[-1].cells for s, rows in fitting.items() if len(rows) == best}
+    if len({len(cells) for cells in tied.values() if all(map(is_number, cells))}) <= 1:
+        return next(iter(tied))
+    for separator, last in tied.items():
+        titles = [row.cells for row in tried[separator] if len(row.cells) == len(last) > 1]
+        if is_header and any(map(is_header, titles)):
+            return separator
+    cause = "commas may part the columns or mark decimals. Use decimal points"
+    raise file.error(fitting[next(iter(tied))][0].line, cause)
 
 
-def _split(file: TextFile, number: int, line: str, separator: str) -> Row:
-    commented = bool(_COMMENT.match(line))
-    line = line.lstrip(' \t"#%/') if commented else re.sub(r"\s+#(?!N/A|[A-Z/0]+[!?]).*", "", line)
-    if separator == " ":
-        # Keep a unit in brackets with its heading.
-        line = re.sub(r" (?=[(\[])", "", " ".join(line.split()))
-    try:
-        cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
-    except csv.Error as error:
-        raise file.error(number, str(error)) from error
-    cells = [cell.strip() for cell in cells]
-    while cells and not cells[-1]:
-        cells.pop()
-    return Row(number, cells, commented)
+def _split(file: TextFile, lines: list[tuple[int, str]], separator: str) -> list[Row]:
+    """The rows, less the empty columns that a spreadsheet or Markdown puts to their left."""
+    rows = [split_line(file, number, line, separator) for number, line in lines]
+    margin = min((_margin(r) for r in rows if len(r.cells) > 1 and not r.commented), default=0)
+    if not margin:
+        return rows
+    return [replace(row, cells=row.cells[min(margin, _margin(row)) :]) for row in rows]
 
 
-def heading(cell: str) -> str:
-    """A column's title in lower-case letters and digits alone, with "u" for micro."""
-    return re.sub(r"[^a-z0-9]", "", re.sub("[\u00b5\u03bc]", "u", cell).lower().replace("°", "deg"))
+def _margin(row: Row) -> int:
+    return next((index for index, cell in enumerate(row.cells) if cell), 0)

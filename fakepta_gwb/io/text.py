@@ -17,8 +17,11 @@ _MARKS = (
 )
 _DASHES = dict.fromkeys(map(ord, "\u2010\u2011\u2012\u2013\u2014\u2212\ufe63\uff0d"), "-")
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060"))
-_NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eEdD][+-]?\d+)?", re.ASCII)
+_NUMBER = re.compile(r"[+-]?(\d+([.,]\d*)?|[.,]\d+)([eEdD][+-]?\d+)?", re.ASCII)
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
+# Python sorts a run of accents in quadratic time, so text is normalised in short pieces.
+_ACCENTED = re.compile(r".?[^\x00-\x7f]{1,64}")
+_LONGEST_CAUSE = 600
 
 
 class TextFile:
@@ -35,12 +38,16 @@ class TextFile:
         text = self._decode(self.path.read_bytes()).lstrip("\ufeff").rstrip("\x1a")
         if "\0" in text:
             raise self.error(None, "this is no text file. Save it as CSV or plain text")
-        self.text = re.sub(r"\r*\n|\r", "\n", text)
+        self.text = re.sub(r"\r+\n?", _line_ends, text)
 
     def error(self, line: int | None, cause: str) -> FileFormatError:
         return FileFormatError(self.remark(line, cause))
 
     def remark(self, line: int | None, cause: str) -> str:
+        """One printable line of bounded length, whatever `cause` quotes from the file."""
+        if len(cause) > _LONGEST_CAUSE:
+            cause = f"{cause[: _LONGEST_CAUSE // 3]} ... {cause[-_LONGEST_CAUSE // 3 :]}"
+        cause = "".join(letter if letter.isprintable() else " " for letter in cause)
         where = self.path if line is None else f"{self.path}, line {line}"
         return f"{where}: {cause}{'' if cause.endswith(('.', '?')) else '.'}"
 
@@ -71,12 +78,16 @@ class TextFile:
         return data.decode("cp1252", errors="replace")
 
 
+def _line_ends(run: re.Match[str]) -> str:
+    return "\n" if run[0].endswith("\n") else "\n" * len(run[0])
+
+
 def tidy(text: str) -> str:
     """Typographic dashes as minus signs, odd spaces as spaces, and invisible marks gone."""
     if text.isascii():
         return text
-    text = unicodedata.normalize("NFC", text).translate(_DASHES | _INVISIBLE)
-    return re.sub(r"[^\S\n\t]", " ", text)
+    text = _ACCENTED.sub(lambda piece: unicodedata.normalize("NFC", piece[0]), text)
+    return re.sub(r"[^\S\n\t]", " ", text.translate(_DASHES | _INVISIBLE))
 
 
 def is_number(cell: str) -> bool:
