@@ -6,7 +6,7 @@ import warnings
 from pathlib import Path
 
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 import fakepta_gwb as fg
@@ -75,6 +75,7 @@ def path(tmp_path_factory):
 
 @settings(max_examples=EXAMPLES)
 @given(content=damaged())
+@example(content=b"# COORDSYS = G\n" + b"1.5e308\n" * 12)
 def test_damaged_files(content, path):
     path.write_bytes(content)
     read_with_each(path)

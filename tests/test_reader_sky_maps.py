@@ -8,6 +8,7 @@ import pytest
 import scipy.special
 
 import fakepta_gwb as fg
+from fakepta_gwb.cli.main import main
 
 FAULTS = Path(__file__).parent / "faults"
 GALACTIC_CENTRE = (266.40, -28.94)
@@ -78,6 +79,11 @@ def test_from_alm_chooses_its_resolution(ell, nside):
     harmonic = scipy.special.eval_legendre(ell, directions(nside)[::97, 2])
     expected = 1 + 0.01 * np.sqrt((2 * ell + 1) / (4 * np.pi)) * harmonic
     np.testing.assert_allclose(sky.intensity[::97], expected, rtol=1e-10)
+
+
+def test_a_high_multipole_from_the_command_line(tmp_path):
+    flags = "simulate --array 3 --cadence 200 --seed 1 --intensity-alm 200,0,0.01 --out"
+    assert main([*flags.split(), str(tmp_path / "mock")]) == 0
 
 
 def test_enterprises_coefficients():

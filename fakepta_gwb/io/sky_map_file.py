@@ -47,9 +47,10 @@ def read_sky_map(path: PathLike) -> SkyMap:
     try:
         if unseen[0].all():
             raise InputError("Every pixel is UNSEEN.")
-        SkyMap(*maps)  # so that a complaint names the pixel as the file numbers it
-        maps = _in_ring_order(maps, keywords.get("ORDERING", ""))
-        sky = SkyMap(*_in_equatorial_frame(maps, keywords.get("COORDSYS", "")))
+        with np.errstate(all="ignore"):  # SkyMap refuses what overflows
+            SkyMap(*maps)  # so that a complaint names the pixel as the file numbers it
+            maps = _in_ring_order(maps, keywords.get("ORDERING", ""))
+            sky = SkyMap(*_in_equatorial_frame(maps, keywords.get("COORDSYS", "")))
     except ValueError as error:
         raise FileFormatError(f"{path}: {error}") from error
     if count := unseen.any(axis=0).sum():
