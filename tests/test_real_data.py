@@ -22,11 +22,12 @@ from pyarrow import feather
 import fakepta_gwb as fg
 from fakepta_gwb.cli.main import main
 
-# One file has a value under the bare pulsar name.
 pytestmark = [
     needs_real_data,
-    pytest.mark.filterwarnings("ignore:Noise values not used. J2322.2057.$"),
+    pytest.mark.filterwarnings("ignore:Converted"),
+    pytest.mark.filterwarnings("ignore:.*has no EFAC for backend"),  # the PPTA's hold no values
 ]
+PLAIN = {"efac": 1.0, "log10_tnequad": -20.0}
 each_pulsar = pytest.mark.parametrize("path", REAL_FILES, ids=lambda path: path.stem[-18:])
 
 
@@ -38,9 +39,12 @@ def test_mock_white_noise_fits_the_pulsars_own_values_and_the_rest_survives(
 
     real = FeatherPulsar.read_feather(str(path))
     before = snapshot([real])
-    folder = fg.save_array(fg.mock_array([real], red="none", rng=1), tmp_path / "mock")
+    mock = fg.mock_array([real], red="none", conventions="as_spelled", rng=1)
+    folder = fg.save_array(mock, tmp_path / "mock")
     assert_unchanged([real], before)
-    values = {key.replace("log10_equad", "log10_tnequad"): v for key, v in real.noisedict.items()}
+    plain = {f"{real.name}_{b}_{k}": v for b in mock[0].backends for k, v in PLAIN.items()}
+    values = getattr(real, "noisedict", None) or plain
+    values = {key.replace("log10_equad", "log10_tnequad"): v for key, v in values.items()}
     equad = "t2equad" if any("t2equad" in key for key in values) else "tnequad"
     ecorr = any("ecorr" in key for key in values)
     chi_squared = enterprise_white_chi_squared(
@@ -56,7 +60,7 @@ def test_mock_white_noise_fits_the_pulsars_own_values_and_the_rest_survives(
             assert old[name].type == new[name].type
             np.testing.assert_array_equal(old[name].to_numpy(), new[name].to_numpy(), name)
         first, second = (json.loads(table.schema.metadata[b"json"]) for table in (old, new))
-        assert first.pop("noisedict").items() <= second["noisedict"].items()
+        assert first.pop("noisedict", {}).items() <= second["noisedict"].items()
         assert all(second[key] == value for key, value in first.items())
 
 

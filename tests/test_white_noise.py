@@ -132,6 +132,7 @@ def test_random_values_fill_their_ranges(ranges, bounds):
         assert low <= values.min() and values.max() <= high and np.ptp(values) > 0.9 * (high - low)
 
 
+@pytest.mark.filterwarnings("ignore:Stock models")
 @pytest.mark.parametrize("drawn", ["tnequad", "t2equad"])
 @pytest.mark.parametrize("analysed", ["tnequad", "t2equad"])
 def test_chi_squared_is_one_under_enterprises_matrix(enterprise, tmp_path, drawn, analysed):

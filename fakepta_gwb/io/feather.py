@@ -27,9 +27,7 @@ _STATE = ("signal_model", "white_model", "custom_model", "tm_pars", "Tspan", "ne
 _SHAPES = {"Mmat": (0,), "sunssb": (6,), "pos_t": (3,), "planetssb": (9, 6)}
 
 
-def write_pulsar(
-    psr: Pulsar, path: Path, index: int, shared: SharedArrays | None = None
-) -> dict[str, Any]:
+def write_pulsar(psr: Pulsar, path: Path, index: int, shared: SharedArrays) -> dict[str, Any]:
     """Write the file, and return the noise dictionary as it stands there."""
     import pyarrow
     import pyarrow.feather
@@ -49,9 +47,7 @@ def write_pulsar(
             "format_version": FORMAT_VERSION,
             "index": index,
             "stored_delays": list(psr.stored_delays),
-            "signal_model": {
-                k: shared.set_aside(v) if shared else v for k, v in psr.signal_model.items()
-            },
+            "signal_model": {k: shared.set_aside(v) for k, v in psr.signal_model.items()},
             "defaults": {
                 key: value
                 for key, value in psr.noisedict.items()
@@ -72,8 +68,11 @@ def write_pulsar(
     return metadata["noisedict"]
 
 
-def read_pulsar(path: Path, shared: SharedArrays | None = None) -> tuple[Pulsar, int | None]:
-    """The pulsar, and its place in the array if this package wrote the file."""
+def read_pulsar(path: Path, shared: SharedArrays | None) -> tuple[Pulsar, int | None]:
+    """The pulsar, and its place in the array if this package wrote the file.
+
+    Without `shared`, its records keep their references to the folder's shared arrays.
+    """
     import pyarrow
     import pyarrow.feather
 
@@ -89,7 +88,7 @@ def read_pulsar(path: Path, shared: SharedArrays | None = None) -> tuple[Pulsar,
             f"{path} is cut off, damaged or no Feather file ({error}). Copy or write it again."
         ) from error
     try:
-        return _pulsar_from(table, shared or SharedArrays(path.parent))
+        return _pulsar_from(table, shared)
     except LimitError as error:
         raise LimitError(f"{path}: {error}") from error
     except InputError as error:
@@ -126,7 +125,7 @@ def _columns(psr: Pulsar) -> dict[str, Any]:
     return columns
 
 
-def _pulsar_from(table: Any, shared: SharedArrays) -> tuple[Pulsar, int | None]:
+def _pulsar_from(table: Any, shared: SharedArrays | None) -> tuple[Pulsar, int | None]:
     missing = [name for name in (*_NEEDED, "Mmat_0") if name not in table.column_names]
     if missing or b"json" not in (table.schema.metadata or {}):
         raise InputError(
@@ -155,7 +154,8 @@ def _pulsar_from(table: Any, shared: SharedArrays) -> tuple[Pulsar, int | None]:
     for name, mark in MARKS.items():
         noisedict |= {key: mark(noisedict[key]) for key in own.get(name, [])}
     fields |= {key: own[key] for key in _STATE if key in own}
-    fields["signal_model"] = {k: shared.put_back(v) for k, v in own.get("signal_model", {}).items()}
+    if shared and "signal_model" in own:
+        fields["signal_model"] = {k: shared.put_back(v) for k, v in own["signal_model"].items()}
     source = SimpleNamespace(
         **fields, noisedict=noisedict, extra_columns=columns, extra_metadata=metadata
     )

@@ -16,6 +16,7 @@ from ..sampling.observations import check_unique, pulsar_list
 from .atomic import ReplacementRule, is_unfinished, new_folder, recover
 from .feather import read_pulsar, write_pulsar
 from .paths import PathLike, user_path
+from .shared_arrays import SHARED_FILE, SharedArrays
 
 NOISE_FILE, PICKLE_FILE, RUN_FILE, PICTURE_FILE = (
     "noisedict.json",
@@ -23,7 +24,6 @@ NOISE_FILE, PICKLE_FILE, RUN_FILE, PICTURE_FILE = (
     "run.toml",
     "overview.png",
 )
-SHARED_FILE = "shared_arrays.npz"
 RUN_HEADING = "# Pass this file to --config to repeat the run."
 
 
@@ -66,7 +66,8 @@ def load_array(path: PathLike) -> list[Pulsar]:
             f"{path} holds no .feather file. To read a pickle, name the file itself."
         )
     limits.check(f"The number of Feather files in {path}", len(files), limits.MAX_PULSARS)
-    loaded = [read_pulsar(file) for file in files]
+    shared = SharedArrays(files[0].parent)
+    loaded = [read_pulsar(file, shared) for file in files]
     loaded.sort(key=lambda item: limits.MAX_PULSARS if item[1] is None else item[1])
     check_unique(psr.name for psr, _ in loaded)
     return [psr for psr, _ in loaded]
@@ -85,11 +86,13 @@ def write_array(psrs: list[Any], folder: Path, pickle: bool = False) -> None:
             "Two pulsar names differ only in case, which some disks cannot tell apart."
         )
     merged: dict[str, Any] = {}
-    own = [psr for psr in psrs if getattr(psr, "white_model", None)]
+    own, shared = [psr for psr in psrs if getattr(psr, "white_model", None)], SharedArrays(folder)
     for index, (psr, name) in enumerate(zip(psrs, names, strict=True)):
-        merged |= write_pulsar(copy_pulsar(psr), folder / name, index)
+        merged |= write_pulsar(copy_pulsar(psr), folder / name, index, shared)
+    shared.write()
     white.report_lost_values(own)
     white.report_absent_ecorr(own)
+    white.report_missed_ecorr(own)
     values = {key: value for key, value in merged.items() if value is not None}
     (folder / NOISE_FILE).write_text(json.dumps(values, indent=2) + "\n", "ascii")
     if pickle:
@@ -105,7 +108,7 @@ def replacement_rule(overwrite: bool) -> ReplacementRule | None:
 
 def _is_own_feather(file: Path) -> bool:
     try:
-        return read_pulsar(file)[1] is not None
+        return read_pulsar(file, None)[1] is not None
     except FileFormatError:
         return False
 

@@ -24,7 +24,7 @@ def unused_noise(psrs: Iterable[Any], noisedict: Mapping[str, Any] | None = None
     """
     psrs = pulsar_list(psrs)
     if noisedict is None:
-        noisedict = {k: v for psr in psrs for k, v in (getattr(psr, "noisedict", 0) or {}).items()}
+        noisedict = {k: v for psr in psrs for k, v in (getattr(psr, "noisedict", {}) or {}).items()}
     known = {key for psr in psrs for key in noise_values.known_keys(psr)}
     by_name = {psr.name: psr for psr in psrs}
     return {
