@@ -22,6 +22,7 @@ from ..io.paths import checksum
 from ..model.background import Background
 from ..model.skies import PointSources
 from ..pulsars.copying import copy_array
+from ..pulsars.noise_values import WHITE_ENDINGS
 from ..pulsars.pulsar import Pulsar
 from . import identity, integrity
 from .layout import Plan, write_empty_store
@@ -55,26 +56,36 @@ def reopen(path: Path, plan: Plan, wanted: range) -> Store:
     return _checked(store, plan, wanted)
 
 
-def with_first_distances(store: Store, psrs: list[Pulsar], background: Background) -> list[Pulsar]:
-    """`psrs`, less any distances that were unknown when the ensemble began."""
+def as_begun(store: Store, psrs: list[Pulsar], background: Background) -> list[Pulsar] | None:
+    """`psrs` as version 0.1.0 prepared them, if that is what the ensemble began with.
+
+    That version knew no distances of the built-in arrays, and spelled two keys otherwise.
+    """
     if fingerprint(psrs) == store.settings["pulsars"]:
         return psrs
     try:
         stored = {psr.name: tuple(psr.pdist) for psr in load_array(store.path / PULSAR_FOLDER)}
     except (FileFormatError, MissingFileError):
         stored = {}
-    as_begun = copy_array(psrs)
-    for psr in as_begun:
+    begun = copy_array(psrs)
+    for psr in begun:
         if stored.get(psr.name, _UNKNOWN_DISTANCE) == _UNKNOWN_DISTANCE:
             psr.pdist = _UNKNOWN_DISTANCE
-    if fingerprint(as_begun) != store.settings["pulsars"]:
-        return psrs
-    if isinstance(background.orf, PointSources):
+    if fingerprint(begun) != store.settings["pulsars"]:
+        for psr in begun:
+            psr.noisedict.pop(psr.name, None)
+            for kind in WHITE_ENDINGS if "" in psr.backends else ():
+                if (key := f"{psr.name}_{kind}") in psr.noisedict:
+                    psr.noisedict[f"{psr.name}__{kind}"] = psr.noisedict.pop(key)
+    if fingerprint(begun) != store.settings["pulsars"]:
+        return None
+    moved = any(not np.array_equal(a.pdist, b.pdist) for a, b in zip(psrs, begun, strict=True))
+    if moved and isinstance(background.orf, PointSources):
         warn(
             f"{store.path} began with pulsars at the default distance of 1 kpc, and keeps that "
             "for the pulsar terms. A new ensemble would use their present distances."
         )
-    return as_begun
+    return begun
 
 
 def _open_same(path: Path, plan: Plan) -> Store:

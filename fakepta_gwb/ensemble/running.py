@@ -13,12 +13,15 @@ import numpy as np
 
 from .. import _checks, limits
 from .._checks import Floats
-from ..errors import FakeptaGWBWarning, InputError, require
+from ..errors import FakeptaGWBWarning, InputError, require, warn
 from ..io.atomic import recover
 from ..io.paths import PathLike, user_path
 from ..mock import Recipe, Simulation, blank_array
 from ..model.background import Background
 from ..model.description import describe
+from ..pulsars.conventions import Conventions, checked, converted
+from ..pulsars.copying import copy_array
+from ..sampling.observations import pulsar_list
 from ..sampling.sampler import Sampler
 from ..sampling.seeds import Seed
 from . import identity, priors, resuming, store
@@ -45,6 +48,7 @@ def run_ensemble(
     red: str | None = None,
     post_fit: bool = False,
     noisedict: Mapping[str, Any] | None = None,
+    conventions: Conventions = "auto",
     method: str = "exact",
     components: int | None = None,
     Tspan: float | None = None,
@@ -71,8 +75,9 @@ def run_ensemble(
         output: "residuals" or Fourier "coefficients", in seconds, or the paper's "statistics".
         log10_A: With `gamma`, a `Uniform` or `Normal` prior, or a list of `count` values, in the
             place of the background's value.
-        white: With `red`, `post_fit`, `noisedict`, `method`, `components`, `Tspan` (seconds) and
-            `pinned`, as for `mock_array`. There is no noise by default, unless given `noisedict`.
+        white: With `red`, `post_fit`, `noisedict`, `conventions`, `method`, `components`, `Tspan`
+            (seconds) and `pinned`, as for `mock_array`. There is no noise by default, unless given
+            `noisedict`.
         bins: Fourier bins to keep; by default all for coefficients, and otherwise 14.
         measured: Measure the coefficients from the residuals, as `FourierEstimator` does. With
             noise or a fit they always are. Otherwise they are those of the whole window, which
@@ -112,9 +117,8 @@ def run_ensemble(
     white = white or ("none" if noisedict is None else "noisedict")
     red = red or ("none" if noisedict is None else "periodic")
     recipe = Recipe(method, components, Tspan, bool(pinned), white, red, bool(post_fit))
-    blanks = blank_array(psrs, noisedict, recipe, Seed(seed))
-    if begun:
-        blanks = resuming.with_first_distances(begun, blanks, background)
+    psrs = pulsar_list(psrs)
+    blanks = _blanks(psrs, noisedict, recipe, Seed(seed), conventions, begun, background)
     simulation = Simulation(blanks, background, recipe)
     sampler = simulation.sampler
     assert sampler is not None
@@ -140,6 +144,31 @@ def run_ensemble(
         opened = resuming.reopen(target, plan, wanted)
         _fill(opened, opened.chunks_of(wanted.start, wanted.stop), cluster, progress)
     return Ensemble(target)
+
+
+def _blanks(
+    psrs: list[Any],
+    noisedict: Mapping[str, Any] | None,
+    recipe: Recipe,
+    seed: Seed,
+    conventions: Conventions,
+    begun: store.Store | None,
+    background: Background,
+) -> list[Any]:
+    """The pulsars to draw for. An ensemble keeps the noise values that it began with."""
+    if begun is not None and checked(conventions) in ("auto", "as_spelled"):
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", FakeptaGWBWarning)  # given when the store was made
+            spelled = blank_array(psrs, noisedict, recipe, seed, "as_spelled")
+            changes = converted(copy_array(psrs, noisedict), conventions)[1]
+        if (blanks := resuming.as_begun(begun, spelled, background)) is not None:
+            if changes and (recipe.white, recipe.red) != ("none", "none"):
+                warn(
+                    f"{begun.path} goes on with the noise values that it began with, taken as "
+                    f"spelled. A new ensemble would convert {changes}."
+                )
+            return blanks
+    return blank_array(psrs, noisedict, recipe, seed, conventions)
 
 
 def _try_out(drawer: Drawer) -> None:

@@ -46,7 +46,13 @@ def checked(conventions: Any) -> Conventions:
 @contextlib.contextmanager
 def settled(psrs: Sequence[Any], conventions: Conventions) -> Iterator[None]:
     """Make each pulsar's noise values mean what their keys say. An error in the block undoes it."""
-    before, after = [dict(psr.noisedict) for psr in psrs], _converted(psrs, checked(conventions))
+    before = [dict(psr.noisedict) for psr in psrs]
+    after, changes = converted(psrs, checked(conventions))
+    if changes:
+        warn(
+            f"Converted {changes}. To take the values as they stand, pass "
+            "conventions='as_spelled' (--conventions as_spelled)."
+        )
     try:
         _put(psrs, after)
         yield
@@ -82,7 +88,8 @@ def convert(name: str, noisedict: Mapping[str, Any], kind: str, choice: str) -> 
     return result
 
 
-def _converted(psrs: Sequence[Any], conventions: Conventions) -> list[dict[str, Any]]:
+def converted(psrs: Sequence[Any], conventions: Conventions) -> tuple[list[dict[str, Any]], str]:
+    """Each pulsar's values as they should be read, and what that changes, in words."""
     from .real_noise import preferred_conventions
 
     results, changes = [], dict[tuple[str, str], list[str]]()
@@ -101,17 +108,11 @@ def _converted(psrs: Sequence[Any], conventions: Conventions) -> list[dict[str, 
             if values != before:
                 changes.setdefault((kind, choice), []).append(psr.name)
         results.append(_marked(psr.name, values) if signature else values)
-    if changes:
-        done = "; ".join(
-            f"{text} for {listing(changes[change], 25)}"
-            for change, text in _DESCRIPTIONS.items()
-            if change in changes
-        )
-        warn(
-            f"Converted {done}. To take the values as they stand, pass conventions='as_spelled' "
-            "(--conventions as_spelled)."
-        )
-    return results
+    return results, "; ".join(
+        f"{text} for {listing(changes[change], 25)}"
+        for change, text in _DESCRIPTIONS.items()
+        if change in changes
+    )
 
 
 def _signature(name: str, noisedict: Mapping[str, Any]) -> dict[str, str]:
