@@ -1,3 +1,4 @@
+import json
 import tomllib
 
 import numpy as np
@@ -183,6 +184,20 @@ def test_a_sky_displaces_the_recorded_default_and_shows_in_the_summary(folder, c
     rms = np.sqrt(np.mean([psr.residuals.var() for psr in fg.load_array("sky")]))
     printed = capsys.readouterr().out
     assert "beta = 0.01, direction = (0, 1, 0)" in printed and f"rms {1e6 * rms:.3g} us" in printed
+
+
+def test_conventions_and_the_list_of_unused_values(folder, capsys):
+    values = {"efac": 1.0, "red_noise_log10_A": -14.0, "red_noise_gamma": -3.0, "wobble": 1.0}
+    (folder / "noise.json").write_text(json.dumps(values))
+    run = [*SMALL, "--noise", "noise.json"]
+    assert main(["simulate", *run, "--conventions", "gamma=tempo"]) == 0
+    assert "TEMPO's sign" in capsys.readouterr().err
+    assert main(["simulate", "--config", "mock/run.toml", "--out", "again"]) == 0
+    assert main(["ensemble", *run, "--count", "2", "--conventions", "gamma=tempo"]) == 0
+    for psrs in (fg.load_array("again"), fg.ensemble.Ensemble("ensemble.zarr").pulsars(0)):
+        assert psrs[0].signal_model["red_noise"]["params"]["gamma"] == 3
+    assert main(["noise", *run]) == 0
+    assert "wobble: it names no term" in capsys.readouterr().out
 
 
 def test_plot_and_recover(enterprise, folder, capsys):

@@ -37,6 +37,7 @@ class Job:
     noisedict: dict[str, Any] | None
     background: Background | None
     recipe: Recipe
+    conventions: Any
 
 
 def build_job(settings: Settings, seed: int, *, noisy: bool) -> Job:
@@ -59,7 +60,9 @@ def build_job(settings: Settings, seed: int, *, noisy: bool) -> Job:
         options["components"] = settings.get("components")
         band = {key: settings.get(key) for key in ("f_min", "f_max")}
         background = Background(orf=_sky(settings), **band, **_spectrum(settings))
-    return Job(psrs, noisedict, background, Recipe(**options))
+    silent = options["white"] == options["red"] == "none"
+    conventions = "auto" if silent else settings.get("conventions", "auto")
+    return Job(psrs, noisedict, background, Recipe(**options), conventions)
 
 
 def _array(settings: Settings, seed: int, subbands: int) -> tuple[list[Pulsar], bool]:

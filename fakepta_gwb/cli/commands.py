@@ -23,6 +23,7 @@ from ..io.folders import PICTURE_FILE, RUN_FILE, load_array, replacement_rule, w
 from ..io.numeric_tables import read_parameters
 from ..io.paths import real_path, user_path
 from ..mock import mock_array
+from ..pulsars.unused import unused_noise
 from . import inputs, summaries
 from .building import Job, build_job
 from .options import whole
@@ -38,7 +39,7 @@ def simulate(settings: Settings) -> None:
     job = build_job(settings, seed, noisy=True)
     settings.check_all_used()
     _warn_of_bias(job)
-    options = asdict(job.recipe) | {"noisedict": job.noisedict}
+    options = asdict(job.recipe) | {"noisedict": job.noisedict, "conventions": job.conventions}
     psrs = mock_array(job.psrs, job.background, rng=seed, **options)
     _warn_of_short_band(settings, job)
     with new_folder(out, replacement_rule(overwrite)) as folder:
@@ -67,7 +68,7 @@ def run_ensemble(settings: Settings) -> None:
     options = asdict(job.recipe) | varying | {"output": settings.get("output", "residuals")}
     options |= {"bins": settings.get("bins"), "angular_bins": settings.get("angular_bins", 15)}
     options |= {"chunk_size": settings.get("chunk_size"), "noisedict": job.noisedict}
-    options["measured"] = settings.get("measured", False)
+    options |= {"measured": settings.get("measured", False), "conventions": job.conventions}
     options["realisations"] = wanted = _range(settings.get("range"), count)
     workers, scheduler = settings.get("workers"), settings.get("scheduler")
     if workers is not None and (scheduler or not workers):
@@ -93,6 +94,14 @@ def run_ensemble(settings: Settings) -> None:
             f"--range was rounded out to whole chunks of {size}. Jobs with neighbouring ranges "
             "repeat that work, unless their ranges are multiples of --chunk-size."
         )
+
+
+def noise(settings: Settings) -> None:
+    job = build_job(settings, settings.get("seed", 0), noisy=True)
+    reasons = unused_noise(job.psrs, job.noisedict)
+    print(f"Noise values not used: {len(reasons) or 'none'}")
+    for key, reason in reasons.items():
+        print(f"  {key}: {reason}")
 
 
 def status(arguments: argparse.Namespace) -> None:

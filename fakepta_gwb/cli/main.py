@@ -16,6 +16,7 @@ from .settings import Settings
 
 _RUNS = {
     "simulate": (commands.simulate, "write one mock data set for enterprise"),
+    "noise": (commands.noise, "list the noise values that a mock would not use"),
     "ensemble": (
         commands.run_ensemble,
         "draw many realisations into a Zarr store; resume or extend one",

@@ -9,9 +9,11 @@ from typing import Any
 from .. import _checks
 from .._checks import shown
 from ..errors import InputError
+from ..io.numeric_tables import QUANTITIES
 from ..io.text import tidy
 from ..mock import RED_CHOICES, WHITE_CHOICES
 from ..model import correlations
+from ..pulsars.conventions import checked as checked_conventions
 from ..sampling.methods import METHODS
 
 Reader = Callable[[str, Any], Any]
@@ -106,6 +108,16 @@ def parameters(name: str, value: Any) -> dict[str, Any]:
     }
 
 
+def conventions(name: str, value: Any) -> Any:
+    if isinstance(value, str) and "=" in value:
+        pairs = [part.partition("=") for part in value.replace(",", " ").split()]
+        if len(value := {kind: choice for kind, _, choice in pairs}) < len(pairs):
+            raise InputError(f"{name} gives one kind twice.")
+    if not isinstance(value, str | dict):
+        raise InputError(f"{name} takes auto, as_spelled or KIND=CHOICE, not {shown(value)}.")
+    return checked_conventions(value)
+
+
 @dataclass(frozen=True)
 class Option:
     name: str
@@ -166,6 +178,13 @@ SHARED = {
             "KIND",
             "periodic, exact or none, for the dictionary's red, DM and chromatic noise",
         ),
+        Option(
+            "conventions",
+            conventions,
+            "HOW",
+            "how to read noise values: auto (default), as_spelled, or such as "
+            "dm=temponest,equad=tn,gamma=tempo",
+        ),
         Option("post_fit", switch, None, "subtract a weighted fit of the design matrix"),
     ],
     "background": [
@@ -178,7 +197,7 @@ SHARED = {
         ),
         Option(
             "spectrum_quantity",
-            one_of(("psd", "strain", "h2omega", "omega")),
+            one_of(QUANTITIES),
             "KIND",
             "what the table holds, if it does not say: psd, strain, h2omega or omega",
         ),
@@ -288,7 +307,7 @@ OWN = {
 
 
 def groups_of(command: str) -> dict[str, list[Option]]:
-    return SHARED | {command: OWN[command]}
+    return SHARED | {command: OWN[command]} if command in OWN else SHARED
 
 
 def options_of(command: str) -> dict[str, Option]:
