@@ -96,7 +96,7 @@ def test_a_mock_keeps_its_values_even_once_it_is_made_ideal(marks):
     psr = pulsar(bare=True, **T2, **TEMPONEST)
     (mock,) = fg.mock_array([psr], conventions="as_spelled", rng=1)
     if not marks:
-        mock.noisedict |= {key: value for key, value in psr.noisedict.items()}
+        mock.noisedict |= dict(psr.noisedict.items())
     np.testing.assert_equal(fg.mock_array([mock], rng=1)[0].residuals, mock.residuals)
     mock.make_ideal()
     mock.add_dm_noise()
