@@ -5,7 +5,17 @@ Times are in seconds, frequencies in Hz and radio frequencies in MHz, unless a n
 
 __version__ = "0.1.0"
 
-from . import analysis, constants, correlated_noises, ensemble, fake_pta, limits, spectrum, transfer
+from . import (
+    analysis,
+    constants,
+    correlated_noises,
+    ensemble,
+    fake_pta,
+    limits,
+    signals,
+    spectrum,
+    transfer,
+)
 from .analysis import enterprise_model, plot_pta
 from .errors import (
     BatchTooLargeError,
@@ -23,12 +33,11 @@ from .io.folders import load_array, save_array
 from .io.noise_files import read_noise
 from .io.numeric_tables import read_sky_map, read_spectrum
 from .io.pulsar_table import read_pulsar_table
-from .mock import mock_array
-from .model.background import Background, FourierCovariance
 from .model.correlations import hellings_downs
 from .model.distance import finite_distance_hd
+from .model.field import FourierCovariance
 from .model.harmonics import computational_correlation, harmonic_correlation
-from .model.skies import CMB_BETA, CMB_DIRECTION, FiniteDistance, KinematicDipole, PointSources
+from .model.skies import CMB_BETA, CMB_DIRECTION, FiniteDistance, KinematicDipole, PointSources, Sky
 from .model.sky_map import SkyMap
 from .pulsars.arrays import PulsarRow, make_array
 from .pulsars.copying import copy_array
@@ -37,6 +46,8 @@ from .pulsars.pulsar import Pulsar
 from .pulsars.unused import unused_noise
 from .sampling.covariance import BinCovariance
 from .sampling.sampler import Sampler
+from .signals import Background
+from .simulation import Simulation, mock_array
 
 __all__ = [
     "CMB_BETA",
@@ -59,6 +70,8 @@ __all__ = [
     "Pulsar",
     "PulsarRow",
     "Sampler",
+    "Simulation",
+    "Sky",
     "SkyMap",
     "add_common_correlated_noise",
     "add_kinematic_dipole",
@@ -85,6 +98,7 @@ __all__ = [
     "read_sky_map",
     "read_spectrum",
     "save_array",
+    "signals",
     "spectrum",
     "transfer",
     "unused_noise",

@@ -80,6 +80,13 @@ def count(what: str, value: Any, minimum: int = 1) -> int:
     return int(value)
 
 
+def index(what: str, value: Any, size: int) -> int:
+    """A place among `size` pulsars, which counts from the end if negative."""
+    if count(what, value, -size) >= size:
+        raise InputError(f"{what} is {value}; there are {size} pulsars.")
+    return int(value) % size
+
+
 def floats(what: str, value: Any) -> Floats:
     """`value` as a float array, without a copy where possible. It may hold NaN."""
     if hasattr(value, "unit"):

@@ -1,9 +1,10 @@
 """The package's exceptions and its warning. Each also derives from the matching builtin."""
 
+import contextlib
 import importlib
 import inspect
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from types import ModuleType
 
 
@@ -49,6 +50,14 @@ def warn(message: str) -> None:
     while frame and frame.f_globals.get("__name__", "").startswith(("fakepta_gwb.", "contextlib")):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, FakeptaGWBWarning, stacklevel=level)
+
+
+@contextlib.contextmanager
+def quietly() -> Iterator[None]:
+    """Hold back this package's warnings, where the user has had them already."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", FakeptaGWBWarning)
+        yield
 
 
 def listing(items: Iterable[str], most: int = 12) -> str:

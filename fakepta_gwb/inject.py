@@ -1,7 +1,6 @@
 """Signals common to an array, added to its pulsars and recorded in fakepta's form."""
 
 import copy
-import zlib
 from collections.abc import Iterable
 from typing import Any
 
@@ -10,20 +9,20 @@ from numpy.typing import ArrayLike
 from . import _checks
 from .constants import REFERENCE_MHZ
 from .errors import InputError, warn
-from .model.background import Background
-from .model.description import describe_sky
-from .model.skies import FiniteDistance, KinematicDipole, NamedCorrelation, PointSources
+from .model.psd import without_power_law
+from .model.skies import KinematicDipole
 from .model.sky_map import SkyMap
-from .model.spectra import without_power_law
+from .protocols import PulsarLike
 from .pulsars import ledger
 from .pulsars.waveforms import checked_delay
 from .sampling.observations import pulsar_list
-from .sampling.sampler import Sampler
-from .sampling.seeds import Rng, Seed, as_seed
+from .sampling.seeds import Rng, as_seed
+from .signals.background import Background
+from .signals.plan import Drawing, Entry
 
 
 def add_common_correlated_noise(
-    psrs: Iterable[Any],
+    psrs: Iterable[PulsarLike],
     orf: Any = "hd",
     spectrum: Any = "powerlaw",
     name: str | None = "gw",
@@ -73,16 +72,19 @@ def add_common_correlated_noise(
         orf = SkyMap(h_map)
     elif h_map is not None:
         warn(f"h_map is passed over: it needs orf='anisotropic', and orf is {orf!r}.")
-    background = Background(
-        spectrum, orf, f_min=f_min, f_max=f_max, f_psd=f_psd, custom_psd=custom_psd, **params
+    table: dict[str, Any] = {"f_psd": f_psd, "custom_psd": custom_psd}
+    background = Background(spectrum, orf, f_min=f_min, f_max=f_max, **table, **params).renamed(
+        name
     )
-    options: dict[str, Any] = {"Tspan": Tspan, "pinned": pinned, "idx": idx, "freqf": freqf}
-    sampler = Sampler(psrs, background, method, components, name=name, **options)
-    inject(psrs, sampler, as_seed(rng), listed=params)
+    drawing = Drawing(method, components, Tspan, pinned)
+    (plan,) = background.prepare(psrs, drawing, idx, freqf)
+    entries = plan.entries(as_seed(rng), {})
+    listed = {f"{entries[0].name}_{key}": value for key, value in params.items()}
+    ledger.replace(psrs, [Entry(e.pulsar, e.name, e.record, e.delay, listed) for e in entries])
 
 
 def add_kinematic_dipole(
-    psrs: Iterable[Any],
+    psrs: Iterable[PulsarLike],
     beta: float | str = "cmb",
     direction: ArrayLike | str = "cmb",
     polarization: float = 0.0,
@@ -102,7 +104,7 @@ def add_kinematic_dipole(
 
 
 def add_roemer_delay(
-    psrs: Iterable[Any],
+    psrs: Iterable[PulsarLike],
     planet: str,
     d_mass: float = 0.0,
     d_Om: float = 0.0,
@@ -123,13 +125,13 @@ def add_roemer_delay(
     delays = []
     for psr in psrs:
         ledger.current_residuals(psr)
-        if getattr(psr, "ephem", None) is None:
+        if (ephemeris := getattr(psr, "ephem", None)) is None:
             raise InputError(f"{psr.name} has no ephemeris; make it with ephem=Ephemeris().")
-        if hasattr(psr.ephem, "planets"):
-            _checks.choice("planet", planet, psr.ephem.planets)
+        if hasattr(ephemeris, "planets"):
+            _checks.choice("planet", planet, ephemeris.planets)
         delays.append(checked_delay(psr, planet, _roemer_delay(psr, planet, values)))
     for psr, delay in zip(psrs, delays, strict=True):
-        ledger.add_delay(psr, f"roemer_{planet}", delay, dict(errors))
+        ledger.add_call(psr, f"roemer_{planet}", delay, dict(errors))
 
 
 def _roemer_delay(psr: Any, planet: str, errors: list[float]) -> Any:
@@ -141,38 +143,3 @@ def _roemer_delay(psr: Any, planet: str, errors: list[float]) -> Any:
     if hasattr(ephemeris, "get_orbit_planet"):
         ephemeris.get_orbit_planet = psr.ephem.get_orbit_planet
     return ephemeris.roemer_delay(psr.toas, psr.pos, planet, *errors)
-
-
-def inject(
-    psrs: list[Any],
-    sampler: Sampler,
-    seed: Seed,
-    *,
-    listed: dict[str, Any],
-    log10_A: float | None = None,
-    gamma: float | None = None,
-) -> None:
-    """Add one of the sampler's realisations. `listed` goes into the noise dictionaries."""
-    changes = sampler._changes(1, log10_A, gamma)
-    changed = {key: v for key, v in (("log10_A", log10_A), ("gamma", gamma)) if v is not None}
-    f, amplitudes, variances = sampler._realise(seed, changes)
-    records = ledger.sinusoid_records(sampler, f, amplitudes, variances)
-    sky = sampler.background._sky
-    matrix = sampler._process.intensity_matrix(changes)
-    # Tells the pulsars that were drawn together from those of another call.
-    array = zlib.crc32(" ".join(sampler.names).encode())
-    for index, record in enumerate(records):
-        record["array"] = array
-        record["params"] |= changed
-        record["hmap"] = sky.intensity if isinstance(sky, SkyMap) else None
-        if isinstance(sky, NamedCorrelation):
-            record["orf"] = sky.name
-            continue
-        record["orf"] = "anisotropic" if isinstance(sky, SkyMap) else sky._kind
-        record |= {"orf_index": index, "orf_row": matrix[index].copy()}
-        record["polarized"] = sampler._process.polarized
-        if isinstance(sky, KinematicDipole | FiniteDistance | PointSources):
-            record["sky"] = describe_sky(sky)
-    signal = "common" if sampler.name is None else f"{sampler.name}_common"
-    parameters = {f"{signal}_{key}": value for key, value in (listed | changed).items()}
-    ledger.replace_signal(psrs, signal, sampler._evaluate(f, amplitudes), records, parameters)

@@ -1,7 +1,6 @@
 """Fourier coefficients measured from residuals, and what to expect of them."""
 
 from collections.abc import Iterable, Sequence
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,13 +8,14 @@ from numpy.typing import ArrayLike
 from .. import _checks, limits
 from .._checks import Complexes, Floats
 from ..errors import InputError
-from ..pulsars import ledger
+from ..protocols import PulsarLike
+from ..pulsars import state
 from ..pulsars.timing import TimingFit
-from ..pulsars.white import WhiteNoise
-from ..sampling.covariance import BinCovariance, bin_covariance, unit_series
-from ..sampling.gaussian import Term
+from ..sampling.covariance import BinCovariance, measured_covariance, uncorrelated_covariance
+from ..sampling.engine import Engine
 from ..sampling.observations import Observations, pulsar_list
 from ..sampling.sampler import Sampler
+from ..signals.toas import Toas
 
 
 class FourierEstimator:
@@ -31,11 +31,14 @@ class FourierEstimator:
         Tspan: The window in seconds, from the earliest TOA; by default, to the last.
         post_fit: Subtract the weighted fit of each design matrix first, in the theory too. By
             default, for each pulsar that has a timing fit on record.
+
+    Attributes:
+        operators: For each pulsar, the (TOAs, 2 bins) matrix from residuals to alphas and betas.
     """
 
     def __init__(
         self,
-        psrs: Iterable[Any],
+        psrs: Iterable[PulsarLike],
         bins: int = 14,
         *,
         Tspan: float | None = None,
@@ -50,10 +53,10 @@ class FourierEstimator:
             "The estimator", 32 * bins * sum(map(len, seen.times)), "Use fewer bins."
         )
         self.T, self.f = seen.T, np.arange(1, self.bins + 1) / seen.T
-        self._operators = [_operator(times / seen.T, self.bins) for times in seen.times]
+        self.operators = [_operator(times / seen.T, self.bins) for times in seen.times]
         for index, psr in enumerate(self._psrs):
-            if ledger.is_fitted(psr) if post_fit is None else post_fit:
-                self._operators[index] = TimingFit(psr).after_fit(self._operators[index])
+            if state.is_fitted(psr) if post_fit is None else post_fit:
+                self.operators[index] = TimingFit(psr).after_fit(self.operators[index])
 
     def measure(self, residuals: Sequence[ArrayLike] | None = None) -> tuple[Floats, Floats]:
         """alpha and beta in seconds, each (n, pulsars, bins).
@@ -62,63 +65,35 @@ class FourierEstimator:
         """
         series = [psr.residuals for psr in self._psrs] if residuals is None else residuals
         rows = [np.atleast_2d(_checks.finite("residuals", values)) for values in series]
-        shapes = [(len(rows[0]), len(operator)) for operator in self._operators] if rows else None
+        shapes = [(len(rows[0]), len(operator)) for operator in self.operators] if rows else None
         if [values.shape for values in rows] != shapes:
             raise InputError(
                 f"residuals needs one (n, TOAs) array for each of the {len(self._psrs)} pulsars; "
                 f"the first shapes are {[values.shape for values in rows[:3]]}."
             )
-        both = np.stack([r @ op for r, op in zip(rows, self._operators, strict=True)], axis=1)
+        both = np.stack([r @ op for r, op in zip(rows, self.operators, strict=True)], axis=1)
         return both[..., : self.bins], both[..., self.bins :]
 
     def expected(self, sampler: Sampler) -> BinCovariance:
         """The covariance in s^2 of what `measure` gives for that sampler's residuals."""
-        return self.expected_terms(sampler, sampler._process.terms)
-
-    def expected_terms(self, sampler: Sampler, terms: Sequence[Term]) -> BinCovariance:
-        """`expected`, with `terms` in the place of the sampler's own."""
-        if [len(t) for t in sampler._observations.times] != [len(op) for op in self._operators]:
-            raise InputError("The sampler was made for other pulsars than this estimator.")
-        return self._expected(sampler, terms, self._operators)
+        engine = sampler.engine
+        return measured_covariance(engine, engine.process.terms, self.operators_for(engine), self.T)
 
     def white_noise(self) -> BinCovariance:
         """The covariance in s^2 that each pulsar's EFAC, EQUAD and injected ECORR add."""
-        noises = [
-            WhiteNoise(psr, psr.noisedict, **(getattr(psr, "white_model", None) or {}))
-            for psr in self._psrs
-        ]
-        return self._of_white(noises)
+        pairs = zip(self._psrs, self.operators, strict=True)
+        responses = [state.white(psr).noise(Toas(psr)).responses(op) for psr, op in pairs]
+        return uncorrelated_covariance(responses, self.T)
 
-    def _of_white(self, noises: Sequence[WhiteNoise]) -> BinCovariance:
-        moments = []
-        for noise, operator in zip(noises, self._operators, strict=True):
-            alpha, beta = np.split(noise.matrix().responses(operator), 2, axis=1)
-            moments.append(
-                [np.sum(x * y, axis=0) for x, y in ((alpha,) * 2, (beta,) * 2, (alpha, beta))]
-            )
-        return self._uncorrelated(np.array(moments))
-
-    def _uncorrelated(self, moments: Floats) -> BinCovariance:
-        """From (pulsars, 3, bins) moments of noise that no two pulsars share."""
-        return BinCovariance(
-            self.f, *(moments.transpose(1, 2, 0)[..., None] * np.eye(len(moments)))
-        )
-
-    def _expected(
-        self, sampler: Sampler, terms: Sequence[Term], operators: Sequence[Floats]
-    ) -> BinCovariance:
-        def responses(term: Term) -> tuple[Complexes, Complexes]:
-            parts = zip(sampler._observations.times, sampler._scales, operators, strict=True)
-            both = np.array(
-                [unit_series(term, t, scale) @ operator for t, scale, operator in parts]
-            )
-            return both[..., : self.bins], both[..., self.bins :]
-
-        return bin_covariance(terms, self.bins, self.T, responses)
+    def operators_for(self, engine: Engine) -> list[Floats]:
+        """`operators`, after checking that they belong to the engine's TOAs."""
+        if [len(t) for t in engine.observations.times] != [len(op) for op in self.operators]:
+            raise InputError("The sampler was made for other pulsars than this estimator.")
+        return self.operators
 
 
 def fourier_coefficients(
-    psrs: Iterable[Any],
+    psrs: Iterable[PulsarLike],
     residuals: Sequence[ArrayLike] | None = None,
     bins: int = 14,
     *,

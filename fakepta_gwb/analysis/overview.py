@@ -6,20 +6,21 @@ from typing import Any
 import numpy as np
 
 from .. import transfer
-from .._checks import Complexes
 from ..model.correlations import separations
-from ..pulsars import ledger
+from ..protocols import PulsarLike
+from ..pulsars import state
 from ..pulsars.copying import copy_array
+from ..pulsars.pulsar import Pulsar
 from ..pulsars.timing import TimingFit
-from ..pulsars.white import WhiteNoise
-from . import records
+from ..signals.field_record import FieldRecord, spatial_matrix
+from ..signals.toas import Toas
 from .pairs import bin_curve
-from .plots import COLOURS, MARKERS, _pyplot, plot_residuals, plot_sky
+from .plots import COLOURS, MARKERS, plot_residuals, plot_sky, pyplot
 
 _MOST_BINS = 200
 
 
-def plot_overview(psrs: Iterable[Any], figure: Any = None) -> Any:
+def plot_overview(psrs: Iterable[PulsarLike], figure: Any = None) -> Any:
     """Draw the sky, three pulsars' residuals (microseconds) and the spectrum (s^2/Hz).
 
     For the first common signal it adds the power in each bin and the correlation between pulsars,
@@ -27,7 +28,7 @@ def plot_overview(psrs: Iterable[Any], figure: Any = None) -> Any:
     one's rms beside that of the real residuals. Returns the figure.
     """
     psrs = copy_array(psrs)
-    figure = figure or _pyplot().figure()
+    figure = figure or pyplot().figure()
     compared = [psr for psr in psrs if psr.real_rms]
     figure.set(size_inches=(13, 12.5 if compared else 9), layout_engine="constrained")
     heights = (1, 1, 0.8) if compared else (1, 1)
@@ -45,10 +46,11 @@ def plot_overview(psrs: Iterable[Any], figure: Any = None) -> Any:
     spectrum, pairs = figure.add_subplot(grid[1, 0]), figure.add_subplot(grid[1, 1])
     spectrum.set(xscale="log", yscale="log", xlabel="Frequency (Hz)", ylabel="PSD (s²/Hz)")
     pairs.set(xlabel="Separation (degrees)", ylabel="Correlation", xticks=range(0, 181, 30))
-    signal, holders = next(iter(records.common_signals(psrs).items()), ("", []))
-    if holders and holders[0].signal_model[signal]["psd"].any():
-        _plot_spectrum(spectrum, holders, signal)
-        _plot_correlation(pairs, holders, signal)
+    signal, held = next(iter(state.backgrounds(psrs).items()), ("", []))
+    if held and held[0][1].psd.any():
+        holders, records = (list(column) for column in zip(*held, strict=True))
+        _plot_spectrum(spectrum, holders, records, signal)
+        _plot_correlation(pairs, holders, records)
     else:
         spectrum.set(xlim=(1e-9, 1e-7), title="No background was injected")
         pairs.set_axis_off()
@@ -60,7 +62,7 @@ def plot_overview(psrs: Iterable[Any], figure: Any = None) -> Any:
     return figure
 
 
-def _plot_levels(ax: Any, psrs: Sequence[Any]) -> None:
+def _plot_levels(ax: Any, psrs: Sequence[Pulsar]) -> None:
     places, real = np.arange(len(psrs)), 1e6 * np.array([psr.real_rms for psr in psrs])
     band = {"width": 0.7, "color": "0.88", "label": "within a factor of 2"}
     ax.bar(places, 1.5 * real, bottom=real / 2, **band)
@@ -74,35 +76,28 @@ def _plot_levels(ax: Any, psrs: Sequence[Any]) -> None:
     ax.legend(ncols=3, fontsize=8, loc="lower right", bbox_to_anchor=(1, 1), frameon=False)
 
 
-def _white_level(psr: Any) -> float:
+def _white_level(psr: Pulsar) -> float:
     """The PSD of white noise that has the variance of the weighted mean of these TOAs."""
-    noise = WhiteNoise(psr, psr.noisedict, **(psr.white_model or {}))
-    if not noise.variance.all():
+    noise = state.white(psr).noise(Toas(psr))
+    if not noise.diagonal.all():
         return 0.0
-    weights = 1 / noise.variance[:, None]
-    return float(
-        2 * np.ptp(psr.toas) * np.sum(noise.matrix().responses(weights / weights.sum()) ** 2)
-    )
+    weights = 1 / noise.diagonal[:, None]
+    return float(2 * np.ptp(psr.toas) * np.sum(noise.responses(weights / weights.sum()) ** 2))
 
 
-def _amplitudes(psrs: Sequence[Any], signal: str, t0: float) -> Complexes:
-    """c + i s of each pulsar's sinusoids, with time counted from `t0`."""
-    f = psrs[0].signal_model[signal]["f"]
-    stored = np.array([psr.signal_model[signal]["fourier"] for psr in psrs])
-    return (stored[:, 0] + 1j * stored[:, 1]) * np.diff(f, prepend=0) * np.exp(-2j * np.pi * f * t0)
-
-
-def _plot_spectrum(ax: Any, psrs: Sequence[Any], signal: str) -> None:
-    record = psrs[0].signal_model[signal]
-    T, t0 = records.window(record), record.get("t0", min(psr.toas.min() for psr in psrs))
-    bins = int(np.clip(record.get("band", record["f"])[-1] * T + 1e-9, 1, _MOST_BINS))
-    centres = np.arange(1, bins + 1) / T
-    leakage = transfer.sinusoid_coefficients(record["f"] * T, bins).reshape(-1, 2 * bins)
-    drawn = np.mean((_amplitudes(psrs, signal, t0).view(float) @ leakage) ** 2, axis=0)
-    theory, matrix = None, records.spatial_matrix(psrs, signal)
+def _plot_spectrum(
+    ax: Any, psrs: Sequence[Pulsar], records: Sequence[FieldRecord], signal: str
+) -> None:
+    record, T = records[0], records[0].window
+    t0 = min(psr.toas.min() for psr in psrs) if record.t0 is None else record.t0
+    bins = int(np.clip(record.top * T + 1e-9, 1, _MOST_BINS))
+    centres, amplitudes = np.arange(1, bins + 1) / T, np.array([r.amplitudes(t0) for r in records])
+    leakage = transfer.sinusoid_coefficients(record.f * T, bins).reshape(-1, 2 * bins)
+    drawn = np.mean((amplitudes.view(float) @ leakage) ** 2, axis=0)
+    theory, matrix = None, spatial_matrix(psrs, records)
     spread = np.exp(np.sqrt(2 * np.sum(matrix**2)) / (np.trace(matrix) or 1.0))
-    if records.can_rebuild(record) or ledger.has_independent_modes(record):
-        f, variances = records.modes(psrs[0], signal)
+    if record.has_spectrum or record.has_independent_modes:
+        f, variances = record.modes(psrs[0])
         power = np.sum(transfer.sinusoid_coefficients(f * T, bins) ** 2, axis=1).reshape(len(f), -1)
         theory = matrix.diagonal().mean() * variances @ power
     for series, (name, column) in enumerate((("alpha", 1), ("beta", 0))):
@@ -115,24 +110,24 @@ def _plot_spectrum(ax: Any, psrs: Sequence[Any], signal: str) -> None:
             ax.plot(centres, mean, label=rf"theory for $\{name}_k$, with its scatter", **line)
             shade = {"color": COLOURS[series], "alpha": 0.15, "linewidth": 0}
             ax.fill_between(centres, mean / spread, mean * spread, **shade)
-    if records.can_rebuild(record) and len(record["f"]) > 1:
-        background = records.background(psrs[0], signal)
+    if record.has_spectrum and len(record.f) > 1:
+        background = record.random_field()
         f = np.geomspace(*background.band(T), 400)
         ax.plot(f, background.psd(f, T), color="black", linestyle="-", label="S(f)")
-    method = record.get("method", "periodic")
+    method = record.method
     title = f"Spectrum of {signal} ({method}), in sine (α) and cosine (β) coefficients"
     if method in ("exact", "full"):
         title += "\nBins are correlated, so they can all lie on one side of the theory"
     ax.set_title(title, fontsize=10, parse_math=False)
 
 
-def _plot_correlation(ax: Any, psrs: Sequence[Any], signal: str) -> None:
+def _plot_correlation(ax: Any, psrs: Sequence[Pulsar], records: Sequence[FieldRecord]) -> None:
     if len(psrs) < 2:
         ax.set_axis_off()
         return
-    record = psrs[0].signal_model[signal]
-    variances = record["psd"] * np.diff(record["f"], prepend=0)
-    unit = _amplitudes(psrs, signal, 0.0)[:, variances > 0] / np.sqrt(2 * variances[variances > 0])
+    variances = records[0].psd * np.diff(records[0].f, prepend=0)
+    unit = np.array([record.amplitudes(0.0)[variances > 0] for record in records])
+    unit /= np.sqrt(2 * variances[variances > 0])
     pairs = np.triu_indices(len(psrs), 1)
     angles = separations(np.array([psr.pos for psr in psrs]))[pairs]
     drawn = ((unit @ unit.conj().T).real / unit.shape[1])[pairs]
@@ -141,8 +136,8 @@ def _plot_correlation(ax: Any, psrs: Sequence[Any], signal: str) -> None:
     means = bin_curve(drawn, angles, 15)[0]
     centres = np.degrees(bin_curve(angles, angles, 15)[0])
     ax.plot(centres, means, color=COLOURS[0], marker="o", linestyle="", label="binned")
-    theory = bin_curve(records.spatial_matrix(psrs, signal)[pairs], angles, 15)[0]
+    theory = bin_curve(spatial_matrix(psrs, records)[pairs], angles, 15)[0]
     known = np.isfinite(theory)
     ax.plot(centres[known], theory[known], color="black", linestyle="-", label="theory")
-    ax.set_title(f"Correlation of the injected amplitudes ({record['orf']})", parse_math=False)
+    ax.set_title(f"Correlation of the injected amplitudes ({records[0].orf})", parse_math=False)
     ax.legend(fontsize=8)

@@ -1,5 +1,6 @@
 """Plots of arrays and statistics. Series differ in marker as well as in colour."""
 
+import importlib
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -9,6 +10,8 @@ from .. import _checks
 from ..constants import day
 from ..errors import InputError
 from ..model.correlations import positions_of
+from ..protocols import Observed, PulsarLike
+from ..pulsars import ledger, state
 from ..sampling.observations import pulsar_list
 from .statistics import Statistic
 
@@ -20,16 +23,16 @@ _LINES = ("-", "--", "-.", ":", "-", "--")
 
 def use_style() -> None:
     """Make Matplotlib cycle through the colours of these plots, each with its own line style."""
-    import matplotlib
+    import matplotlib.rcsetup
 
     cycle = matplotlib.rcsetup.cycler(color=COLOURS) + matplotlib.rcsetup.cycler(linestyle=_LINES)
     matplotlib.rcParams.update({"axes.prop_cycle": cycle, "figure.constrained_layout.use": True})
 
 
-def plot_sky(psrs: Iterable[Any], ax: Any = None, *, names: bool = False) -> Any:
+def plot_sky(psrs: Iterable[Observed], ax: Any = None, *, names: bool = False) -> Any:
     """Positions in degrees and hours on Mollweide axes. Smaller TOA errors get larger stars."""
     psrs = pulsar_list(psrs)
-    ax = ax or _pyplot().figure(figsize=(9, 5)).add_subplot(projection="mollweide")
+    ax = ax or pyplot().figure(figsize=(9, 5)).add_subplot(projection="mollweide")
     x, y, z = positions_of(psrs).T
     longitude, latitude = np.pi - np.arctan2(y, x) % (2 * np.pi), np.arcsin(z.clip(-1, 1))
     errors = np.array([np.mean(psr.toaerrs) for psr in psrs]) + 1e-15
@@ -48,25 +51,30 @@ def plot_sky(psrs: Iterable[Any], ax: Any = None, *, names: bool = False) -> Any
     return ax
 
 
-def plot_pta(psrs: Iterable[Any], plot_name: bool = True) -> None:
+def plot_pta(psrs: Iterable[Observed], plot_name: bool = True) -> None:
     """Show the pulsars' right ascension (hours) and declination (degrees), as fakepta does."""
     plot_sky(psrs, names=plot_name)
-    if _pyplot().get_backend().lower() != "agg":
-        _pyplot().show()
+    if pyplot().get_backend().lower() != "agg":
+        pyplot().show()
 
 
-def plot_residuals(psr: Any, ax: Any = None) -> Any:
-    """One pulsar's residuals in microseconds against MJD, with its common signals drawn over."""
-    ax = ax or _pyplot().figure().add_subplot()
+def plot_residuals(psr: PulsarLike, ax: Any = None) -> Any:
+    """One pulsar's residuals in microseconds against MJD, with its signals but not its noise."""
+    ax = ax or pyplot().figure().add_subplot()
     order = np.argsort(psr.toas)
     days = np.asarray(psr.toas)[order] / day
     style = {"color": COLOURS[5], "markersize": 2.5, "linestyle": "", "rasterized": True}
     ax.plot(days, 1e6 * np.asarray(psr.residuals)[order], marker=".", label="residuals", **style)
-    common = [name for name, record in getattr(psr, "signal_model", {}).items() if "orf" in record]
-    if common and hasattr(psr, "reconstruct_signal"):
-        curve, label = 1e6 * psr.reconstruct_signal(common)[order], "background"
-        if "timing_fit" in getattr(psr, "stored_delays", ()):
-            label = "background before the fit"
+    if common := [
+        name
+        for name, record in state.records(psr).items()
+        if not record.is_noise and state.can_rebuild(psr, name)
+    ]:
+        only_backgrounds = all(state.record(psr, name).is_common for name in common)
+        label = (
+            "background" if only_backgrounds else "signals"
+        ) + " before the fit" * state.is_fitted(psr)
+        curve = 1e6 * ledger.rebuild(psr, common)[order]
         ax.plot(days, curve, color="black", linestyle="-", linewidth=1, label=label)
     ax.set(xlabel="MJD", ylabel="Residual (µs)")
     ax.set_title(psr.name, loc="left", fontsize=9, parse_math=False)
@@ -132,7 +140,7 @@ def plot_statistics(
 
     Variances are in s^2. Pair products are those of bin 1, over that bin's variance.
     """
-    figure = figure or _pyplot().figure(figsize=(11, 8), layout="constrained")
+    figure = figure or pyplot().figure(figsize=(11, 8), layout="constrained")
     spectrum, pairs, own, crossed = figure.subplots(2, 2).flat
     levels = []
     for series, name in enumerate(("alpha", "beta")):
@@ -173,7 +181,7 @@ def _draw(
     scale: float,
     shift: float,
 ) -> Any:
-    ax = ax or _pyplot().figure().add_subplot()
+    ax = ax or pyplot().figure().add_subplot()
     spread = getattr(statistic, _checks.choice("kind of bars", bars, ("error", "scatter")))
     colour, marker = COLOURS[series % len(COLOURS)], MARKERS[series % len(MARKERS)]
     style = {"color": colour, "marker": marker, "linestyle": "", "markersize": 5, "capsize": 2}
@@ -187,7 +195,5 @@ def _draw(
     return ax
 
 
-def _pyplot() -> Any:
-    from matplotlib import pyplot
-
-    return pyplot
+def pyplot() -> Any:
+    return importlib.import_module("matplotlib.pyplot")

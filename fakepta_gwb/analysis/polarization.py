@@ -11,7 +11,7 @@ from .._checks import Floats
 from ..errors import InputError, warn
 from ..model.correlations import separations
 from ..model.skies import Coupling, KinematicDipole, PointSources
-from ..sampling.covariance import BinCovariance, bin_covariance
+from ..sampling.covariance import BinCovariance, bin_covariance, measured_covariance
 from ..sampling.sampler import Sampler
 from .fourier import FourierEstimator
 from .statistics import (
@@ -86,7 +86,7 @@ def polarization_degree(
         estimator: The one that measured the coefficients. Without it, unequal spans or a timing
             fit bias the estimate towards zero.
     """
-    sky = sampler.background._sky
+    sky = sampler.background.sky
     if not isinstance(sky, KinematicDipole | PointSources):
         raise InputError("The sampler's orf must be a KinematicDipole or PointSources.")
     alpha, beta = coefficient_pair(alpha, beta, noise)
@@ -94,10 +94,12 @@ def polarization_degree(
 
     def expected(polarization: float) -> BinCovariance:
         coupling = Coupling(replace(sky, polarization=polarization), sampler.positions)
-        terms = [replace(t, matrix=coupling.matrix(t.gamma)) for t in sampler._process.terms]
+        terms = [replace(t, matrix=coupling.matrix(t.gamma)) for t in sampler.engine.process.terms]
         if estimator is None:
             return bin_covariance(terms, min(bins, sampler.components), sampler.T)
-        return estimator.expected_terms(sampler, terms)
+        return measured_covariance(
+            sampler.engine, terms, estimator.operators_for(sampler.engine), estimator.T
+        )
 
     signal = expected(0.0)
     coefficient_pair(alpha, beta, signal)

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from .._checks import Floats
-from ..errors import InputError, warn
+from ..errors import InputError, quietly, warn
+from ..protocols import PulsarLike
 from .enterprise_model import enterprise_model, injected_parameters
 
 _STEP = 0.02
@@ -34,7 +35,7 @@ class Recovery:
         )
 
 
-def recover(psrs: Iterable[Any], *, orf: str | None = "curn", **options: Any) -> Recovery:
+def recover(psrs: Iterable[PulsarLike], *, orf: str | None = "curn", **options: Any) -> Recovery:
     """Maximise the likelihood of `enterprise_model(psrs, orf=orf, **options)`.
 
     The search starts from the middle of the priors, not from the injected values. The default
@@ -72,7 +73,8 @@ def recover(psrs: Iterable[Any], *, orf: str | None = "curn", **options: Any) ->
     if np.linalg.eigvalsh(curvature)[0] > 0:
         errors = np.sqrt(np.linalg.inv(curvature).diagonal())
     errors[errors > np.ptp(bounds, axis=1)] = np.nan
-    truth = injected_parameters(psrs)
+    with quietly():
+        truth = injected_parameters(psrs, conventions=options.get("conventions", "auto"))
     return Recovery(
         dict(zip(names, peak.x.tolist(), strict=True)),
         dict(zip(names, errors.tolist(), strict=True)),

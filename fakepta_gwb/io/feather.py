@@ -10,6 +10,7 @@ import numpy as np
 
 from .. import limits
 from ..errors import FileFormatError, InputError, LimitError
+from ..pulsars import state
 from ..pulsars.copying import copy_pulsar
 from ..pulsars.noise_values import MARKS, Filled
 from ..pulsars.pulsar import Pulsar
@@ -23,7 +24,7 @@ FORMAT_VERSION = 2
 _OWN_KEY = "fakepta_gwb"
 _NEEDED = ("toas", "toaerrs", "residuals", "freqs", "backend_flags")
 _METADATA = ("name", "dm", "dmx", "pdist", "_pdist", "pos", "phi", "theta", "fitpars", "setpars")
-_STATE = ("signal_model", "white_model", "custom_model", "tm_pars", "Tspan", "nepochs", "real_rms")
+_STATE = ("custom_model", "tm_pars", "Tspan", "nepochs", "real_rms")
 _SHAPES = {"Mmat": (0,), "sunssb": (6,), "pos_t": (3,), "planetssb": (9, 6)}
 
 
@@ -32,7 +33,8 @@ def write_pulsar(psr: Pulsar, path: Path, index: int, shared: SharedArrays) -> d
     import pyarrow
     import pyarrow.feather
 
-    columns = _columns(psr)
+    recorded, of_signals = state.split(psr, shared.set_aside)
+    columns = _columns(psr, of_signals)
     order = np.argsort(psr.toas, kind="stable")
     noisedict = saved_values(psr)
     metadata = dict(getattr(psr, "extra_metadata", {}))
@@ -43,11 +45,10 @@ def write_pulsar(psr: Pulsar, path: Path, index: int, shared: SharedArrays) -> d
     metadata = plain.encode(metadata | {"noisedict": noisedict}, tag_arrays=False)
     metadata[_OWN_KEY] = plain.encode(
         {key: getattr(psr, key) for key in _STATE}
+        | recorded
         | {
             "format_version": FORMAT_VERSION,
             "index": index,
-            "stored_delays": list(psr.stored_delays),
-            "signal_model": {k: shared.set_aside(v) for k, v in psr.signal_model.items()},
             "defaults": {
                 key: value
                 for key, value in psr.noisedict.items()
@@ -97,7 +98,7 @@ def read_pulsar(path: Path, shared: SharedArrays | None) -> tuple[Pulsar, int | 
         raise FileFormatError(f"{path} has damaged pulsar metadata ({error!r}).") from error
 
 
-def _columns(psr: Pulsar) -> dict[str, Any]:
+def _columns(psr: Pulsar, of_signals: dict[str, Any]) -> dict[str, Any]:
     size = len(psr.toas)
     columns = {name: getattr(psr, name) for name in _NEEDED}
     columns["stoas"] = getattr(psr, "stoas", psr.toas)
@@ -110,7 +111,7 @@ def _columns(psr: Pulsar) -> dict[str, Any]:
             columns["_".join([name, *map(str, place)])] = values[:, *place]
     flags = {"pta": np.full(size, PLACEHOLDER_PTA), "f": psr.backend_flags} | psr.flags
     columns |= {f"flags_{name}": np.asarray(values) for name, values in flags.items()}
-    columns |= {f"injected_{i}": delay for i, delay in enumerate(psr.stored_delays.values())}
+    columns |= of_signals
     columns |= getattr(psr, "extra_columns", {})
     for name, values in columns.items():
         if np.shape(values) != (size,):
@@ -146,16 +147,13 @@ def _pulsar_from(table: Any, shared: SharedArrays | None) -> tuple[Pulsar, int |
         key.removeprefix("flags_"): values.astype(str) if values.dtype == object else values
         for key, values in flags.items()
     }
-    names = own.get("stored_delays", [])
-    fields["stored_delays"] = {name: columns.pop(f"injected_{i}") for i, name in enumerate(names)}
+    fields |= state.joined(own, columns, shared.put_back if shared else dict)
     fields |= {key: value for key in _METADATA if (value := metadata.pop(key, None)) is not None}
     noisedict = dict(metadata.pop("noisedict", None) or {})
     noisedict |= own.get("defaults", {})
     for name, mark in MARKS.items():
         noisedict |= {key: mark(noisedict[key]) for key in own.get(name, [])}
     fields |= {key: own[key] for key in _STATE if key in own}
-    if shared and "signal_model" in own:
-        fields["signal_model"] = {k: shared.put_back(v) for k, v in own["signal_model"].items()}
     source = SimpleNamespace(
         **fields, noisedict=noisedict, extra_columns=columns, extra_metadata=metadata
     )

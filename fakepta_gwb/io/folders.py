@@ -2,13 +2,14 @@
 
 import json
 import pickle as pickling
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import Any
 from urllib.parse import quote
 
 from .. import limits
 from ..errors import FileFormatError, InputError, MissingFileError
+from ..protocols import PulsarLike
 from ..pulsars import white
 from ..pulsars.copying import copy_array, copy_pulsar
 from ..pulsars.pulsar import Pulsar
@@ -28,7 +29,7 @@ RUN_HEADING = "# Pass this file to --config to repeat the run."
 
 
 def save_array(
-    psrs: Iterable[Any], path: PathLike, *, overwrite: bool = False, pickle: bool = False
+    psrs: Iterable[PulsarLike], path: PathLike, *, overwrite: bool = False, pickle: bool = False
 ) -> Path:
     """Write `<name>.feather` for each pulsar, and `noisedict.json`, to a new or empty folder.
 
@@ -79,16 +80,16 @@ def feather_files(folder: Path) -> list[Path]:
     return [entry for entry in entries if entry.suffix.lower() == ".feather" and entry.is_file()]
 
 
-def write_array(psrs: list[Any], folder: Path, pickle: bool = False) -> None:
+def write_array(psrs: Sequence[PulsarLike], folder: Path, pickle: bool = False) -> None:
     names = [_file_name(str(psr.name)) for psr in psrs]
     if len({name.lower() for name in names}) < len(names):
         raise InputError(
             "Two pulsar names differ only in case, which some disks cannot tell apart."
         )
     merged: dict[str, Any] = {}
-    own, shared = [psr for psr in psrs if getattr(psr, "white_model", None)], SharedArrays(folder)
-    for index, (psr, name) in enumerate(zip(psrs, names, strict=True)):
-        merged |= write_pulsar(copy_pulsar(psr), folder / name, index, shared)
+    own, shared = [copy_pulsar(psr, share=True) for psr in psrs], SharedArrays(folder)
+    for index, (psr, name) in enumerate(zip(own, names, strict=True)):
+        merged |= write_pulsar(psr, folder / name, index, shared)
     shared.write()
     white.report_lost_values(own)
     white.report_absent_ecorr(own)

@@ -18,10 +18,10 @@ _PARAMETERS = {"log10a": "log10_A", "gamma": "gamma"}
 
 
 def read_parameters(path: PathLike) -> dict[str, Floats]:
-    """The columns log10_A and gamma, in either order, of a table with one row a realisation."""
+    """The columns of a table with one row a realisation: log10_A, gamma, or whole names."""
     table = NumericTable(TextFile(path), is_header=_names_parameters)
     header = table.header(lambda cells: any(map(_parameter, cells)))
-    needed = "a header above the numbers must name them: log10_A, gamma or both"
+    needed = "a header above the numbers must name them: log10_A, gamma, or such as gw_gamma"
     if header is None:
         raise table.file.error(table.body[0].line, needed)
     names = [_parameter(title) for title in header.cells]
@@ -34,7 +34,8 @@ def read_parameters(path: PathLike) -> dict[str, Floats]:
 def _parameter(title: str) -> str:
     """The parameter that a heading names, whatever its case and punctuation, or else ""."""
     name, unit = split_unit(title.replace("\u03b3", "gamma"))
-    return _PARAMETERS.get(heading(name if is_blank(unit) else title), "")
+    whole_name = title if "_" in title.strip("_") and len(title.split()) == 1 else ""
+    return _PARAMETERS.get(heading(name if is_blank(unit) else title), whole_name)
 
 
 def _names_parameters(cells: list[str]) -> bool:

@@ -1,23 +1,25 @@
-"""A background as plain data, so that a file can hold it and give it back."""
+"""A sky as plain data, so that a file can hold it and give it back."""
 
-from dataclasses import fields
 from typing import Any
+
+import numpy as np
 
 from .._checks import Floats
 from ..errors import InputError
-from .background import Background
+from .parameters import attributes
 from .skies import (
     FiniteDistance,
-    FunctionCorrelation,
     KinematicDipole,
     MatrixCorrelation,
     NamedCorrelation,
     PointSources,
+    Sky,
+    TabulatedSky,
 )
 from .sky_map import SkyMap
 
-_SKIES: dict[str, Any] = {
-    sky._kind: sky
+SKIES: dict[str, type[Sky]] = {
+    sky.kind: sky
     for sky in (
         FiniteDistance,
         KinematicDipole,
@@ -25,40 +27,38 @@ _SKIES: dict[str, Any] = {
         NamedCorrelation,
         PointSources,
         SkyMap,
+        TabulatedSky,
     )
 }
 
 
-def describe_spectrum(background: Background) -> dict[str, Any]:
-    spectrum = background._spectrum
-    return {
-        "spectrum": spectrum.name,
-        "params": dict(spectrum.params),
-        "f_psd": spectrum.f_psd,
-        "custom_psd": spectrum.table,
-    }
+def is_plain(sky: Sky) -> bool:
+    """Whether the sky's own fields describe it, with no code."""
+    return type(sky) in SKIES.values()
 
 
-def describe_sky(sky: Any) -> dict[str, Any]:
-    return {"kind": sky._kind} | {field.name: getattr(sky, field.name) for field in fields(sky)}
+def describe_sky(sky: Sky, positions: Floats) -> dict[str, Any]:
+    """A function of positions, or a user's class, becomes its matrix for these pulsars."""
+    if not is_plain(sky):
+        if not sky.gaussian:
+            raise InputError(
+                f"The sky {type(sky).__name__} draws its own waves, which is code and cannot be "
+                "stored. Use Simulation.residuals for it."
+            )
+        matrix, doppler = sky.matrix(positions), sky.doppler(positions)
+        if doppler is None and not np.any(np.imag(matrix)):
+            sky = MatrixCorrelation(np.real(matrix))
+        else:
+            parts = [matrix, 0 * matrix if doppler is None else doppler]
+            sky = TabulatedSky(np.real(parts), np.imag(parts))
+    fields = {_STORED_AS.get(name, name): value for name, value in attributes(sky).items()}
+    return {"kind": sky.kind} | fields
 
 
-def describe(background: Background, positions: Floats) -> dict[str, Any]:
-    """Everything in `background`. A function of positions becomes its matrix."""
-    if background._spectrum.name == "function":
-        raise InputError(
-            "A spectrum given as a function cannot be stored. Tabulate it: "
-            "Background('custom', f_psd=f, custom_psd=S(f))."
-        )
-    sky = background._sky
-    if isinstance(sky, FunctionCorrelation):
-        sky = MatrixCorrelation(sky._matrix(positions))
-    band = {"f_min": background.f_min, "f_max": background.f_max}
-    return describe_spectrum(background) | band | {"sky": describe_sky(sky)}
+def restore_sky(description: dict[str, Any]) -> Sky:
+    names = {stored: name for name, stored in _STORED_AS.items()}
+    fields = {names.get(key, key): value for key, value in description.items() if key != "kind"}
+    return SKIES[description["kind"]](**fields)
 
 
-def restore(description: dict[str, Any]) -> Background:
-    sky = dict(description["sky"])
-    keywords = {key: description[key] for key in ("f_min", "f_max", "f_psd", "custom_psd")}
-    orf = _SKIES[sky.pop("kind")](**sky)
-    return Background(description["spectrum"], orf, **keywords, **description["params"])
+_STORED_AS = {"values": "matrix"}

@@ -11,6 +11,7 @@ import numpy as np
 from .. import limits
 from .._checks import Floats, Indices
 from ..errors import InputError
+from .least_squares import Columns
 
 _CHOLESKY_BLOCK = 256
 
@@ -118,7 +119,7 @@ class Precision:
     `design` must be well conditioned: a basis of a timing model, not its design matrix.
     """
 
-    def __init__(self, noise: NoiseMatrix, design: Floats | None = None) -> None:
+    def __init__(self, noise: NoiseMatrix, design: Columns | None = None) -> None:
         from scipy.sparse import diags_array, eye_array
         from scipy.sparse.linalg import splu
 
@@ -130,11 +131,17 @@ class Precision:
             weighted = self._shared.T @ diags_array(1 / noise.diagonal) @ self._shared
             self._epochs = splu((weighted + eye_array(weighted.shape[0])).tocsc())
             self._log_determinant += np.log(np.abs(self._epochs.U.diagonal())).sum()
-        self._design = np.empty((len(noise.diagonal), 0)) if design is None else design
-        self._fit = self._amplitude_map(self._design, prior=0.0)
+        self._design, self._fit = design, np.empty((0, 0))
+        if design is not None:
+            gram = design.gram(1 / noise.diagonal)
+            if self._shared.nnz:
+                by_epoch = design.transposed_times(diags_array(1 / noise.diagonal) @ self._shared)
+                gram -= by_epoch @ self._epochs.solve(by_epoch.T)
+            self._fit = self._inverse(gram, prior=0.0)
         # With the timing model taken out first, a steep spectrum costs no digits below.
         self._factor = self._post_fit(noise.low_rank())
-        self._amplitudes = self._amplitude_map(self._factor, prior=1.0)
+        weighted = self._white(self._factor)
+        self._amplitudes = self._inverse(self._factor.T @ weighted, prior=1.0) @ weighted.T
 
     def solve(self, columns: Floats) -> Floats:
         """The inverse covariance times `columns`, shaped (TOAs, k)."""
@@ -161,16 +168,18 @@ class Precision:
         return weighted
 
     def _post_fit(self, columns: Floats) -> Floats:
-        return columns - self._design @ (self._fit @ columns)
+        if self._design is None or not columns.size:
+            return columns
+        weighted = self._design.transposed_times(self._white(columns))
+        return columns - self._design.times(self._fit @ weighted)
 
-    def _amplitude_map(self, basis: Floats, prior: float) -> Floats:
-        """From data to the likeliest amplitudes of `basis`, whose prior has this precision."""
-        weighted = self._white(basis)
+    def _inverse(self, gram: Floats, prior: float) -> Floats:
+        """The inverse of `gram` plus `prior` on the diagonal, whose determinant is counted."""
         # Rounding must not push an eigenvalue below the prior's, however loud a term is.
-        values, vectors = np.linalg.eigh(basis.T @ weighted)
+        values, vectors = np.linalg.eigh(gram)
         values = np.maximum(values, 0.0) + prior
         self._log_determinant += float(np.log(values).sum())
-        return (vectors / values) @ (weighted @ vectors).T
+        return (vectors / values) @ vectors.T
 
 
 def _epoch_factor(noise: NoiseMatrix) -> Any:

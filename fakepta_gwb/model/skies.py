@@ -11,9 +11,10 @@ import numpy as np
 from .. import _checks, limits
 from .._checks import Floats
 from ..errors import InputError
-from . import correlations
+from . import correlations, parameters
 from .correlations import Hermitian
 from .distance import check_distance, finite_distance_hd
+from .point_waves import Waves, binary_waves
 
 # Planck 2018: 369.82 km/s towards RA 167.942, Dec -6.944 degrees.
 CMB_BETA = 369.82e3 / 299792458.0
@@ -26,10 +27,14 @@ CMB_DIRECTION = (
 
 
 class Sky(ABC):
-    """Base of the objects that can be passed as `orf`. All are immutable."""
+    """Base of the objects that can be passed as `orf`. All are immutable.
 
-    _kind: ClassVar[str]
-    _not_positive: ClassVar[str] = "orf is no covariance: it is not positive semi-definite."
+    A subclass defines `matrix`. Its attributes that are numbers or vectors are its parameters.
+    """
+
+    kind: ClassVar[str] = "own"
+    gaussian: ClassVar[bool] = True  # otherwise it is drawn by `waves`
+    not_positive: ClassVar[str] = "orf is no covariance: it is not positive semi-definite."
 
     def correlations(self, psrs: Any, gamma: float = 13 / 3) -> tuple[Floats, Floats]:
         """The dimensionless matrices Gamma^I and Gamma^V for pulsars or their 3-vectors.
@@ -41,16 +46,47 @@ class Sky(ABC):
         return matrix.real.copy(), 0.0 - matrix.imag
 
     @abstractmethod
-    def _matrix(self, positions: Floats) -> Hermitian:
-        """The part of H that is the same at every frequency."""
+    def matrix(self, positions: Floats) -> Hermitian:
+        """Gamma^I - i Gamma^V, dimensionless and shaped (pulsars, pulsars).
 
-    def _doppler(self, positions: Floats) -> Hermitian | None:
-        """The part of H that is multiplied by 1 - n_I = gamma - 1."""
+        `positions` holds the pulsars' unit vectors, shaped (pulsars, 3). The matrix is real if
+        there is no circular polarisation. An isotropic sky has 1 on the diagonal.
+        """
+
+    def doppler(self, positions: Floats) -> Hermitian | None:
+        """A second such matrix, which is added times gamma - 1; None unless the observer moves."""
         return None
 
-    def _check_index(self, gamma: float) -> None:
+    def check_index(self, gamma: float) -> None:
         """Refuse a spectral index at which this sky is unphysical."""
         return None
+
+    def waves(
+        self,
+        generator: np.random.Generator,
+        positions: Floats,
+        light_times: Floats,
+        band: tuple[float, float],
+    ) -> Waves:
+        """One realisation of a sky that is not `gaussian`, whose `matrix` is then its mean.
+
+        `light_times` are the pulsars' distances in seconds, and `band` is in Hz.
+        """
+        raise NotImplementedError(f"{type(self).__name__} is not gaussian, and defines no waves.")
+
+    @property
+    def params(self) -> dict[str, float]:
+        """The numbers that can vary between realisations, by name."""
+        return parameters.flattened(parameters.attributes(self))
+
+    def with_params(self, **values: float) -> "Sky":
+        """The same sky with other values of some `params`."""
+        return parameters.replaced(self, parameters.updated(parameters.attributes(self), values))
+
+    @property
+    def label(self) -> str:
+        """What a mock's record calls this correlation."""
+        return self.kind
 
     def _set(self, **values: Any) -> None:
         for name, value in values.items():
@@ -62,16 +98,17 @@ class Coupling:
 
     def __init__(self, sky: Sky, positions: Floats) -> None:
         self._sky = sky
-        self._fixed = sky._matrix(positions)
-        self._doppler = sky._doppler(positions)
+        self._fixed = _checked(sky, sky.matrix(positions), len(positions))
+        doppler = sky.doppler(positions)
+        self._doppler = None if doppler is None else _checked(sky, doppler, len(positions))
         self.follows_index = self._doppler is not None
 
     def matrix(self, gamma: float) -> Hermitian:
         return self._fixed if self._doppler is None else self._fixed + (gamma - 1) * self._doppler
 
     def factor(self, gamma: float) -> Hermitian:
-        result = correlations.factor(self.matrix(gamma), self._sky._not_positive)
-        self._sky._check_index(gamma)
+        result = correlations.factor(self.matrix(gamma), self._sky.not_positive)
+        self._sky.check_index(gamma)
         return result
 
 
@@ -92,8 +129,8 @@ class KinematicDipole(Sky):
     polarization: float = 0.0
     convention: str = "physical"
 
-    _kind = "kinematic_dipole"
-    _not_positive = (
+    kind = "kinematic_dipole"
+    not_positive = (
         "The kinematic dipole is too strong for this spectrum: the covariance is not positive. "
         "Lower beta."
     )
@@ -115,10 +152,10 @@ class KinematicDipole(Sky):
         """The Solar System's motion through the CMB: 369.82 km/s, in equatorial coordinates."""
         return cls("cmb", "cmb", polarization, convention)
 
-    def _matrix(self, positions: Floats) -> Hermitian:
+    def matrix(self, positions: Floats) -> Hermitian:
         return correlations.hd(positions)
 
-    def _doppler(self, positions: Floats) -> Hermitian | None:
+    def doppler(self, positions: Floats) -> Hermitian | None:
         if self.beta == 0:
             return None
         velocity, sign = self.beta * self.direction, 1.0
@@ -126,7 +163,7 @@ class KinematicDipole(Sky):
             velocity, sign = math.sqrt(4 * np.pi) * velocity, -1.0
         return correlations.sky_dipole(positions, sign * velocity, self.polarization * velocity)
 
-    def _check_index(self, gamma: float) -> None:
+    def check_index(self, gamma: float) -> None:
         strength = abs(self.beta * (gamma - 1))
         if self.convention == "physical" and strength > 1 + 1e-9:
             raise InputError(
@@ -145,12 +182,12 @@ class FiniteDistance(Sky):
 
     fD: float
 
-    _kind = "finite_distance"
+    kind = "finite_distance"
 
     def __post_init__(self) -> None:
         self._set(fD=check_distance(self.fD))
 
-    def _matrix(self, positions: Floats) -> Hermitian:
+    def matrix(self, positions: Floats) -> Hermitian:
         rows, columns = np.triu_indices(len(positions))
         values = finite_distance_hd(correlations.separations(positions)[rows, columns], self.fD)
         matrix = np.empty((len(positions),) * 2)
@@ -175,7 +212,9 @@ class PointSources(Sky):
     polarization: float = 0.0
     dipole: Any = (0.0, 0.0, 0.0)
 
-    _kind = "point_sources"
+    kind = "point_sources"
+
+    gaussian = False
 
     def __post_init__(self) -> None:
         count = _checks.count("The number of sources", self.count)
@@ -188,58 +227,91 @@ class PointSources(Sky):
             )
         self._set(count=count, polarization=_polarization(self.polarization), dipole=dipole)
 
-    def _matrix(self, positions: Floats) -> Hermitian:
+    def matrix(self, positions: Floats) -> Hermitian:
         # The expectation only: the draws are built from strain tensors and never use it.
         lopsided = correlations.sky_dipole(positions, self.dipole, self.polarization * self.dipole)
         return correlations.hd(positions) + lopsided
+
+    def waves(
+        self,
+        generator: np.random.Generator,
+        positions: Floats,
+        light_times: Floats,
+        band: tuple[float, float],
+    ) -> Waves:
+        size = 100 * self.count * len(positions)
+        limits.check_memory("One set of binaries", size, "Use fewer sources.")
+        sources = (self.count, self.polarization, self.dipole)
+        return binary_waves(generator, positions, light_times, band, *sources)
 
 
 @dataclass(frozen=True, eq=False)
 class NamedCorrelation(Sky):
     name: str
 
-    _kind = "named"
+    kind = "named"
 
-    def _matrix(self, positions: Floats) -> Hermitian:
+    def matrix(self, positions: Floats) -> Hermitian:
         return correlations.NAMED[self.name](positions)
+
+    @property
+    def label(self) -> str:
+        return self.name
 
 
 @dataclass(frozen=True, eq=False)
 class MatrixCorrelation(Sky):
-    matrix: Any
+    values: Any
 
-    _kind = "matrix"
+    kind = "matrix"
 
     def __post_init__(self) -> None:
-        matrix = _checks.finite("The orf matrix", self.matrix)
+        matrix = _checks.finite("The orf matrix", self.values)
         if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1] or not matrix.size:
             raise InputError(f"The orf matrix must be square; its shape is {matrix.shape}.")
         if np.abs(matrix - matrix.T).max() > 1e-10 * np.abs(matrix).max():
             raise InputError("orf is no covariance: the matrix is not symmetric.")
-        self._set(matrix=_checks.frozen("orf", (matrix + matrix.T) / 2))
-        correlations.factor(self.matrix, self._not_positive)
+        self._set(values=_checks.frozen("orf", (matrix + matrix.T) / 2))
+        correlations.factor(self.values, self.not_positive)
 
-    def _matrix(self, positions: Floats) -> Hermitian:
-        if len(self.matrix) != len(positions):
+    def matrix(self, positions: Floats) -> Hermitian:
+        if len(self.values) != len(positions):
             raise InputError(
-                f"The orf matrix has {len(self.matrix)} rows for {len(positions)} pulsars."
+                f"The orf matrix has {len(self.values)} rows for {len(positions)} pulsars."
             )
-        return self.matrix
+        return self.values
+
+
+@dataclass(frozen=True, eq=False)
+class TabulatedSky(Sky):
+    """The `matrix` and `doppler` of another sky for one array, each part shaped (2, n, n)."""
+
+    real: Any
+    imaginary: Any
+
+    kind = "tabulated"
+
+    def matrix(self, positions: Floats) -> Hermitian:
+        return self.real[0] + 1j * self.imaginary[0]
+
+    def doppler(self, positions: Floats) -> Hermitian | None:
+        matrix = self.real[1] + 1j * self.imaginary[1]
+        return matrix if matrix.any() else None
 
 
 @dataclass(frozen=True, eq=False)
 class FunctionCorrelation(Sky):
     function: Callable[[Floats, Floats], float]
 
-    _kind = "function"
+    kind = "function"
 
-    def _matrix(self, positions: Floats) -> Hermitian:
+    def matrix(self, positions: Floats) -> Hermitian:
         vectors = list(positions.copy())
         try:
             values = [[self.function(a, b) for b in vectors] for a in vectors]
         except TypeError as error:
             raise InputError(f"An orf function must take two position vectors: {error}.") from error
-        return MatrixCorrelation(values).matrix
+        return MatrixCorrelation(values).values
 
 
 def as_sky(orf: Any) -> Sky:
@@ -254,6 +326,16 @@ def as_sky(orf: Any) -> Sky:
         named = orf in correlations.NAMED.values()
         return NamedCorrelation(orf.__name__) if named else FunctionCorrelation(orf)
     return MatrixCorrelation(orf)
+
+
+def _checked(sky: Sky, matrix: Any, pulsars: int) -> Hermitian:
+    what, matrix = f"The matrix of {type(sky).__name__}", np.asarray(matrix)
+    _checks.finite(what, np.abs(matrix) if matrix.dtype.kind == "c" else matrix)
+    if matrix.shape != (pulsars, pulsars):
+        raise InputError(f"{what} has shape {matrix.shape} for {pulsars} pulsars.")
+    if np.abs(matrix - matrix.conj().T).max() > 1e-9 * np.abs(matrix).max():
+        raise InputError(f"{what} is no covariance: it is not symmetric, or Hermitian.")
+    return matrix if matrix.dtype.kind == "c" else matrix.astype(float, copy=False)
 
 
 def _named(value: Any, what: str, of_cmb: Any) -> Any:

@@ -29,7 +29,7 @@ class SkyMap(Sky):
     intensity: Any
     circular: Any = None
 
-    _kind = "sky_map"
+    kind = "sky_map"
 
     def __post_init__(self) -> None:
         intensity = _healpix_map("intensity", self.intensity)
@@ -54,6 +54,16 @@ class SkyMap(Sky):
                 f"and the intensity {intensity[pixel]:.3g}."
             )
         self._set(circular=circular)
+
+    @property
+    def params(self) -> dict[str, float]:
+        """None: a map's pixels are data."""
+        return {}
+
+    @property
+    def label(self) -> str:
+        """fakepta's name for this correlation."""
+        return "anisotropic"
 
     @classmethod
     def from_alm(
@@ -119,7 +129,7 @@ class SkyMap(Sky):
         index, weight = _enterprise_basis(lmax)
         return (weight * healpy.map2alm(self.intensity.copy(), lmax=lmax)[index]).real
 
-    def _matrix(self, positions: Floats) -> Hermitian:
+    def matrix(self, positions: Floats) -> Hermitian:
         import healpy
 
         pixels = len(self.intensity)

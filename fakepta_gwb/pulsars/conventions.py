@@ -3,12 +3,14 @@
 import contextlib
 import math
 from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 from .. import _checks
 from ..errors import InputError, listing, warn
-from . import ledger, noise_values
+from . import ledger, noise_values, state
 from .noise_values import EQUADS, Converted, Filled, Literal
+from .real_noise import preferred_conventions
 
 Conventions = str | Mapping[str, str]
 
@@ -83,15 +85,13 @@ def convert(name: str, noisedict: Mapping[str, Any], kind: str, choice: str) -> 
             given = [k for k in spellings if noise_values.is_set(noisedict.get(k))]
             if given == [key]:  # both kinds side by side are already one EQUAD, spelled twice
                 result = {k: v for k, v in result.items() if k not in spellings}
-                noise_values.white_value(noisedict, key)
+                noise_values.white_value(key, value)
                 result[f"{stem}log10_{choice}equad"] = Converted(value)
     return result
 
 
 def converted(psrs: Sequence[Any], conventions: Conventions) -> tuple[list[dict[str, Any]], str]:
     """Each pulsar's values as they should be read, and what that changes, in words."""
-    from .real_noise import preferred_conventions
-
     results, changes = [], dict[tuple[str, str], list[str]]()
     for psr in psrs:
         values = _with_marks_in_force(psr)
@@ -102,7 +102,9 @@ def converted(psrs: Sequence[Any], conventions: Conventions) -> tuple[list[dict[
             if signature:
                 chosen |= {kind: signature[kind] for kind in doubtful if kind in signature}
             elif doubtful and (real := ledger.real_residuals(psr)) is not None:
-                chosen = preferred_conventions(psr, real, values, chosen, doubtful)
+                chosen = preferred_conventions(
+                    psr, real, partial(_read_as, psr.name, values), chosen, doubtful
+                )
         for kind, choice in chosen.items():
             before, values = values, convert(psr.name, values, kind, choice)
             if values != before:
@@ -113,6 +115,13 @@ def converted(psrs: Sequence[Any], conventions: Conventions) -> tuple[list[dict[
         for change, text in _DESCRIPTIONS.items()
         if change in changes
     )
+
+
+def _read_as(name: str, noisedict: Mapping[str, Any], choices: Mapping[str, str]) -> dict[str, Any]:
+    values = dict(noisedict)
+    for kind, choice in choices.items():
+        values = convert(name, values, kind, choice)
+    return values
 
 
 def _signature(name: str, noisedict: Mapping[str, Any]) -> dict[str, str]:
@@ -158,21 +167,22 @@ def _marked(name: str, noisedict: Mapping[str, Any], kinds: Any = CHOICES) -> di
 def _with_marks_in_force(psr: Any) -> dict[str, Any]:
     """The values of a mock describe its residuals, whatever release their keys point to."""
     values = dict(psr.noisedict)
-    if not (psr.white_model or psr.signal_model):
+    if not (state.names(psr) and _signature(psr.name, values)):
         return values
     # Injecting white noise spells out the other kind of EQUAD; a later dictionary has none.
     completed = any(isinstance(v, Filled) and k.endswith(EQUADS[0]) for k, v in values.items())
-    if psr.white_model and completed:
-        return _marked(psr.name, values) if _signature(psr.name, values) else values
+    if state.has_white_noise(psr) and completed:
+        return _marked(psr.name, values)
+    records = state.field_records(psr)
     drawn = [
         kind
         for kind, signal, field in (("dm", "dm_gp", "log10_A"), ("gamma", "red_noise", "gamma"))
         if _in_doubt(psr.name, values, kind)
-        and signal in psr.signal_model
-        and ledger.spectrum_parameters(psr, signal).get(field)
-        == noise_values.process_parameters(psr, signal).get(field)
+        and signal in records
+        and records[signal].params.get(field)
+        == noise_values.process_parameters(psr.name, values, signal).get(field)
     ]
-    return _marked(psr.name, values, drawn) if drawn and _signature(psr.name, values) else values
+    return _marked(psr.name, values, drawn)
 
 
 def _put(psrs: Sequence[Any], noisedicts: Sequence[dict[str, Any]]) -> None:

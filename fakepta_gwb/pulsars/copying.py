@@ -8,21 +8,23 @@ import numpy as np
 
 from .. import _checks
 from ..errors import InputError, listing, warn
+from ..protocols import PulsarLike
 from ..sampling.observations import check_toas, pulsar_list
-from . import ledger, noise_values
+from . import noise_values, state
 from .pulsar import Pulsar
 from .unused import report_unused
 
+_IMMUTABLE = (str, int, float, type(None))
 _OPTIONAL_ARRAYS = ("stoas", "telescope", "sunssb", "pos_t", "planetssb")
 _OPTIONAL_VALUES = (
     *("dm", "dmx", "fitpars", "setpars", "pdist", "_pdist", "tm_pars", "nepochs", "ephem"),
-    *("signal_model", "stored_delays", "white_model", "extra_columns", "extra_metadata"),
-    "real_rms",
+    *("extra_metadata", "real_rms"),
+    *state.ATTRIBUTES,
 )
 
 
 def copy_array(
-    psrs: Iterable[Any],
+    psrs: Iterable[PulsarLike],
     custom_noisedict: Mapping[str, Any] | None = None,
     custom_models: Mapping[str, Any] | None = None,
 ) -> list[Pulsar]:
@@ -64,15 +66,15 @@ def apply_noisedict(psrs: list[Pulsar], given: Mapping[str, Any]) -> None:
         processes = noise_values.processes_in(psr)
         processes += noise_values.white_terms(psr.name, backends, noise_values.set_by_user(before))
         psr.noisedict = copy.deepcopy(noise_values.select(psr.name, backends, given))
-        if not noise_values.has_white_values(psr.name, backends, psr.noisedict):
+        if not noise_values.white_terms(psr.name, backends, psr.noisedict):
             uncovered.append(psr.name)
             endings = noise_values.WHITE_ENDINGS
             psr.noisedict |= {key: value for key, value in before.items() if key.endswith(endings)}
-        for record in psr.signal_model.values():
-            if "keys" in record:
-                # What the user supplied outlives the signal, as scripts for fakepta expect.
-                record["keys"] = [key for key in record["keys"] if key not in psr.noisedict]
-                psr.noisedict |= {key: before[key] for key in record["keys"] if key in before}
+        for name in state.names(psr, everything=False):
+            # What the user supplied outlives the signal, as scripts for fakepta expect.
+            keys = [key for key in state.owned_keys(psr, name) if key not in psr.noisedict]
+            state.set_owned_keys(psr, name, keys)
+            psr.noisedict |= {key: before[key] for key in keys if key in before}
         kept = noise_values.processes_in(psr)
         kept += noise_values.white_terms(psr.name, backends, psr.noisedict)
         dropped += [f"{psr.name}_{signal}" for signal in processes if signal not in kept]
@@ -91,19 +93,19 @@ def apply_noisedict(psrs: list[Pulsar], given: Mapping[str, Any]) -> None:
     report_unused(psrs, given)
 
 
-def copy_pulsar(source: Any) -> Pulsar:
-    psr = Pulsar.__new__(Pulsar)
-    psr._start_empty()
+def copy_pulsar(source: Any, *, share: bool = False) -> Pulsar:
+    """With `share`, the copy uses the original's arrays of observations, and must not edit them."""
+    psr = Pulsar.empty()
     psr.name = str(source.name)
     toas, first, last = check_toas(source.toas, f"The TOAs of {psr.name}")
-    psr.toas, psr.nepochs = toas.copy(), len(toas)
+    psr.toas, psr.nepochs = toas, len(toas)
     psr.Tspan = getattr(source, "Tspan", last - first)
     for name in ("toaerrs", "residuals", "freqs", "Mmat"):
         values = _checks.floats(f"{name} of {psr.name}", _per_toa(source, name, len(toas)))
-        setattr(psr, name, values.copy())
-    psr.backend_flags = _per_toa(source, "backend_flags", len(toas)).astype(str)
-    psr.backends = np.unique(psr.backend_flags)
-    psr.flags = {key: np.array(value) for key, value in getattr(source, "flags", {}).items()}
+        setattr(psr, name, values)
+    psr.backend_flags = np.asarray(_per_toa(source, "backend_flags", len(toas)), str)
+    psr.backends = np.array(noise_values.backends_of(psr))
+    psr.flags = {k: np.asarray(v) for k, v in getattr(source, "flags", {}).items()}
     # `pos` stays as stored: enterprise's correlations use it, even where `pos_t` differs.
     x, y, z = _checks.direction(f"The position of {psr.name}", source.pos)
     psr.pos = np.array(source.pos, float)
@@ -114,22 +116,51 @@ def copy_pulsar(source: Any) -> Pulsar:
     psr.init_tm_pars(None)
     for name in _OPTIONAL_ARRAYS:
         if (values := _optional(source, name)) is not None:
-            values = np.array(values, str if name == "telescope" else float)
+            values = np.asarray(values, str if name == "telescope" else float)
             if name in ("stoas", "telescope") or not _all_nan(values):
                 setattr(psr, name, values)
     for name in _OPTIONAL_VALUES:
         if (value := _optional(source, name)) is not None:
-            setattr(psr, name, copy.deepcopy(value))
+            setattr(psr, name, value if share and name not in state.ATTRIBUTES else _copied(value))
+    if (columns := _optional(source, "extra_columns")) is not None:
+        psr.extra_columns = {name: np.asarray(v) for name, v in columns.items()}
+    if not share:
+        _copy_arrays(vars(psr), psr.flags, getattr(psr, "extra_columns", {}))
     own = getattr(source, "noisedict", None)
-    psr.noisedict = copy.deepcopy(dict(own or {}))
-    for signal, record in psr.signal_model.items():
-        if "fourier" in record:
-            record["keys"] = ledger.owned_keys(psr, signal)
+    psr.noisedict = _copied(dict(own or {}))
+    for name in state.names(psr, everything=False):
+        state.set_owned_keys(psr, name, state.owned_keys(psr, name))  # fakepta lists none
     model = getattr(source, "custom_model", None)
     psr.custom_model = dict(
         noise_values.model_from(psr.name, psr.noisedict) if model is None else model
     )
     return psr
+
+
+def _copy_arrays(*holders: dict[str, Any]) -> None:
+    """Replace the arrays in these dictionaries by copies.
+
+    The copies lie in one allocation, for which the system uses huge pages. That halves the time.
+    """
+    places = [(held, k) for held in holders for k, v in held.items() if type(v) is np.ndarray]
+    ends = np.cumsum([-(-held[key].nbytes // 64) * 64 for held, key in places]).tolist()
+    memory = np.empty(ends[-1], np.uint8)
+    for (held, key), start in zip(places, [0, *ends], strict=False):
+        original = held[key]
+        if original.dtype.hasobject or not original.size:
+            held[key] = original.copy()
+        else:
+            held[key] = np.ndarray(original.shape, original.dtype, memory, start)
+            held[key][...] = original
+
+
+def _copied(value: Any) -> Any:
+    """A deep copy, much quicker than `copy.deepcopy` for the plain containers of metadata."""
+    if type(value) is dict:
+        return {k: v if isinstance(v, _IMMUTABLE) else _copied(v) for k, v in value.items()}
+    if type(value) is list:
+        return [item if isinstance(item, _IMMUTABLE) else _copied(item) for item in value]
+    return value if isinstance(value, _IMMUTABLE) else copy.deepcopy(value)
 
 
 def _all_nan(values: Any) -> bool:

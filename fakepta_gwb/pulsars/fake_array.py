@@ -99,7 +99,7 @@ def make_fake_array(
         psr.add_white_noise(rng=seed)
         for signal, process in noise_values.PROCESSES.items():
             drawn = {"log10_A": draw.uniform(-17, -13), "gamma": draw.uniform(1, 5)}
-            stored = noise_values.process_parameters(psr, signal)
+            stored = noise_values.process_parameters(name, psr.noisedict, signal)
             given = {key: stored[key] for key in drawn if key in stored}
             if psr.custom_model[process.model_key]:
                 values = {} if len(given) == len(drawn) else drawn | given

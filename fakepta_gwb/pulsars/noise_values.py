@@ -3,13 +3,17 @@
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
 from .. import _checks
 from ..errors import InputError
-from ..model.spectra import NAMED, parameter_defaults
+from ..model.psd import NAMED, parameter_defaults
+from ..protocols import Observed
+from ..signals.toas import Toas, backend_numbers
+from ..signals.white import T2, TN, BackendNoise, white_key, white_value
 
 EQUADS = ("log10_tnequad", "log10_equad", "log10_t2equad")  # in order of precedence
 WHITE_KINDS = (("efac",), EQUADS, ("log10_ecorr",))
@@ -52,120 +56,115 @@ def is_set(value: Any) -> bool:
     return value is not None and not isinstance(value, Filled)
 
 
-def white_key(name: str, backend: str, kind: str) -> str:
-    """enterprise's name for a white-noise value, which leaves out a backend that has no name."""
-    return f"{name}_{backend}_{kind}" if backend else f"{name}_{kind}"
-
-
 @dataclass(frozen=True)
-class Process:
+class NamedProcess:
     """An intrinsic noise that fakepta knows by name."""
 
     model_key: str
-    idx: float
     default_bins: int
     prefixes: tuple[str, ...]
     bin_keys: tuple[str, ...]
 
 
 PROCESSES = {
-    "red_noise": Process(
-        "RN", 0.0, 30, ("red_noise_", "rn_", ""), ("red_components", "red_noise_components")
+    "red_noise": NamedProcess(
+        "RN", 30, ("red_noise_", "rn_", ""), ("red_components", "red_noise_components")
     ),
-    "dm_gp": Process("DM", 2.0, 100, ("dm_gp_",), ("dm_gp_components",)),
-    "chrom_gp": Process(
-        "Sv", 4.0, 100, ("chrom_gp_", "cn_4.0_gp_"), ("chrom_components", "chrom_gp_components")
+    "dm_gp": NamedProcess("DM", 100, ("dm_gp_",), ("dm_gp_components",)),
+    "chrom_gp": NamedProcess(
+        "Sv", 100, ("chrom_gp_", "cn_4.0_gp_"), ("chrom_components", "chrom_gp_components")
     ),
 }
 
 
-@dataclass(frozen=True)
-class BackendNoise:
-    """White noise of one backend. A term that is absent is None."""
-
-    efac: float | None
-    equad_key: str | None
-    log10_equad: float | None
-    log10_ecorr: float | None
-    passed_over: tuple[str, ...]
-
-    @property
-    def scale(self) -> float:
-        return 1.0 if self.efac is None else self.efac
-
-    def equad_as(self, key: str) -> float | None:
-        """log10 EQUAD in the convention of `key`, such that the variance stays the same."""
-        if self.log10_equad is None or (key == EQUADS[2]) == (self.equad_key == EQUADS[2]):
-            return self.log10_equad
-        if self.scale == 0:
-            return self.log10_equad if key == EQUADS[2] else -math.inf
-        return self.log10_equad + math.log10(self.scale) * (-1 if key == EQUADS[2] else 1)
+def backends_of(psr: Observed) -> list[str]:
+    return psr.backends[0] if isinstance(psr, Toas) else backend_numbers(psr.backend_flags)[0]
 
 
-def backends_of(psr: Any) -> list[str]:
-    return [str(backend) for backend in np.unique(psr.backend_flags)]
+def backend_noises(psr: Observed, noisedict: Mapping[str, Any]) -> dict[str, BackendNoise]:
+    return {backend: backend_noise(psr.name, noisedict, backend) for backend in backends_of(psr)}
 
 
 def backend_noise(name: str, noisedict: Mapping[str, Any], backend: str) -> BackendNoise:
-    chosen: list[tuple[str | None, float | None]] = []
-    others: list[tuple[str, str]] = []
-    for kinds in WHITE_KINDS:
-        found = [
-            (key, kind)
-            for key, kind in _white_keys(name, backend, kinds)
-            if noisedict.get(key) is not None and not isinstance(noisedict[key], Placeholder)
-        ]
-        found.sort(key=lambda item: isinstance(noisedict[item[0]], Filled))
-        chosen.append((found[0][1], white_value(noisedict, found[0][0])) if found else (None, None))
-        others += [item for item in found[1:] if not isinstance(noisedict[item[0]], Filled)]
-    (_, efac), (equad_key, equad), (_, ecorr) = chosen
-    noise = BackendNoise(efac, equad_key, equad, ecorr, ())
-    used = {"efac": efac, "log10_ecorr": ecorr} | {key: noise.equad_as(key) for key in EQUADS}
-    passed_over = tuple(
+    firsts = [next(iter(_spellings(name, noisedict, backend, ks)), None) for ks in WHITE_KINDS]
+    efac, equad, ecorr = (first and white_value(first[0], noisedict[first[0]]) for first in firsts)
+    kind = firsts[1] and (T2 if firsts[1][1] == T2 else TN)
+    return BackendNoise(efac, kind, equad, ecorr)
+
+
+def passed_over(name: str, noisedict: Mapping[str, Any], backend: str) -> list[str]:
+    """The user's keys for this backend that disagree with the spelling in force."""
+    others = [item for ks in WHITE_KINDS for item in _spellings(name, noisedict, backend, ks)[1:]]
+    if not (others := [(key, kind) for key, kind in others if is_set(noisedict[key])]):
+        return []
+    noise = backend_noise(name, noisedict, backend)
+    used = {"efac": noise.efac, "log10_ecorr": noise.log10_ecorr}
+    used |= {kind: noise.equad_as(kind) for kind in EQUADS}
+    return [
         key
         for key, kind in others
         if backend in key.removeprefix(name)
-        and not math.isclose(white_value(noisedict, key), used[kind] or 0.0, abs_tol=1e-9)
-    )
-    return BackendNoise(efac, equad_key, equad, ecorr, passed_over)
+        and not math.isclose(white_value(key, noisedict[key]), used[kind] or 0.0, abs_tol=1e-9)
+    ]
 
 
-def completed(psr: Any, *, overrule: bool) -> dict[str, Any]:
+def has_own_ecorr(name: str, backends: Iterable[str], noisedict: Mapping[str, Any]) -> bool:
+    """Whether the user's values include an ECORR for any of these backends."""
+    keys = (key for backend in backends for key, _ in _white_keys(name, backend, WHITE_KINDS[2]))
+    return any(is_set(noisedict.get(key)) for key in keys)
+
+
+def white_keys_in(psr: Observed, noisedict: Mapping[str, Any]) -> list[str]:
+    keys = (_white_keys(psr.name, b, kinds) for b in backends_of(psr) for kinds in WHITE_KINDS)
+    return [key for spellings in keys for key, _ in spellings if key in noisedict]
+
+
+def put_backends(name: str, noisedict: dict[str, Any], noises: Mapping[str, BackendNoise]) -> None:
+    """Write the values of each backend for which the dictionary has others."""
+    for backend, noise in noises.items():
+        present = backend_noise(name, noisedict, backend).params
+        if any(present.get(kind) != value for kind, value in noise.params.items()):
+            for key in (white_key(name, backend, kind) for kind in EQUADS):
+                noisedict.pop(key, None)
+            alias = f"{name}_basis_ecorr_{backend}_log10_ecorr"
+            if alias in noisedict and noise.log10_ecorr is not None:
+                noisedict[alias] = noise.log10_ecorr
+            noisedict |= {white_key(name, backend, k): Literal(v) for k, v in noise.params.items()}
+
+
+def completed(psr: Any, *, injected: bool, overrule: bool) -> dict[str, Any]:
     """The pulsar's noise dictionary with EFAC and both EQUADs spelled out for each backend.
 
-    With `overrule`, a user's value that was passed over gives way to the one in force.
+    A backend with no values is left so, unless white noise was `injected`. With `overrule`, a
+    user's value that was passed over gives way to the one in force.
     """
     noisedict = dict(getattr(psr, "noisedict", None) or {})
-    injected = getattr(psr, "white_model", None)
-    for backend in backends_of(psr):
-        noise = backend_noise(psr.name, noisedict, backend)
+    flagged = bool(np.any(np.asarray(getattr(psr, "flags", {}).get("pta", ()), str) == "NANOGrav"))
+    for backend, noise in backend_noises(psr, noisedict).items():
         if noise.efac is None and noise.log10_equad is None and not injected:
             continue
-        values = {key: noise.equad_as(key) for key in (EQUADS[0], EQUADS[2])} | {
-            "efac": noise.scale
-        }
-        if noise.log10_ecorr is not None or "NANOGrav" in getattr(psr, "flags", {}).get("pta", ()):
+        values = {TN: noise.equad_as(TN), T2: noise.equad_as(T2), "efac": noise.scale}
+        if noise.log10_ecorr is not None or flagged:
             values["log10_ecorr"] = noise.log10_ecorr
+        overruled = passed_over(psr.name, noisedict, backend) if overrule else ()
         for kind, value in values.items():
             key = white_key(psr.name, backend, kind)
-            present = noisedict.get(key)
-            in_force = NEGLIGIBLE if value is None else max(value, NEGLIGIBLE)
-            if (
-                present is None
-                or isinstance(present, Filled)
-                or (overrule and key in noise.passed_over)
-            ):
-                noisedict[key] = Filled(in_force)
+            if not is_set(noisedict.get(key)) or key in overruled:
+                noisedict[key] = Filled(NEGLIGIBLE if value is None else max(value, NEGLIGIBLE))
     return noisedict
 
 
-def process_parameters(psr: Any, signal: str) -> dict[str, Any]:
-    """The spectrum parameters that the pulsar's noise dictionary holds for `signal`."""
-    found: dict[str, Any] = {}
-    for key, parameter in process_keys(psr.name, signal):
-        if psr.noisedict.get(key) is not None:
-            found.setdefault(parameter, psr.noisedict[key])
+def process_sources(name: str, noisedict: Mapping[str, Any], signal: str) -> dict[str, str]:
+    """The key that holds each spectrum parameter that the dictionary has for `signal`."""
+    found: dict[str, str] = {}
+    for key, parameter in process_keys(name, signal):
+        if noisedict.get(key) is not None:
+            found.setdefault(parameter, key)
     return found
+
+
+def process_parameters(name: str, noisedict: Mapping[str, Any], signal: str) -> dict[str, Any]:
+    return {k: noisedict[key] for k, key in process_sources(name, noisedict, signal).items()}
 
 
 def model_from(name: str, noisedict: Mapping[str, Any]) -> dict[str, int | None]:
@@ -228,10 +227,6 @@ def select(name: str, backends: Sequence[str], given: Any) -> dict[str, Any]:
     return own
 
 
-def has_white_values(name: str, backends: Iterable[str], noisedict: Mapping[str, Any]) -> bool:
-    return bool(white_terms(name, backends, noisedict))
-
-
 def white_terms(name: str, backends: Iterable[str], noisedict: Mapping[str, Any]) -> list[str]:
     """Those of "efac", "equad" and "ecorr" that have a value for some backend."""
     noises = [backend_noise(name, noisedict, backend) for backend in backends]
@@ -248,24 +243,27 @@ def set_by_user(noisedict: Mapping[str, Any]) -> dict[str, Any]:
 
 def processes_in(psr: Any) -> list[str]:
     """The intrinsic noises for which the pulsar's noise dictionary has values."""
-    return [signal for signal in _signals(backends_of(psr)) if process_parameters(psr, signal)]
+    return [
+        signal
+        for signal in _signals(backends_of(psr))
+        if process_sources(psr.name, psr.noisedict, signal)
+    ]
 
 
-def known_keys(psr: Any) -> set[str]:
+def known_keys(psr: Observed) -> set[str]:
     """Every key that means something to this pulsar, with its name and without."""
     name, backends = psr.name, backends_of(psr)
     keys = [key for b in backends for ks in WHITE_KINDS for key, _ in _white_keys(name, b, ks)]
     keys += [key for signal in _signals(backends) for key, _ in process_keys(name, signal)]
     keys += [f"{name}_{end}" for process in PROCESSES.values() for end in process.bin_keys]
-    known = {name, *keys, *(key.removeprefix(f"{name}_") for key in keys)} - {"log10_A", "gamma"}
-    records = getattr(psr, "signal_model", {}).values()
-    return known | {key for record in records for key in record.get("keys", ())}
+    return {name, *keys, *(key.removeprefix(f"{name}_") for key in keys)} - {"log10_A", "gamma"}
 
 
 def _signals(backends: Iterable[str]) -> list[str]:
     return [*PROCESSES, *(f"system_noise_{backend}" for backend in backends)]
 
 
+@lru_cache(maxsize=4096)
 def process_keys(name: str, signal: str) -> list[tuple[str, str]]:
     keys = []
     for prefix in PROCESSES[signal].prefixes if signal in PROCESSES else (f"{signal}_",):
@@ -275,17 +273,20 @@ def process_keys(name: str, signal: str) -> list[tuple[str, str]]:
     return keys
 
 
-def _white_keys(name: str, backend: str, kinds: Sequence[str]) -> list[tuple[str, str]]:
+def _spellings(
+    name: str, noisedict: Mapping[str, Any], backend: str, kinds: tuple[str, ...]
+) -> list[tuple[str, str]]:
+    """The keys that hold a value of these kinds for the backend, the one in force first."""
+    found = [
+        (key, kind)
+        for key, kind in _white_keys(name, backend, kinds)
+        if (value := noisedict.get(key)) is not None and not isinstance(value, Placeholder)
+    ]
+    return sorted(found, key=lambda item: isinstance(noisedict[item[0]], Filled))
+
+
+@lru_cache(maxsize=4096)
+def _white_keys(name: str, backend: str, kinds: tuple[str, ...]) -> list[tuple[str, str]]:
     """Where a backend's value may stand, best first."""
     prefixes = [f"{backend}_", *([f"basis_ecorr_{backend}_"] if "log10_ecorr" in kinds else []), ""]
     return [(f"{name}_{prefix}{kind}", kind) for prefix in prefixes for kind in kinds]
-
-
-def white_value(noisedict: Mapping[str, Any], key: str) -> float:
-    value = noisedict[key]
-    if key.endswith("efac"):
-        if _checks.number(key, value) < 0:
-            raise InputError(f"{key} is {value}; an EFAC cannot be negative.")
-    elif not (isinstance(value, float) and value == -math.inf) and _checks.number(key, value) >= 0:
-        raise InputError(f"{key} is {value}. It is log10 of a time in seconds: -7, say, not 1e-7.")
-    return float(value)

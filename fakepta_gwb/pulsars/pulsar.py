@@ -16,7 +16,10 @@ from ..model.noise_matrix import NoiseMatrix, Precision
 from ..model.solar_system import sun_and_planets
 from ..sampling.observations import check_toas
 from ..sampling.seeds import Rng, as_seed
-from . import intrinsic, ledger, naming, noise_values, timing, waveforms, white
+from ..signals.processes import Process, SystemNoise
+from ..signals.toas import Toas
+from ..signals.white import epoch_numbers
+from . import intrinsic, ledger, naming, noise_values, state, timing, waveforms, white
 from .conventions import Conventions, keep_values_in_force, settled
 from .unused import report_unused
 
@@ -71,6 +74,7 @@ class Pulsar(PulsarBase):
     planetssb: Any = _FromEphemeris()
     pos_t: Any = _FromEphemeris()
     real_rms: float | None = None
+    noisedict: dict[str, Any]
 
     def __init__(
         self,
@@ -96,7 +100,7 @@ class Pulsar(PulsarBase):
         limits.check("The number of TOAs", len(epochs) * len(backends), limits.MAX_TOAS_PER_PULSAR)
         if name is not None and not (isinstance(name, str) and name):
             raise InputError(f"name must be text that is not empty, not {name!r}.")
-        self._start_empty()
+        state.start(self)
         self.nepochs, self.Tspan = len(epochs), last - first
         self.toas = np.repeat(epochs, len(backends))
         if np.shape(toaerr) == epochs.shape:
@@ -134,11 +138,12 @@ class Pulsar(PulsarBase):
             else noise_values.checked_model(custom_model)
         )
 
-    def _start_empty(self) -> None:
-        self.signal_model: dict[str, dict[str, Any]] = {}
-        self.stored_delays: dict[str, Floats] = {}
-        self.white_model: dict[str, Any] | None = None
-        self.noisedict: dict[str, Any] = {}
+    @classmethod
+    def empty(cls) -> "Pulsar":
+        """A pulsar with no attributes but empty records, for a reader or a copy to fill in."""
+        psr = cls.__new__(cls)
+        state.start(psr)
+        return psr
 
     @property
     def name(self) -> str:
@@ -148,11 +153,11 @@ class Pulsar(PulsarBase):
     @name.setter
     def name(self, name: str) -> None:
         if "name" in vars(self):
-            ledger.rename_keys(self, name)
+            self.noisedict = ledger.renamed_values(self, name)
         self.__dict__["name"] = name
 
     def __repr__(self) -> str:
-        signals = ", ".join(dict.fromkeys([*self.signal_model, *self.stored_delays])) or "no signal"
+        signals = ", ".join(state.names(self)) or "no signal"
         return f"<Pulsar {self.name}: {len(self.toas)} TOAs; {signals}>"
 
     def get_freqs_and_backends(
@@ -254,7 +259,7 @@ class Pulsar(PulsarBase):
         known, groups = noise_values.backends_of(self), []
         for backend in known if backends is None else backends:
             rows = np.flatnonzero(self.backend_flags == _checks.choice("backend", backend, known))
-            epochs = white.epoch_numbers(self.toas[rows], _checks.positive("dt", dt) * day)
+            epochs = epoch_numbers(self.toas[rows], _checks.positive("dt", dt) * day)
             ends = np.cumsum(np.bincount(epochs))[:-1]
             groups += np.split(rows[np.argsort(epochs, kind="stable")], ends)
         return groups
@@ -317,15 +322,18 @@ class Pulsar(PulsarBase):
         """
         name = stem = signal if backend is None else f"{backend}_{signal}"
         number = 0
-        while not signal and name in self.signal_model:
+        while not signal and name in state.names(self):
             number += 1
             name = f"{stem}{number}"
-        options: dict[str, Any] = {"idx": idx, "freqf": freqf, "backend": backend, "method": method}
-        noise = intrinsic.IntrinsicNoise(
-            self, name, "custom", f_psd=f_psd, custom_psd=psd, **options
+        options: dict[str, Any] = {"name": name, "idx": idx, "freqf": freqf, "method": method}
+        options |= {"f_psd": f_psd, "custom_psd": psd}
+        noise = (
+            Process("custom", **options)
+            if backend is None
+            else SystemNoise(backend, "custom", **options)
         )
-        noise.inject(self, as_seed(rng), {})
-        self.signal_model[name]["spectrum"] = spectrum
+        intrinsic.add_process(self, noise, {}, rng)
+        state.relabel_spectrum(self, name, spectrum)
 
     def add_cgw(
         self,
@@ -356,13 +364,13 @@ class Pulsar(PulsarBase):
         source |= {"log10_mc": log10_mc, "log10_fgw": log10_fgw, "log10_h": log10_h}
         source |= {"phase0": phase0, "psi": psi, "psrterm": psrterm}
         source |= {"p_dist": p_dist, "tref": tref}
-        ledger.add_delay(self, "cgw", waveforms.cgw_delay(self, **source), source)
+        ledger.add_call(self, "cgw", waveforms.cgw_delay(self, **source), source)
 
     def add_deterministic(self, waveform: Callable[..., ArrayLike], **kwargs: Any) -> None:
         """Add `waveform(toas=toas, **kwargs)`, in seconds, under the function's name."""
         name = getattr(waveform, "__name__", "deterministic")
         delay = waveforms.checked_delay(self, name, waveform(toas=self.toas.copy(), **kwargs))
-        ledger.add_delay(self, name, delay, kwargs)
+        ledger.add_call(self, name, delay, kwargs)
 
     def fit_timing_model(self) -> None:
         """Make the residuals post-fit: subtract the weighted least-squares fit of `Mmat`.
@@ -397,25 +405,28 @@ class Pulsar(PulsarBase):
         self, signal: str = "", freqf: float = REFERENCE_MHZ
     ) -> Floats:
         """The (TOAs, TOAs) covariance in s^2 of one injected stochastic signal."""
-        return intrinsic.covariance(self, signal, freqf).dense()
+        records = state.field_records(self)
+        _checks.choice(f"signal in {self.name}:", signal, records)
+        if (noise := records[signal].noise(Toas(self), freqf)) is None:
+            raise InputError(
+                f"The record of {signal} does not fix its covariance; use a Sampler's."
+            )
+        return noise.dense()
 
     def make_noise_covariance_matrix(self) -> tuple[Floats, Floats]:
         """The white variance of each TOA, and the covariance of the intrinsic noises, in s^2."""
-        return white.WhiteNoise(self, self.noisedict).variance, self._intrinsic_noise().dense()
+        return state.white(self).noise(Toas(self)).diagonal, self._intrinsic_noise().dense()
 
     def _intrinsic_noise(self) -> NoiseMatrix:
-        total = NoiseMatrix(np.zeros(len(self.toas)))
-        for signal, record in self.signal_model.items():
-            if "fourier" in record and "orf" not in record:
-                total += intrinsic.covariance(self, signal, REFERENCE_MHZ)
-        return total
+        noises = (r.noise(Toas(self)) for r in state.records(self).values() if r.is_noise)
+        return sum(filter(None, noises), NoiseMatrix(np.zeros(len(self.toas))))
 
     def draw_noise_model(self, residuals: ArrayLike | None = None, *, rng: Rng = None) -> Floats:
         """A draw of the white and intrinsic noise, in seconds.
 
         Given `residuals`, it is instead the expected time-correlated part of them.
         """
-        noise = white.WhiteNoise(self, self.noisedict, **(self.white_model or {})).matrix()
+        noise = state.white(self).noise(Toas(self))
         noise, size = noise + self._intrinsic_noise(), len(self.toas)
         if residuals is not None:
             column = _checks.one_each("residuals", residuals, size, "TOAs")[:, None]

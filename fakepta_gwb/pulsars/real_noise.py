@@ -1,19 +1,22 @@
 """What real residuals say about noise values: which reading fits, and whether any does."""
 
-import copy
-import warnings
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import cache
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from .._checks import Floats
-from ..errors import FakeptaGWBWarning, listing, warn
+from ..errors import listing, warn
 from ..model.noise_matrix import NoiseMatrix, Precision
-from . import conventions
-from .intrinsic import noises_in_dictionary
+from ..signals.plan import Drawing, Plan
+from ..signals.records import WHITE_NOISE
+from ..signals.toas import Toas
+from . import dictionary, noise_values
 from .timing import TimingFit
-from .white import WhiteNoise, wants_ecorr
+
+if TYPE_CHECKING:
+    from .pulsar import Pulsar
 
 _DECISIVE = 10.0  # in ln L
 _TOLERATED = 3.0  # between the rms of a mock's noise and that of the real residuals
@@ -21,57 +24,72 @@ _OTHER_READING = {"dm": "temponest", "gamma": "tempo", "equad": "tn"}
 
 
 def preferred_conventions(
-    psr: Any,
+    psr: "Pulsar",
     real: Floats,
-    noisedict: Mapping[str, Any],
+    read_as: Callable[[Mapping[str, str]], Mapping[str, Any]],
     chosen: Mapping[str, str],
     doubtful: Sequence[str],
 ) -> dict[str, str]:
-    """`chosen`, and the other reading of each `doubtful` kind that the residuals clearly prefer."""
-    if not (np.isfinite(real).all() and np.all(psr.toaerrs > 0) and np.isfinite(psr.Mmat).all()):
-        return dict(chosen)
-    design = TimingFit(psr, psr.toaerrs**2).basis()
-    freedom = len(real) - design.shape[1]
+    """`chosen`, and the other reading of each `doubtful` kind that the residuals clearly prefer.
 
-    def terms(choices: Mapping[str, str]) -> dict[str, NoiseMatrix]:
-        trial = copy.copy(psr)
-        trial.noisedict = dict(noisedict)
-        for kind, choice in choices.items():
-            trial.noisedict = conventions.convert(psr.name, trial.noisedict, kind, choice)
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", FakeptaGWBWarning)  # the mock itself gives these
-            reds = {
-                noise.signal: noise.matrix() for noise in noises_in_dictionary(trial, "periodic")
-            }
-        return reds | {"white": WhiteNoise(trial, trial.noisedict, wants_ecorr(trial)).matrix()}
+    `read_as` gives the pulsar's noise values under some conventions.
+    """
+    seen, chosen = Toas(psr), dict(chosen)
 
-    def precision(parts: Mapping[str, NoiseMatrix]) -> Precision:
-        return Precision(sum(parts.values(), NoiseMatrix(0 * real)), design)
+    def plans(choices: Mapping[str, str]) -> dict[str, Plan]:
+        values = read_as(choices)
+        terms = (
+            dictionary.white_term(seen, values).terms + dictionary.other_terms(seen, values).terms
+        )
+        return {t.signal.name: plan for t in terms for plan in t.signal.prepare([seen], Drawing())}
 
-    chosen = dict(chosen)
-    spelled = terms(chosen)
-    if freedom < 1 or not spelled["white"].diagonal.all():
+    @cache
+    def fit() -> TimingFit:
+        return TimingFit(psr, psr.toaerrs**2)
+
+    def model(terms: Iterable[Plan]) -> tuple[Precision, Floats]:
+        """The inverse covariance, and the residuals less the mean."""
+        noise, rest = NoiseMatrix(np.zeros(len(real))), real
+        for plan in terms:
+            noise, rest = noise + (plan.noise(0, {}) or NoiseMatrix(0 * real)), rest - plan.mean(0)
+        return Precision(noise, fit().basis), rest
+
+    spelled, other = (_white_variances(seen, read_as(chosen | c)) for c in ({}, {"equad": "tn"}))
+    if not (np.isfinite(real).all() and np.all(psr.toaerrs > 0) and spelled.all() and other.all()):
         return chosen
-    best = precision(spelled).log_likelihood(real)
+    # With under 1 in ln L to gain on average, a gain of 10 would be a six-sigma event.
+    ratio = other / spelled
+    doubtful = [k for k in doubtful if k != "equad" or np.sum(ratio - 1 - np.log(ratio)) / 2 > 1]
+    if not doubtful or not np.isfinite(psr.Mmat).all() or (freedom := len(real) - fit().rank) < 1:
+        return chosen
+    precision, rest = model(plans(chosen).values())
+    best = precision.log_likelihood(rest)
     for kind in doubtful:
-        parts = terms(chosen | {kind: _OTHER_READING[kind]})
-        other = precision(parts)
-        if (likelihood := other.log_likelihood(real)) - best <= _DECISIVE:
+        terms = plans(chosen | {kind: _OTHER_READING[kind]})
+        precision, rest = model(terms.values())
+        if (likelihood := precision.log_likelihood(rest)) - best <= _DECISIVE:
             continue
         # Values that fit badly either way are someone's own, and no convention explains them.
-        if kind == "dm":
-            dm = parts.pop("dm_gp").low_rank()
-            fits = _gain_from_scaling(precision(parts), dm, real) < _DECISIVE
+        if kind == "dm" and (dm := terms.pop("dm_gp").noise(0, {})):
+            fits = _gain_from_scaling(*model(terms.values()), dm.low_rank()) < _DECISIVE
         else:
-            fits = abs(other.chi_squared(real) / freedom - 1) < 0.2 + 5 * np.sqrt(2 / freedom)
+            fits = abs(precision.chi_squared(rest) / freedom - 1) < 0.2 + 5 * np.sqrt(2 / freedom)
         if fits:
             chosen[kind], best = _OTHER_READING[kind], likelihood
     return chosen
 
 
-def _gain_from_scaling(rest: Precision, factor: Floats, residuals: Floats) -> float:
+def _white_variances(psr: Toas, noisedict: Mapping[str, Any]) -> Floats:
+    variances = np.empty(len(psr))
+    for place, noise in enumerate(noise_values.backend_noises(psr, noisedict).values()):
+        rows = psr.backends[1] == place
+        variances[rows] = noise.variances(psr.toaerrs[rows])
+    return variances
+
+
+def _gain_from_scaling(others: Precision, residuals: Floats, factor: Floats) -> float:
     """How far ln L rises when the term with this factor takes its best amplitude."""
-    weighted = rest.solve(factor)
+    weighted = others.solve(factor)
     strengths, vectors = np.linalg.eigh(factor.T @ weighted)
     scales = np.append(1.0, np.logspace(-12, 12, 1201))[:, None]
     spread = 1 + scales * np.maximum(strengths, 0)
@@ -79,24 +97,48 @@ def _gain_from_scaling(rest: Precision, factor: Floats, residuals: Floats) -> fl
     return float(gains.max() - gains[0]) / 2
 
 
+def expected_rms(plan: Plan, slot: int, fit: TimingFit) -> float:
+    """The post-fit weighted rms in seconds that a signal has on average; NaN if unknown."""
+    noise = plan.noise(slot, {})
+    return (
+        np.nan
+        if noise is None
+        else float(np.hypot(fit.expected_rms(noise), fit.rms(plan.mean(slot))))
+    )
+
+
 def report_levels(
-    psrs: Sequence[Any], levels: Sequence[Mapping[str, float]], *, whole_model: bool
+    noises: Iterable[tuple[str, float, TimingFit, Sequence[Plan]]], *, whole_model: bool
 ) -> None:
-    """Warn of pulsars whose expected noise, term by term in `levels`, is far from `real_rms`.
+    """Warn of pulsars, each given with its real rms, whose noise would be far from that.
 
     Unless the `whole_model` is injected, a quiet mock is what was asked for.
     """
     far = []
-    for psr, terms in zip(psrs, levels, strict=True):
+    for name, real, fit, plans in noises:
+        lowest = real / _TOLERATED if whole_model else 0.0
+        if not plans or _surely_between(lowest, _TOLERATED * real, fit, plans):
+            continue
+        terms = {plan.signal.name: expected_rms(plan, 0, fit) for plan in plans}
         total = float(np.linalg.norm(list(terms.values())))
-        if total > _TOLERATED * psr.real_rms or (whole_model and _TOLERATED * total < psr.real_rms):
-            largest = max(terms, key=terms.__getitem__)
+        if total > _TOLERATED * real or total < lowest:
             far.append(
-                f"{psr.name} ({1e6 * total:.3g} us, real residuals {1e6 * psr.real_rms:.3g} us; "
-                f"largest term {largest})"
+                f"{name} ({1e6 * total:.3g} us, real residuals {1e6 * real:.3g} us; "
+                f"largest term {max(terms, key=terms.__getitem__)})"
             )
     if far:
         warn(
             f"The mock's noise is far from the real data, in post-fit weighted rms: "
             f"{listing(far, 100)}. Are noise values missing, or in other conventions?"
         )
+
+
+def _surely_between(low: float, high: float, fit: TimingFit, plans: Sequence[Plan]) -> bool:
+    """By cheap bounds: a fit only lowers the rms, and leaves the white noise that weights it."""
+    parts = [(plan.variances(0), plan.mean(0)) for plan in plans]
+    if any(variances is None for variances, _ in parts):
+        return False
+    weights = fit.deviation**-2.0
+    before_fit = sum(weights @ (variances + mean**2) for variances, mean in parts)
+    white = len(weights) - fit.rank if any(p.signal.name == WHITE_NOISE for p in plans) else 0
+    return bool(low**2 * weights.sum() <= white and before_fit <= high**2 * weights.sum())

@@ -9,9 +9,12 @@ from .. import _checks
 from .._checks import Floats
 from ..constants import yr
 from ..errors import InputError
+from ..model.least_squares import LeastSquares
 from ..model.noise_matrix import NoiseMatrix
-from . import ledger
-from .white import WhiteNoise
+from ..protocols import PulsarLike
+from ..signals.records import TIMING_FIT
+from ..signals.toas import Toas
+from . import ledger, state
 
 # Each parameter's value and uncertainty, as in fakepta.
 DEFAULT_PARAMETERS = {
@@ -44,49 +47,33 @@ def design_matrix(t: Floats, freqs: Floats, spin: float, columns: int) -> Floats
     return np.column_stack(known + [np.zeros_like(t)] * (columns - len(known)))
 
 
-class TimingFit:
+class TimingFit(LeastSquares):
     """Least squares of `psr.Mmat`, weighted by the EFAC and EQUAD variances, or by those given."""
 
-    def __init__(self, psr: Any, variance: Floats | None = None) -> None:
-        design = _checks.finite(f"The design matrix of {psr.name}", psr.Mmat)
+    def __init__(self, psr: PulsarLike, variance: Floats | None = None) -> None:
+        design = _checks.floats(f"The design matrix of {psr.name}", psr.Mmat)
         if design.ndim != 2 or len(design) != len(psr.toas):
             raise InputError(f"{psr.name} has a {design.shape} Mmat for {len(psr.toas)} TOAs.")
-        variance = WhiteNoise(psr, psr.noisedict).variance if variance is None else variance
-        self._deviation = np.sqrt(variance)
-        if not self._deviation.all():
+        variance = state.white(psr).noise(Toas(psr)).diagonal if variance is None else variance
+        if not variance.all():
             raise InputError(f"{psr.name} has a TOA error of zero, which cannot weight a fit.")
-        # Real columns differ by 20 orders of magnitude and can repeat one another, so they are
-        # scaled to unit length and only the directions they truly span are kept.
-        whitened = design[:, design.any(axis=0)] / self._deviation[:, None]
-        whitened /= np.abs(whitened).max(axis=0)
-        whitened /= np.linalg.norm(whitened, axis=0)
-        vectors, sizes, _ = np.linalg.svd(whitened, full_matrices=False)
-        self._basis = vectors[:, sizes > 1e-13 * sizes.max(initial=0.0)]
-
-    def best_fit(self, residuals: Floats) -> Floats:
-        """The fitted delays, for one series or one in each row."""
-        return ((residuals / self._deviation) @ self._basis) @ self._basis.T * self._deviation
-
-    def after_fit(self, operator: Floats) -> Floats:
-        """The (TOAs, k) matrix that does to residuals what `operator` does to post-fit ones."""
-        deviation = self._deviation[:, None]
-        return operator - self._basis @ (self._basis.T @ (operator * deviation)) / deviation
-
-    def basis(self) -> Floats:
-        """Well-conditioned columns, shaped (TOAs, rank), that span the design matrix."""
-        return self._basis * self._deviation[:, None]
+        if not np.isfinite(design.sum()):
+            _checks.finite(f"The design matrix of {psr.name}", design)
+        super().__init__(design, np.sqrt(variance))
 
     def rms(self, residuals: Floats) -> float:
         """The weighted rms in seconds of what the fit leaves."""
-        left = (residuals - self.best_fit(residuals)) / self._deviation
-        return float(np.sqrt(np.sum(left**2) / np.sum(self._deviation**-2.0)))
+        left = (residuals - self.best_fit(residuals)) / self.deviation
+        return float(np.sqrt(np.sum(left**2) / np.sum(self.deviation**-2.0)))
 
     def expected_rms(self, noise: NoiseMatrix) -> float:
         """The root of the mean of `rms` squared, for residuals with this covariance."""
-        absorbed = np.sum(noise.responses(self._basis / self._deviation[:, None]) ** 2)
-        left = np.sum(noise.variances() / self._deviation**2) - absorbed
-        return float(np.sqrt(max(left, 0.0) / np.sum(self._deviation**-2.0)))
+        weights = self.deviation**-2.0
+        absorbed = np.trace(self.basis.gram(noise.diagonal * weights**2))
+        for factor in (*(epochs.matrix() for epochs in noise.epochs), *noise.factors):
+            absorbed += np.sum(self.basis.transposed_times(factor * weights[:, None]) ** 2)
+        return float(np.sqrt(max(noise.variances() @ weights - absorbed, 0.0) / weights.sum()))
 
-    def apply(self, psr: Any) -> None:
+    def apply(self, psr: PulsarLike) -> None:
         residuals = _checks.finite(f"The residuals of {psr.name}", ledger.current_residuals(psr))
-        ledger.add_delay(psr, ledger.TIMING_FIT, -self.best_fit(residuals), None)
+        ledger.accumulate(psr, TIMING_FIT, -self.best_fit(residuals))

@@ -6,8 +6,9 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from ..errors import listing, warn
+from ..protocols import Observed
 from ..sampling.observations import pulsar_list
-from . import noise_values
+from . import noise_values, state
 from .noise_values import WHITE_ENDINGS
 
 _PULSAR_NAME = re.compile(r"[JB]\d{4}[+-]\d+[A-Za-z]*(?=_|$)")
@@ -16,7 +17,9 @@ _ABSENT = "its pulsar is not in the array"
 _UNKNOWN = "it names no term that this package has"
 
 
-def unused_noise(psrs: Iterable[Any], noisedict: Mapping[str, Any] | None = None) -> dict[str, str]:
+def unused_noise(
+    psrs: Iterable[Observed], noisedict: Mapping[str, Any] | None = None
+) -> dict[str, str]:
     """Every key of `noisedict`, or of the pulsars' own values, that a mock would not use.
 
     Returns:
@@ -26,6 +29,9 @@ def unused_noise(psrs: Iterable[Any], noisedict: Mapping[str, Any] | None = None
     if noisedict is None:
         noisedict = {k: v for psr in psrs for k, v in (getattr(psr, "noisedict", {}) or {}).items()}
     known = {key for psr in psrs for key in noise_values.known_keys(psr)}
+    known |= {
+        key for psr in psrs for name in state.names(psr) for key in state.owned_keys(psr, name)
+    }
     by_name = {psr.name: psr for psr in psrs}
     return {
         str(key): _reason(str(key), by_name)
@@ -34,7 +40,9 @@ def unused_noise(psrs: Iterable[Any], noisedict: Mapping[str, Any] | None = None
     }
 
 
-def report_unused(psrs: Sequence[Any], given: Mapping[str, Any], *, shared: bool = False) -> None:
+def report_unused(
+    psrs: Sequence[Observed], given: Mapping[str, Any], *, shared: bool = False
+) -> None:
     """Warn of `unused_noise`. A `shared` dictionary also serves pulsars that are not at hand."""
     reasons, prefixes = unused_noise(psrs, given), tuple(f"{psr.name}_" for psr in psrs)
     absent = Counter(key.partition("_")[0] for key, why in reasons.items() if why == _ABSENT)

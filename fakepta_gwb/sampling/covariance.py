@@ -4,13 +4,14 @@ A real quantity x that is linear in a pulsar's complex normals z is Re(conj(R_x)
 R_x gives <x_a y_b> = Re(H_ab conj(R_x) . R_y).
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from .. import limits
 from .._checks import Complexes, Floats
+from .engine import Engine
 from .gaussian import Term
 
 
@@ -47,9 +48,39 @@ def unit_series(term: Term, times: Floats, scale: Floats | None) -> Complexes:
     return (real + 1j * imaginary) * (1.0 if scale is None else scale)
 
 
-def time_covariance(first: Complexes, second: Complexes, spatial: complex) -> Floats:
-    first = first * np.conj(spatial)
-    return first.real.T @ second.real + first.imag.T @ second.imag
+def pair_covariance(engine: Engine, a: int, b: int) -> Floats:
+    """<r_a(t) r_b(t')> in s^2, at the TOAs of two of the engine's pulsars."""
+    times = engine.observations.times
+    shape = (len(times[a]), len(times[b]))
+    limits.check_memory(f"A {shape} covariance", 16 * shape[0] * shape[1], "Use fewer TOAs.")
+    total = np.zeros(shape)
+    for term in engine.process.terms:
+        first, second = (unit_series(term, times[i], engine.scales[i]) for i in (a, b))
+        first = first * np.conj(term.matrix[a, b])
+        total += first.real.T @ second.real + first.imag.T @ second.imag
+    return total
+
+
+def measured_covariance(
+    engine: Engine, terms: Iterable[Term], operators: Sequence[Floats], T: float
+) -> BinCovariance:
+    """That of what each pulsar's (TOAs, 2 bins) operator makes of `terms`: alphas, then betas."""
+    bins = operators[0].shape[1] // 2
+
+    def responses(term: Term) -> tuple[Complexes, Complexes]:
+        parts = zip(engine.observations.times, engine.scales, operators, strict=True)
+        both = np.array([unit_series(term, t, scale) @ operator for t, scale, operator in parts])
+        return both[..., :bins], both[..., bins:]
+
+    return bin_covariance(terms, bins, T, responses)
+
+
+def uncorrelated_covariance(responses: Sequence[Floats], T: float) -> BinCovariance:
+    """That of noise which no pulsars share, from each one's (normals, 2 bins) responses."""
+    halves = [np.split(response, 2, axis=1) for response in responses]
+    sums = np.array([np.sum([a * a, b * b, a * b], axis=1) for a, b in halves])
+    matrices = sums.transpose(1, 2, 0)[..., None] * np.eye(len(responses))
+    return BinCovariance(np.arange(1, sums.shape[-1] + 1) / T, *matrices)
 
 
 def bin_covariance(

@@ -8,14 +8,14 @@ import numpy as np
 from .. import limits
 from .._checks import Complexes, Floats
 from ..errors import InputError, warn
-from ..model.background import Background
 from ..model.correlations import Hermitian
+from ..model.field import RandomField
+from ..model.psd import PSD, rescaling
 from ..model.quadrature import Density, band_rule
-from ..model.skies import Coupling
-from ..model.spectra import rescaling
 from .methods import METHODS, Method
 from .observations import Observations
 
+STEEPEST_VARIED_INDEX = 14  # the shared nodes still integrate this to 1e-12
 _PERIODIC_BINS = 30
 
 
@@ -26,8 +26,28 @@ class Changes:
     log10_A: Floats
     gamma: Floats
 
+    @classmethod
+    def of(cls, psd: PSD, n: int, log10_A: Floats | None, gamma: Floats | None) -> "Changes | None":
+        """For `n` values of those parameters, which must be among `psd.variable()`."""
+        if log10_A is None and gamma is None:
+            return None
+        given = {"log10_A": log10_A, "gamma": gamma}
+        return cls(*(np.zeros(n) if v is None else v - psd.params[k] for k, v in given.items()))
+
     def __getitem__(self, part: slice) -> "Changes":
         return Changes(self.log10_A[part], self.gamma[part])
+
+
+@dataclass(frozen=True, eq=False)
+class Sinusoids:
+    """Amplitudes c + i s, shaped (realisations, pulsars, frequencies), at `f` in Hz.
+
+    `variances`, in s^2, are given if the frequencies are those of one realisation alone.
+    """
+
+    f: Floats
+    amplitudes: Complexes
+    variances: Floats | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,25 +72,27 @@ class GaussianProcess:
     index: two terms that share the spectrum between them.
     """
 
+    fixed_frequencies = True
+
     def __init__(
         self,
-        background: Background,
+        field: RandomField,
         observations: Observations,
         method: str,
         components: int | None,
         pinned: bool,
     ) -> None:
-        self._spectrum, self._T = background._spectrum, observations.T
-        self.coupling = Coupling(background._sky, observations.positions)
+        self._psd, self._T = field.psd_model, observations.T
+        self.coupling = observations.coupling(field.sky)
         self.pulsars = len(observations.names)
         if method == "periodic":
-            grid, widths = _periodic_grid(background, self._T, components)
+            grid, widths = _periodic_grid(field, self._T, components)
             self.bins, self.band = len(grid), (float(grid[0]), float(grid[-1]))
             probes = grid
         else:
-            self.band = background.band(self._T, components)
-            self.bins = background._bins(self._T, components)
-            self._spectrum.report_spikes(self._T)
+            self.band = field.band(self._T, components)
+            self.bins = field.bin_count(self._T, components)
+            self._psd.report_spikes(self._T)
             probes = np.geomspace(*self.band, 4096) if self.coupling.follows_index else np.empty(0)
         limits.check("f_max times T", self.band[1] * observations.reach, limits.MAX_CYCLES)
 
@@ -79,7 +101,7 @@ class GaussianProcess:
             if method == "periodic":
                 nodes, power = grid, widths * density(grid)
             else:
-                breaks = self._spectrum.breaks(self._T)
+                breaks = self._psd.breaks(self._T)
                 nodes, power = band_rule(density, *self.band, observations.reach, breaks)
             draw = METHODS[method](nodes, self._T, self.bins, pinned)
             matrix, factor = self.coupling.matrix(gamma), self.coupling.factor(gamma)
@@ -87,8 +109,8 @@ class GaussianProcess:
         self.frequencies = np.concatenate([term.method.frequencies for term in self.terms])
         self.polarized = any(np.any(term.matrix.imag) for term in self.terms)
 
-    def draw(self, generators: list[np.random.Generator], changes: Changes | None) -> Complexes:
-        """Amplitudes shaped (realisations, pulsars, frequencies)."""
+    def draw(self, generators: list[np.random.Generator], changes: Changes | None) -> Sinusoids:
+        """One realisation from each generator."""
         parts = []
         for term in self.terms:
             normals = np.empty((len(generators), self.pulsars, 2 * term.method.latent_size))
@@ -107,12 +129,13 @@ class GaussianProcess:
             else:
                 latent = (factor @ normals).view(complex)
             parts.append(term.method.amplitudes(latent, power))
-        return parts[0] if len(parts) == 1 else np.concatenate(parts, axis=-1)
+        amplitudes = parts[0] if len(parts) == 1 else np.concatenate(parts, axis=-1)
+        return Sinusoids(self.frequencies, amplitudes)
 
-    def coefficients(self, amplitudes: Complexes) -> Complexes:
+    def coefficients(self, drawn: Sinusoids) -> Complexes:
         """beta + i alpha of what `draw` returned."""
         ends = np.cumsum([len(term.method.frequencies) for term in self.terms])
-        pairs = zip(self.terms, np.split(amplitudes, ends[:-1], axis=-1), strict=True)
+        pairs = zip(self.terms, np.split(drawn.amplitudes, ends[:-1], axis=-1), strict=True)
         return np.sum([term.method.coefficients(part) for term, part in pairs], axis=0)
 
     def variances(self, changes: Changes | None = None) -> Floats:
@@ -132,7 +155,7 @@ class GaussianProcess:
         return self.coupling.matrix(gamma + (changes.gamma[0] if changes else 0)).real
 
     def _shares(self, probes: Floats) -> Iterator[tuple[float, Density]]:
-        spectrum, T = self._spectrum, self._T
+        spectrum, T = self._psd, self._T
         indices = np.empty(0)
         if self.coupling.follows_index:
             grid = spectrum.grid(T)
@@ -153,18 +176,16 @@ class GaussianProcess:
         yield high, lambda f: spectrum.density(f, T) * upper_share(f)
 
 
-def _periodic_grid(
-    background: Background, T: float, components: int | None
-) -> tuple[Floats, Floats]:
+def _periodic_grid(field: RandomField, T: float, components: int | None) -> tuple[Floats, Floats]:
     """fakepta's frequencies and bin widths. Bins outside a band that was set get no width."""
-    spectrum = background._spectrum
-    bins, grid = background._components(components), spectrum.grid(T)
+    spectrum = field.psd_model
+    bins, grid = field.asked_bins(components), spectrum.grid(T)
     if grid is None:
         grid = np.arange(1, (bins or _PERIODIC_BINS) + 1) / T
     elif bins not in (None, len(grid)):
         warn(f"components={bins} is passed over: all {len(grid)} listed frequencies are used.")
     limits.check("The number of frequencies", len(grid), limits.MAX_CYCLES)
-    f_min, f_max = background.f_min or 0.0, background.f_max or np.inf
+    f_min, f_max = field.f_min or 0.0, field.f_max or np.inf
     inside = (grid >= f_min * (1 - 1e-9)) & (grid <= f_max * (1 + 1e-9))
     if not inside.any():
         raise InputError(

@@ -46,7 +46,7 @@ class Method(ABC):
         return matrix.reshape(2 * len(self.nodes), 2 * self.bins)
 
 
-class Sinusoids(Method):
+class Independent(Method):
     """An independent sinusoid at each node: `exact` on quadrature nodes, `periodic` on bins."""
 
     def __init__(self, nodes: Floats, T: float, bins: int, pinned: bool) -> None:
@@ -125,10 +125,10 @@ class Diagonal(_Harmonics):
 
 
 METHODS: dict[str, type[Method]] = {
-    "exact": Sinusoids,
+    "exact": Independent,
     "diagonal": Diagonal,
     "full": Full,
-    "periodic": Sinusoids,
+    "periodic": Independent,
 }
 
 

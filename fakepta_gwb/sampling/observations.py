@@ -3,7 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -11,8 +11,12 @@ from .. import _checks, limits
 from .._checks import Floats
 from ..constants import day
 from ..errors import InputError
-from ..model.background import check_window
 from ..model.correlations import positions_of
+from ..model.field import check_window
+from ..model.skies import Coupling, Sky
+from ..protocols import Located
+
+AnyPulsar = TypeVar("AnyPulsar", bound=Located)
 
 _MOST_DAYS = 1e5  # 274 years as days, or 28 hours as seconds
 
@@ -20,7 +24,7 @@ _MOST_DAYS = 1e5  # 274 years as days, or 28 hours as seconds
 class Observations:
     """An array's TOAs, counted in seconds from the earliest one, `t0`."""
 
-    def __init__(self, psrs: Iterable[Any], Tspan: float | None = None) -> None:
+    def __init__(self, psrs: Iterable[Located], Tspan: float | None = None) -> None:
         psrs = pulsar_list(psrs)
         self.names = [psr.name for psr in psrs]
         self.positions = positions_of(psrs)
@@ -33,9 +37,24 @@ class Observations:
         self.T = check_window(self.span if Tspan is None else Tspan, "Tspan")
         self.times = [toas - self.t0 for toas, *_ in checked]
         self.reach = max(self.T, self.span)
+        self._distances = [getattr(psr, "pdist", 1.0) for psr in psrs]
+        self._seen: tuple[Sky, Coupling] | None = None
+
+    def distances(self) -> Floats:
+        """Each pulsar's distance in kpc."""
+        pairs = zip(self.names, self._distances, strict=True)
+        return np.array(
+            [_checks.positive(f"The distance pdist of {n}", np.ravel(d)[0]) for n, d in pairs]
+        )
+
+    def coupling(self, sky: Sky) -> Coupling:
+        """The sky as these pulsars see it. The last one is kept, since a map's is slow to sum."""
+        if (seen := self._seen) is None or seen[0] is not sky:
+            self._seen = seen = (sky, Coupling(sky, self.positions))
+        return seen[1]
 
 
-def pulsar_list(psrs: Any) -> list[Any]:
+def pulsar_list(psrs: Iterable[AnyPulsar]) -> list[AnyPulsar]:
     """`psrs` as a list of at least one pulsar, no two with one name."""
     if isinstance(psrs, str) or not isinstance(psrs, Iterable):
         raise InputError(f"psrs must be a list of pulsars, not {psrs!r}. For one, pass [psr].")
@@ -74,7 +93,7 @@ def check_toas(toas: Any, what: str) -> tuple[Floats, float, float]:
     return array, first, last
 
 
-def chromatic_scale(psr: Any, idx: float, freqf: float) -> Floats | None:
+def chromatic_scale(psr: Located, idx: float, freqf: float) -> Floats | None:
     """(freqf / nu)^idx at each TOA, or None where the signal is achromatic."""
     if idx == 0:
         return None

@@ -20,7 +20,7 @@ _PER_BIN = ("alphas", "alphas_adapt")
 
 
 @dataclass(frozen=True, eq=False)
-class Spectrum:
+class PSD:
     """S(f). `name` is one of `NAMED`, "custom" for a table, or "function"."""
 
     name: str
@@ -92,6 +92,11 @@ class Spectrum:
         """The parameters that only scale or tilt the spectrum, with their values."""
         return {name: self.params[name] for name in variable_names(self.name)}
 
+    def describe(self) -> dict[str, Any]:
+        """The arguments of `make_psd`, with the name "function" in the place of any code."""
+        arguments = {"spectrum": self.name, "params": dict(self.params)}
+        return arguments | {"f_psd": self.f_psd, "custom_psd": self.table}
+
     def _smooth_part(self, f: Floats, T: float) -> Floats:
         if self.function is None:
             return _interpolate(f, np.asarray(self.grid(T)), np.asarray(self.table))
@@ -138,7 +143,7 @@ def rescaling(f: Floats, log10_A_change: Any, gamma_change: Any) -> Floats:
     return 100.0**log10_A_change * (f / fyr) ** -gamma_change
 
 
-def make_spectrum(given: Any, f_psd: Any, custom_psd: Any, params: dict[str, Any]) -> Spectrum:
+def make_psd(given: Any, f_psd: Any, custom_psd: Any, params: dict[str, Any]) -> PSD:
     """Check the user's description of a spectrum."""
     f_psd = None if f_psd is None else _frequencies(f_psd)
     if not callable(given):
@@ -149,12 +154,12 @@ def make_spectrum(given: Any, f_psd: Any, custom_psd: Any, params: dict[str, Any
                 f"custom_psd is the whole spectrum; it cannot go with spectrum={given!r} and "
                 f"parameters {sorted(params)}. Use spectrum='custom' and no parameters."
             )
-        return Spectrum("custom", None, {}, f_psd, _table(custom_psd, f_psd))
+        return PSD("custom", None, {}, f_psd, _table(custom_psd, f_psd))
     if callable(given) and given not in NAMED.values():
         _check_call(given, params)
-        return Spectrum("function", given, dict(params), f_psd, None)
+        return PSD("function", given, dict(params), f_psd, None)
     name = given.__name__ if callable(given) else given
-    result = Spectrum(name, NAMED[name], _named_parameters(name, params), f_psd, None)
+    result = PSD(name, NAMED[name], _named_parameters(name, params), f_psd, None)
     if f_psd is not None and result.fixed_bins not in (None, len(f_psd)):
         raise InputError(f"There are {result.fixed_bins} alphas for {len(f_psd)} values of f_psd.")
     return result

@@ -1,10 +1,11 @@
-"""`Background`: a spectrum, a band and a sky, with no pulsars yet."""
+"""`RandomField`: a spectrum, a band and a sky, with no pulsars yet."""
 
+import copy
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from types import MappingProxyType
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,11 +13,13 @@ from numpy.typing import ArrayLike
 from .. import _checks, limits, transfer
 from .._checks import Floats
 from ..errors import InputError
+from . import parameters
+from .psd import PSD, make_psd
 from .quadrature import band_rule
-from .skies import Sky, as_sky
-from .spectra import Spectrum, make_spectrum
+from .skies import MatrixCorrelation, Sky, as_sky
 
-_DEFAULT_F_MIN = 1e-9
+_SKY = "sky_"
+DEFAULT_F_MIN = 1e-9
 _DEFAULT_F_MAX = 1e-7
 _SHORTEST_WINDOW = 1e5  # seconds; anything shorter is a span in days or years
 
@@ -41,28 +44,15 @@ class FourierCovariance:
 
 
 @dataclass(frozen=True, eq=False, init=False)
-class Background:
-    """<r_a(t) r_b(t')> = integral of S(f) [Gamma^I cos + Gamma^V sin](2 pi f (t' - t)) df.
-
-    An immutable description of that Gaussian process.
-
-    Args:
-        spectrum: A name from `fakepta_gwb.spectrum`, "custom" for a table, or a function that
-            takes frequencies in Hz and `params` and returns the one-sided PSD in s^2/Hz.
-        orf: "hd", "monopole", "dipole", "curn", a matrix, a function of two positions, or a sky.
-        f_min: Lower edge in Hz. By default min(1 nHz, 1/(2T)), or the first of `f_psd`.
-        f_max: Upper edge in Hz. By default 100 nHz, or the last of `f_psd`.
-        f_psd: Rising frequencies in Hz: those of the table, and the ones `periodic` draws.
-        custom_psd: The table, in s^2/Hz, at `f_psd` or else at k/T.
-        params: The spectrum's parameters, such as `log10_A` and `gamma`.
-    """
+class RandomField:
+    """A stationary random process on the sky. The arguments are those of `Background`."""
 
     spectrum: str | Callable[..., Any]
     orf: Any
     f_min: float | None
     f_max: float | None
-    _spectrum: Spectrum = field(repr=False)
-    _sky: Sky = field(repr=False)
+    psd_model: PSD = field(repr=False)
+    sky: Sky = field(repr=False)
 
     def __init__(
         self,
@@ -79,27 +69,46 @@ class Background:
         f_max = None if f_max is None else _checks.positive("f_max", f_max)
         if f_min is not None and f_max is not None:
             _check_band(f_min, f_max)
-        model, sky = make_spectrum(spectrum, f_psd, custom_psd, params), as_sky(orf)
+        model, sky = make_psd(spectrum, f_psd, custom_psd, params), as_sky(orf)
         self.__dict__.update(
             spectrum=spectrum if model.name == "function" else model.name,
-            orf=getattr(sky, "matrix", orf),
+            orf=sky.values if isinstance(sky, MatrixCorrelation) else orf,
             f_min=f_min,
             f_max=f_max,
-            _spectrum=model,
-            _sky=sky,
+            psd_model=model,
+            sky=sky,
         )
 
     @property
     def params(self) -> Mapping[str, Any]:
         """The spectrum's parameters, defaults included."""
-        return MappingProxyType(dict(self._spectrum.params))
+        return MappingProxyType(dict(self.psd_model.params))
+
+    def free_parameters(self) -> dict[str, float]:
+        """Every number of the spectrum, and with "sky_" before it, of the sky."""
+        of_sky = {_SKY + name: value for name, value in self.sky.params.items()}
+        return parameters.flattened(self.psd_model.params) | of_sky
+
+    def with_params(self, **values: float) -> Self:
+        """The same with other values of some `free_parameters`."""
+        for key in values:
+            _checks.choice("parameter", key, self.free_parameters())
+        model, other = self.psd_model, copy.copy(self)
+        of_sky = {k: v for k, v in values.items() if k.startswith(_SKY) and k not in model.params}
+        if changes := parameters.updated(model.params, dict(values.items() - of_sky.items())):
+            model = make_psd(self.spectrum, model.f_psd, model.table, {**model.params, **changes})
+            vars(other).update(psd_model=model)
+        if of_sky:
+            sky = self.sky.with_params(**{k.removeprefix(_SKY): v for k, v in of_sky.items()})
+            vars(other).update(sky=sky, orf=sky)
+        return other
 
     def band(self, T: float, components: int | None = None) -> tuple[float, float]:
         """(f_min, f_max) in Hz, with the defaults filled in for a window of `T` seconds."""
-        T, components = check_window(T), self._components(components)
-        grid = self._spectrum.grid(T)
+        T, components = check_window(T), self.asked_bins(components)
+        grid = self.psd_model.grid(T)
         if grid is None:
-            low = min(_DEFAULT_F_MIN, 1 / (2 * T))
+            low = min(DEFAULT_F_MIN, 1 / (2 * T))
             high = _DEFAULT_F_MAX if components is None else (components + 0.5) / T
         elif len(grid) > 1:
             low, high = float(grid[0]), float(grid[-1])
@@ -107,7 +116,7 @@ class Background:
             raise InputError("One frequency makes no band: give two, or use method='periodic'.")
         f_min, f_max = self.f_min or low, self.f_max or high
         _check_band(f_min, f_max)
-        tabulated = self._spectrum.table is not None
+        tabulated = self.psd_model.table is not None
         if tabulated and (f_min < low * (1 - 1e-9) or f_max > high * (1 + 1e-9)):
             raise InputError(
                 f"The band from f_min = {f_min:g} to f_max = {f_max:g} Hz reaches beyond the "
@@ -122,7 +131,7 @@ class Background:
         f = _checks.finite("f", f)
         inside = (f >= f_min) & (f <= f_max)
         density = np.zeros_like(f)
-        density[inside] = self._spectrum.density(f[inside], T)
+        density[inside] = self.psd_model.density(f[inside], T)
         return density
 
     def fourier_covariance(self, T: float, components: int | None = None) -> FourierCovariance:
@@ -130,8 +139,8 @@ class Background:
 
         The spatial factor is left out; `Sampler.bin_covariance` includes it.
         """
-        band, bins = self.band(T, components), self._bins(T, components)
-        spectrum = self._spectrum
+        band, bins = self.band(T, components), self.bin_count(T, components)
+        spectrum = self.psd_model
         f, power = band_rule(lambda f: spectrum.density(f, T), *band, T, spectrum.breaks(T))
         k = np.arange(1, bins + 1)
         response = transfer.sinusoid_coefficients(f * T, bins) * np.sqrt(power)[:, None, None, None]
@@ -149,11 +158,11 @@ class Background:
             beta_dc=power @ transfer.beta_dc(f[:, None], k, T),
         )
 
-    def _components(self, components: int | None) -> int | None:
+    def asked_bins(self, components: int | None) -> int | None:
         """The bin count that was asked for, directly or by giving the spectrum bin by bin."""
-        listed = self._spectrum.fixed_bins if self._spectrum.f_psd is None else None
+        listed = self.psd_model.fixed_bins if self.psd_model.f_psd is None else None
         if (
-            self._spectrum.table is None
+            self.psd_model.table is None
             and None not in (components, listed)
             and components != listed
         ):
@@ -164,9 +173,10 @@ class Background:
         limits.check("components", _checks.count("components", components), limits.MAX_CYCLES)
         return int(components)
 
-    def _bins(self, T: float, components: int | None) -> int:
+    def bin_count(self, T: float, components: int | None) -> int:
+        """The number of Fourier bins in the band, on a window of `T` seconds."""
         f_max = self.band(T, components)[1]
-        return self._components(components) or max(1, math.floor(f_max * T + 1e-9))
+        return self.asked_bins(components) or max(1, math.floor(f_max * T + 1e-9))
 
 
 def check_window(T: Any, what: str = "T") -> float:

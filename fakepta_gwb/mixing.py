@@ -1,0 +1,259 @@
+"""A list of signals added up for an array, and the timing fit after them."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from . import _checks
+from ._checks import Floats
+from .errors import InputError, listing
+from .pulsars import dictionary, ledger, noise_values, state, white
+from .pulsars.copying import copy_pulsar
+from .pulsars.pulsar import Pulsar
+from .pulsars.timing import TimingFit
+from .sampling.engine import even_slices
+from .sampling.methods import METHODS
+from .sampling.seeds import Seed
+from .sampling.threads import runner
+from .signals.base import Signal, pulsar_names
+from .signals.plan import Drawing, Entry, Plan, Values
+from .signals.processes import NOISE_METHODS
+from .signals.records import TIMING_FIT, WHITE_NOISE
+from .signals.toas import Toas
+
+WHITE_CHOICES = ("noisedict", "paper", "none")
+RED_CHOICES = (*NOISE_METHODS, "none")
+
+_BLOCK_NUMBERS = 2**20  # of one pulsar's rows at a time: few calls, on arrays that stay in cache
+_FEWEST_ROWS = 16
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """How a mock is made, apart from its pulsars and its signals. See `mock_array`."""
+
+    method: str = "exact"
+    components: int | None = None
+    Tspan: float | None = None
+    pinned: bool = False
+    white: str = "noisedict"
+    red: str = "periodic"
+    post_fit: bool = False
+
+    def __post_init__(self) -> None:
+        _checks.choice("method", self.method, METHODS)
+        _checks.choice("white noise choice", self.white, WHITE_CHOICES)
+        _checks.choice("red noise choice", self.red, RED_CHOICES)
+
+    @property
+    def drawing(self) -> Drawing:
+        noise_method = "periodic" if self.red == "none" else self.red
+        return Drawing(self.method, self.components, self.Tspan, self.pinned, noise_method)
+
+    @property
+    def uses_dictionary(self) -> bool:
+        return (self.white, self.red) != ("none", "none")
+
+
+@dataclass(frozen=True, eq=False)
+class Part:
+    """A plan in its array. `keys` says where its parameters stand, if it is the dictionary's."""
+
+    plan: Plan
+    pulsars: list[int]
+    keys: Mapping[str, str] | None = None
+
+    @cached_property
+    def names(self) -> dict[str, str]:
+        return self.plan.names
+
+    def own(self, values: Values) -> dict[str, Floats]:
+        """Its share of values that are given under enterprise's names."""
+        return {key: values[name] for key, name in self.names.items() if name in values}
+
+
+def signal_list(signals: Signal | Iterable[Signal] | None) -> list[Signal]:
+    many = isinstance(signals, Iterable) and not isinstance(signals, str | Mapping)
+    items = [] if signals is None else list(signals) if many else [signals]  # type: ignore[arg-type]
+    for item in items:
+        if not isinstance(item, Signal):
+            raise InputError(
+                f"Give a Background, another signal or a list of them, not {_checks.shown(item)}."
+            )
+    return items  # type: ignore[return-value]
+
+
+class Mixer:
+    """What realisations share, prepared once. `mock` and `fill` give the same data.
+
+    A signal in the list takes the place of the dictionary's term of that name. The timing fit is
+    weighted by the EFAC and EQUAD that it was prepared with, whatever values a realisation has.
+    """
+
+    def __init__(self, blanks: list[Pulsar], signals: Sequence[Signal], recipe: Recipe) -> None:
+        self.blanks, self.recipe, self.views = blanks, recipe, [Toas(psr) for psr in blanks]
+        self.parts, self.doubts = list[Part](), list[str]()
+        self._places = {psr.name: index for index, psr in enumerate(blanks)}
+        self._displaced: list[list[str]] = [[] for _ in blanks]
+        taken = [set[Any]() for _ in blanks]
+        for signal in signals:
+            for index in (places := self._places_of(signal)):
+                if signal.name in taken[index]:
+                    raise InputError(
+                        f"Two signals in {blanks[index].name} have the name {signal.name!r}. "
+                        "Give each its own."
+                    )
+                taken[index].add(signal.name)
+            self._add(signal, places, None)
+        for index, psr in enumerate(blanks):
+            self._add_dictionary(index, psr, taken[index])
+        self.doubts += [doubt for part in self.parts for doubt in part.plan.doubts]
+        self.parameters: dict[str, float] = {}
+        for part in self.parts:
+            for key, name in part.names.items():
+                if self.parameters.setdefault(name, part.plan.params[key]) != part.plan.params[key]:
+                    raise InputError(f"Two signals give {name} different values. Rename one.")
+        self._fits: dict[int, TimingFit] = {}
+        self.fits(range(len(blanks)) if recipe.post_fit else ())
+
+    @property
+    def has_window_coefficients(self) -> bool:
+        """Whether Fourier coefficients can be drawn with no time series."""
+        return (
+            bool(self.parts) and all(p.plan.bins for p in self.parts) and not self.recipe.post_fit
+        )
+
+    def parts_of(self, pulsar: int) -> list[Part]:
+        return [part for part in self.parts if pulsar in part.pulsars]
+
+    def white_variance(self, pulsar: int) -> Floats:
+        for part in self.parts_of(pulsar):
+            if part.plan.signal.name == WHITE_NOISE and (noise := part.plan.noise(0, {})):
+                return noise.diagonal
+        return state.white(self.blanks[pulsar]).noise(self.views[pulsar]).diagonal
+
+    def fits(self, pulsars: Iterable[int]) -> list[TimingFit]:
+        def prepare(index: int) -> None:
+            self._fits[index] = TimingFit(self.blanks[index], self.white_variance(index))
+
+        pulsars = list(pulsars)
+        missing = [index for index in pulsars if index not in self._fits]
+        with runner(sum(np.size(self.blanks[index].Mmat) for index in missing)) as run:
+            run(prepare, missing)
+        return [self._fits[index] for index in pulsars]
+
+    def canonical(self, name: Any) -> str:
+        """The parameter's name, for which the key that it has in the dictionary may also stand."""
+        if name in self.parameters:
+            return str(name)
+        for part in self.parts:
+            for key, spelled in (part.keys or {}).items():
+                if spelled == name and key in part.names:
+                    return part.names[key]
+        raise InputError(
+            f"No parameter is named {_checks.shown(name)}."
+            f"{_checks.suggestion(name, self.parameters)} "
+            f"There are: {listing(self.parameters, 8) or 'none'}."
+        )
+
+    def check(self, values: Values) -> None:
+        for part in self.parts:
+            if own := part.own(values):
+                part.plan.check(own)
+
+    def mock(self, seed: Seed, values: Values) -> list[Pulsar]:
+        """One realisation as pulsars, each signal on record."""
+        entries: list[list[Entry]] = [[] for _ in self.blanks]
+        changed: list[dict[str, float]] = [{} for _ in self.blanks]
+        for part in self.parts:
+            own = part.own(values)
+            ((_, plan, quick),) = part.plan.pieces(1, own)
+            for entry in plan.entries(seed, quick):
+                if part.keys is not None:  # the dictionary already holds its values
+                    entry = replace(entry, values={})
+                entries[self._places[entry.pulsar]].append(entry)
+            if part.keys is not None and plan.signal.name != WHITE_NOISE:
+                spelled = {part.keys.get(key, part.names[key]): own[key][0] for key in own}
+                changed[part.pulsars[0]] |= {k: noise_values.Literal(v) for k, v in spelled.items()}
+        psrs = list(self.blanks)
+
+        def copy(index: int) -> None:
+            psrs[index] = copy_pulsar(self.blanks[index])
+
+        with runner(sum(np.size(psr.Mmat) for psr in psrs)) as run:
+            run(copy, range(len(psrs)))
+        for index, psr in enumerate(psrs):
+            for key in self._displaced[index]:
+                psr.noisedict.pop(key, None)
+            psr.noisedict.update(changed[index])
+            for entry in entries[index]:
+                ledger.replace([psr], [entry])
+                white.publish(psr, entry)
+            if self.recipe.post_fit:
+                self._fits[index].apply(psr)
+        return psrs
+
+    def fill(self, out: Sequence[Floats], seed: Seed, values: Values) -> None:
+        """Write realisations into one (n, TOAs) array a pulsar."""
+        begun = [False] * len(out)
+
+        def draw(part: Part, rows: slice, add: bool) -> None:
+            own = {key: given[rows] for key, given in part.own(values).items()}
+            for piece, plan, quick in part.plan.pieces(rows.stop - rows.start, own):
+                targets = [out[index][rows][piece] for index in part.pulsars]
+                plan.draw(targets, seed.skipping(rows.start + piece.start), quick, add)
+
+        local = [list[Part]() for _ in out]
+        for part in self.parts:
+            if len(part.pulsars) == 1 and part.plan.threadsafe:
+                local[part.pulsars[0]].append(part)
+                continue
+            add = any(begun[index] for index in part.pulsars)
+            for index in part.pulsars:
+                if add and not begun[index]:
+                    out[index][...] = 0
+                begun[index] = True
+            draw(part, slice(0, len(out[0])), add)
+
+        def finish(index: int) -> None:
+            n, size = out[index].shape
+            for rows in even_slices(0, n, max(_FEWEST_ROWS, _BLOCK_NUMBERS // size)):
+                if not (begun[index] or local[index]):
+                    out[index][rows] = 0
+                for number, part in enumerate(local[index]):
+                    draw(part, rows, begun[index] or number > 0)
+                if self.recipe.post_fit:
+                    out[index][rows] -= self._fits[index].best_fit(out[index][rows])
+
+        if len(out[0]) and (any(local) or self.recipe.post_fit or not all(begun)):
+            with runner(sum(rows.size for rows in out)) as run:
+                run(finish, sorted(range(len(out)), key=lambda index: -out[index].size))
+
+    def _places_of(self, signal: Signal) -> list[int]:
+        names = pulsar_names(signal.pulsars)
+        if signal.name == TIMING_FIT or (signal.name == WHITE_NOISE and not signal.is_noise):
+            raise InputError(f"A signal cannot have the name {signal.name!r}; choose another.")
+        wanted = self._places if names is None else names
+        return sorted({self._places[_checks.choice("pulsar", n, self._places)] for n in wanted})
+
+    def _add(self, signal: Signal, places: list[int], keys: Mapping[str, str] | None) -> None:
+        for plan in signal.prepare([self.views[index] for index in places], self.recipe.drawing):
+            self.parts.append(Part(plan, [self._places[psr.name] for psr in plan.psrs], keys))
+
+    def _add_dictionary(self, index: int, psr: Pulsar, taken: set[Any]) -> None:
+        others = dictionary.other_terms(self.views[index], psr.noisedict)
+        for term in others.terms:
+            if term.signal.name in taken:
+                self._displaced[index] += term.keys.values()
+            elif self.recipe.red != "none":
+                self._add(term.signal, [index], term.keys)
+        self.doubts += others.doubts if self.recipe.red != "none" else []
+        if WHITE_NOISE in taken:
+            self._displaced[index] += noise_values.white_keys_in(psr, psr.noisedict)
+        elif self.recipe.white != "none":
+            reading = dictionary.white_term(self.views[index], psr.noisedict)
+            self._add(reading.terms[0].signal, [index], {})
+            self.doubts += reading.doubts

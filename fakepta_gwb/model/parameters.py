@@ -1,0 +1,64 @@
+"""The numbers in a description, as a flat set of named parameters, and back."""
+
+import copy
+import dataclasses
+import numbers
+from collections.abc import Mapping
+from typing import Any, TypeVar
+
+import numpy as np
+
+_LONGEST_VECTOR = 1000  # a longer array is data, as a map is
+
+Described = TypeVar("Described")
+
+
+def flattened(values: Mapping[str, Any]) -> dict[str, float]:
+    """The numbers among `values`. As in enterprise, a vector x gives x_0, x_1 and so on."""
+    flat = {}
+    for name, value in values.items():
+        if isinstance(value, numbers.Real) and not isinstance(value, bool):
+            flat[name] = float(value)
+        elif isinstance(value, np.ndarray | list | tuple) and _is_vector(value):
+            items = np.asarray(value, float)
+            names = [f"{name}_{i}" for i in range(items.size)] if items.ndim else [name]
+            flat |= dict(zip(names, items.ravel().tolist(), strict=True))
+    return flat
+
+
+def updated(values: Mapping[str, Any], flat: Mapping[str, float]) -> dict[str, Any]:
+    """The entries of `values` that `flat` changes, as they then are."""
+    changed: dict[str, Any] = {}
+    for key, value in flat.items():
+        if key in values:
+            changed[key] = value
+            continue
+        name, _, index = key.rpartition("_")
+        if name not in changed:
+            changed[name] = np.array(values[name], float)
+        changed[name][int(index)] = value
+    return changed
+
+
+def attributes(described: object) -> dict[str, Any]:
+    """A dataclass's fields, or the public attributes of any other object."""
+    if dataclasses.is_dataclass(described):
+        return {f.name: getattr(described, f.name) for f in dataclasses.fields(described) if f.init}
+    return {name: value for name, value in vars(described).items() if not name.startswith("_")}
+
+
+def replaced(described: Described, changes: Mapping[str, Any]) -> Described:
+    """A copy with other `attributes`. A dataclass checks them as it did the first ones."""
+    if dataclasses.is_dataclass(described) and not isinstance(described, type):
+        return dataclasses.replace(described, **changes)
+    duplicate = copy.copy(described)
+    vars(duplicate).update(changes)
+    return duplicate
+
+
+def _is_vector(value: Any) -> bool:
+    try:
+        array = np.asarray(value)
+    except ValueError:
+        return False
+    return array.dtype.kind in "fiu" and array.ndim <= 1 and array.size <= _LONGEST_VECTOR

@@ -1,0 +1,79 @@
+"""One realisation of a sky of point sources, built from strain tensors.
+
+Nothing here comes from `correlations`, so that it and the Gaussian sampler check each other.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._checks import Complexes, Floats
+
+_MEAN_POWER = 4 / 5  # of h+^2 + hx^2 over inclinations, with h+ = (1 + cos^2)/2 and hx = cos
+
+
+@dataclass(frozen=True, eq=False)
+class Waves:
+    """Sinusoids at rising frequencies `f`, each standing for `widths` Hz of the spectrum.
+
+    `amplitudes`, shaped (pulsars, frequencies), are c + i s of c cos + s sin for unit variance.
+    """
+
+    f: Floats
+    widths: Floats
+    amplitudes: Complexes
+
+
+def binary_waves(
+    generator: np.random.Generator,
+    positions: Floats,
+    light_times: Floats,
+    band: tuple[float, float],
+    count: int,
+    polarization: float,
+    dipole: Floats,
+) -> Waves:
+    """Monochromatic circular binaries with log-uniform frequencies."""
+    f_min, f_max = band
+    f = np.sort(f_min * (f_max / f_min) ** generator.random(count))
+    travel = -_source_directions(generator, count, dipole)
+    strain = _strain_tensors(generator, travel, polarization)
+    pairs = np.einsum("ai,aj->aij", positions, positions).reshape(-1, 9)
+    alignment = np.maximum(1 + positions @ travel.T, 1e-15)
+    earth_term = (pairs @ strain.reshape(-1, 9).T) / (2 * alignment)
+    delay = light_times[:, None] * alignment
+    # A residual's mean square is a sixth of h+^2 + hx^2 on the sky's average, with both terms.
+    amplitudes = np.sqrt(6) * earth_term * (1 - np.exp(2j * np.pi * f * delay))
+    return Waves(f, f * np.log(f_max / f_min) / count, amplitudes)
+
+
+def _source_directions(generator: np.random.Generator, count: int, dipole: Floats) -> Floats:
+    directions = _unit(generator.standard_normal((count, 3)))
+    # Sending each to its antipode with the right chance turns 1 into 1 + d.n.
+    stays = generator.uniform(-1, 1, count) < directions @ dipole
+    return np.where(stays[:, None], directions, -directions)
+
+
+def _strain_tensors(
+    generator: np.random.Generator, travel: Floats, polarization: float
+) -> Complexes:
+    """Tensors h, with mean h+^2 + hx^2 = 1, of waves Re[h exp(-2 pi i f t)]."""
+    count = len(travel)
+    m = _unit(np.cross(travel, generator.standard_normal((count, 3))))
+    n = np.cross(travel, m)
+    cos_inclination = generator.uniform(-1, 1, count)
+    face_on = generator.random(count) < abs(polarization)
+    cos_inclination[face_on] = np.sign(polarization)
+    phase = np.exp(2j * np.pi * generator.random(count))
+    size = phase / np.sqrt(np.where(face_on, 2.0, _MEAN_POWER))
+    # h+ = cos, hx = sin turns the pattern from m towards n: right-handedly about `travel`.
+    plus, cross = size * (1 + cos_inclination**2) / 2, 1j * size * cos_inclination
+
+    def outer(weight: Complexes, first: Floats, second: Floats) -> Complexes:
+        return np.einsum("s,si,sj->sij", weight, first, second)
+
+    return outer(plus, m, m) - outer(plus, n, n) + outer(cross, m, n) + outer(cross, n, m)
+
+
+def _unit(vectors: Floats) -> Floats:
+    return vectors / np.linalg.norm(vectors, axis=1, keepdims=True)

@@ -1,0 +1,71 @@
+"""Pulsars emptied for a mock: the same observations, settled noise values, and no signal."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from .._checks import Floats
+from ..constants import REFERENCE_MHZ
+from ..errors import listing, warn
+from ..protocols import PulsarLike
+from ..sampling.observations import pulsar_list
+from ..signals.field_record import FieldRecord
+from ..signals.processes import Process
+from ..signals.records import Record
+from ..signals.toas import Toas
+from . import dictionary, ledger, state
+from .conventions import Conventions, settled
+from .copying import apply_noisedict, copy_pulsar
+from .pulsar import Pulsar
+from .unused import report_unused
+
+
+def blank_array(
+    psrs: Iterable[PulsarLike],
+    noisedict: Mapping[str, Any] | None,
+    conventions: Conventions,
+    *,
+    fresh_noise: bool,
+    share: bool,
+) -> tuple[list[Pulsar], list[Floats | None]]:
+    """The blank pulsars, and the real residuals of those that had some.
+
+    With `share` they use the originals' large arrays, and must be copied before they are kept.
+    """
+    blanks = [copy_pulsar(psr, share=share) for psr in pulsar_list(psrs)]
+    if noisedict is not None:
+        apply_noisedict(blanks, noisedict)
+    with settled(blanks, conventions):
+        reals = [ledger.real_residuals(psr) for psr in blanks]
+    unlike = []
+    for psr in blanks:
+        noises = {name: record for name, record in state.records(psr).items() if record.is_noise}
+        terms = dictionary.other_terms(Toas(psr), psr.noisedict).terms if noises else []
+        signals = {term.signal.name: term.signal for term in terms}
+        for name, record in noises.items():
+            if name in signals or (
+                isinstance(record, FieldRecord) and name in dictionary.NAMED_PROCESSES
+            ):
+                state.set_owned_keys(psr, name, [])  # its values serve the fresh draw
+            if not _describes(signals.get(name), record, Toas(psr)):
+                unlike.append(f"{psr.name}_{name}")
+        psr.make_ideal()
+    if unlike and fresh_noise:
+        warn(
+            f"Fresh noise follows the power laws of the noise dictionary, which do not describe "
+            f"the present {listing(unlike)}. Add that noise to the mock yourself."
+        )
+    if noisedict is None:
+        report_unused(blanks, {k: v for psr in blanks for k, v in psr.noisedict.items()})
+    return blanks, reals
+
+
+def _describes(signal: Any, record: Record, psr: Toas) -> bool:
+    """Whether a term of the dictionary has the spectrum, bins and scaling of a recorded noise."""
+    if not (isinstance(signal, Process) and isinstance(record, FieldRecord)):
+        return signal is not None
+    return (
+        record.spectrum == "powerlaw"
+        and record.idx == signal.idx
+        and (not record.idx or record.freqf in (None, REFERENCE_MHZ))
+        and abs(record.top * psr.Tspan - (signal.bin_count(psr) or 0)) < 0.51
+    )

@@ -1,0 +1,192 @@
+"""`Background`: a random field that all pulsars share."""
+
+import copy
+import inspect
+import zlib
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from .. import _checks
+from .._checks import Floats
+from ..constants import REFERENCE_MHZ
+from ..errors import InputError
+from ..model import correlations
+from ..model.description import describe_sky, is_plain, restore_sky
+from ..model.field import RandomField
+from ..model.sky_map import SkyMap
+from ..sampling.covariance import BinCovariance, bin_covariance, measured_covariance
+from ..sampling.engine import Engine
+from ..sampling.methods import METHODS
+from ..sampling.observations import Observations, chromatic_scale
+from ..sampling.seeds import Seed
+from .base import Signal
+from .field_plan import FieldPlan
+from .field_record import Correlation
+from .plan import Drawing, Entry, Plan, Values
+from .toas import Toas
+
+
+class Background(RandomField, Signal):
+    """<r_a(t) r_b(t')> = integral of S(f) [Gamma^I cos + Gamma^V sin](2 pi f (t' - t)) df.
+
+    An immutable description of that Gaussian process. Its parameters are those of the spectrum, as
+    `gw_log10_A`, and those of the sky, as `gw_sky_polarization`.
+
+    Args:
+        spectrum: A name from `fakepta_gwb.spectrum`, "custom" for a table, or a function that
+            takes frequencies in Hz and `params` and returns the one-sided PSD in s^2/Hz.
+        orf: "hd", "monopole", "dipole", "curn", a matrix, a function of two positions, or a sky.
+        f_min: Lower edge in Hz. By default min(1 nHz, 1/(2T)), or the first of `f_psd`.
+        f_max: Upper edge in Hz. By default 100 nHz, or the last of `f_psd`.
+        f_psd: Rising frequencies in Hz: those of the table, and the ones `periodic` draws.
+        custom_psd: The table, in s^2/Hz, at `f_psd` or else at k/T.
+        name: Backgrounds with different names are independent. It is recorded as `<name>_common`.
+        params: The spectrum's parameters, such as `log10_A` and `gamma`.
+    """
+
+    name: str | None = "gw"
+
+    def __init__(
+        self,
+        spectrum: str | Callable[..., Any] = "powerlaw",
+        orf: Any = "hd",
+        *,
+        f_min: float | None = None,
+        f_max: float | None = None,
+        f_psd: ArrayLike | None = None,
+        custom_psd: ArrayLike | None = None,
+        name: str | None = "gw",
+        **params: Any,
+    ) -> None:
+        if name != "gw" and _takes_a_name(spectrum):  # it is the function's own parameter
+            params["name"], name = name, "gw"
+        table: dict[str, Any] = {"f_psd": f_psd, "custom_psd": custom_psd}
+        super().__init__(spectrum, orf, f_min=f_min, f_max=f_max, **table, **params)
+        vars(self).update(name=_checked_name(name))
+
+    def renamed(self, name: str | None) -> "Background":
+        """The same background under another name, and so with other random numbers."""
+        other = copy.copy(self)
+        vars(other).update(name=_checked_name(name))
+        return other
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        raise AttributeError("A Background cannot be changed; make another, or use with_params.")
+
+    def parameter_name(self, key: str, pulsar: str) -> str:
+        """enterprise's name for one of the parameters, which is the same in every pulsar."""
+        return f"{'common' if self.name is None else self.name}_{key}"
+
+    def describe(self, positions: Floats) -> dict[str, Any]:
+        """The background as plain data. A sky that is code becomes its matrix."""
+        if self.psd_model.name == "function":
+            raise InputError(
+                "A spectrum given as a function cannot be stored. Tabulate it: "
+                "Background('custom', f_psd=f, custom_psd=S(f))."
+            )
+        own = {"f_min": self.f_min, "f_max": self.f_max, "sky": describe_sky(self.sky, positions)}
+        return {"kind": "Background", "name": self.name} | self.psd_model.describe() | own
+
+    @classmethod
+    def restore(cls, arguments: Mapping[str, Any]) -> "Background":
+        """The background that `describe` described."""
+        keywords = dict(arguments)
+        if "sky" in keywords:
+            keywords["orf"] = restore_sky(keywords.pop("sky"))
+        return cls(**keywords.pop("params", {}), **keywords)
+
+    def prepare(
+        self,
+        psrs: Sequence[Any],
+        drawing: Drawing,
+        idx: float = 0.0,
+        freqf: float = REFERENCE_MHZ,
+    ) -> list[Plan]:
+        """One plan for all the pulsars, scaled by (`freqf` / radio frequency)^`idx`.
+
+        A background reads so little of a pulsar that it needs no `Toas`.
+        """
+        idx, freqf = _checks.number("idx", idx), _checks.positive("freqf", freqf)
+        method, seen = (
+            _checks.choice("method", drawing.method, METHODS),
+            Observations(psrs, drawing.Tspan),
+        )
+        scales = [chromatic_scale(psr, idx, freqf) for psr in psrs]
+        engine = Engine(self, seen, method, drawing.components, bool(drawing.pinned), scales)
+        return [BackgroundPlan(self, psrs, drawing, engine, idx, freqf)]
+
+
+class BackgroundPlan(FieldPlan):
+    signal: Background
+
+    def __init__(
+        self,
+        signal: Background,
+        psrs: Sequence[Toas],
+        drawing: Drawing,
+        engine: Engine,
+        idx: float,
+        freqf: float,
+    ) -> None:
+        stream = ("signal", str(signal.name))
+        super().__init__(signal, psrs, drawing, signal.free_parameters(), engine, stream)
+        self.bins, self._scaling = engine.process.bins, (idx, freqf)
+        self.threadsafe = False  # it may call the user's spectrum or sky
+
+    def changed(self, values: Mapping[str, float]) -> Plan:
+        signal = self.signal.with_params(**values)
+        engine = self.engine.with_field(signal)
+        return BackgroundPlan(signal, self.psrs, self.drawing, engine, *self._scaling)
+
+    def entries(self, seed: Seed, values: Values) -> list[Entry]:
+        extras = [{"correlation": seen} for seen in self._correlations(values)]
+        records, delays = self.realisation(seed, values, *self._scaling, extras)
+        name = "common" if self.signal.name is None else f"{self.signal.name}_common"
+        listed = {f"{name}_{k}": v for k, v in records[0].params.items() if v is not None}
+        return [
+            Entry(psr.name, name, record, delay, listed)
+            for psr, record, delay in zip(self.psrs, records, delays, strict=True)
+        ]
+
+    def bin_covariance(
+        self, operators: Sequence[Floats], T: float, values: Values
+    ) -> BinCovariance:
+        return measured_covariance(self.engine, self.mean_terms(values), operators, T)
+
+    def window_coefficients(self, n: int, seed: Seed, values: Values) -> tuple[Floats, Floats]:
+        return self.engine.coefficients(n, seed.named(*self.stream), self.changes(values))
+
+    def window_covariance(self, bins: int, values: Values) -> BinCovariance:
+        return bin_covariance(self.mean_terms(values), bins, self.engine.observations.T)
+
+    def _correlations(self, values: Values) -> list[Correlation]:
+        sky, process = self.signal.sky, self.engine.process
+        shared: dict[str, Any] = {"orf": sky.label}
+        shared["array"] = zlib.crc32(" ".join(psr.name for psr in self.psrs).encode())
+        if sky.label in correlations.NAMED:
+            return [Correlation(**shared)] * len(self.psrs)
+        shared |= {"polarized": process.polarized, "gaussian": sky.gaussian}
+        if isinstance(sky, SkyMap):
+            shared["hmap"] = sky.intensity
+        elif sky.params:
+            positions = self.engine.observations.positions
+            shared["sky"] = describe_sky(sky, positions) if is_plain(sky) else sky.params
+        matrix = process.intensity_matrix(self.changes(values))
+        return [
+            Correlation(orf_index=i, orf_row=row.copy(), **shared) for i, row in enumerate(matrix)
+        ]
+
+
+def _checked_name(name: Any) -> str | None:
+    if not isinstance(name, str | None):
+        raise InputError(f"name must be text or None, not {_checks.shown(name)}.")
+    return name
+
+
+def _takes_a_name(spectrum: Any) -> bool:
+    try:
+        return callable(spectrum) and "name" in inspect.signature(spectrum).parameters
+    except ValueError:
+        return False

@@ -1,0 +1,205 @@
+"""`Signal`, and how one that says no more than its delays is drawn."""
+
+import re
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from .. import _checks
+from .._checks import Floats
+from ..errors import InputError
+from ..model import parameters
+from ..model.noise_matrix import NoiseMatrix
+from ..protocols import Located
+from ..sampling.seeds import Seed
+from .plan import Drawing, Entry, Plan, Values, put
+from .records import DelayRecord
+from .toas import Toas, as_toas
+
+KINDS: dict[str, type["Signal"]] = {}  # the package's own classes, by name
+
+
+class _Fallback:
+    """A default for instances. The class has none, so a dataclass may still require the field."""
+
+    def __init__(self, value: Callable[[type], Any]) -> None:
+        self._value = value
+
+    def __get__(self, instance: object, owner: type) -> Any:
+        if instance is None:
+            raise AttributeError("Only an instance has this attribute.")
+        return self._value(owner)
+
+
+class Signal:
+    """Something in the residuals: an immutable description, with no pulsars yet.
+
+    A subclass, best a frozen dataclass, defines `mean` for a deterministic delay, `factor` for a
+    Gaussian one, or `delay` for any other. Its attributes that are numbers or vectors are its
+    parameters, and can vary from one realisation to the next.
+
+    Attributes:
+        name: It is recorded under this, and its parameters are `<name>_<parameter>`. By default
+            the class's name in lower case.
+        pulsars: The names of the pulsars that have it; None for all.
+        per_pulsar: Each pulsar has its own parameters, `<pulsar>_<name>_<parameter>`.
+        shared: All pulsars get the same random numbers.
+        is_noise: It counts as the pulsar's own noise, to be compared with real residuals.
+    """
+
+    name: Any = _Fallback(lambda kind: re.sub("(?<=[a-z])(?=[A-Z])", "_", kind.__name__).lower())
+    pulsars: Any = _Fallback(lambda kind: None)
+    per_pulsar: ClassVar[bool] = False
+    shared: ClassVar[bool] = False
+    is_noise: ClassVar[bool] = False
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        if cls.__module__.startswith(__package__ or ""):
+            KINDS[cls.__name__] = cls
+
+    def mean(self, psr: Toas) -> Floats:
+        """The mean delay in seconds, shaped (TOAs,). Zero by default."""
+        return np.zeros(len(psr.toas))
+
+    def factor(self, psr: Toas) -> Floats | None:
+        """A matrix F in seconds, shaped (TOAs, k), with the covariance F F^T; by default None."""
+        return None
+
+    def delay(self, psr: Toas, rng: np.random.Generator) -> Floats:
+        """One realisation in seconds, shaped (TOAs,), with all its randomness from `rng`."""
+        mean, factor = self.mean(psr), self.factor(psr)
+        return mean if factor is None else mean + factor @ rng.standard_normal(factor.shape[1])
+
+    def covariance(self, psr: Located) -> Floats:
+        """The covariance in s^2 in one pulsar, shaped (TOAs, TOAs), as a mock draws by default."""
+        seen = as_toas(psr)
+        blocks = (plan.covariance(0, 0) for plan in self.prepare([seen], Drawing()))
+        return sum(blocks, np.zeros((len(seen),) * 2))
+
+    @property
+    def params(self) -> Mapping[str, Any]:
+        """The parameters, without the signal's name before them."""
+        return parameters.flattened(self.arguments)
+
+    def with_params(self, **values: float) -> Self:
+        """The same signal with other values of some `params`."""
+        for key in values:
+            _checks.choice(f"parameter of {self.name}:", key, self.params)
+        return parameters.replaced(self, parameters.updated(self.arguments, values))
+
+    def parameter_name(self, key: str, pulsar: str) -> str:
+        """enterprise's name for one of `params`, in the pulsar of that name."""
+        return f"{pulsar}_{self.name}_{key}" if self.per_pulsar else f"{self.name}_{key}"
+
+    def prior_range(self, key: str) -> tuple[float, float] | None:
+        """Where enterprise looks for a parameter of a noise that is left free; None fixes it."""
+        return None
+
+    @property
+    def arguments(self) -> dict[str, Any]:
+        """The keywords that make this signal again."""
+        return parameters.attributes(self)
+
+    def describe(self, positions: Floats) -> dict[str, Any] | None:
+        """The signal as plain data, for an array with these unit vectors; None if it is code."""
+        kind = type(self).__name__
+        return {"kind": kind} | self.arguments if KINDS.get(kind) is type(self) else None
+
+    @classmethod
+    def restore(cls, arguments: Mapping[str, Any]) -> "Signal":
+        """The signal that `describe` described."""
+        return cls(**arguments)
+
+    def prepare(self, psrs: Sequence[Toas], drawing: Drawing) -> list[Plan]:
+        """What draws the signal for these pulsars. Built-in kinds have faster ways."""
+        return [PlainPlan(self, [psr], drawing, self.params) for psr in psrs]
+
+
+def restore(description: Mapping[str, Any]) -> Signal:
+    arguments = dict(description)
+    return KINDS[_checks.choice("kind of signal", arguments.pop("kind"), KINDS)].restore(arguments)
+
+
+def pulsar_names(pulsars: str | Iterable[Any] | None) -> tuple[str, ...] | None:
+    """`pulsars` as names, whether one, several or the pulsars themselves were given."""
+    if pulsars is None:
+        return None
+    items = (
+        list(pulsars)
+        if isinstance(pulsars, Iterable) and not isinstance(pulsars, str)
+        else [pulsars]
+    )
+    names = tuple(getattr(item, "name", item) for item in items)
+    if not names or not all(isinstance(name, str) for name in names):
+        raise InputError(f"pulsars must be names, or None for all, not {_checks.shown(pulsars)}.")
+    return tuple(map(str, names))
+
+
+def checked_name(name: Any) -> str:
+    if not isinstance(name, str) or not name:
+        raise InputError(f"A signal's name must be text that is not empty: {_checks.shown(name)}.")
+    return name
+
+
+class PlainPlan(Plan):
+    """One pulsar's part of a signal, from its `mean`, `factor` or `delay`."""
+
+    def __init__(
+        self, signal: Signal, psrs: Sequence[Toas], drawing: Drawing, params: Mapping[str, float]
+    ) -> None:
+        super().__init__(signal, psrs, drawing, params)
+        kind, (self._psr,) = type(signal), psrs
+        self._gaussian = kind.delay is Signal.delay
+        if self._gaussian and kind.mean is Signal.mean and kind.factor is Signal.factor:
+            raise InputError(f"The signal {kind.__name__} must define mean, factor or delay.")
+        self._description = signal.describe(self._psr.pos[None])
+        self.threadsafe = self._description is not None
+        self._mean, self._factor = self._checked(signal.mean(self._psr)), signal.factor(self._psr)
+        if self._factor is not None:
+            self._factor = _checks.finite(f"The factor of {signal.name}", self._factor)
+            if self._factor.ndim != 2 or len(self._factor) != len(self._psr):
+                raise InputError(
+                    f"The factor of {signal.name} has shape {self._factor.shape}; it needs a row "
+                    f"for each of the {len(self._psr)} TOAs of {self._psr.name}."
+                )
+        self.random = self._factor is not None or not self._gaussian
+
+    def draw(self, out: Sequence[Floats], seed: Seed, values: Values, add: bool) -> None:
+        if not self.random:
+            put(out[0], self._mean, add)
+            return
+        stream = seed.named("own", self.signal.name, "" if self.signal.shared else self._psr.name)
+        for row, rng in zip(out[0], stream.generators(len(out[0])), strict=True):
+            if self._gaussian and self._factor is not None:
+                delay = self._mean + self._factor @ rng.standard_normal(self._factor.shape[1])
+            else:
+                delay = self._checked(self.signal.delay(self._psr, rng))
+            put(row, delay, add)
+
+    def entries(self, seed: Seed, values: Values) -> list[Entry]:
+        delay = np.empty((1, len(self._psr)))
+        self.draw([delay], seed, {}, add=False)
+        named = {name: self.params[key] for key, name in self.names.items()}
+        record = DelayRecord(
+            params=named,
+            signal=self._description,
+            is_noise=self.signal.is_noise,
+            random=self.random,
+            mean=self._mean.copy() if self.random and self._mean.any() else None,
+            factor=None if self._factor is None else self._factor.copy(),
+        )
+        return [Entry(self._psr.name, self.signal.name, record, delay[0], named)]
+
+    def mean(self, slot: int) -> Floats:
+        return self._mean
+
+    def noise(self, slot: int, values: Values) -> NoiseMatrix | None:
+        if self._factor is not None:
+            return NoiseMatrix.of_factor(self._factor)
+        return None if self.random else NoiseMatrix(np.zeros(len(self._psr)))
+
+    def _checked(self, delay: Any) -> Floats:
+        what = f"The delay from {self.signal.name}"
+        return _checks.one_each(what, delay, len(self._psr), f"TOAs of {self._psr.name}")

@@ -1,0 +1,215 @@
+"""A pulsar's own time-correlated noises: a spectrum, a choice of TOAs and a weight for each."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import _checks
+from .._checks import Floats
+from ..constants import REFERENCE_MHZ
+from ..errors import InputError
+from ..model import parameters
+from ..model.field import RandomField
+from ..sampling.engine import Engine
+from ..sampling.observations import Observations, chromatic_scale
+from ..sampling.seeds import Seed
+from .base import Signal, pulsar_names
+from .field_plan import FieldPlan
+from .plan import Drawing, Entry, Plan, Values
+from .toas import Toas
+
+NOISE_METHODS = ("periodic", "exact")
+
+
+class Process(Signal):
+    """<r(t) r(t')> = w w' sum_k S(f_k) Delta_k cos 2 pi f_k (t - t'), apart in each pulsar.
+
+    The weight w is (freqf / radio frequency)^idx times `weight`, which a subclass may define.
+
+    Args:
+        spectrum: A name, "custom" or a function, as for `Background`.
+        name: It is recorded under this, and its parameters are `<pulsar>_<name>_<parameter>`.
+        pulsars: The names of the pulsars that have it; by default all.
+        components: The number of bins, at k / `Tspan`. By default the pulsar's own count for this
+            kind of noise, or else 30 (100 for DM and chromatic noise).
+        method: "periodic" or "exact"; by default as `red` says in `mock_array`.
+        idx: The chromatic index, with the reference radio frequency `freqf` in MHz.
+        Tspan: In seconds; by default the pulsar's span.
+        f_min, f_max, f_psd, custom_psd, params: As for `Background`.
+    """
+
+    name = "process"
+    per_pulsar = True
+    is_noise = True
+    idx = 0.0
+    default_bins: ClassVar[int] = 30
+    model_key: ClassVar[str] = ""  # of its bin count in a pulsar's custom_model
+
+    components: int | None
+    method: str | None
+    freqf: float
+    Tspan: float | None
+    field: RandomField
+
+    def __init__(
+        self,
+        spectrum: str | Callable[..., Any] = "powerlaw",
+        *,
+        name: str | None = None,
+        pulsars: Iterable[str] | str | None = None,
+        components: int | None = None,
+        method: str | None = None,
+        idx: float | None = None,
+        freqf: float = REFERENCE_MHZ,
+        Tspan: float | None = None,
+        f_min: float | None = None,
+        f_max: float | None = None,
+        f_psd: ArrayLike | None = None,
+        custom_psd: ArrayLike | None = None,
+        **params: Any,
+    ) -> None:
+        if not isinstance(name, str | None):
+            raise InputError(f"name must be text, not {_checks.shown(name)}.")
+        table: dict[str, Any] = {"f_psd": f_psd, "custom_psd": custom_psd}
+        vars(self).update(
+            name=self.name if name is None else name,
+            pulsars=pulsar_names(pulsars),
+            components=None if components is None else _checks.count("components", components),
+            method=method and _checks.choice("noise method", method, NOISE_METHODS),
+            idx=self.idx if idx is None else _checks.number("idx", idx),
+            freqf=_checks.positive("freqf", freqf),
+            Tspan=Tspan,
+            field=RandomField(spectrum, "curn", f_min=f_min, f_max=f_max, **table, **params),
+        )
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        raise AttributeError("A signal cannot be changed; make another, or use with_params.")
+
+    def __repr__(self) -> str:
+        given = (f"{key}={value!r}" for key, value in self.arguments.items() if value is not None)
+        return f"{type(self).__name__}({', '.join(given)})"
+
+    def weight(self, psr: Toas) -> Floats | None:
+        """A dimensionless factor for each TOA, shaped (TOAs,); by default None, for 1."""
+        return None
+
+    @property
+    def arguments(self) -> dict[str, Any]:
+        """The keywords that make this signal again."""
+        field, model = self.field, self.field.psd_model
+        own = {key: value for key, value in parameters.attributes(self).items() if key != "field"}
+        own |= {"spectrum": field.spectrum, "f_min": field.f_min, "f_max": field.f_max}
+        return own | {"f_psd": model.f_psd, "custom_psd": model.table} | dict(model.params)
+
+    @property
+    def params(self) -> Mapping[str, Any]:
+        """The spectrum's parameters."""
+        return self.field.free_parameters()
+
+    def with_params(self, **values: float) -> Self:
+        """The same signal with other values of some `params`."""
+        own = {
+            key: value for key, value in values.items() if key not in self.field.free_parameters()
+        }
+        for key in own:
+            _checks.choice(f"parameter of {self.name}:", key, self.params)
+        field = self.field.with_params(**{k: v for k, v in values.items() if k not in own})
+        return parameters.replaced(self, own | {"field": field})
+
+    def describe(self, positions: Floats) -> dict[str, Any] | None:
+        """The signal as plain data; None if its spectrum or its class is the user's."""
+        return None if self.field.psd_model.name == "function" else super().describe(positions)
+
+    def prepare(self, psrs: Sequence[Toas], drawing: Drawing) -> list[Plan]:
+        """One plan for each pulsar."""
+        return [ProcessPlan(self, psr, drawing) for psr in psrs]
+
+    def bin_count(self, psr: Toas) -> int | None:
+        """The number of bins in this pulsar; None if the spectrum's own frequencies set it."""
+        model = self.field.psd_model
+        if self.components or model.f_psd is not None or model.table is not None:
+            return self.components
+        return psr.bin_counts.get(self.model_key) or self.default_bins
+
+    def recorded_weight(self, weight: Floats | None) -> dict[str, Any]:
+        """What the record needs to know of `weight`."""
+        return {"weight": None if weight is None else weight.copy()}
+
+
+class RedNoise(Process):
+    """Achromatic spin noise, named `red_noise`. The arguments are those of `Process`."""
+
+    name, model_key = "red_noise", "RN"
+
+
+class DMNoise(Process):
+    """A `Process` times (1400 MHz / radio frequency)^2, named `dm_gp`."""
+
+    name, model_key, idx, default_bins = "dm_gp", "DM", 2.0, 100
+
+
+class ChromaticNoise(Process):
+    """A `Process` times (1400 MHz / nu)^idx, named `chrom_gp`; `idx` defaults to 4."""
+
+    name, model_key, idx, default_bins = "chrom_gp", "Sv", 4.0, 100
+
+    @property
+    def params(self) -> Mapping[str, Any]:
+        """The spectrum's parameters, and `idx`."""
+        return {**super().params, "idx": self.idx}
+
+
+class SystemNoise(Process):
+    """A `Process` in one `backend`'s TOAs, on the bins of the pulsar's whole span.
+
+    It is named `system_noise_<backend>`.
+    """
+
+    backend: str
+
+    def __init__(self, backend: str, spectrum: Any = "powerlaw", **options: Any) -> None:
+        options["name"] = options.get("name") or f"system_noise_{backend}"
+        super().__init__(spectrum, **options)
+        vars(self).update(backend=backend)
+
+    def weight(self, psr: Toas) -> Floats:
+        """1 for the backend's TOAs and 0 for the others, shaped (TOAs,)."""
+        _checks.choice(f"backend of {psr.name}:", self.backend, psr.backends[0])
+        return (psr.backend_flags == self.backend).astype(float)
+
+    def recorded_weight(self, weight: Floats | None) -> dict[str, Any]:
+        """The backend's name, which stands for the weight."""
+        return {"backend": self.backend}
+
+
+class ProcessPlan(FieldPlan):
+    signal: Process
+
+    def __init__(self, signal: Process, psr: Toas, drawing: Drawing) -> None:
+        weight = signal.weight(psr)
+        if weight is not None:
+            weight = _checks.one_each(f"The weight of {signal.name}", weight, len(psr), "TOAs")
+        scale = chromatic_scale(psr, signal.idx, signal.freqf)
+        if weight is not None:
+            scale = weight if scale is None else weight * scale
+        seen = Observations([psr], (psr.Tspan or None) if signal.Tspan is None else signal.Tspan)
+        method = signal.method or drawing.noise_method
+        engine = Engine(signal.field, seen, method, signal.bin_count(psr), False, [scale])
+        stream = (psr.name, "signal", signal.name)
+        super().__init__(signal, [psr], drawing, signal.params, engine, stream)
+        self._weight, self.threadsafe = weight, signal.describe(psr.pos[None]) is not None
+
+    def entries(self, seed: Seed, values: Values) -> list[Entry]:
+        signal, psr = self.signal, self.psrs[0]
+        extras = [signal.recorded_weight(self._weight)]
+        (record,), (delay,) = self.realisation(seed, values, signal.idx, signal.freqf, extras)
+        listed = {key: value for key, value in record.params.items() if value is not None}
+        listed |= {"idx": signal.idx} if "idx" in self.params else {}
+        named = {signal.parameter_name(key, psr.name): value for key, value in listed.items()}
+        return [Entry(psr.name, signal.name, record, delay, named)]
+
+    def variances(self, slot: int) -> Floats:
+        scale, total = self.engine.scales[0], self.engine.process.variances().sum()
+        return total * (np.ones(len(self.psrs[0])) if scale is None else scale**2)

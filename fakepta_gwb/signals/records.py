@@ -1,0 +1,96 @@
+"""What a mock keeps of each signal, so that it can be rebuilt, removed, drawn and modelled."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, Protocol
+
+import numpy as np
+
+from .._checks import Floats
+from ..model.noise_matrix import NoiseMatrix
+from .toas import Toas
+
+if TYPE_CHECKING:
+    from .field_record import FieldRecord
+    from .white import WhiteRecord
+
+WHITE_NOISE = "white_noise"
+TIMING_FIT = "timing_fit"
+
+
+class Model(Protocol):
+    """An analysis under construction. It has a method for each shape that a signal can have."""
+
+    def white(self, psr: Any, record: "WhiteRecord") -> None: ...
+
+    def process(self, psr: Any, name: str, record: "FieldRecord") -> None: ...
+
+    def common(self, psr: Any, name: str, record: "FieldRecord") -> None: ...
+
+    def delay(self, psr: Any, name: str, record: "DelayRecord") -> None: ...
+
+    def basis(self, psr: Any, name: str, factor: Floats) -> None: ...
+
+    def leave_out(self, name: str) -> None: ...
+
+
+class Record:
+    """One signal in one pulsar."""
+
+    is_noise = False  # it belongs to the pulsar's own noise
+    is_common = False  # it is a background, which pulsars share
+
+    def noise(self, psr: Toas) -> NoiseMatrix | None:
+        """Its covariance in this pulsar; None if the record does not fix that."""
+        raise NotImplementedError
+
+    def truth(self, pulsar: str, name: str) -> dict[str, float]:
+        """The injected values of the parameters that an analysis can leave free."""
+        return {}
+
+    def add_to(self, model: Model, psr: Any, name: str) -> None:
+        """Put the matching signal into `model`."""
+        raise NotImplementedError
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class DelayRecord(Record):
+    """A signal that is kept as its delay at each TOA.
+
+    Attributes:
+        params: Its parameters, under enterprise's names.
+        signal: Its description, unless it is code.
+        mean, factor: Of a `random` one, where it has them.
+        calls: The arguments of each call, if fakepta's methods added it. Analyses leave those out.
+    """
+
+    params: Mapping[str, float] = field(default_factory=dict)
+    signal: Mapping[str, Any] | None = None
+    is_noise: bool = False
+    random: bool = False
+    mean: Floats | None = None
+    factor: Floats | None = None
+    calls: tuple[Mapping[str, Any], ...] | None = None
+
+    def noise(self, psr: Toas) -> NoiseMatrix | None:
+        if self.factor is not None:
+            return NoiseMatrix.of_factor(self.factor)
+        return None if self.random else NoiseMatrix(np.zeros(len(psr)))
+
+    def truth(self, pulsar: str, name: str) -> dict[str, float]:
+        from .base import restore
+
+        if self.signal is None or not self.is_noise:
+            return {}
+        signal = restore(self.signal)
+        free = (key for key in signal.params if signal.prior_range(key))
+        return {signal.parameter_name(key, pulsar): signal.params[key] for key in free}
+
+    def add_to(self, model: Model, psr: Any, name: str) -> None:
+        if self.calls is not None or (self.random and self.factor is None):
+            model.leave_out(name)
+            return
+        if self.factor is not None:
+            model.basis(psr, name, self.factor)
+        if self.mean is not None or not self.random:
+            model.delay(psr, name, self)

@@ -1,0 +1,126 @@
+"""What a signal sees of a pulsar."""
+
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from .. import _checks
+from .._checks import Floats, Indices
+from ..errors import InputError
+from ..protocols import Located
+
+_OTHER_ATTRIBUTES = (
+    *("theta", "phi", "pdist", "dm", "stoas", "telescope", "Mmat"),
+    *("sunssb", "planetssb", "pos_t"),
+)
+ATTRIBUTES = (
+    "name",
+    "toas",
+    "toaerrs",
+    "freqs",
+    "backend_flags",
+    "flags",
+    "pos",
+    *_OTHER_ATTRIBUTES,
+)
+
+
+class Toas:
+    """One pulsar's observations, read-only, with no residuals and no signals.
+
+    Attributes:
+        name: The pulsar's.
+        toas, toaerrs: Seconds, shaped (TOAs,). `freqs` is in MHz.
+        backend_flags, flags: Text for each TOA.
+        pos: The unit vector. `theta`, `phi`, `pdist` (kpc), `pos_t`, `sunssb`, `planetssb` (light
+            seconds), `dm`, `stoas`, `telescope` and `Mmat` are as in enterprise.
+    """
+
+    def __init__(self, psr: Located) -> None:
+        self._psr, self.name = psr, psr.name
+
+    @cached_property
+    def toas(self) -> Floats:
+        return _read_only(_checks.finite(f"The TOAs of {self.name}", self._psr.toas))
+
+    @cached_property
+    def pos(self) -> Floats:
+        return _read_only(np.asarray(self._psr.pos))
+
+    def __len__(self) -> int:
+        return len(self.toas)
+
+    def __getattr__(self, name: str) -> Any:
+        if name not in _OTHER_ATTRIBUTES:
+            raise AttributeError(f"A signal sees only these of a pulsar: {', '.join(ATTRIBUTES)}.")
+        value = getattr(self._psr, name)
+        vars(self)[name] = value = _read_only(value) if isinstance(value, np.ndarray) else value
+        return value
+
+    @cached_property
+    def toaerrs(self) -> Floats:
+        given = getattr(self._psr, "toaerrs", ())
+        return _read_only(_checks.one_each(f"toaerrs of {self.name}", given, len(self), "TOAs"))
+
+    @cached_property
+    def freqs(self) -> Floats:
+        what = f"The radio frequencies of {self.name}"
+        return _read_only(_checks.floats(what, getattr(self._psr, "freqs", ())))
+
+    @cached_property
+    def backend_flags(self) -> Any:
+        flags = np.asarray(getattr(self._psr, "backend_flags", ()))
+        if flags.shape != self.toas.shape:
+            raise InputError(f"{self.name} has {flags.size} backend flags for {len(self)} TOAs.")
+        return _read_only(flags)
+
+    @cached_property
+    def flags(self) -> Mapping[str, Any]:
+        flags = getattr(self._psr, "flags", {})
+        return {name: _read_only(np.asarray(values)) for name, values in flags.items()}
+
+    @cached_property
+    def backends(self) -> tuple[list[str], Indices]:
+        """The backends' names in order, and the place among them of each TOA's."""
+        return backend_numbers(self.backend_flags)
+
+    @property
+    def Tspan(self) -> float:
+        """The span in seconds, which sets the bins of the pulsar's own noise."""
+        return getattr(self._psr, "Tspan", None) or float(np.ptp(self.toas))
+
+    @property
+    def bin_counts(self) -> Mapping[str, int | None]:
+        """fakepta's `custom_model`: the pulsar's own bin counts."""
+        return getattr(self._psr, "custom_model", {})
+
+
+def as_toas(psr: Located) -> Toas:
+    return psr if isinstance(psr, Toas) else Toas(psr)
+
+
+def backend_numbers(backend_flags: Any) -> tuple[list[str], Indices]:
+    """As `np.unique` with its inverse. Sorting text is slow, and backends come in runs."""
+    flags = np.asarray(backend_flags)
+    if flags.dtype.kind == "U" and flags.itemsize:  # as whole numbers, they compare far sooner
+        letters = np.ascontiguousarray(flags).view(np.uint32)
+        width = flags.itemsize // 4
+        rows = np.flatnonzero(letters[width:] != letters[:-width]) // width + 1
+        changes = np.bincount(rows, minlength=len(flags)) > 0
+    else:
+        changes = np.append(False, flags[1:] != flags[:-1])[: len(flags)]
+    changes[:1] = True
+    starts = np.flatnonzero(changes)
+    heads = flags[starts].tolist()
+    names = sorted(set(heads))
+    places = dict(zip(names, range(len(names)), strict=True))
+    numbers = np.fromiter(map(places.__getitem__, heads), np.intp, len(heads))
+    return list(map(str, names)), np.repeat(numbers, np.diff(starts, append=len(flags)))
+
+
+def _read_only(array: Any) -> Any:
+    view = array.view()
+    view.flags.writeable = False
+    return view

@@ -1,0 +1,243 @@
+"""A mock is a list of signals, the noise of its dictionary, and the timing fit."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from . import _checks
+from ._checks import Floats
+from .errors import InputError, listing, quietly, warn
+from .mixing import Mixer, Recipe, signal_list
+from .protocols import PulsarLike
+from .pulsars import noise_values, white
+from .pulsars.blanks import blank_array
+from .pulsars.conventions import Conventions, checked
+from .pulsars.copying import copy_pulsar
+from .pulsars.pulsar import Pulsar
+from .pulsars.real_noise import report_levels
+from .sampling.sampler import empty_batch
+from .sampling.seeds import Rng, Seed, as_seed
+from .signals.base import Signal
+from .signals.white import WhitePlan
+
+Signals = Signal | Iterable[Signal] | None
+
+
+def mock_array(
+    psrs: Iterable[PulsarLike],
+    background: Signals = None,
+    *,
+    noisedict: Mapping[str, Any] | None = None,
+    method: str = "exact",
+    components: int | None = None,
+    Tspan: float | None = None,
+    pinned: bool = False,
+    white: str = "noisedict",
+    red: str = "periodic",
+    post_fit: bool = False,
+    conventions: Conventions = "auto",
+    parameters: Mapping[str, float] | None = None,
+    rng: Rng = None,
+) -> list[Pulsar]:
+    """Copies of `psrs` with the same TOAs and new residuals, in seconds.
+
+    Args:
+        psrs: Any pulsars that `copy_array` takes. They are not changed.
+        background: A `Background`, another signal, or a list of them; None for noise alone. A
+            signal takes the place of the noise dictionary's term of the same name.
+        noisedict: Noise values to use in the place of the pulsars' own.
+        method: With `components`, `Tspan` (seconds) and `pinned`, as for `Sampler`. They apply to
+            every `Background`.
+        white: "noisedict" for each backend's EFAC, EQUAD and ECORR; "paper" to draw those values
+            from the paper's ranges first; or "none".
+        red: The method for the other terms of the noise dictionary, "periodic" or "exact"; or
+            "none" to leave them out.
+        post_fit: Subtract a weighted fit of the design matrix at the end.
+        conventions: "auto" converts noise values that do not mean what their keys say, with a
+            warning. "as_spelled" converts none. A mapping such as {"dm": "temponest",
+            "equad": "tn", "gamma": "tempo"} states the convention of those kinds.
+        parameters: Other values for some of `Simulation.parameters`.
+        rng: A Generator, an integer, or None for NumPy's global state.
+
+    Returns:
+        One `Pulsar` for each of `psrs`, with every signal on record.
+    """
+    recipe, seed = Recipe(method, components, Tspan, pinned, white, red, post_fit), as_seed(rng)
+    mixer = Setup(psrs, background, noisedict, recipe, conventions, share=True).mixer(seed)
+    return mixer.mock(seed, checked_values(mixer, parameters, 1))
+
+
+class Simulation:
+    """Signals prepared once for an array. The arguments are those of `mock_array`, less `rng`.
+
+    Realisation i of a signal depends on the seed, the signal's name, the pulsar's name and i alone.
+    The timing fit is weighted by the EFAC and EQUAD in `parameters`, whatever values a realisation
+    is given.
+    """
+
+    def __init__(
+        self,
+        psrs: Iterable[PulsarLike],
+        signals: Signals = None,
+        *,
+        noisedict: Mapping[str, Any] | None = None,
+        method: str = "exact",
+        components: int | None = None,
+        Tspan: float | None = None,
+        pinned: bool = False,
+        white: str = "noisedict",
+        red: str = "periodic",
+        post_fit: bool = False,
+        conventions: Conventions = "auto",
+    ) -> None:
+        recipe = Recipe(method, components, Tspan, pinned, white, red, post_fit)
+        self._setup = Setup(psrs, signals, noisedict, recipe, conventions, share=False)
+        self.mixer = self._setup.mixer(Seed(0))
+
+    @property
+    def parameters(self) -> dict[str, float]:
+        """Every parameter's value, under enterprise's name and in its unit.
+
+        With white="paper" each seed draws its own white-noise values, and these are seed 0's.
+        """
+        return dict(self.mixer.parameters)
+
+    def mock(
+        self, rng: Rng = None, parameters: Mapping[str, float] | None = None, *, index: int = 0
+    ) -> list[Pulsar]:
+        """Realisation `index` as pulsars, with residuals in seconds and every signal on record.
+
+        `parameters` gives other values to some of the parameters.
+        """
+        seed = as_seed(rng)
+        mixer, skipped = self._setup.mixer(seed), _checks.count("index", index, 0)
+        return mixer.mock(seed.skipping(skipped), checked_values(mixer, parameters, 1))
+
+    def residuals(
+        self,
+        n: int,
+        rng: Rng = None,
+        parameters: Mapping[str, ArrayLike] | None = None,
+        *,
+        start: int = 0,
+    ) -> list[Floats]:
+        """Realisations `start` to `start + n - 1`: one (n, TOAs) array a pulsar, in seconds.
+
+        Each of `parameters` takes one value, or one for each realisation.
+        """
+        n, seed = _checks.count("n", n, 0), as_seed(rng)
+        mixer, skipped = self._setup.mixer(seed), _checks.count("start", start, 0)
+        out = empty_batch(n, [len(psr) for psr in mixer.views])
+        mixer.fill(out, seed.skipping(skipped), checked_values(mixer, parameters, n))
+        return out
+
+    def mean(self, pulsar: int) -> Floats:
+        """The mean residuals in seconds of the pulsar with that number, shaped (TOAs,)."""
+        index = _checks.index("pulsar", pulsar, len(self.mixer.views))
+        means = (part.plan.mean(part.pulsars.index(index)) for part in self.mixer.parts_of(index))
+        return self._fitted(index, sum(means, np.zeros(len(self.mixer.views[index]))))
+
+    def covariance(self, a: int, b: int | None = None) -> Floats:
+        """The covariance in s^2 of pulsars number a and b (by default a), shaped (TOAs, TOAs)."""
+        views = self.mixer.views
+        a = _checks.index("a", a, len(views))
+        b = a if b is None else _checks.index("b", b, len(views))
+        total = np.zeros((len(views[a]), len(views[b])))
+        for part in self.mixer.parts_of(a):
+            if b in part.pulsars:
+                total += part.plan.covariance(part.pulsars.index(a), part.pulsars.index(b))
+        return self._fitted(a, self._fitted(b, total).T).T
+
+    def _fitted(self, index: int, rows: Floats) -> Floats:
+        if not self.mixer.recipe.post_fit:
+            return rows
+        return rows - self.mixer.fits([index])[0].best_fit(rows)
+
+
+class Setup:
+    """Blank pulsars and their signals. It warns of what is doubtful when it first makes a mixer."""
+
+    def __init__(
+        self,
+        psrs: Iterable[PulsarLike],
+        signals: Signals,
+        noisedict: Mapping[str, Any] | None,
+        recipe: Recipe,
+        conventions: Conventions,
+        *,
+        share: bool,
+    ) -> None:
+        self.signals, self.recipe, conventions = signal_list(signals), recipe, checked(conventions)
+        conventions = conventions if recipe.uses_dictionary else "as_spelled"
+        options = {"fresh_noise": recipe.red != "none", "share": share}
+        self._blanks, self._reals = blank_array(psrs, noisedict, conventions, **options)
+        given = noise_values.set_by_user(noisedict or {})
+        if recipe.white == "paper" and any(
+            str(k).endswith(noise_values.WHITE_ENDINGS) for k in given
+        ):
+            warn("The dictionary's white-noise values are passed over, since white is 'paper'.")
+        self._last: tuple[int, Mixer] | None = None
+
+    def blanks(self, seed: Seed) -> list[Pulsar]:
+        """The pulsars with the noise values that every realisation of this seed uses."""
+        if self.recipe.white != "paper":
+            return self._blanks
+        blanks = [copy_pulsar(psr, share=True) for psr in self._blanks]
+        for psr in blanks:
+            psr.noisedict = white.randomised(psr, "paper", "tnequad", True, Seed(seed.entropy))
+        return blanks
+
+    def mixer(self, seed: Seed) -> Mixer:
+        if self._last is None:
+            mixer = Mixer(self.blanks(seed), self.signals, self.recipe)
+            self._report(mixer)
+        elif self.recipe.white == "paper" and self._last[0] != seed.entropy:
+            with quietly():
+                mixer = Mixer(self.blanks(seed), self.signals, self.recipe)
+        else:
+            return self._last[1]
+        self._last = (seed.entropy, mixer)
+        return mixer
+
+    def _report(self, mixer: Mixer) -> None:
+        for doubt in mixer.doubts:
+            warn(doubt)
+        plans = [part.plan for part in mixer.parts if isinstance(part.plan, WhitePlan)]
+        idle = [p.psrs[0].name for p in plans if p.signal.log10_ecorr and not p.has_ecorr]
+        if idle and self.recipe.white != "paper":
+            warn(f"ECORR has no effect on {listing(idle)}: no epoch has two TOAs within 1 s.")
+        compared = [
+            index
+            for index, real in enumerate(self._reals)
+            if real is not None
+            and np.isfinite(real).all()
+            and mixer.white_variance(index).all()
+            and (self.recipe.post_fit or np.isfinite(mixer.blanks[index].Mmat).all())
+        ]
+        noises = []
+        for index, fit in zip(compared, mixer.fits(compared), strict=True):
+            level = fit.rms(np.asarray(self._reals[index]))
+            mixer.blanks[index].real_rms = self._blanks[index].real_rms = level
+            plans_of = [part.plan for part in mixer.parts_of(index) if part.plan.signal.is_noise]
+            noises.append((mixer.blanks[index].name, level, fit, plans_of))
+        report_levels(
+            noises, whole_model=self.recipe.white == "noisedict" and self.recipe.red != "none"
+        )
+
+
+def checked_values(mixer: Mixer, given: Mapping[str, Any] | None, n: int) -> dict[str, Floats]:
+    """`n` usable values for each parameter that is given."""
+    if not hasattr(given, "keys") and given is not None:
+        raise InputError(f"parameters must map names to values, not {_checks.shown(given)}.")
+    values: dict[str, Floats] = {}
+    for spelled in () if given is None else given.keys():
+        name, value = mixer.canonical(spelled), given[spelled]  # type: ignore[index]
+        if name in values:
+            raise InputError(f"parameters gives {name} twice, once as {spelled}.")
+        if not (isinstance(value, float) and value == mixer.parameters[name] == -np.inf):
+            values[name] = _checks.one_each(name, value, n, "realisations")
+    if n:
+        mixer.check(values)
+    return values
