@@ -10,14 +10,17 @@ from ..io import plain
 
 Settings = dict[str, Any]
 
+LISTED = "listed_values"
+
 
 def list_digest(values: Floats) -> str:
     return hashlib.sha256(values.tobytes()).hexdigest()
 
 
-def listed_names(settings: Settings) -> list[str]:
-    """The parameters whose values were given one by one, and so cannot be drawn again."""
-    return [name for name, source in settings["parameters"].items() if "listed" in source]
+def lists(settings: Settings) -> dict[str, Settings]:
+    """The arrays of values that were given one by one, and so cannot be drawn again."""
+    own = {name: source for name, source in settings["parameters"].items() if "listed" in source}
+    return own | ({LISTED: settings[LISTED]} if LISTED in settings else {})
 
 
 def chunks_may_grow(old: Settings, count: int) -> bool:
@@ -32,15 +35,16 @@ def differences(old: Settings, new: Settings, listed: Callable[[str], Floats]) -
         after["count"] = old["count"]
         if chunks_may_grow(old, new["count"]):
             after["chunk_size"] = min(new["chunk_size"], old["chunk_size"])
-        for name in listed_names(new):
-            after["parameters"][name]["listed"] = list_digest(listed(name)[: old["count"]])
+        for name, source in lists(after).items():
+            source["listed"] = list_digest(listed(name)[: old["count"]])
     return list(_changes(before, after, ""))
 
 
 def digest(settings: Settings) -> str:
     """A short stand-in for the settings, which stays the same when the ensemble is extended."""
     lasting = _as_json(settings) | {"count": None, "chunk_size": None}
-    lasting["parameters"] |= dict.fromkeys(listed_names(settings))
+    for source in lists(lasting).values():
+        source.clear()
     return hashlib.sha256(json.dumps(lasting, sort_keys=True).encode()).hexdigest()
 
 

@@ -32,9 +32,9 @@ def check_arrays(store: Store) -> None:
 
 def check_lists(store: Store) -> None:
     """The parameter values that were given one by one are still those."""
-    for name in identity.listed_names(store.settings):
+    for name, source in identity.lists(store.settings).items():
         values = store.read(name, slice(store.count))
-        if identity.list_digest(values) != store.settings["parameters"][name]["listed"]:
+        if identity.list_digest(values) != source["listed"]:
             raise store.damaged(f"the values of {name} have changed")
 
 

@@ -12,32 +12,35 @@ from ..errors import require
 from ..io import plain
 from ..io.folders import write_array
 from ..io.paths import checksum
+from ..pulsars.pulsar import Pulsar
+from .outputs import Arrays
 from .store import FORMAT, FORMAT_VERSION, GROWING, PULSAR_FOLDER
-
-OWN_STATISTICS = {"alpha_variance": "s^2", "beta_variance": "s^2", "cross_fourier": "1"}
-PAIR_STATISTICS = ("alpha_alpha", "beta_beta", "alpha_beta")
 
 
 @dataclass(frozen=True)
-class Plan:
+class Blueprint:
     """All that it takes to make a store, or to make good what one has lost."""
 
     settings: dict[str, Any]
-    psrs: list[Any]
-    T: float
+    psrs: list[Pulsar]
+    arrays: Arrays  # those of the output, and any others
+    sizes: dict[str, int]  # of dimensions that no fixed values give
     listed: dict[str, Floats]  # parameter values that were given one by one
     notes: dict[str, str]  # texts to keep, by file name
 
 
-def write_empty_store(plan: Plan, folder: Path) -> None:
+def write_empty_store(blueprint: Blueprint, folder: Path) -> None:
     from .. import __version__
 
     zarr = require("zarr", "ensemble")
-    settings, psrs = plan.settings, plan.psrs
+    settings, psrs = blueprint.settings, blueprint.psrs
     count, chunk_size, bins = settings["count"], settings["chunk_size"], settings["bins"]
     chunks = -(-count // chunk_size)
     sizes = {"realisation": count, "chunk": chunks, "pulsar": len(psrs), "bin": bins, "xyz": 3}
     sizes |= {"toa": sum(len(psr.toas) for psr in psrs), "angle": settings["angular_bins"]}
+    sizes |= blueprint.sizes
+    for dims, _, values in blueprint.arrays.values():
+        sizes |= {} if values is None else dict(zip(dims, values.shape, strict=True))
     steps = sizes | {"realisation": chunk_size, "chunk": 1}
     # Format 2 is the one in which consolidated metadata, which xarray looks for, is standard.
     group = zarr.open_group(folder, mode="w", zarr_format=2)
@@ -63,24 +66,9 @@ def write_empty_store(plan: Plan, folder: Path) -> None:
     add("pulsar", ["pulsar"], "", np.array([psr.name for psr in psrs]))
     add("position", ["pulsar", "xyz"], "1", np.array([psr.pos for psr in psrs]))
     for name in settings["parameters"]:
-        add(name, ["realisation"], "1", plan.listed.get(name))
-    if settings["output"] == "residuals":
-        add("toas", ["toa"], "s", np.concatenate([np.sort(psr.toas) for psr in psrs]))
-        owners = np.repeat(np.arange(len(psrs)), [len(psr.toas) for psr in psrs])
-        add("pulsar_index", ["toa"], "", owners)
-        add("residuals", ["realisation", "toa"], "s")
-    else:
-        add("bin", ["bin"], "", np.arange(1, bins + 1))
-        add("frequency", ["bin"], "Hz", np.arange(1, bins + 1) / plan.T)
-    if settings["output"] == "coefficients":
-        for name in ("alpha", "beta"):
-            add(name, ["realisation", "pulsar", "bin"], "s")
-    if settings["output"] == "statistics":
-        add("chunk_count", ["chunk"], "")
-        for name, units in (OWN_STATISTICS | dict.fromkeys(PAIR_STATISTICS, "s^2")).items():
-            dims = ["chunk", "bin", *(["angle"] if name in PAIR_STATISTICS else [])]
-            add(f"{name}_mean", dims, units)
-            add(f"{name}_std", dims, units)
+        add(name, ["realisation"], "1", blueprint.listed.get(name))
+    for name, (dims, unit, values) in blueprint.arrays.items():
+        add(name, dims, unit, values)
     (folder / PULSAR_FOLDER).mkdir()
     write_array(psrs, folder / PULSAR_FOLDER)
     files = sorted(file for name in fixed for file in (folder / name).glob("[!.]*"))
@@ -94,7 +82,7 @@ def write_empty_store(plan: Plan, folder: Path) -> None:
         checksums=json.dumps({f.relative_to(folder).as_posix(): checksum(f) for f in files}),
     )
     _consolidate(folder)
-    for name, text in plan.notes.items():
+    for name, text in blueprint.notes.items():
         (folder / name).write_text(text, "utf-8")
 
 

@@ -14,11 +14,12 @@ from ..errors import InputError, require
 from ..io.folders import save_array
 from ..io.paths import PathLike, real_path
 from ..pulsars.pulsar import Pulsar
-from . import integrity
+from . import integrity, theory
 from .drawing import Drawer
-from .layout import OWN_STATISTICS, PAIR_STATISTICS
 from .moments import Moments, accumulate
+from .outputs import OWN_STATISTICS, PAIR_STATISTICS
 from .store import PULSAR_FOLDER, Store
+from .varying import VARIED
 
 
 class Ensemble:
@@ -66,9 +67,15 @@ class Ensemble:
         return require("xarray", "ensemble").open_zarr(self.path)
 
     def parameters(self, start: int = 0, stop: int | None = None) -> dict[str, Floats]:
-        """log10_A and gamma, dimensionless, of the realisations from `start` to before `stop`."""
-        rows = self._finished_rows(start, stop)
-        return {name: self._read(name, rows) for name in self.settings["parameters"]}
+        """The parameters of the realisations from `start` to before `stop`, each shaped (n,).
+
+        They are the first background's, as `log10_A` and `gamma`, and all that `vary` named.
+        """
+        rows, varied = self._finished_rows(start, stop), self.settings.get("vary")
+        values = {name: self._read(name, rows) for name in self.settings["parameters"]}
+        return values | (
+            dict(zip(varied, self._read(VARIED, rows).T, strict=True)) if varied else {}
+        )
 
     def residuals(self, start: int = 0, stop: int | None = None) -> list[Floats]:
         """One (realisations, TOAs) array a pulsar, in seconds, with the TOAs in time order."""
@@ -90,11 +97,12 @@ class Ensemble:
 
         The theory includes the noise and the fit. Where parameters vary it is their average, and
         there is no `theory_scatter`; the cross-Fourier ratio then has a theory only if it is zero.
+        There is none if a parameter varies that is no amplitude, spectral index or white noise.
         """
         chunks, drawer = self._finished_chunks(), self._drawer
         if not chunks:
             raise InputError(f"{self.path} has no finished realisation yet.")
-        options = {"psrs": drawer.sampler.positions, "angular_bins": self.settings["angular_bins"]}
+        options = {"psrs": drawer.psrs, "angular_bins": self.settings["angular_bins"]}
         totals: dict[str, Moments] = {}
         if self.settings["output"] == "statistics":
             for name in (*OWN_STATISTICS, *PAIR_STATISTICS):
@@ -107,20 +115,21 @@ class Ensemble:
                     totals, paper_statistics(*self.coefficients(rows.start, rows.stop), **options)
                 )
         stand_in = np.ones((1, len(drawer.psrs), self.settings["bins"]))
-        theories = paper_statistics(stand_in, stand_in, expected=drawer.expected(chunks), **options)
+        expected, gaussian = theory.expected(drawer, chunks)
+        theories = paper_statistics(stand_in, stand_in, expected=expected, **options)
         ratio = theories["cross_fourier"]
-        if drawer.varies and (np.abs(np.asarray(ratio.theory)) > 1e-9).any():
+        if not gaussian and ratio.theory is not None and (np.abs(ratio.theory) > 1e-9).any():
             theories["cross_fourier"] = replace(ratio, theory=None)  # no ratio of the averages
         return {
             name: replace(
-                theory,
+                statistic,
                 count=totals[name].count,
                 mean=totals[name].mean,
                 scatter=totals[name].scatter,
-                theory_scatter=None if drawer.varies else theory.theory_scatter,
+                theory_scatter=statistic.theory_scatter if gaussian else None,
                 values=None,
             )
-            for name, theory in theories.items()
+            for name, statistic in theories.items()
         }
 
     def pulsars(self, index: int) -> list[Pulsar]:
@@ -131,8 +140,14 @@ class Ensemble:
         if _checks.count("The realisation's index", index, 0) >= len(self):
             raise InputError(f"There is no realisation {index}; they are 0 to {len(self) - 1}.")
         drawer, index = self._drawer, int(index)
-        values = {k: float(v[0]) for k, v in drawer.parameters(slice(index, index + 1)).items()}
-        return drawer.simulation.mock(drawer.seed.skipping(index), **values)
+        for name in (name for name in drawer.store.chunked if name.startswith("delays_")):
+            if not drawer.store.is_whole(name, index // drawer.store.chunk_size):
+                raise InputError(
+                    f"Realisation {index} holds a signal that is code, and is stored as its delays "
+                    "only once it is drawn. Run the ensemble again to resume it."
+                )
+        values = drawer.values.draw(slice(index, index + 1))
+        return drawer.mixer.mock(drawer.seed.skipping(index), values)
 
     def export(self, index: int, path: PathLike, *, overwrite: bool = False) -> Path:
         """Save realisation `index` as a folder for enterprise, as `save_array` does."""

@@ -2,40 +2,37 @@
 
 import contextlib
 import tempfile
-import warnings
 from collections.abc import Callable, Container
 from pathlib import Path
 
 import numpy as np
 
 from ..errors import (
-    FakeptaGWBWarning,
     FileFormatError,
     InputError,
     MissingFileError,
     OutputExistsError,
+    quietly,
     warn,
 )
 from ..io.atomic import new_folder
 from ..io.folders import load_array
 from ..io.paths import checksum
-from ..model.background import Background
-from ..model.skies import PointSources
-from ..pulsars.copying import copy_array
+from ..pulsars.copying import copy_pulsar
 from ..pulsars.noise_values import WHITE_ENDINGS
 from ..pulsars.pulsar import Pulsar
 from . import identity, integrity
-from .layout import Plan, write_empty_store
+from .layout import Blueprint, write_empty_store
 from .store import PULSAR_FOLDER, DamagedStoreError, Store, StoreChangedError, fingerprint, is_store
 
 _UNKNOWN_DISTANCE = (1.0, 0.2)
 
 
-def create(path: Path, plan: Plan, try_out: Callable[[Store], object]) -> None:
+def create(path: Path, blueprint: Blueprint, try_out: Callable[[Store], object]) -> None:
     """Make the store, unless `try_out` fails on it, or another job of an array is first."""
     try:
         with new_folder(path) as folder:
-            write_empty_store(plan, folder)
+            write_empty_store(blueprint, folder)
             try_out(Store(folder, staged=True))
     except OutputExistsError:
         if not is_store(path):
@@ -44,19 +41,19 @@ def create(path: Path, plan: Plan, try_out: Callable[[Store], object]) -> None:
             ) from None
 
 
-def reopen(path: Path, plan: Plan, wanted: range) -> Store:
-    """The store at `path`, at the plan's count, and fit to draw the `wanted` realisations."""
-    store = _open_same(path, plan)
-    if store.count == plan.settings["count"]:
+def reopen(path: Path, blueprint: Blueprint, wanted: range) -> Store:
+    """The store at `path`, at the blueprint's count, and fit to draw the `wanted` realisations."""
+    store = _open_same(path, blueprint)
+    if store.count == blueprint.settings["count"]:
         with contextlib.suppress(DamagedStoreError):
-            return _checked(store, plan, wanted)
+            return _checked(store, blueprint, wanted)
     with contextlib.suppress(StoreChangedError):  # the jobs of an array all extend it at once
-        _renew(store, plan)
-    store = _open_same(path, plan)
-    return _checked(store, plan, wanted)
+        _renew(store, blueprint)
+    store = _open_same(path, blueprint)
+    return _checked(store, blueprint, wanted)
 
 
-def as_begun(store: Store, psrs: list[Pulsar], background: Background) -> list[Pulsar] | None:
+def as_begun(store: Store, psrs: list[Pulsar], uses_distances: bool) -> list[Pulsar] | None:
     """`psrs` as version 0.1.0 prepared them, if that is what the ensemble began with.
 
     That version knew no distances of the built-in arrays, and spelled two keys otherwise.
@@ -67,7 +64,7 @@ def as_begun(store: Store, psrs: list[Pulsar], background: Background) -> list[P
         stored = {psr.name: tuple(psr.pdist) for psr in load_array(store.path / PULSAR_FOLDER)}
     except (FileFormatError, MissingFileError):
         stored = {}
-    begun = copy_array(psrs)
+    begun = [copy_pulsar(psr, share=True) for psr in psrs]
     for psr in begun:
         if stored.get(psr.name, _UNKNOWN_DISTANCE) == _UNKNOWN_DISTANCE:
             psr.pdist = _UNKNOWN_DISTANCE
@@ -80,7 +77,7 @@ def as_begun(store: Store, psrs: list[Pulsar], background: Background) -> list[P
     if fingerprint(begun) != store.settings["pulsars"]:
         return None
     moved = any(not np.array_equal(a.pdist, b.pdist) for a, b in zip(psrs, begun, strict=True))
-    if moved and isinstance(background.orf, PointSources):
+    if moved and uses_distances:
         warn(
             f"{store.path} began with pulsars at the default distance of 1 kpc, and keeps that "
             "for the pulsar terms. A new ensemble would use their present distances."
@@ -88,10 +85,12 @@ def as_begun(store: Store, psrs: list[Pulsar], background: Background) -> list[P
     return begun
 
 
-def _open_same(path: Path, plan: Plan) -> Store:
+def _open_same(path: Path, blueprint: Blueprint) -> Store:
     store = Store(path)
-    if changed := identity.differences(store.settings, plan.settings, plan.listed.__getitem__):
-        shorter = " The count can only grow." * (plan.settings["count"] < store.count)
+    if changed := identity.differences(
+        store.settings, blueprint.settings, blueprint.listed.__getitem__
+    ):
+        shorter = " The count can only grow." * (blueprint.settings["count"] < store.count)
         raise InputError(
             f"{store.path} was started with different settings: {'; '.join(changed)}.{shorter} "
             "Resume with the same ones, or choose another folder."
@@ -99,39 +98,38 @@ def _open_same(path: Path, plan: Plan) -> Store:
     return store
 
 
-def _checked(store: Store, plan: Plan, wanted: range) -> Store:
+def _checked(store: Store, blueprint: Blueprint, wanted: range) -> Store:
     integrity.check_arrays(store)
     integrity.stored_pulsars(store)
     chunks = store.chunks_of(wanted.start, wanted.stop)
     rows = slice(store.rows(chunks[0]).start, store.rows(chunks[-1]).stop)
-    for name, values in plan.listed.items():
+    for name, values in blueprint.listed.items():
         if not np.array_equal(store.read(name, rows), values[rows]):
             raise store.damaged(f"the values of {name} have changed")
     return store
 
 
-def _renew(store: Store, plan: Plan) -> None:
+def _renew(store: Store, blueprint: Blueprint) -> None:
     """Bring every file that is not drawn into line with a new, empty store.
 
     The settings go last, so that the next run does again what a kill interrupts.
     """
-    with tempfile.TemporaryDirectory() as scratch, warnings.catch_warnings():
-        warnings.simplefilter("ignore", FakeptaGWBWarning)  # given when the store was made
-        write_empty_store(plan, Path(scratch))
+    with tempfile.TemporaryDirectory() as scratch, quietly():
+        write_empty_store(blueprint, Path(scratch))
         model = Store(scratch)
         outgrown = [c for c in [store.chunks - 1] if store.rows(c) != model.rows(c)]
         # What was drawn from listed values that are now lost may have been drawn without them.
         doubtful = [
             chunk
             for chunk in store.flagged()
-            if not all(_same_rows(store, model, name, chunk) for name in plan.listed)
+            if not all(_same_rows(store, model, name, chunk) for name in blueprint.listed)
         ]
         for chunk in {*outgrown, *doubtful}:
             store.check_unchanged()
-            for name in ["done", *(name for name in model.chunked if name not in plan.listed)]:
+            for name in ["done", *(name for name in model.chunked if name not in blueprint.listed)]:
                 file = model.file(name, chunk).relative_to(model.path)
                 (store.path / file).unlink(missing_ok=True)
-        _copy_changes(model, store, keep=plan.notes if store.count == model.count else ())
+        _copy_changes(model, store, keep=blueprint.notes if store.count == model.count else ())
     for chunk in outgrown:  # a job with the old count may have flagged it just now
         (store.path / "done" / str(chunk)).unlink(missing_ok=True)
 

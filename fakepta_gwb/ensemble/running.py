@@ -2,7 +2,6 @@
 
 import contextlib
 import secrets
-import warnings
 from collections.abc import Generator, Iterable, Iterator, Mapping
 from dataclasses import asdict
 from itertools import islice
@@ -12,31 +11,29 @@ from typing import Any
 import numpy as np
 
 from .. import _checks, limits
-from .._checks import Floats
-from ..errors import FakeptaGWBWarning, InputError, require, warn
+from ..errors import InputError, quietly, require, warn
 from ..io.atomic import recover
 from ..io.paths import PathLike, user_path
-from ..mock import Recipe, Simulation, blank_array
-from ..model.background import Background
-from ..model.description import describe
+from ..mixing import Mixer, Recipe, signal_list
+from ..protocols import PulsarLike
 from ..pulsars.conventions import Conventions, checked, converted
 from ..pulsars.copying import copy_array
 from ..sampling.observations import pulsar_list
-from ..sampling.sampler import Sampler
 from ..sampling.seeds import Seed
-from . import identity, priors, resuming, store
+from ..signals.base import Signal
+from ..simulation import Setup, Signals
+from . import contents, identity, priors, resuming, store, varying
 from .drawing import BLOCK_BYTES, Drawer, shared_drawer, write_chunk
-from .layout import Plan
+from .layout import Blueprint
+from .outputs import OUTPUTS, Output
 from .reading import Ensemble
 
-OUTPUTS = ("residuals", "coefficients", "statistics")
-_PAPER_BINS = 14
 _LONGEST_CHUNK = 4096
 
 
 def run_ensemble(
-    psrs: Iterable[Any],
-    background: Background,
+    psrs: Iterable[PulsarLike],
+    background: Signals,
     path: PathLike,
     count: int,
     *,
@@ -44,6 +41,7 @@ def run_ensemble(
     output: str = "residuals",
     log10_A: Any = None,
     gamma: Any = None,
+    vary: Mapping[str, Any] | None = None,
     white: str | None = None,
     red: str | None = None,
     post_fit: bool = False,
@@ -70,11 +68,15 @@ def run_ensemble(
 
     Args:
         psrs: Any pulsars that `copy_array` takes. Their residuals are not used.
-        background: What to draw. Its spectrum must be named or a table.
+        background: A `Background`, another signal or a list of them, as for `mock_array`. A
+            background's spectrum must be named or a table. A signal that is your own function or
+            class is stored as its delays.
         seed: An integer. None takes an existing store's, or else one from NumPy's global state.
         output: "residuals" or Fourier "coefficients", in seconds, or the paper's "statistics".
-        log10_A: With `gamma`, a `Uniform` or `Normal` prior, or a list of `count` values, in the
-            place of the background's value.
+        vary: For each name in `Simulation.parameters`, a prior or `count` values. A prior is
+            `Uniform`, `Normal`, a frozen SciPy distribution or a column of a `Chain`. A `*` in a
+            name matches many, each drawn apart.
+        log10_A: With `gamma`, the same for the first background.
         white: With `red`, `post_fit`, `noisedict`, `conventions`, `method`, `components`, `Tspan`
             (seconds) and `pinned`, as for `mock_array`. There is no noise by default, unless given
             `noisedict`.
@@ -88,9 +90,10 @@ def run_ensemble(
         client: A Dask client or scheduler address. The workers must see `path`.
         progress: Show a progress bar if standard error is a terminal.
         notes: Texts to keep in the folder of a new or extended store, by file name.
+
+    Returns:
+        The `Ensemble` at `path`.
     """
-    if not isinstance(background, Background):
-        raise InputError(f"background must be a Background, not {background!r}.")
     count = _checks.count("count", count)
     limits.check("count", count, limits.MAX_REALISATIONS)
     wanted = range(count) if realisations is None else realisations
@@ -117,124 +120,115 @@ def run_ensemble(
     white = white or ("none" if noisedict is None else "noisedict")
     red = red or ("none" if noisedict is None else "periodic")
     recipe = Recipe(method, components, Tspan, bool(pinned), white, red, bool(post_fit))
-    psrs = pulsar_list(psrs)
-    blanks = _blanks(psrs, noisedict, recipe, Seed(seed), conventions, begun, background)
-    simulation = Simulation(blanks, background, recipe)
-    sampler = simulation.sampler
-    assert sampler is not None
-    sources, listed = _parameter_sources(sampler, count, {"log10_A": log10_A, "gamma": gamma})
-    settings = {
-        "count": count,
-        "seed": seed,
-        "output": _checks.choice("output", output, OUTPUTS),
-        "bins": _bins(sampler, output, bins),
-        "measured": bool(measured) or not simulation.signal_only or output == "residuals",
-        "angular_bins": _angular_bins(angular_bins, output, len(blanks)),
-        "parameters": sources,
-        "background": describe(background, sampler.positions),
-        "recipe": asdict(recipe),
-        "pulsars": store.fingerprint(blanks),
-    }
-    settings["chunk_size"] = _chunk_size(settings, blanks, chunk_size, earlier)
-    plan = Plan(settings, blanks, sampler.T, listed, dict(notes or {}))
+    signals = signal_list(background)
+    mixer = _mixer(pulsar_list(psrs), signals, noisedict, recipe, conventions, Seed(seed), begun)
+    if not mixer.parts:
+        raise InputError("An ensemble needs a background, another signal or some noise.")
+    kept = OUTPUTS[_checks.choice("output", output, OUTPUTS)](mixer, bins, measured, angular_bins)
+    own, main = {"log10_A": log10_A, "gamma": gamma}, contents.first_background(signals)
+    sources = varying.sources_of(mixer, main, own, vary, count, Seed(seed))
+    held = contents.contents_of(mixer, signals, sources.extremes)
+    given = [*own.values(), *(vary or {}).values()]
+    unbounded = any(
+        priors.quantile_function(v) and not isinstance(v, priors.Uniform) for v in given
+    )
+    varying.check_extremes(mixer, sources.extremes, unbounded)
+    settings = {"count": count, "seed": seed} | kept.settings() | sources.settings | held.settings
+    settings |= {"recipe": asdict(recipe), "pulsars": store.fingerprint(mixer.blanks)}
+    settings["chunk_size"] = _chunk_size(count, kept, len(held.code), chunk_size, earlier)
+    blueprint = _blueprint(settings, kept, sources, held, dict(notes or {}))
 
     with _connected(client) as cluster:
         if not begun:
-            resuming.create(target, plan, lambda staged: _try_out(Drawer(staged, simulation)))
-        opened = resuming.reopen(target, plan, wanted)
-        _fill(opened, opened.chunks_of(wanted.start, wanted.stop), cluster, progress)
+            resuming.create(target, blueprint, lambda staged: _try_out(Drawer(staged, mixer)))
+        opened = resuming.reopen(target, blueprint, wanted)
+        chunks = opened.chunks_of(wanted.start, wanted.stop)
+        missing = opened.unfinished(chunks)
+        _store_delays(opened, missing, held.code, varying.Values(opened, main))
+        _fill(opened, chunks, missing, cluster, progress)
     return Ensemble(target)
 
 
-def _blanks(
-    psrs: list[Any],
+def _mixer(
+    psrs: list[PulsarLike],
+    signals: list[Signal],
     noisedict: Mapping[str, Any] | None,
     recipe: Recipe,
-    seed: Seed,
     conventions: Conventions,
+    seed: Seed,
     begun: store.Store | None,
-    background: Background,
-) -> list[Any]:
-    """The pulsars to draw for. An ensemble keeps the noise values that it began with."""
+) -> Mixer:
+    """An ensemble that has begun keeps the noise values and distances that it began with."""
     if begun is not None and checked(conventions) in ("auto", "as_spelled"):
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", FakeptaGWBWarning)  # given when the store was made
-            spelled = blank_array(psrs, noisedict, recipe, seed, "as_spelled")
-            changes = converted(copy_array(psrs, noisedict), conventions)[1]
-        if (blanks := resuming.as_begun(begun, spelled, background)) is not None:
-            if changes and (recipe.white, recipe.red) != ("none", "none"):
+        with quietly():
+            spelled = Setup(psrs, signals, noisedict, recipe, "as_spelled", share=True).blanks(seed)
+        main = contents.first_background(signals)
+        blanks = resuming.as_begun(begun, spelled, main is not None and not main.sky.gaussian)
+        if blanks is not None:
+            with quietly():
+                changes = (
+                    recipe.uses_dictionary
+                    and converted(copy_array(psrs, noisedict), conventions)[1]
+                )
+                mixer = Mixer(blanks, signals, recipe)
+            if changes:
                 warn(
                     f"{begun.path} goes on with the noise values that it began with, taken as "
                     f"spelled. A new ensemble would convert {changes}."
                 )
-            return blanks
-    return blank_array(psrs, noisedict, recipe, seed, conventions)
+            return mixer
+    return Setup(psrs, signals, noisedict, recipe, conventions, share=True).mixer(seed)
+
+
+def _blueprint(
+    settings: dict[str, Any],
+    output: Output,
+    sources: varying.Sources,
+    held: contents.Contents,
+    notes: dict[str, str],
+) -> Blueprint:
+    arrays, views = output.arrays(), output.mixer.views
+    if "vary" in settings:
+        arrays["parameter"] = (["parameter"], "", np.array(list(settings["vary"])))
+        arrays[varying.VARIED] = (["realisation", "parameter"], "", None)
+    if (listed := sources.listed.get(identity.LISTED)) is not None:
+        arrays[identity.LISTED] = (["realisation", "listed_column"], "", listed)
+    for name, table in (sources.tables | held.tables).items():
+        arrays[name] = ([f"{name}_row", f"{name}_column"], "s" * (name in held.tables), table)
+    arrays |= {name: (["realisation", f"{name}_toa"], "s", None) for name in held.code}
+    sizes = {f"{k}_toa": sum(len(views[i]) for i in code.pulsars) for k, code in held.code.items()}
+    return Blueprint(settings, output.mixer.blanks, arrays, sizes, sources.listed, notes)
 
 
 def _try_out(drawer: Drawer) -> None:
     """Draw once, so that settings which cannot be drawn leave no store to block better ones."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", FakeptaGWBWarning)  # the run itself gives them
+    with quietly():
         drawer.draw(slice(0, 1))
 
 
-def _parameter_sources(
-    sampler: Sampler, count: int, given: dict[str, Any]
-) -> tuple[dict[str, Any], dict[str, Floats]]:
-    """Where each parameter's values come from, and those that were listed."""
-    variable = sampler.background._spectrum.variable()
-    sources: dict[str, Any] = {name: {"fixed": value} for name, value in variable.items()}
-    listed: dict[str, Floats] = {}
-    extremes: dict[str, Any] = {}
-    for name, value in given.items():
-        if isinstance(value, priors.Uniform | priors.Normal):
-            sources[name], extremes[name] = priors.describe(value), np.array(value._extremes())
-        elif value is not None:
-            if count == 2 and isinstance(value, tuple):
-                raise InputError(f"{name}={value} is ambiguous: give Uniform{value} or a list.")
-            listed[name] = _checks.one_each(name, value, count, "realisations (or a prior)")
-            sources[name] = {"listed": identity.list_digest(listed[name])}
-            extremes[name] = np.array([listed[name].min(), listed[name].max()])
-    try:
-        sampler.coefficients(2, 0, **extremes)  # so that a bad extreme fails now, not hours in
-    except InputError as error:
-        if not any(isinstance(value, priors.Normal) for value in given.values()):
-            raise
-        raise InputError(f"{error} A Normal prior must be usable out to 6 sigma.") from error
-    return sources, listed
-
-
-def _bins(sampler: Sampler, output: str, bins: int | None) -> int:
-    if bins is None:
-        return (
-            sampler.components if output == "coefficients" else min(_PAPER_BINS, sampler.components)
+def _store_delays(
+    opened: store.Store,
+    chunks: list[int],
+    code: Mapping[str, contents.Code],
+    values: varying.Values,
+) -> None:
+    """Draw the user's own signals here, so that workers and readers need none of their code."""
+    seed = Seed(opened.settings["seed"])
+    for chunk in chunks if code else ():
+        rows = opened.rows(chunk)
+        given = values.draw(rows)
+        opened.write_rows(
+            chunk, {name: own.delays(rows, seed, given) for name, own in code.items()}
         )
-    if _checks.count("bins", bins) > sampler.components:
-        raise InputError(f"bins is {bins}, and the band holds only {sampler.components}.")
-    return int(bins)
-
-
-def _angular_bins(given: int, output: str, pulsars: int) -> int:
-    bins = _checks.count("angular_bins", given)
-    limits.check("angular_bins", bins, limits.MAX_ANGULAR_BINS)
-    if output == "statistics":
-        limits.check_memory("Binning the pairs", 24 * bins * pulsars**2, "Use fewer angular_bins.")
-    return bins
 
 
 def _chunk_size(
-    settings: dict[str, Any], psrs: list[Any], given: int | None, earlier: dict[str, Any]
+    count: int, output: Output, stored_signals: int, given: int | None, earlier: dict[str, Any]
 ) -> int:
-    count = settings["count"]
     if not given:
         keep = earlier and not identity.chunks_may_grow(earlier, count)
         given = earlier["chunk_size"] if keep else None
-    widths = {
-        "residuals": sum(len(psr.toas) for psr in psrs),
-        "coefficients": 2 * len(psrs) * settings["bins"],
-        "statistics": 1,
-    }
-    row_bytes = 8 * widths[settings["output"]]
+    row_bytes = 8 * max(output.width, stored_signals * sum(map(len, output.mixer.views)))
     if given is None:
         # A round number, so that the ranges of a job array can end on chunk boundaries.
         most = max(1, min(_LONGEST_CHUNK, BLOCK_BYTES // row_bytes))
@@ -262,10 +256,11 @@ def _connected(client: Any) -> Iterator[Any]:
         yield connection
 
 
-def _fill(opened: store.Store, chunks: range, client: Any, progress: bool) -> None:
+def _fill(
+    opened: store.Store, chunks: range, missing: list[int], client: Any, progress: bool
+) -> None:
     from tqdm import tqdm
 
-    missing = opened.unfinished(chunks)
     total = opened.rows(chunks[-1]).stop - opened.rows(chunks[0]).start
     left = opened.size_of(missing)
     task = (str(opened.path), identity.digest(opened.settings), secrets.token_hex(8))

@@ -20,9 +20,10 @@ from ..errors import FileFormatError, InputError, MissingFileError, require
 from ..io import plain
 from ..io.atomic import is_unfinished, new_file
 from ..io.paths import PathLike, real_path
+from ..pulsars.pulsar import Pulsar
 from . import identity
 
-FORMAT, FORMAT_VERSION = "fakepta_gwb ensemble", 1
+FORMAT, FORMAT_VERSION = "fakepta_gwb ensemble", 2
 PULSAR_FOLDER = "pulsars"
 GROWING = ("realisation", "chunk")  # an array that starts with one of these has a file a chunk
 _DONE = b"\x01"
@@ -122,7 +123,10 @@ class Store:
 
     def write_chunk(self, chunk: int, values: Mapping[str, Any]) -> None:
         """Write each array's rows of one chunk, and then its flag."""
-        for name, rows in {**values, "done": np.ones(1)}.items():
+        self.write_rows(chunk, {**values, "done": np.ones(1)})
+
+    def write_rows(self, chunk: int, values: Mapping[str, Any]) -> None:
+        for name, rows in values.items():
             array = self.arrays[name]
             padded = np.ascontiguousarray(rows, array.dtype)
             if padded.shape != array.chunks:
@@ -202,7 +206,7 @@ def _bytes_of(file: Path) -> bytes:
         return b""
 
 
-def fingerprint(psrs: Sequence[Any]) -> str:
+def fingerprint(psrs: Sequence[Pulsar]) -> str:
     """A digest of everything about the pulsars that shapes a realisation."""
     digest = hashlib.sha256()
     for psr in psrs:

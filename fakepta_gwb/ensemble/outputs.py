@@ -1,0 +1,137 @@
+"""What an ensemble keeps of each realisation: its settings, its arrays, and how they are filled."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .. import _checks, limits
+from .._checks import Floats
+from ..analysis.statistics import paper_statistics
+from ..errors import InputError
+from ..mixing import Mixer
+from ..sampling.observations import Observations
+from .moments import Moments, accumulate
+
+if TYPE_CHECKING:
+    from .drawing import Drawer
+
+OWN_STATISTICS = {"alpha_variance": "s^2", "beta_variance": "s^2", "cross_fourier": "1"}
+PAIR_STATISTICS = ("alpha_alpha", "beta_beta", "alpha_beta")
+
+_PAPER_BINS = 14
+_TOP_HZ = 1e-7  # of the bins that are measured where no background sets a band
+
+Arrays = dict[str, tuple[list[str], str, Floats | None]]  # dimensions, unit and any fixed values
+
+
+class Output(ABC):
+    """The arguments are those of `run_ensemble`."""
+
+    name: str
+
+    def __init__(self, mixer: Mixer, bins: int | None, measured: bool, angular_bins: int) -> None:
+        self.mixer, self.T = mixer, Observations(mixer.blanks, mixer.recipe.Tspan).T
+        held = [part.plan.bins for part in mixer.parts if part.plan.bins]
+        most = min(held, default=max(1, int(_TOP_HZ * self.T)))
+        if bins is not None and _checks.count("bins", bins) > most and held:
+            raise InputError(f"bins is {bins}, and the band holds only {most}.")
+        self.bins = self.default_bins(most) if bins is None else int(bins)
+        self.measured = bool(measured) or not mixer.has_window_coefficients
+        self.angular_bins = _checks.count("angular_bins", angular_bins)
+        limits.check("angular_bins", self.angular_bins, limits.MAX_ANGULAR_BINS)
+
+    def default_bins(self, most: int) -> int:
+        return min(_PAPER_BINS, most)
+
+    def settings(self) -> dict[str, Any]:
+        shape = {"bins": self.bins, "measured": self.measured, "angular_bins": self.angular_bins}
+        return {"output": self.name} | shape
+
+    @property
+    def width(self) -> int:
+        """The numbers that are stored for each realisation."""
+        return 1
+
+    def arrays(self) -> Arrays:
+        numbers = np.arange(1, self.bins + 1)
+        return {"bin": (["bin"], "", numbers), "frequency": (["bin"], "Hz", numbers / self.T)}
+
+    @staticmethod
+    @abstractmethod
+    def draw(drawer: "Drawer", rows: slice, values: Mapping[str, Floats]) -> dict[str, Floats]:
+        """What each of its arrays gains from these realisations, as one chunk."""
+
+
+class Residuals(Output):
+    name = "residuals"
+
+    def settings(self) -> dict[str, Any]:
+        return super().settings() | {"measured": True}
+
+    @property
+    def width(self) -> int:
+        return sum(map(len, self.mixer.views))
+
+    def arrays(self) -> Arrays:
+        views = self.mixer.views
+        return {
+            "toas": (["toa"], "s", np.concatenate([np.sort(psr.toas) for psr in views])),
+            "pulsar_index": (["toa"], "", np.repeat(np.arange(len(views)), list(map(len, views)))),
+            "residuals": (["realisation", "toa"], "s", None),
+        }
+
+    @staticmethod
+    def draw(drawer: "Drawer", rows: slice, values: Mapping[str, Floats]) -> dict[str, Floats]:
+        return {"residuals": drawer.residuals(rows, values)}
+
+
+class Coefficients(Output):
+    name = "coefficients"
+
+    def default_bins(self, most: int) -> int:
+        return most
+
+    @property
+    def width(self) -> int:
+        return 2 * len(self.mixer.views) * self.bins
+
+    def arrays(self) -> Arrays:
+        dims = ["realisation", "pulsar", "bin"]
+        return super().arrays() | {"alpha": (dims, "s", None), "beta": (dims, "s", None)}
+
+    @staticmethod
+    def draw(drawer: "Drawer", rows: slice, values: Mapping[str, Floats]) -> dict[str, Floats]:
+        alphas, betas = zip(*drawer.coefficients(rows, values), strict=True)
+        return {"alpha": np.concatenate(alphas), "beta": np.concatenate(betas)}
+
+
+class Statistics(Output):
+    name = "statistics"
+
+    def arrays(self) -> Arrays:
+        size = 24 * self.angular_bins * len(self.mixer.views) ** 2
+        limits.check_memory("Binning the pairs", size, "Use fewer angular_bins.")
+        arrays = super().arrays() | {"chunk_count": (["chunk"], "", None)}
+        for name, unit in (OWN_STATISTICS | dict.fromkeys(PAIR_STATISTICS, "s^2")).items():
+            dims = ["chunk", "bin", *(["angle"] if name in PAIR_STATISTICS else [])]
+            arrays |= {f"{name}_{kind}": (dims, unit, None) for kind in ("mean", "std")}
+        return arrays
+
+    @staticmethod
+    def draw(drawer: "Drawer", rows: slice, values: Mapping[str, Floats]) -> dict[str, Floats]:
+        totals: dict[str, Moments] = {}
+        settings = drawer.store.settings
+        angles, width = settings["angular_bins"], 3 * settings["bins"] * settings["angular_bins"]
+        for alpha, beta in drawer.coefficients(rows, values, width):
+            accumulate(totals, paper_statistics(alpha, beta, drawer.psrs, angular_bins=angles))
+        drawn = {"chunk_count": np.array([rows.stop - rows.start])}
+        for name, total in totals.items():
+            drawn[f"{name}_mean"], drawn[f"{name}_std"] = total.mean[None], total.std[None]
+        return drawn
+
+
+OUTPUTS: dict[str, type[Output]] = {
+    kind.name: kind for kind in (Residuals, Coefficients, Statistics)
+}

@@ -1,0 +1,61 @@
+"""The second moments that an ensemble's Fourier coefficients should have."""
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from .._checks import Floats
+from ..mixing import Part
+from ..sampling.covariance import BinCovariance
+from .drawing import Drawer
+
+_ROWS_AT_ONCE = 20_000
+
+
+def expected(drawer: Drawer, chunks: list[int]) -> tuple[BinCovariance | None, bool]:
+    """Their average over the realisations in `chunks`, or None if a signal does not give it.
+
+    The flag says whether they are the covariance of one Gaussian of zero mean.
+    """
+    bins, pulsars = drawer.store.settings["bins"], len(drawer.psrs)
+    total, means = np.zeros((3, bins, pulsars, pulsars)), np.zeros((pulsars, 2 * bins))
+    fixed = list(drawer.mixer.parts)
+
+    def add(part: Part, values: Mapping[str, Floats], share: float) -> bool:
+        if (quick := part.plan.quick_part(values)) is None:
+            return False
+        if drawer.direct:
+            own: BinCovariance | None = part.plan.window_covariance(bins, quick)
+        else:
+            operators = [drawer.estimator.operators[index] for index in part.pulsars]
+            own = part.plan.bin_covariance(operators, drawer.T, quick)
+        if own is not None:
+            block = np.ix_(range(3), range(bins), part.pulsars, part.pulsars)
+            total[block] += share * np.array([own.alpha_alpha, own.beta_beta, own.alpha_beta])
+        return own is not None
+
+    for values, share in _blocks(drawer, chunks):
+        varied = [part for part in drawer.mixer.parts if part.own(values)]
+        fixed = [part for part in drawer.mixer.parts if part not in varied]
+        if not all(add(part, part.own(values), share) for part in varied):
+            return None, False
+    if not all(add(part, {}, 1.0) for part in fixed):
+        return None, False
+    for part in () if drawer.direct else drawer.mixer.parts:
+        for slot, index in enumerate(part.pulsars):
+            means[index] += part.plan.mean(slot) @ drawer.estimator.operators[index]
+    alpha, beta = means.T[:bins, :, None], means.T[bins:, :, None]
+    total += [alpha * alpha.mT, beta * beta.mT, alpha * beta.mT]
+    moments = BinCovariance(np.arange(1, bins + 1) / drawer.T, *total)
+    return moments, not (drawer.values.any_vary or means.any())
+
+
+def _blocks(drawer: Drawer, chunks: list[int]) -> Iterator[tuple[dict[str, Floats], float]]:
+    """The varied values of a few chunks at a time, with their share of all realisations."""
+    store = drawer.store
+    step, count = max(1, _ROWS_AT_ONCE // store.chunk_size), store.size_of(chunks)
+    for first in range(0, len(chunks) * drawer.values.any_vary, step):
+        group = chunks[first : first + step]
+        parts = [drawer.values.draw(store.rows(chunk)) for chunk in group]
+        joined = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+        yield joined, store.size_of(group) / count
