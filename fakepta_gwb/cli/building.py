@@ -12,15 +12,16 @@ from ..io.noise_files import read_noise
 from ..io.numeric_tables import read_sky_map, read_spectrum
 from ..io.paths import user_path
 from ..io.pulsar_table import read_pulsar_table
-from ..mock import Recipe
-from ..model.background import Background
+from ..mixing import Recipe
+from ..model.psd import NAMED, parameter_defaults
 from ..model.skies import FiniteDistance, KinematicDipole, PointSources
 from ..model.sky_map import SkyMap
-from ..model.spectra import NAMED, parameter_defaults
 from ..pulsars.arrays import BUILT_IN, all_state, make_array
 from ..pulsars.pulsar import Pulsar
-from .options import whole
+from ..signals import Background, Signal
+from . import tables
 from .settings import Settings, is_name
+from .values import whole
 
 _SKIES = {
     "--dipole-beta": ("dipole_beta",),
@@ -29,13 +30,17 @@ _SKIES = {
     "--intensity-alm or --circular-alm": ("intensity_alm", "circular_alm"),
     "--fD": ("fD",),
 }
+_BACKGROUND_SETTINGS = (
+    *("orf", "spectrum", "log10_A", "gamma", "param", "f_min", "f_max"),
+    *(name for names in _SKIES.values() for name in names),
+)
 
 
 @dataclass(frozen=True)
 class Job:
     psrs: list[Pulsar]
     noisedict: dict[str, Any] | None
-    background: Background | None
+    signals: list[Signal]
     recipe: Recipe
     conventions: Any
 
@@ -51,18 +56,21 @@ def build_job(settings: Settings, seed: int, *, noisy: bool) -> Job:
         "red": settings.get("red", "periodic" if noisy or own_values else "none"),
         "post_fit": settings.get("post_fit", False),
     }
-    background = None
-    if settings.get("orf") != "none":
+    signals = [tables.make_signal(table) for table in settings.get("signal") or ()]
+    # A list of signals is the whole mock, unless the settings describe a background too.
+    by_flags = not signals or any(name in settings for name in _BACKGROUND_SETTINGS)
+    if by_flags and settings.get("orf") != "none":
+        band = {key: settings.get(key) for key in ("f_min", "f_max")}
+        signals.insert(0, Background(orf=_sky(settings), **band, **_spectrum(settings)))
+    if any(isinstance(signal, Background) for signal in signals):
         options |= {
             "method": settings.get("method", "exact"),
             "pinned": settings.get("pinned", False),
         }
         options["components"] = settings.get("components")
-        band = {key: settings.get(key) for key in ("f_min", "f_max")}
-        background = Background(orf=_sky(settings), **band, **_spectrum(settings))
     silent = options["white"] == options["red"] == "none"
     conventions = "auto" if silent else settings.get("conventions", "auto")
-    return Job(psrs, noisedict, background, Recipe(**options), conventions)
+    return Job(psrs, noisedict, signals, Recipe(**options), conventions)
 
 
 def _array(settings: Settings, seed: int, subbands: int) -> tuple[list[Pulsar], bool]:

@@ -20,15 +20,25 @@ from ..ensemble.store import Store, is_store
 from ..errors import FileFormatError, InputError, OutputExistsError, listing, require, warn
 from ..io.atomic import check_target, new_file, new_folder
 from ..io.folders import PICTURE_FILE, RUN_FILE, load_array, replacement_rule, write_array
-from ..io.numeric_tables import read_parameters
+from ..io.numeric_tables import read_columns, read_parameters
 from ..io.paths import real_path, user_path
-from ..mock import mock_array
 from ..pulsars.unused import unused_noise
-from . import inputs, summaries
+from ..simulation import mock_array
+from . import inputs, summaries, tables
 from .building import Job, build_job
-from .options import whole
 from .settings import Settings
+from .values import whole
 
+_SAMPLER_COLUMNS = (
+    "lnpost",
+    "lnlike",
+    "lnprior",
+    "logl",
+    "logp",
+    "nmodel",
+    "chain_accept",
+    "pt_chain_accept",
+)
 _QUICKLY_COUNTED = 1000  # chunks
 
 
@@ -40,7 +50,7 @@ def simulate(settings: Settings) -> None:
     settings.check_all_used()
     _warn_of_bias(job)
     options = asdict(job.recipe) | {"noisedict": job.noisedict, "conventions": job.conventions}
-    psrs = mock_array(job.psrs, job.background, rng=seed, **options)
+    psrs = mock_array(job.psrs, job.signals, rng=seed, **options)
     _warn_of_short_band(settings, job)
     with new_folder(out, replacement_rule(overwrite)) as folder:
         write_array(psrs, folder, pickle)
@@ -48,7 +58,8 @@ def simulate(settings: Settings) -> None:
         analysis.plot_overview(psrs, _figure()).savefig(folder / PICTURE_FILE, dpi=110)
         inputs.check_kept(settings.inputs, target, folder)
     print(f"Wrote {out}: {summaries.array(psrs)}, seed {seed}")
-    print(f"  background  {summaries.background(psrs)}")
+    for label, text in summaries.signals(psrs):
+        print(f"  {label:<11} {text}")
     print(f"  noise       {summaries.noise(psrs, job.recipe)}")
     print(f"  files       <name>.feather, noisedict.json, {RUN_FILE}, {PICTURE_FILE}")
 
@@ -60,10 +71,12 @@ def run_ensemble(settings: Settings) -> None:
         raise InputError("--range needs --seed, so that all ranges share it.")
     seed = settings.get("seed", earlier.get("seed", secrets.randbelow(2**31)))
     job = build_job(settings, seed, noisy=False)
-    if job.background is None:
-        raise InputError("An ensemble needs a background; --orf none has none.")
     varying = _varying_parameters(settings)
-    listed = [len(values) for values in varying.values() if isinstance(values, np.ndarray)]
+    listed = [
+        len(values)
+        for values in [*varying.values(), *varying["vary"].values()]
+        if isinstance(values, np.ndarray)
+    ]
     count = settings.get("count", listed[0] if listed else earlier.get("count", 1000))
     options = asdict(job.recipe) | varying | {"output": settings.get("output", "residuals")}
     options |= {"bins": settings.get("bins"), "angular_bins": settings.get("angular_bins", 15)}
@@ -82,7 +95,7 @@ def run_ensemble(settings: Settings) -> None:
     with _local_cluster(workers) as client:
         options |= {"client": client or scheduler, "notes": {RUN_FILE: settings.as_toml(out)}}
         result = ensemble.run_ensemble(
-            job.psrs, job.background, out, count, seed=seed, progress=True, **options
+            job.psrs, job.signals, out, count, seed=seed, progress=True, **options
         )
     print(f"{out}: {_progress(Store(out), wanted)} ({options['output']})")
     print(f"  array       {summaries.array(job.psrs)}")
@@ -187,6 +200,16 @@ def _warn_of_short_band(settings: Settings, job: Job) -> None:
 def _varying_parameters(settings: Settings) -> dict[str, Any]:
     table = settings.get("parameters")
     varying: dict[str, Any] = {} if table is None else dict(read_parameters(table))
+    vary = {name: varying.pop(name) for name in list(varying) if name not in ("log10_A", "gamma")}
+    chain = settings.get("chain")
+    written = {name: tables.make_prior(name, p) for name, p in (settings.get("vary") or {}).items()}
+    for more in (
+        written,
+        {} if chain is None else ensemble.Chain(read_columns(chain, ignore=_SAMPLER_COLUMNS)),
+    ):
+        if repeated := sorted(vary.keys() & more.keys()):
+            raise InputError(f"{listing(repeated)} is made to vary in two ways; give one.")
+        vary |= more
     for name in ("log10_A", "gamma"):
         if bounds := settings.get(f"{name}_prior"):
             if name in varying:
@@ -194,7 +217,7 @@ def _varying_parameters(settings: Settings) -> dict[str, Any]:
             varying[name] = ensemble.Uniform(*bounds)
         if name in varying and settings.chosen(name):
             raise InputError(f"{name} is both set to one value and made to vary; give one.")
-    return varying
+    return varying | {"vary": vary}
 
 
 def _range(given: str | None, count: int) -> range | None:

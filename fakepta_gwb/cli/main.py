@@ -11,8 +11,9 @@ from .. import __version__
 from ..errors import FakeptaGWBError, FakeptaGWBWarning
 from ..model import correlations
 from . import commands
-from .options import Option, groups_of, switch
+from .options import Option, groups_of
 from .settings import Settings
+from .values import switch
 
 _RUNS = {
     "simulate": (commands.simulate, "write one mock data set for enterprise"),
@@ -85,7 +86,7 @@ def _parser() -> argparse.ArgumentParser:
         )
         for title, options in groups_of(name).items():
             group = run.add_argument_group(title)
-            for option in options:
+            for option in (option for option in options if not option.in_config_only):
                 _add_option(group, option)
 
     recover = add_command("recover", "find a mock's amplitude and index with enterprise")

@@ -10,7 +10,7 @@ from ..errors import InputError, warn
 from ..io.folders import RUN_HEADING
 from ..io.paths import PathLike, real_path, user_path
 from ..io.text import TextFile
-from ..model.spectra import NAMED
+from ..model.psd import NAMED
 from ..pulsars.arrays import BUILT_IN
 from . import inputs
 from .config import line_of, parse

@@ -1,43 +1,58 @@
 """What a run made, in a line for each part."""
 
+from collections import Counter
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 
 from ..constants import yr
-from ..mock import Recipe
-from ..pulsars.noise_values import has_white_values, set_by_user
+from ..errors import listing
+from ..mixing import Recipe
+from ..pulsars import state
+from ..pulsars.noise_values import set_by_user, white_terms
+from ..pulsars.pulsar import Pulsar
+from ..signals.records import Record
+
+_MOST_SHOWN = 12
 
 
-def array(psrs: list[Any]) -> str:
+def array(psrs: list[Pulsar]) -> str:
     span = max(psr.toas.max() for psr in psrs) - min(psr.toas.min() for psr in psrs)
     toas = sum(len(psr.toas) for psr in psrs)
     return f"{len(psrs)} pulsar{'s' * (len(psrs) > 1)}, {toas:,} TOAs over {span / yr:.1f} years"
 
 
-def background(psrs: list[Any]) -> str:
-    record = psrs[0].signal_model.get("gw_common")
-    if record is None:
-        return "none"
-    low, high = (1e9 * edge for edge in record["band"])
-    rms = np.sqrt(np.mean([np.var(psr.reconstruct_signal(["gw_common"])) for psr in psrs]))
-    parts = [record["spectrum"], *_values(record["params"]), record["orf"]]
-    parts += [*_values(record.get("sky", {})), record["method"]]
-    return f"{', '.join(parts)}, {low:.3g} to {high:.3g} nHz, rms {1e6 * rms:.3g} us"
+def signals(psrs: list[Pulsar]) -> list[tuple[str, str]]:
+    """A label and a line for each background, and one for the other signals that are no noise."""
+    lines = []
+    for name, held in state.backgrounds(psrs).items():
+        record = held[0][1]
+        rms = np.sqrt(np.mean([np.var(state.delay(psr, name)) for psr, _ in held]))
+        parts = [record.spectrum, *_values(record.params), record.orf]
+        parts += [*_values((record.correlation and record.correlation.sky) or {}), record.method]
+        low, high = (1e9 * edge for edge in record.band or record.f[[0, -1]])
+        title = "" if name == "gw_common" else f"{record.prefix('', name)}: "
+        text = f"{title}{', '.join(parts)}, {low:.3g} to {high:.3g} nHz, rms {1e6 * rms:.3g} us"
+        lines.append(("background", text))
+    others = _holders(psrs, lambda record: not (record.is_noise or record.is_common))
+    return (lines or [("background", "none")]) + ([("signals", others)] if others else [])
 
 
-def noise(psrs: list[Any], recipe: Recipe) -> str:
+def noise(psrs: list[Pulsar], recipe: Recipe) -> str:
     parts = []
-    if recipe.white != "none":
+    if noisy := list(filter(state.has_white_noise, psrs)):
         origin = "the paper's ranges" if recipe.white == "paper" else "the noise values"
-        with_ecorr = sum(psr.white_model["ecorr"] for psr in psrs)
-        parts.append(f"white from {origin} (ECORR in {with_ecorr})")
-        bare = sum(not has_white_values(p.name, p.backends, set_by_user(p.noisedict)) for p in psrs)
+        parts.append(f"white from {origin} (ECORR in {sum(state.white(p).ecorr for p in noisy)})")
+        bare = sum(not white_terms(p.name, p.backends, set_by_user(p.noisedict)) for p in noisy)
         parts += [f"default white values in {bare}"] if bare else []
-    for signal, label in (("red_noise", "red"), ("dm_gp", "DM"), ("chrom_gp", "chromatic")):
-        if holders := sum(signal in psr.signal_model for psr in psrs):
-            parts.append(f"{label} in {holders}")
+    parts += filter(None, [_holders(psrs, lambda record: record.is_noise)])
     return (", ".join(parts) or "none") + ("; post-fit" if recipe.post_fit else "")
+
+
+def _holders(psrs: list[Pulsar], wanted: Callable[[Record], bool]) -> str:
+    held = Counter(name for psr in psrs for name, r in state.records(psr).items() if wanted(r))
+    return listing(f"{name} in {count}" for name, count in held.most_common())
 
 
 def stored_settings(settings: dict[str, Any]) -> dict[str, str]:
@@ -48,6 +63,8 @@ def stored_settings(settings: dict[str, Any]) -> dict[str, str]:
 
 def _brief(value: Any, outermost: bool = False) -> str:
     if isinstance(value, dict):
+        if len(value) > _MOST_SHOWN:
+            return listing(value, _MOST_SHOWN // 2)
         if "listed" in value:
             return "listed"
         text = ", ".join(f"{k} = {_brief(v)}" for k, v in value.items() if v is not None)
@@ -59,7 +76,7 @@ def _brief(value: Any, outermost: bool = False) -> str:
     return f"{value:.6g}" if isinstance(value, float) else str(value)
 
 
-def _values(settings: dict[str, Any]) -> list[str]:
+def _values(settings: Mapping[str, Any]) -> list[str]:
     """The numbers, vectors and names among a spectrum's or a sky's settings."""
     shown = {}
     for key, value in settings.items():
