@@ -10,7 +10,7 @@ import scipy.special
 import fakepta_gwb as fg
 from fakepta_gwb.cli.main import main
 
-FAULTS = Path(__file__).parent / "faults"
+FAULTS = Path(__file__).parent.parent / "faults"
 GALACTIC_CENTRE = (266.40, -28.94)
 ALM = {(0, 0): np.sqrt(4 * np.pi), (1, 0): 1, (1, 1): 0.3 + 0.4j}
 

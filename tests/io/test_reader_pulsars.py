@@ -9,7 +9,7 @@ from astropy.time import Time
 
 import fakepta_gwb as fg
 
-FAULTS = Path(__file__).parent / "faults"
+FAULTS = Path(__file__).parent.parent / "faults"
 POSITIONS = [93.4332, -2.0131, 266.1225, -11.5819]
 
 

@@ -10,7 +10,7 @@ import fakepta_gwb as fg
 from fakepta_gwb.io.numeric_tables import read_columns, read_parameters
 from fakepta_gwb.model.strain import psd_from_h2omega, psd_from_strain
 
-FAULTS = Path(__file__).parent / "faults"
+FAULTS = Path(__file__).parent.parent / "faults"
 # At 10 nHz these are one background.
 H2OMEGA, STRAIN, PSD = 1e-9, 3.995262e-15, 1.347750e-7
 FORMATS = ("ascii.ecsv", "ascii.ipac", "ascii.latex", "ascii.aastex")

@@ -20,7 +20,7 @@ READERS = (
     read_parameters,
     read_columns,
 )
-FAULTS = sorted((Path(__file__).parent / "faults").iterdir())
+FAULTS = sorted((Path(__file__).parent.parent / "faults").iterdir())
 SAMPLES = [path.read_text() for path in FAULTS if path.suffix != ".fits"] + [
     '{"a_efac": 1, "b_log10_ecorr": -7.5,\n "c": [1, 2], "d": null}',
     "key,value\na_efac,1.5\nb_gamma,4\n",

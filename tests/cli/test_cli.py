@@ -133,6 +133,9 @@ def test_fourier_methods_warn_of_bias(method, capsys):
         ("", "gamma = 4,3", "line 1: this is no valid TOML"),
         ("", "pinned = 'no'", "line 1: pinned must be true or false"),
         ("", "# nothing", "no setting"),
+        ("", "[[signal]]\nkind = 'Rednoise'", "Did you mean 'RedNoise'"),
+        ("", "[[signal]]\nkind = 'Deterministic'", "only Python"),
+        ("", "[[signal]]\nkind = 'WhiteNoise'\nefca = 1", "'efca'"),
         ("", "count = 3", "belongs to ensemble"),
         ("", "[background]\ngamma = 3", "top level"),
     ],
@@ -198,6 +201,57 @@ def test_conventions_and_the_list_of_unused_values(folder, capsys):
         assert psrs[0].signal_model["red_noise"]["params"]["gamma"] == 3
     assert main(["noise", *run]) == 0
     assert "wobble: it names no term" in capsys.readouterr().out
+
+
+SIGNALS = """
+array = 2
+cadence = 90
+subbands = 1
+seed = 1
+white = "none"
+
+[[signal]]
+kind = "Background"
+name = "clock"
+orf = { kind = "KinematicDipole", beta = 0.1, direction = [0, 1, 0] }
+log10_A = -14
+gamma = "7/2"
+
+[[signal]]
+kind = "RedNoise"
+log10_A = -14
+gamma = 3
+"""
+
+
+def test_signals_and_priors_from_a_config_file(folder, capsys):
+    sky = fg.KinematicDipole(0.1, [0, 1, 0])
+    mix = [fg.Background(orf=sky, log10_A=-14, gamma=3.5, name="clock")]
+    mix.append(fg.signals.RedNoise(log10_A=-14, gamma=3))
+    (folder / "a.toml").write_text(SIGNALS)
+    assert main(["simulate", "--config", "a.toml"]) == 0
+    assert main(["simulate", "--config", "mock/run.toml", "--out", "again"]) == 0
+    assert "clock: powerlaw" in capsys.readouterr().out
+    simulation = fg.Simulation(fg.load_array("mock"), mix, white="none")
+    assert_close(residuals("again"), np.hstack(simulation.residuals(1, 1))[0], 1e-12)
+    assert main(["simulate", "--config", "a.toml", "--gamma", "5", "--out", "both"]) == 0
+    assert list(fg.load_array("both")[0].signal_model) == ["gw_common", "clock_common", "red_noise"]
+
+    vary = '[vary]\n"*_red_noise_gamma" = { kind = "loguniform", a = 2, b = 5 }\n'
+    (folder / "b.toml").write_text(f"{SIGNALS}{vary}clock_sky_beta = [0, 0.1, 0.2]\n")
+    (folder / "chain.csv").write_text("clock_log10_A,clock_gamma,lnlike\n-14,3,1\n-15,4,2\n")
+    assert main(["ensemble", "--config", "b.toml", "--chain", "chain.csv"]) == 0
+    assert (
+        main(["ensemble", "--config", "ensemble.zarr/run.toml"])
+        == main(["status", "ensemble.zarr"])
+        == 0
+    )
+    ensemble = fg.ensemble.Ensemble("ensemble.zarr")
+    values = {k: v for k, v in ensemble.parameters().items() if k in simulation.parameters}
+    assert len(values) == 5 and list(values["clock_gamma"] + values["clock_log10_A"]) == [-11] * 3
+    assert_close(
+        np.hstack(ensemble.residuals()), np.hstack(simulation.residuals(3, 1, values)), 1e-11
+    )
 
 
 def test_plot_and_recover(enterprise, folder, capsys):

@@ -14,7 +14,7 @@ from helpers import (
 )
 
 import fakepta_gwb as fg
-from fakepta_gwb.pulsars.white import epoch_numbers
+from fakepta_gwb.signals.white import epoch_numbers
 
 MANY = START + np.linspace(0, T15, 40_000)
 

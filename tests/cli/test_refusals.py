@@ -15,7 +15,7 @@ from fakepta_gwb.cli import commands, config
 from fakepta_gwb.cli.main import main
 from fakepta_gwb.cli.options import options_of
 from fakepta_gwb.cli.settings import Settings
-from fakepta_gwb.ensemble import drawing, store
+from fakepta_gwb.ensemble import drawing, outputs, store
 
 pytest.importorskip("zarr", reason="the ensemble extra is not installed")
 
@@ -165,7 +165,7 @@ def test_settings_that_cannot_be_drawn_leave_no_store(monkeypatch, capsys):
     def exhausted(*arguments, **keywords):
         raise MemoryError
 
-    monkeypatch.setattr(drawing, "paper_statistics", exhausted)
+    monkeypatch.setattr(outputs, "paper_statistics", exhausted)
     assert run(f"{ENS} --output statistics") == 2 and os.listdir() == []
     assert "does not fit in memory" in capsys.readouterr().err
 
