@@ -34,6 +34,7 @@ class FieldPlan(Plan):
     ) -> None:
         super().__init__(signal, psrs, drawing, params)
         self.engine, self.stream = engine, stream
+        self.components = engine.process.bins
         self._variable = engine.field.psd_model.variable()
 
     def is_quick(self, key: str, values: Floats) -> bool:

@@ -66,6 +66,7 @@ class FieldRecord(Record):
     band: Sequence[float] | None = None
     backend: str | None = None  # the only one that has it
     weight: Floats | None = None  # a further factor at each TOA
+    amplitude_range: Sequence[float] | None = None  # of log10_A in an analysis, if unusual
     correlation: Correlation | None = None
 
     @property

@@ -52,6 +52,8 @@ class Plan(ABC):
 
     threadsafe = True
     bins: int | None = None  # if it has Fourier coefficients on the array's whole window
+    components: int | None = None  # its number of Fourier bins, if it is a process
+    selected: int | None = None  # the number of TOAs that it reaches, if not all
 
     def __init__(
         self, signal: "Signal", psrs: Sequence[Toas], drawing: Drawing, params: Mapping[str, float]

@@ -1,6 +1,7 @@
 """A pulsar's own time-correlated noises: a spectrum, a choice of TOAs and a weight for each."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from types import SimpleNamespace
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -12,12 +13,14 @@ from ..constants import REFERENCE_MHZ
 from ..errors import InputError
 from ..model import parameters
 from ..model.field import RandomField
+from ..model.noise_matrix import NoiseMatrix
 from ..sampling.engine import Engine
 from ..sampling.observations import Observations, chromatic_scale
 from ..sampling.seeds import Seed
 from .base import Signal, pulsar_names
 from .field_plan import FieldPlan
 from .plan import Drawing, Entry, Plan, Values
+from .selection import Mask, holders, in_backends
 from .toas import Toas
 
 NOISE_METHODS = ("periodic", "exact")
@@ -26,7 +29,8 @@ NOISE_METHODS = ("periodic", "exact")
 class Process(Signal):
     """<r(t) r(t')> = w w' sum_k S(f_k) Delta_k cos 2 pi f_k (t - t'), apart in each pulsar.
 
-    The weight w is (freqf / radio frequency)^idx times `weight`, which a subclass may define.
+    The weight w is (freqf / radio frequency)^idx times `weight`, in the TOAs that `select` chooses.
+    A subclass may define those two, and `frequencies`.
 
     Args:
         spectrum: A name, "custom" or a function, as for `Background`.
@@ -36,7 +40,7 @@ class Process(Signal):
             kind of noise, or else 30 (100 for DM and chromatic noise).
         method: "periodic" or "exact"; by default as `red` says in `mock_array`.
         idx: The chromatic index, with the reference radio frequency `freqf` in MHz.
-        Tspan: In seconds; by default the pulsar's span.
+        Tspan: In seconds; by default that of the selected TOAs.
         f_min, f_max, f_psd, custom_psd, params: As for `Background`.
     """
 
@@ -44,6 +48,8 @@ class Process(Signal):
     per_pulsar = True
     is_noise = True
     idx = 0.0
+    whole_span = False  # the bins are those of the pulsar's span, whichever TOAs are selected
+    amplitude_range: ClassVar[tuple[float, float] | None] = None
     default_bins: ClassVar[int] = 30
     model_key: ClassVar[str] = ""  # of its bin count in a pulsar's custom_model
 
@@ -91,6 +97,21 @@ class Process(Signal):
         given = (f"{key}={value!r}" for key, value in self.arguments.items() if value is not None)
         return f"{type(self).__name__}({', '.join(given)})"
 
+    def select(self, psr: Toas) -> Mask | None:
+        """Whether each TOA has this noise, shaped (TOAs,); by default None, for all."""
+        return None
+
+    def span(self, psr: Toas) -> float:
+        """The span in seconds that sets the bins in this pulsar."""
+        if self.Tspan is not None:
+            return self.Tspan
+        mask = None if self.whole_span else self.select(psr)
+        return psr.Tspan if mask is None else float(np.ptp(psr.toas[mask]))
+
+    def frequencies(self, span: float, count: int) -> Floats | None:
+        """The `count` frequencies in Hz of the periodic method; by default None, for k / `span`."""
+        return None
+
     def weight(self, psr: Toas) -> Floats | None:
         """A dimensionless factor for each TOA, shaped (TOAs,); by default None, for 1."""
         return None
@@ -123,8 +144,8 @@ class Process(Signal):
         return None if self.field.psd_model.name == "function" else super().describe(positions)
 
     def prepare(self, psrs: Sequence[Toas], drawing: Drawing) -> list[Plan]:
-        """One plan for each pulsar."""
-        return [ProcessPlan(self, psr, drawing) for psr in psrs]
+        """One plan for each pulsar that has such TOAs."""
+        return [ProcessPlan(self, psr, drawing) for psr in holders(self, psrs, self.select)]
 
     def bin_count(self, psr: Toas) -> int | None:
         """The number of bins in this pulsar; None if the spectrum's own frequencies set it."""
@@ -135,7 +156,11 @@ class Process(Signal):
 
     def recorded_weight(self, weight: Floats | None) -> dict[str, Any]:
         """What the record needs to know of `weight`."""
-        return {"weight": None if weight is None else weight.copy()}
+        copied = None if weight is None else weight.copy()
+        return {
+            "weight": copied,
+            "amplitude_range": self.amplitude_range and list(self.amplitude_range),
+        }
 
 
 class RedNoise(Process):
@@ -167,6 +192,7 @@ class SystemNoise(Process):
     It is named `system_noise_<backend>`.
     """
 
+    whole_span = True
     backend: str
 
     def __init__(self, backend: str, spectrum: Any = "powerlaw", **options: Any) -> None:
@@ -174,10 +200,9 @@ class SystemNoise(Process):
         super().__init__(spectrum, **options)
         vars(self).update(backend=backend)
 
-    def weight(self, psr: Toas) -> Floats:
-        """1 for the backend's TOAs and 0 for the others, shaped (TOAs,)."""
-        _checks.choice(f"backend of {psr.name}:", self.backend, psr.backends[0])
-        return (psr.backend_flags == self.backend).astype(float)
+    def select(self, psr: Toas) -> Mask:
+        """Whether each TOA is the backend's, shaped (TOAs,)."""
+        return in_backends(psr, lambda name: name == self.backend)
 
     def recorded_weight(self, weight: Floats | None) -> dict[str, Any]:
         """The backend's name, which stands for the weight."""
@@ -188,18 +213,33 @@ class ProcessPlan(FieldPlan):
     signal: Process
 
     def __init__(self, signal: Process, psr: Toas, drawing: Drawing) -> None:
-        weight = signal.weight(psr)
+        weight, mask, span = signal.weight(psr), signal.select(psr), signal.span(psr)
         if weight is not None:
             weight = _checks.one_each(f"The weight of {signal.name}", weight, len(psr), "TOAs")
+        self._reach, toas = slice(None), psr.toas
+        if mask is not None:
+            weight, self.selected = mask * (1.0 if weight is None else weight), int(np.sum(mask))
+        if mask is not None and not signal.whole_span:  # nothing is evaluated beyond the selection
+            first, last = np.flatnonzero(mask)[[0, -1]]
+            self._reach = slice(first, last + 1)
+            toas = toas[self._reach].clip(toas[mask].min(), toas[mask].max())
         scale = chromatic_scale(psr, signal.idx, signal.freqf)
         if weight is not None:
             scale = weight if scale is None else weight * scale
-        seen = Observations([psr], (psr.Tspan or None) if signal.Tspan is None else signal.Tspan)
-        method = signal.method or drawing.noise_method
-        engine = Engine(signal.field, seen, method, signal.bin_count(psr), False, [scale])
+        method, bins = signal.method or drawing.noise_method, signal.bin_count(psr)
+        seen = Observations([SimpleNamespace(name=psr.name, pos=psr.pos, toas=toas)], span or None)
+        field = _field(signal, method, seen.T, bins, own_window=self._reach != slice(None))
+        bins = bins if field.psd_model.f_psd is signal.field.psd_model.f_psd else None
+        scales = [None if scale is None else scale[self._reach]]
+        engine = Engine(field, seen, method, bins, False, scales)
         stream = (psr.name, "signal", signal.name)
         super().__init__(signal, [psr], drawing, signal.params, engine, stream)
         self._weight, self.threadsafe = weight, signal.describe(psr.pos[None]) is not None
+
+    def draw(self, out: Sequence[Floats], seed: Seed, values: Values, add: bool) -> None:
+        if not add and self._reach != slice(None):
+            out[0][...] = 0
+        super().draw([out[0][:, self._reach]], seed, values, add)
 
     def entries(self, seed: Seed, values: Values) -> list[Entry]:
         signal, psr = self.signal, self.psrs[0]
@@ -208,8 +248,41 @@ class ProcessPlan(FieldPlan):
         listed = {key: value for key, value in record.params.items() if value is not None}
         listed |= {"idx": signal.idx} if "idx" in self.params else {}
         named = {signal.parameter_name(key, psr.name): value for key, value in listed.items()}
-        return [Entry(psr.name, signal.name, record, delay, named)]
+        return [Entry(psr.name, signal.name, record, self._padded(delay), named)]
+
+    def noise(self, slot: int, values: Values) -> NoiseMatrix:
+        return NoiseMatrix.of_factor(self._padded(super().noise(slot, values).low_rank()))
+
+    def covariance(self, first: int, second: int) -> Floats:
+        return self.noise(0, {}).dense()
 
     def variances(self, slot: int) -> Floats:
         scale, total = self.engine.scales[0], self.engine.process.variances().sum()
-        return total * (np.ones(len(self.psrs[0])) if scale is None else scale**2)
+        return self._padded(total * (np.ones(len(self.psrs[0])) if scale is None else scale**2))
+
+    def _padded(self, rows: Floats) -> Floats:
+        """With a row for each of the pulsar's TOAs."""
+        if len(rows) == len(self.psrs[0]):
+            return rows
+        padded = np.zeros((len(self.psrs[0]), *rows.shape[1:]))
+        padded[self._reach] = rows
+        return padded
+
+
+def _field(
+    signal: Process, method: str, T: float, bins: int | None, own_window: bool
+) -> RandomField:
+    field, model = signal.field, signal.field.psd_model
+    if model.f_psd is not None or model.table is not None or bins is None:
+        return field
+    f_min, f_psd = field.f_min, None
+    if method == "periodic":
+        f_psd = signal.frequencies(T, bins)
+    elif own_window and f_min is None:
+        # No timing model absorbs a drift in a few TOAs, and nobody has measured one there.
+        f_min = 1 / (2 * T)
+    if f_psd is None and f_min == field.f_min:
+        return field
+    return RandomField(
+        field.spectrum, "curn", f_min=f_min, f_max=field.f_max, f_psd=f_psd, **model.params
+    )

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, Protocol
 import numpy as np
 
 from .._checks import Floats
-from ..model.noise_matrix import NoiseMatrix
+from ..model.noise_matrix import Epochs, NoiseMatrix
 from .toas import Toas
 
 if TYPE_CHECKING:
@@ -30,6 +30,8 @@ class Model(Protocol):
     def delay(self, psr: Any, name: str, record: "DelayRecord") -> None: ...
 
     def basis(self, psr: Any, name: str, factor: Floats) -> None: ...
+
+    def epochs(self, psr: Any, name: str, epochs: Epochs, log10_ecorr: float) -> None: ...
 
     def leave_out(self, name: str) -> None: ...
 

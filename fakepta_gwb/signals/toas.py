@@ -94,7 +94,7 @@ class Toas:
     @property
     def bin_counts(self) -> Mapping[str, int | None]:
         """fakepta's `custom_model`: the pulsar's own bin counts."""
-        return getattr(self._psr, "custom_model", {})
+        return getattr(self._psr, "custom_model", {"RN": 30, "DM": 100, "Sv": 100})
 
 
 def as_toas(psr: Located) -> Toas:
