@@ -11,6 +11,7 @@ from .._checks import Floats
 from .._fakepta import quiet_import
 from ..errors import InputError, require, warn
 from ..model import correlations
+from ..model.noise_matrix import Epochs
 from ..model.psd import rescaling
 from ..pulsars.noise_values import NEGLIGIBLE
 from ..pulsars.pulsar import Pulsar
@@ -22,7 +23,7 @@ from ..signals.white import ECORR_DT, ECORR_MIN_TOAS, T2, TN, WhiteRecord, white
 from .known_signals import KnownSignals
 
 PRIORS = {"log10_A": (-18.0, -11.0), "gamma": (0.0, 7.0), "log10_scale": (-4.0, 4.0)}
-_NOISE_PRIORS = PRIORS | {"log10_A": (-20.0, -10.0)}
+_NOISE_AMPLITUDES, _ECORRS = (-20.0, -10.0), (-10.0, -5.0)
 _SINGULAR = 1e-5  # enterprise adds this to the diagonal of its monopole and dipole too
 
 
@@ -93,7 +94,9 @@ class Builder:
         if not f.size:
             return
         truth = record.free_values() if self._choices.vary_noise else {}
-        prior = self._spectrum(record.prefix(psr.name, name), f, variances, truth, _NOISE_PRIORS)
+        low, high = record.amplitude_range or _NOISE_AMPLITUDES
+        ranges = PRIORS | {"log10_A": (low, high)}
+        prior = self._spectrum(record.prefix(psr.name, name), f, variances, truth, ranges)
         if record.backend is None and record.weight is None:
             basis = self._fourier(f, record.idx)
         else:
@@ -110,6 +113,15 @@ class Builder:
             prior = self.parameter.Function(lambda labels: np.full(len(labels), scale**2))
             basis = self._given_basis(factor / scale, np.ones(factor.shape[1]))
             self._models[psr.name] += self._process(prior, basis, name=name, combine=False)
+
+    def epochs(self, psr: Pulsar, name: str, epochs: Epochs, log10_ecorr: float) -> None:
+        if not epochs.sizes.any():
+            return
+        matrix, value = epochs.matrix()[:, 1:].toarray(), max(log10_ecorr, NEGLIGIBLE)
+        free = self._uniform(f"{psr.name}_{name}_log10_ecorr", _ECORRS, value)
+        prior = self.gp.ecorr_basis_prior(log10_ecorr=free if self._choices.vary_noise else value)
+        basis = self._given_basis(matrix, np.ones(matrix.shape[1]))
+        self._models[psr.name] += self._process(prior, basis, name=name, combine=False)
 
     def delay(self, psr: Pulsar, name: str, record: DelayRecord) -> None:
         fixed = self._known[psr.name].delay(name) if record.mean is None else record.mean

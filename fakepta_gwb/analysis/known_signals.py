@@ -4,12 +4,12 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 from .._checks import Floats
-from ..errors import warn
 from ..protocols import PulsarLike
 from ..pulsars import dictionary, ledger, noise_values, state
 from ..pulsars.conventions import Conventions, settled
 from ..pulsars.copying import copy_array
 from ..pulsars.pulsar import Pulsar
+from ..pulsars.unused import report_unused
 from ..sampling.seeds import Seed
 from ..signals.plan import Drawing
 from ..signals.records import WHITE_NOISE, Record
@@ -34,6 +34,9 @@ def known_signals(psrs: Iterable[PulsarLike], conventions: Conventions) -> list[
     copies = copy_array(psrs)
     real = {psr.name: psr for psr in copies if ledger.has_unrecorded_part(psr)}
     with settled(list(real.values()), conventions):
+        if real:
+            values = {key: value for psr in real.values() for key, value in psr.noisedict.items()}
+            report_unused(list(real.values()), values, whole_terms=True)
         return [_known(psr, psr.name in real) for psr in copies]
 
 
@@ -44,8 +47,6 @@ def _known(psr: Pulsar, is_real: bool) -> KnownSignals:
             white, ecorr=noise_values.has_own_ecorr(psr.name, white.backends, psr.noisedict)
         )
     reading = dictionary.other_terms(Toas(psr), psr.noisedict) if is_real else dictionary.Reading()
-    for doubt in reading.doubts:
-        warn(doubt)
     for signal in (term.signal for term in reading.terms if term.signal.name not in records):
         for plan in signal.prepare([Toas(psr)], Drawing()):
             (entry,) = plan.entries(Seed(0), {})

@@ -33,7 +33,7 @@ def blank_array(
     """
     blanks = [copy_pulsar(psr, share=share) for psr in pulsar_list(psrs)]
     if noisedict is not None:
-        apply_noisedict(blanks, noisedict)
+        apply_noisedict(blanks, noisedict, report=False)
     with settled(blanks, conventions):
         reals = [ledger.real_residuals(psr) for psr in blanks]
     unlike = []
@@ -54,8 +54,12 @@ def blank_array(
             f"Fresh noise follows the power laws of the noise dictionary, which do not describe "
             f"the present {listing(unlike)}. Add that noise to the mock yourself."
         )
-    if noisedict is None:
-        report_unused(blanks, {k: v for psr in blanks for k, v in psr.noisedict.items()})
+    given = (
+        {k: v for psr in blanks for k, v in psr.noisedict.items()}
+        if noisedict is None
+        else noisedict
+    )
+    report_unused(blanks, given, whole_terms=fresh_noise)
     return blanks, reals
 
 
@@ -63,9 +67,11 @@ def _describes(signal: Any, record: Record, psr: Toas) -> bool:
     """Whether a term of the dictionary has the spectrum, bins and scaling of a recorded noise."""
     if not (isinstance(signal, Process) and isinstance(record, FieldRecord)):
         return signal is not None
+    bins = signal.bin_count(psr) or 0
+    counted = record.top * signal.span(psr) if record.f_psd is None else len(record.f_psd)
     return (
         record.spectrum == "powerlaw"
         and record.idx == signal.idx
         and (not record.idx or record.freqf in (None, REFERENCE_MHZ))
-        and abs(record.top * psr.Tspan - (signal.bin_count(psr) or 0)) < 0.51
+        and abs(counted - bins) < 0.51
     )

@@ -15,6 +15,7 @@ from .._checks import Floats
 from ..constants import REFERENCE_MHZ
 from ..errors import InputError
 from ..sampling.observations import AnyPulsar
+from ..signals.ecorr import EcorrRecord
 from ..signals.field_record import Correlation, FieldRecord
 from ..signals.records import TIMING_FIT, WHITE_NOISE, DelayRecord, Record
 from ..signals.toas import Toas
@@ -24,7 +25,7 @@ from .waveforms import cgw_delay
 
 ATTRIBUTES = ("signal_model", "stored_delays", "white_model")
 
-_TAGGED: dict[str, Any] = {"delay": DelayRecord}  # records that name their class under "record"
+_TAGGED: dict[str, Any] = {"delay": DelayRecord, "ecorr": EcorrRecord}  # under the key "record"
 _PER_TOA = ("weight", "mean", "factor")  # fields with a row for each TOA
 _ALWAYS_WRITTEN = ("f_psd", "custom_psd", "hmap")
 

@@ -79,7 +79,7 @@ def randomised(psr: "Pulsar", ranges: str, equad: str, ecorr: bool, seed: Seed) 
             noisedict.pop(prefix + key, None)
         noisedict |= {prefix + "efac": efac, prefix + convention: log10_equad}
         if ecorr:
-            noisedict.pop(f"{psr.name}_basis_ecorr_{backend}_log10_ecorr", None)
+            noisedict.pop(noise_values.ecorr_alias(psr.name, noisedict, backend) or "", None)
             noisedict[prefix + "log10_ecorr"] = log10_ecorr
     return noisedict
 
@@ -94,7 +94,7 @@ def saved_values(psr: "Pulsar") -> dict[str, Any]:
         # A value of the user's stays one, so that it still hides the pulsar's general ECORR.
         own = noise_values.has_own_ecorr(psr.name, [backend], psr.noisedict)
         values[key] = NEGLIGIBLE if own else ours(NEGLIGIBLE)
-        if (alias := f"{psr.name}_basis_ecorr_{backend}_log10_ecorr") in values:
+        if alias := noise_values.ecorr_alias(psr.name, values, backend):
             values[alias] = NEGLIGIBLE
     return values
 

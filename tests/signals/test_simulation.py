@@ -34,8 +34,8 @@ class Wobble(signals.Signal):
 class Outliers(signals.Signal):
     per_pulsar = True
 
-    def __init__(self, size=1e-6):
-        self.size = size
+    def __init__(self, size=1e-6, pulsars=None):
+        self.size, self.pulsars = size, pulsars
 
     def delay(self, psr, rng):
         return self.size * (rng.random(len(psr.toas)) < 0.1)
@@ -146,7 +146,7 @@ CHANGES = {
     ),
     "jump_size": lambda x=3e-6: jump(size=x),
     "wobble_size": lambda x=3e-6: Wobble(x),
-    f"{FIRST}_outliers_size": lambda x=3e-6: Outliers(x),
+    f"{FIRST}_outliers_size": lambda x=3e-6: Outliers(x, [FIRST]),
 }
 
 

@@ -1,0 +1,71 @@
+"""The solar wind: its mean density and its variations, for a density that falls as 1 / r^2."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from .. import _checks, constants
+from .._checks import Floats
+from ..model.solar_system import EARTH, sun_and_planets
+from ..sampling.observations import chromatic_scale
+from .events import PulsarDelay
+from .processes import Process
+from .toas import Toas
+
+_DISPERSION = 4148.808  # the delay in s at 1 MHz of 1 pc/cm^3
+
+
+def delay_per_density(psr: Toas) -> Floats:
+    """The delay in seconds at each TOA for one electron a cm^3 at 1 au."""
+    from_sun = psr.planetssb[:, EARTH, :3] - psr.sunssb[:, :3]
+    if not np.isfinite(from_sun).all():
+        sun, planets = sun_and_planets(psr.toas)
+        from_sun = planets[:, EARTH, :3] - sun[:, :3]
+    towards, distance = psr.pos_t, np.linalg.norm(from_sun, axis=1)
+    # pi - theta, from its sine and cosine, which keeps its digits at opposition.
+    sine = np.linalg.norm(np.cross(from_sun, towards), axis=1)
+    angle = np.arctan2(sine, np.sum(from_sun * towards, axis=1))
+    column = constants.AU**2 / (constants.pc * constants.c * distance * np.sinc(angle / np.pi))
+    return _DISPERSION * column * np.asarray(chromatic_scale(psr, 2, 1.0))
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class SolarWind(PulsarDelay):
+    """n_earth 4148.808 s (MHz / nu)^2 (au / pc) (au / R) (pi - theta) / sin theta.
+
+    R is the distance from the Earth to the Sun, and theta the angle between Sun and pulsar.
+    `n_earth` is the electron density at 1 au in cm^-3, and its parameter is `<pulsar>_n_earth`.
+    """
+
+    n_earth: float
+    name: str = "solar_wind"
+    pulsars: Iterable[str] | str | None = None
+
+    def mean(self, psr: Toas) -> Floats:
+        """The delay in seconds, shaped (TOAs,)."""
+        return _checks.number("n_earth", self.n_earth) * delay_per_density(psr)
+
+    def parameter_name(self, key: str, pulsar: str) -> str:
+        """`<pulsar>_n_earth`, or under a name of one's own `<pulsar>_<name>_n_earth`."""
+        return (
+            f"{pulsar}_{key}" if self.name == "solar_wind" else super().parameter_name(key, pulsar)
+        )
+
+
+class SolarWindNoise(Process):
+    """A `Process` in the density of the `SolarWind`, named `gp_sw`.
+
+    Its n frequencies are log-spaced from 1/T to n/T. The arguments are those of `Process`.
+    """
+
+    name = "gp_sw"
+    amplitude_range = (-12.0, -2.0)
+
+    def weight(self, psr: Toas) -> Floats:
+        """The delay in seconds for one electron a cm^3, shaped (TOAs,)."""
+        return delay_per_density(psr)
+
+    def frequencies(self, span: float, count: int) -> Floats:
+        """`count` frequencies in Hz, for TOAs that `span` this many seconds."""
+        return np.geomspace(1 / span, count / span, count)
