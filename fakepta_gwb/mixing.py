@@ -19,6 +19,7 @@ from .sampling.methods import METHODS
 from .sampling.seeds import Seed
 from .sampling.threads import runner
 from .signals.base import Signal, pulsar_names
+from .signals.ecorr import Ecorr
 from .signals.plan import Drawing, Entry, Plan, Values
 from .signals.processes import NOISE_METHODS
 from .signals.records import TIMING_FIT, WHITE_NOISE
@@ -42,6 +43,7 @@ class Recipe:
     white: str = "noisedict"
     red: str = "periodic"
     post_fit: bool = False
+    first_terms_only: bool = False  # the noise dictionary is read as version 0.1.0 read it
 
     def __post_init__(self) -> None:
         _checks.choice("method", self.method, METHODS)
@@ -98,6 +100,7 @@ class Mixer:
         self.parts, self.doubts = list[Part](), list[str]()
         self._places = {psr.name: index for index, psr in enumerate(blanks)}
         self._displaced: list[list[str]] = [[] for _ in blanks]
+        self._bins: list[dict[str, int]] = [{} for _ in blanks]
         taken = [set[Any]() for _ in blanks]
         for signal in signals:
             for index in (places := self._places_of(signal)):
@@ -167,7 +170,7 @@ class Mixer:
     def mock(self, seed: Seed, values: Values) -> list[Pulsar]:
         """One realisation as pulsars, each signal on record."""
         entries: list[list[Entry]] = [[] for _ in self.blanks]
-        changed: list[dict[str, float]] = [{} for _ in self.blanks]
+        changed: list[dict[str, float]] = [dict(counts) for counts in self._bins]
         for part in self.parts:
             own = part.own(values)
             ((_, plan, quick),) = part.plan.pieces(1, own)
@@ -244,16 +247,25 @@ class Mixer:
             self.parts.append(Part(plan, [self._places[psr.name] for psr in plan.psrs], keys))
 
     def _add_dictionary(self, index: int, psr: Pulsar, taken: set[Any]) -> None:
-        others = dictionary.other_terms(self.views[index], psr.noisedict)
-        for term in others.terms:
+        recipe, view, values = self.recipe, self.views[index], psr.noisedict
+        if recipe.first_terms_only:
+            known = noise_values.known_keys(view)
+            values = {key: value for key, value in values.items() if key in known}
+        for term in dictionary.other_terms(
+            view, values, first_terms_only=recipe.first_terms_only
+        ).terms:
             if term.signal.name in taken:
                 self._displaced[index] += term.keys.values()
-            elif self.recipe.red != "none":
+            elif (
+                recipe.white == "noisedict"
+                if isinstance(term.signal, Ecorr)
+                else recipe.red != "none"
+            ):
                 self._add(term.signal, [index], term.keys)
-        self.doubts += others.doubts if self.recipe.red != "none" else []
+                self._bins[index] |= term.bins_in_force
         if WHITE_NOISE in taken:
             self._displaced[index] += noise_values.white_keys_in(psr, psr.noisedict)
         elif self.recipe.white != "none":
-            reading = dictionary.white_term(self.views[index], psr.noisedict)
+            reading = dictionary.white_term(view, values)
             self._add(reading.terms[0].signal, [index], {})
             self.doubts += reading.doubts

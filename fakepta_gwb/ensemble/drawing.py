@@ -22,12 +22,16 @@ BLOCK_BYTES = 2**26
 _SET_UP = threading.Lock()
 
 
+def recipe_of(store: Store) -> Recipe:
+    return Recipe(**{"first_terms_only": True} | store.settings["recipe"])
+
+
 class Drawer:
     """The set-up that all of an ensemble's chunks share."""
 
     def __init__(self, store: Store, mixer: Mixer | None = None) -> None:
         self.store, self.seed = store, Seed(store.settings["seed"])
-        signals, recipe = contents.signals_in(store), Recipe(**store.settings["recipe"])
+        signals, recipe = contents.signals_in(store), recipe_of(store)
         with quietly():
             self.mixer = mixer or Mixer(integrity.stored_pulsars(store), signals, recipe)
         self.psrs, self.values = (

@@ -20,6 +20,7 @@ from ..io.folders import load_array
 from ..io.paths import checksum
 from ..pulsars.copying import copy_pulsar
 from ..pulsars.noise_values import WHITE_ENDINGS
+from ..pulsars.published import parse
 from ..pulsars.pulsar import Pulsar
 from . import identity, integrity
 from .layout import Blueprint, write_empty_store
@@ -56,24 +57,22 @@ def reopen(path: Path, blueprint: Blueprint, wanted: range) -> Store:
 def as_begun(store: Store, psrs: list[Pulsar], uses_distances: bool) -> list[Pulsar] | None:
     """`psrs` as version 0.1.0 prepared them, if that is what the ensemble began with.
 
-    That version knew no distances of the built-in arrays, and spelled two keys otherwise.
+    That version knew no distances of the built-in arrays, and took fewer keys from a dictionary.
     """
     if fingerprint(psrs) == store.settings["pulsars"]:
         return psrs
     try:
-        stored = {psr.name: tuple(psr.pdist) for psr in load_array(store.path / PULSAR_FOLDER)}
+        stored = {psr.name: psr for psr in load_array(store.path / PULSAR_FOLDER)}
     except (FileFormatError, MissingFileError):
         stored = {}
     begun = [copy_pulsar(psr, share=True) for psr in psrs]
     for psr in begun:
-        if stored.get(psr.name, _UNKNOWN_DISTANCE) == _UNKNOWN_DISTANCE:
+        if psr.name not in stored or tuple(stored[psr.name].pdist) == _UNKNOWN_DISTANCE:
             psr.pdist = _UNKNOWN_DISTANCE
     if fingerprint(begun) != store.settings["pulsars"]:
         for psr in begun:
-            psr.noisedict.pop(psr.name, None)
-            for kind in WHITE_ENDINGS if "" in psr.backends else ():
-                if (key := f"{psr.name}_{kind}") in psr.noisedict:
-                    psr.noisedict[f"{psr.name}__{kind}"] = psr.noisedict.pop(key)
+            if psr.name in stored and "first_terms_only" not in store.settings["recipe"]:
+                _respell(psr, stored[psr.name])
     if fingerprint(begun) != store.settings["pulsars"]:
         return None
     moved = any(not np.array_equal(a.pdist, b.pdist) for a, b in zip(psrs, begun, strict=True))
@@ -83,6 +82,21 @@ def as_begun(store: Store, psrs: list[Pulsar], uses_distances: bool) -> list[Pul
             "for the pulsar terms. A new ensemble would use their present distances."
         )
     return begun
+
+
+def _respell(psr: Pulsar, stored: Pulsar) -> None:
+    for kind in WHITE_ENDINGS if "" in psr.backends else ():
+        if (key := f"{psr.name}_{kind}") in psr.noisedict:
+            psr.noisedict[f"{psr.name}__{kind}"] = psr.noisedict.pop(key)
+    for key in psr.noisedict.keys() - stored.noisedict.keys():
+        if key.endswith("_components"):
+            psr.custom_model = dict(stored.custom_model)
+        if (
+            key == psr.name
+            or key.endswith("_components")
+            or parse(key.removeprefix(f"{psr.name}_"))
+        ):
+            del psr.noisedict[key]
 
 
 def _open_same(path: Path, blueprint: Blueprint) -> Store:

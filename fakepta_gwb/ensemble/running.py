@@ -3,7 +3,7 @@
 import contextlib
 import secrets
 from collections.abc import Generator, Iterable, Iterator, Mapping
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from .. import _checks, limits
-from ..errors import InputError, quietly, require, warn
+from ..errors import InputError, listing, quietly, require, warn
 from ..io.atomic import recover
 from ..io.paths import PathLike, user_path
 from ..mixing import Mixer, Recipe, signal_list
@@ -23,7 +23,7 @@ from ..sampling.seeds import Seed
 from ..signals.base import Signal
 from ..simulation import Setup, Signals
 from . import contents, identity, priors, resuming, store, varying
-from .drawing import BLOCK_BYTES, Drawer, shared_drawer, write_chunk
+from .drawing import BLOCK_BYTES, Drawer, recipe_of, shared_drawer, write_chunk
 from .layout import Blueprint
 from .outputs import OUTPUTS, Output
 from .reading import Ensemble
@@ -120,6 +120,9 @@ def run_ensemble(
     white = white or ("none" if noisedict is None else "noisedict")
     red = red or ("none" if noisedict is None else "periodic")
     recipe = Recipe(method, components, Tspan, bool(pinned), white, red, bool(post_fit))
+    recipe = replace(
+        recipe, first_terms_only=begun is not None and recipe_of(begun).first_terms_only
+    )
     signals = signal_list(background)
     mixer = _mixer(pulsar_list(psrs), signals, noisedict, recipe, conventions, Seed(seed), begun)
     if not mixer.parts:
@@ -134,7 +137,10 @@ def run_ensemble(
     )
     varying.check_extremes(mixer, sources.extremes, unbounded)
     settings = {"count": count, "seed": seed} | kept.settings() | sources.settings | held.settings
-    settings |= {"recipe": asdict(recipe), "pulsars": store.fingerprint(mixer.blanks)}
+    settings |= {
+        "recipe": {k: v for k, v in asdict(recipe).items() if (k, v) != ("first_terms_only", True)},
+        "pulsars": store.fingerprint(mixer.blanks),
+    }
     settings["chunk_size"] = _chunk_size(count, kept, len(held.code), chunk_size, earlier)
     blueprint = _blueprint(settings, kept, sources, held, dict(notes or {}))
 
@@ -171,6 +177,16 @@ def _mixer(
                     and converted(copy_array(psrs, noisedict), conventions)[1]
                 )
                 mixer = Mixer(blanks, signals, recipe)
+                anew = (
+                    Mixer(spelled, signals, replace(recipe, first_terms_only=False))
+                    if recipe.first_terms_only
+                    else mixer
+                )
+            if differing := _terms(anew) ^ _terms(mixer):
+                warn(
+                    f"{begun.path} goes on with the noise terms and bins that it began with. A new "
+                    f"ensemble would differ in {listing(sorted({name for name, _ in differing}))}."
+                )
             if changes:
                 warn(
                     f"{begun.path} goes on with the noise values that it began with, taken as "
@@ -178,6 +194,10 @@ def _mixer(
                 )
             return mixer
     return Setup(psrs, signals, noisedict, recipe, conventions, share=True).mixer(seed)
+
+
+def _terms(mixer: Mixer) -> set[tuple[str, int | None]]:
+    return {(f"{p.plan.psrs[0].name}_{p.plan.signal.name}", p.plan.components) for p in mixer.parts}
 
 
 def _blueprint(

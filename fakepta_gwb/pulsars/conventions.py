@@ -2,7 +2,7 @@
 
 import contextlib
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -66,6 +66,17 @@ def settled(psrs: Sequence[Any], conventions: Conventions) -> Iterator[None]:
 def keep_values_in_force(psr: Any) -> None:
     """Mark the values that a pulsar's noise was drawn from, before the record of that is lost."""
     psr.noisedict.update(_with_marks_in_force(psr))
+
+
+def stated(
+    noisedict: Mapping[str, Any], names: Iterable[str], conventions: Conventions
+) -> dict[str, Any]:
+    """These pulsars' values in the conventions that the user states, marked as settled."""
+    values = dict(noisedict)
+    for name in () if conventions == "auto" else names:
+        choices = {} if isinstance(conventions, str) else conventions
+        values = _read_as(name, values, choices) if choices else _marked(name, values)
+    return values
 
 
 def convert(name: str, noisedict: Mapping[str, Any], kind: str, choice: str) -> dict[str, Any]:

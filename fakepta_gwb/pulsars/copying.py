@@ -58,7 +58,7 @@ def model_for(name: str, models: Any) -> Any:
     return models.get(name) if by_name else models
 
 
-def apply_noisedict(psrs: list[Pulsar], given: Mapping[str, Any]) -> None:
+def apply_noisedict(psrs: list[Pulsar], given: Mapping[str, Any], *, report: bool = True) -> None:
     uncovered, dropped = [], []
     for psr in psrs:
         backends, before = noise_values.backends_of(psr), psr.noisedict
@@ -90,7 +90,8 @@ def apply_noisedict(psrs: list[Pulsar], given: Mapping[str, Any]) -> None:
             f"The noise dictionary replaces the pulsars' own values, and has none for "
             f"{listing(dropped)}. Add them to it if you want that noise."
         )
-    report_unused(psrs, given)
+    if report:
+        report_unused(psrs, given)
 
 
 def copy_pulsar(source: Any, *, share: bool = False) -> Pulsar:
@@ -125,7 +126,7 @@ def copy_pulsar(source: Any, *, share: bool = False) -> Pulsar:
     if (columns := _optional(source, "extra_columns")) is not None:
         psr.extra_columns = {name: np.asarray(v) for name, v in columns.items()}
     if not share:
-        _copy_arrays(vars(psr), psr.flags, getattr(psr, "extra_columns", {}))
+        _copy_arrays(psr.__dict__, psr.flags, getattr(psr, "extra_columns", {}))
     own = getattr(source, "noisedict", None)
     psr.noisedict = _copied(dict(own or {}))
     for name in state.names(psr, everything=False):

@@ -1,18 +1,25 @@
 """The one place where a pulsar's noise dictionary becomes a list of signals."""
 
-from collections.abc import Mapping
+import contextlib
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+from .. import _checks
+from ..constants import day
+from ..errors import InputError
+from ..signals.bands import GROUP_PERIOD
 from ..signals.base import Signal
 from ..signals.processes import ChromaticNoise, DMNoise, Process, RedNoise, SystemNoise
 from ..signals.toas import Toas
 from ..signals.white import ECORR_DT, ECORR_MIN_TOAS, WhiteRecord
-from . import noise_values
+from . import noise_values, published
 
 NAMED_PROCESSES: dict[str, type[Process]] = {
     kind.name: kind for kind in (RedNoise, DMNoise, ChromaticNoise)
 }
+_DR3_DAYS = {"red_noise": 240, "dm_gp": 60, "chrom_gp": 240}  # of the span, for each bin
+_MEERKAT_BINS = 120
 
 
 @dataclass(frozen=True)
@@ -21,14 +28,16 @@ class Term:
 
     signal: Signal
     keys: Mapping[str, str] = field(default_factory=dict)
+    bins_in_force: Mapping[str, int] = field(default_factory=dict)  # for a mock's dictionary
 
 
 @dataclass
 class Reading:
-    """The terms that a dictionary describes, and what the user should be told about it."""
+    """The terms that a dictionary describes, doubts about them, and why keys are `unused`."""
 
     terms: list[Term] = field(default_factory=list)
     doubts: list[str] = field(default_factory=list)
+    unused: dict[str, str] = field(default_factory=dict)
 
 
 def white_term(
@@ -55,23 +64,110 @@ def white_term(
     return Reading([Term(record.signal())], doubts)
 
 
-def other_terms(psr: Toas, noisedict: Mapping[str, Any]) -> Reading:
-    """Every term but each backend's white noise."""
+def other_terms(
+    psr: Toas, noisedict: Mapping[str, Any], *, first_terms_only: bool = False
+) -> Reading:
+    """Every term but each backend's white noise.
+
+    With `first_terms_only` it is the reading of version 0.1.0, with which its ensembles go on.
+    """
     reading = Reading()
     systems = {f"system_noise_{backend}": backend for backend in noise_values.backends_of(psr)}
     for name in [*NAMED_PROCESSES, *systems]:
-        keys = noise_values.process_sources(psr.name, noisedict, name)
-        spectral, kind = [key for key in keys if key != "idx"], NAMED_PROCESSES.get(name)
-        bins = psr.bin_counts.get(kind.model_key) if kind else SystemNoise.default_bins
-        if not spectral:
+        if not (keys := noise_values.process_sources(psr.name, noisedict, name)):
             continue
-        if set(spectral) != {"log10_A", "gamma"} or not bins:
-            reason = "they are no power law's log10_A and gamma" if bins else "it has no bins"
-            reading.doubts.append(
-                f"The {name} values of {psr.name} ({', '.join(spectral)}) are not used: {reason}."
-            )
+        kind, counts = NAMED_PROCESSES.get(name), {}
+        if first_terms_only:
+            bins = psr.bin_counts.get(kind.model_key) if kind else Process.default_bins
+        else:
+            bins = bin_count(psr, noisedict, name)
+        if (problem := _power_law_problem(keys, bins)) is not None:
+            reading.unused |= dict.fromkeys(keys.values(), problem)
             continue
-        values = {parameter: noisedict[key] for parameter, key in keys.items()}
-        signal = kind(components=bins, **values) if kind else SystemNoise(systems[name], **values)
-        reading.terms.append(Term(signal, keys))
+        values = {parameter: noisedict[key] for parameter, key in keys.items()} | {
+            "components": bins
+        }
+        if kind and bins and bins != kind.default_bins:
+            counts = {f"{psr.name}_{noise_values.PROCESSES[name].bin_keys[0]}": bins}
+        with _naming(keys):
+            signal = kind(**values) if kind else SystemNoise(systems[name], **values)
+        reading.terms.append(Term(signal, keys, counts))
+    if not first_terms_only:
+        _read_published(psr, noisedict, reading)
     return reading
+
+
+def bin_count(psr: Toas, noisedict: Mapping[str, Any], name: str) -> int | None:
+    """That of red, DM, chromatic or system noise: the user's, dictionary's or release's."""
+    if (kind := NAMED_PROCESSES.get(name)) is None:
+        return _release_bins(psr, noisedict, None) or Process.default_bins
+    own, keys = psr.bin_counts.get(kind.model_key), noise_values.PROCESSES[name].bin_keys
+    listed = next((key for end in keys if noisedict.get(key := f"{psr.name}_{end}")), None)
+    is_default = own == kind.default_bins or (own is None and kind is ChromaticNoise)
+    if listed is not None:
+        return _checks.count(listed, noisedict[listed]) if is_default else own
+    return (_release_bins(psr, noisedict, _DR3_DAYS[name]) if own or is_default else None) or own
+
+
+def _release_bins(psr: Toas, noisedict: Mapping[str, Any], dr3_days: float | None) -> int | None:
+    if published.is_dr3(psr.name, noisedict):
+        return None if dr3_days is None else max(1, int(psr.Tspan // (dr3_days * day)))
+    return _MEERKAT_BINS if published.is_meerkat(psr.name, noisedict) else None
+
+
+def _power_law_problem(keys: Mapping[str, str], bins: int | None) -> str | None:
+    if missing := [key for key in ("log10_A", "gamma") if key not in keys]:
+        return f"its term lacks {' and '.join(missing)}"
+    if keys.keys() - {"log10_A", "gamma", "idx"}:
+        return "its term has parameters that are no power law's"
+    return None if bins else "the pulsar's custom_model has no bins for its term"
+
+
+def _read_published(psr: Toas, noisedict: Mapping[str, Any], reading: Reading) -> None:
+    found: dict[str, tuple[published.Kind, Any, dict[str, str]]] = {}
+    white, dr3 = (
+        set(noise_values.white_keys_in(psr, noisedict)),
+        published.is_dr3(psr.name, noisedict),
+    )
+    for key, value in noisedict.items():
+        if value is None or key in white or not str(key).startswith(f"{psr.name}_"):
+            continue
+        if (parsed := published.parse(key.removeprefix(f"{psr.name}_"))) is not None:
+            kind, match, parameter = parsed
+            keys = found.setdefault(match["name"], (kind, match, {}))[2]
+            if noisedict[keys.setdefault(parameter, key)] != value:
+                reading.unused[key] = f"{keys[parameter]} takes precedence"
+    for name, (kind, match, keys) in sorted(found.items()):
+        problem = None
+        if missing := [parameter for parameter in kind.needed if parameter not in keys]:
+            problem = f"its term lacks {' and '.join(missing)}"
+        else:
+            values = {parameter: noisedict[key] for parameter, key in keys.items()} | {"name": name}
+            if kind.is_process and "components" not in values:
+                usual = None if dr3 else Process.default_bins
+                values["components"] = _release_bins(psr, noisedict, kind.dr3_days) or usual
+            with _naming(keys):
+                signal = kind.make(match, values, dr3)
+            if (problem := _selection_problem(signal, psr)) is None:
+                reading.terms.append(Term(signal, keys))
+        if problem is not None:
+            reading.unused |= dict.fromkeys(keys.values(), problem)
+
+
+def _selection_problem(signal: Any, psr: Toas) -> str | None:
+    mask = signal.select(psr) if hasattr(signal, "select") else None
+    if mask is None:
+        return None
+    if not mask.any():
+        return "its term selects no TOA"
+    short = isinstance(signal, Process) and signal.span(psr) < GROUP_PERIOD
+    return "its term's TOAs span less than 30 days" if short else None
+
+
+@contextlib.contextmanager
+def _naming(keys: Mapping[str, str]) -> Iterator[None]:
+    """Say which of a large dictionary's keys an error is about."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{', '.join(keys.values())}: {error}") from error

@@ -13,7 +13,7 @@ from ..signals.plan import Drawing
 from ..signals.processes import Process, SystemNoise
 from ..signals.toas import Toas
 from . import conventions, ledger, noise_values, state
-from .dictionary import NAMED_PROCESSES
+from .dictionary import NAMED_PROCESSES, bin_count
 
 if TYPE_CHECKING:
     from .pulsar import Pulsar
@@ -62,6 +62,8 @@ def add_named_noise(
                 )
                 return
             given = {key: stored[key] for key in wanted if key in stored}
+            if f_psd is None:
+                options.setdefault("components", bin_count(Toas(psr), psr.noisedict, name))
             # They stay listed under fakepta's spelling if an earlier call put them there.
             owned = state.owned_keys(psr, name)
             listed = {key: v for key, v in given.items() if f"{psr.name}_{name}_{key}" in owned}

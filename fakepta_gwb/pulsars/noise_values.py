@@ -14,6 +14,7 @@ from ..model.psd import NAMED, parameter_defaults
 from ..protocols import Observed
 from ..signals.toas import Toas, backend_numbers
 from ..signals.white import T2, TN, BackendNoise, white_key, white_value
+from . import published
 
 EQUADS = ("log10_tnequad", "log10_equad", "log10_t2equad")  # in order of precedence
 WHITE_KINDS = (("efac",), EQUADS, ("log10_ecorr",))
@@ -110,13 +111,22 @@ def passed_over(name: str, noisedict: Mapping[str, Any], backend: str) -> list[s
 
 def has_own_ecorr(name: str, backends: Iterable[str], noisedict: Mapping[str, Any]) -> bool:
     """Whether the user's values include an ECORR for any of these backends."""
-    keys = (key for backend in backends for key, _ in _white_keys(name, backend, WHITE_KINDS[2]))
-    return any(is_set(noisedict.get(key)) for key in keys)
+    found = (_spellings(name, noisedict, backend, WHITE_KINDS[2]) for backend in backends)
+    return any(is_set(noisedict[key]) for spellings in found for key, _ in spellings)
+
+
+def ecorr_alias(name: str, noisedict: Mapping[str, Any], backend: str) -> str | None:
+    """The key, if there is one, that gives a backend's ECORR as enterprise's basis model names it.
+
+    In the PPTA's DR3 such a key is a term of its own.
+    """
+    key = f"{name}_basis_ecorr_{backend}_log10_ecorr"
+    return key if key in noisedict and not published.is_dr3(name, noisedict) else None
 
 
 def white_keys_in(psr: Observed, noisedict: Mapping[str, Any]) -> list[str]:
-    keys = (_white_keys(psr.name, b, kinds) for b in backends_of(psr) for kinds in WHITE_KINDS)
-    return [key for spellings in keys for key, _ in spellings if key in noisedict]
+    found = (_spellings(psr.name, noisedict, b, ks) for b in backends_of(psr) for ks in WHITE_KINDS)
+    return [key for spellings in found for key, _ in spellings]
 
 
 def put_backends(name: str, noisedict: dict[str, Any], noises: Mapping[str, BackendNoise]) -> None:
@@ -126,8 +136,7 @@ def put_backends(name: str, noisedict: dict[str, Any], noises: Mapping[str, Back
         if any(present.get(kind) != value for kind, value in noise.params.items()):
             for key in (white_key(name, backend, kind) for kind in EQUADS):
                 noisedict.pop(key, None)
-            alias = f"{name}_basis_ecorr_{backend}_log10_ecorr"
-            if alias in noisedict and noise.log10_ecorr is not None:
+            if (alias := ecorr_alias(name, noisedict, backend)) and noise.log10_ecorr is not None:
                 noisedict[alias] = noise.log10_ecorr
             noisedict |= {white_key(name, backend, k): Literal(v) for k, v in noise.params.items()}
 
@@ -210,7 +219,7 @@ def select(name: str, backends: Sequence[str], given: Any) -> dict[str, Any]:
     own = dict(named)
     for backend in backends:
         for kinds in WHITE_KINDS:
-            if any(is_set(named.get(key)) for key, _ in _white_keys(name, backend, kinds)):
+            if any(is_set(named[key]) for key, _ in _spellings(name, named, backend, kinds)):
                 continue
             for prefix in (f"{backend}_", ""):
                 if shared := [kind for kind in kinds if given.get(prefix + kind) is not None]:
@@ -224,6 +233,13 @@ def select(name: str, backends: Sequence[str], given: Any) -> dict[str, Any]:
             shared_key = key.removeprefix(f"{name}_")
             if parameter not in specific and shared_key != parameter and shared_key in given:
                 own[key] = given[shared_key]
+    counts = [key for process in PROCESSES.values() for key in process.bin_keys]
+    for key in (
+        key for key in given if key in counts or (isinstance(key, str) and published.parse(key))
+    ):
+        spellings = ("n_earth", "n_earth_n_earth") if key.startswith("n_earth") else (key,)
+        if all(own.get(f"{name}_{spelling}") is None for spelling in spellings):
+            own[f"{name}_{key}"] = given[key]
     return own
 
 
@@ -251,7 +267,7 @@ def processes_in(psr: Any) -> list[str]:
 
 
 def known_keys(psr: Observed) -> set[str]:
-    """Every key that means something to this pulsar, with its name and without."""
+    """The keys of white, red, DM, chromatic and system noise, with the pulsar's name and bare."""
     name, backends = psr.name, backends_of(psr)
     keys = [key for b in backends for ks in WHITE_KINDS for key, _ in _white_keys(name, b, ks)]
     keys += [key for signal in _signals(backends) for key, _ in process_keys(name, signal)]
@@ -280,7 +296,9 @@ def _spellings(
     found = [
         (key, kind)
         for key, kind in _white_keys(name, backend, kinds)
-        if (value := noisedict.get(key)) is not None and not isinstance(value, Placeholder)
+        if (value := noisedict.get(key)) is not None
+        and not isinstance(value, Placeholder)
+        and not (key.startswith(f"{name}_basis_ecorr_") and published.is_dr3(name, noisedict))
     ]
     return sorted(found, key=lambda item: isinstance(noisedict[item[0]], Filled))
 

@@ -8,7 +8,8 @@ from typing import Any
 from ..errors import listing, warn
 from ..protocols import Observed
 from ..sampling.observations import pulsar_list
-from . import noise_values, state
+from ..signals.toas import Toas
+from . import dictionary, noise_values, published, state
 from .noise_values import WHITE_ENDINGS
 
 _PULSAR_NAME = re.compile(r"[JB]\d{4}[+-]\d+[A-Za-z]*(?=_|$)")
@@ -28,23 +29,45 @@ def unused_noise(
     psrs = pulsar_list(psrs)
     if noisedict is None:
         noisedict = {k: v for psr in psrs for k, v in (getattr(psr, "noisedict", {}) or {}).items()}
-    known = {key for psr in psrs for key in noise_values.known_keys(psr)}
-    known |= {
-        key for psr in psrs for name in state.names(psr) for key in state.owned_keys(psr, name)
-    }
+    return _unused(psrs, noisedict, whole_terms=True)
+
+
+def _unused(
+    psrs: Sequence[Observed], given: Mapping[str, Any], whole_terms: bool
+) -> dict[str, str]:
+    """With `whole_terms`, a known key is unused too if its term cannot be injected."""
+    known, problems, used = {"nmodel"}, dict[str, str](), set[str]()
+    for psr in psrs:
+        seen = Toas(psr)
+        known |= noise_values.known_keys(seen)
+        known |= {key for name in state.names(psr) for key in state.owned_keys(psr, name)}
+        if whole_terms:
+            own = noise_values.select(psr.name, noise_values.backends_of(seen), given)
+            reading, prefix = dictionary.other_terms(seen, own), f"{psr.name}_"
+            problems |= reading.unused | {
+                k.removeprefix(prefix): v for k, v in reading.unused.items()
+            }
+            used |= {
+                key.removeprefix(prefix) for term in reading.terms for key in term.keys.values()
+            }
     by_name = {psr.name: psr for psr in psrs}
-    return {
-        str(key): _reason(str(key), by_name)
-        for key, value in noisedict.items()
-        if key not in known and noise_values.is_set(value)
-    }
+    reasons: dict[str, str] = {}
+    for key, value in given.items():
+        if noise_values.is_set(value) and key not in used:
+            reason = problems.get(key) or (None if key in known else _reason(str(key), by_name))
+            reasons |= {str(key): reason} if reason else {}
+    return reasons
 
 
 def report_unused(
-    psrs: Sequence[Observed], given: Mapping[str, Any], *, shared: bool = False
+    psrs: Sequence[Observed],
+    given: Mapping[str, Any],
+    *,
+    shared: bool = False,
+    whole_terms: bool = False,
 ) -> None:
     """Warn of `unused_noise`. A `shared` dictionary also serves pulsars that are not at hand."""
-    reasons, prefixes = unused_noise(psrs, given), tuple(f"{psr.name}_" for psr in psrs)
+    reasons, prefixes = _unused(psrs, given, whole_terms), tuple(f"{psr.name}_" for psr in psrs)
     absent = Counter(key.partition("_")[0] for key, why in reasons.items() if why == _ABSENT)
     unused = {
         key: why
@@ -65,13 +88,15 @@ def report_unused(
     warn(f"{''.join(causes)}Noise values not used: {', '.join(parts)}.")
 
 
-def _reason(key: str, psrs: Mapping[str, Any]) -> str:
+def _reason(key: str, psrs: Mapping[str, Any]) -> str | None:
     owner = next((psrs[name] for name in psrs if key.startswith(f"{name}_")), None)
     if owner is None and _PULSAR_NAME.match(key):
         return _ABSENT
     rest = key if owner is None else key.removeprefix(f"{owner.name}_")
+    if published.parse(rest) is not None:
+        return None
     white = rest.endswith(tuple(f"_{ending}" for ending in WHITE_ENDINGS))
-    if (white and not rest.startswith("basis_ecorr_")) or rest.startswith("system_noise_"):
+    if white or rest.startswith("system_noise_"):
         holders = psrs.values() if owner is None else [owner]
         backends = sorted({b for psr in holders for b in noise_values.backends_of(psr)})
         return f"such keys must name a pulsar's backend: {listing(backends, 6)}"

@@ -1,0 +1,133 @@
+"""The names that collaborations give their noise terms, and the signal that each stands for."""
+
+import re
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+from ..signals.bands import BandNoise, FlagNoise, GroupNoise
+from ..signals.base import Signal
+from ..signals.ecorr import Ecorr
+from ..signals.events import AnnualSinusoid, ExponentialDip, GaussianEvent
+from ..signals.processes import RedNoise
+from ..signals.solar_wind import SolarWind, SolarWindNoise
+
+_POWER_LAW, _EVENT = ("log10_A", "gamma"), ("log10_Amp", "t0")
+_DR3_BANDS = {"40CM": (None, 960), "20CM": (960, 2048), "10CM": (2048, 4032), "all": (None, None)}
+_BANDS = {
+    "band_noise_low": (None, 960, "right"),
+    "band_noise_mid_mid": (960, 2048, "neither"),
+    "band_noise_high_high": (2048, None, "left"),
+    "low_band_noise_low": (None, 1284, "right"),
+    "high_band_noise_high": (1284, None, "neither"),
+}
+_NUMBER = r"\d+(?:\.\d+)?"
+
+Maker = Callable[[re.Match[str], dict[str, Any], bool], Signal]  # the flag says: it is DR3's
+
+
+@dataclass(frozen=True)
+class Kind:
+    """Terms whose name fits `pattern`. A process has `dr3_days` of the span for each bin in DR3."""
+
+    pattern: str
+    needed: tuple[str, ...]
+    make: Maker
+    optional: tuple[str, ...] = ()
+    dr3_days: float | None = None
+
+    @property
+    def is_process(self) -> bool:
+        return self.needed == _POWER_LAW
+
+
+def _plain(kind: type[Signal]) -> Maker:
+    return lambda match, values, dr3: kind(**values)
+
+
+def _event(kind: type[Signal]) -> Maker:
+    def make(match: re.Match[str], values: dict[str, Any], dr3: bool) -> Signal:
+        index = {"idx": float(match.groupdict().get("idx") or 2), "free_idx": "idx" in values}
+        return kind(**index | values)
+
+    return make
+
+
+def _band(match: re.Match[str], values: dict[str, Any], dr3: bool) -> Signal:
+    low, high, closed = _BANDS[match["name"]]
+    return BandNoise(low, high, closed=closed, **values)
+
+
+def _band_ecorr(match: re.Match[str], values: dict[str, Any], dr3: bool) -> Signal:
+    low, high = _DR3_BANDS[match["name"].split("_")[2]]
+    return Ecorr(low=low, high=high, uwl=match["name"].endswith("_uwl"), **values)
+
+
+def _group_ecorr(match: re.Match[str], values: dict[str, Any], dr3: bool) -> Signal:
+    selection: dict[str, Any] = {"group" if dr3 else "backend": match["group"]}
+    return Ecorr(**selection | values)
+
+
+KINDS = (
+    Kind("hf_noise", _POWER_LAW, _plain(RedNoise), dr3_days=30),
+    Kind("|".join(_BANDS), _POWER_LAW, _band, dr3_days=60),
+    Kind(
+        rf"band_noise_(?P<low>{_NUMBER})_(?P<high>{_NUMBER})",
+        _POWER_LAW,
+        lambda m, values, _: BandNoise(
+            float(m["low"]), float(m["high"]), whole_span=True, **values
+        ),
+        dr3_days=60,
+    ),
+    Kind(
+        "group_noise_(?P<group>.+)",
+        _POWER_LAW,
+        lambda match, values, dr3: GroupNoise(match["group"], exact=not dr3, **values),
+    ),
+    Kind(
+        "flag_noise_(?P<flag>[^=]+)=(?P<value>.+)",
+        _POWER_LAW,
+        lambda match, values, _: FlagNoise(match["flag"], match["value"], **values),
+    ),
+    Kind("gp_sw", _POWER_LAW, _plain(SolarWindNoise), dr3_days=60),
+    Kind("basis_ecorr_(?:[124]0CM(?:_uwl)?|all_uwl|all_dr2)", ("log10_ecorr",), _band_ecorr),
+    Kind("basis_ecorr_(?:group_)?(?P<group>.+)", ("log10_ecorr",), _group_ecorr),
+    Kind(
+        rf"(?:dmexp|magnexp)(?:_\d+)?|\d+_magnexp_|expd-(?P<idx>{_NUMBER})_\d+_\d+",
+        (*_EVENT, "log10_tau"),
+        _event(ExponentialDip),
+        ("idx",),
+    ),
+    Kind("dm1yr|chrom1yr", ("log10_Amp", "phase"), _event(AnnualSinusoid), ("idx",)),
+    Kind(
+        "dmgauss",
+        ("log10_Amp", "epoch", "log10_sigma"),
+        _event(GaussianEvent),
+        ("idx", "sign_param"),
+    ),
+    Kind("dm_gauss_|chrom_bump", (*_EVENT, "sigma"), _event(GaussianEvent), ("idx", "sign_param")),
+)
+_SOLAR_WIND = Kind("solar_wind", ("n_earth",), _plain(SolarWind))
+
+
+@lru_cache(maxsize=4096)
+def parse(key: str) -> tuple[Kind, re.Match[str], str] | None:
+    """For a key without its pulsar: the kind of term, the match of its name, and the parameter."""
+    if key in ("n_earth", "n_earth_n_earth"):
+        return _SOLAR_WIND, re.match("(?P<name>.*)", _SOLAR_WIND.pattern), "n_earth"  # type: ignore[return-value]
+    for kind in KINDS:
+        for parameter in (*kind.needed, *kind.optional, *(["components"] * kind.is_process)):
+            name = key.removesuffix(f"_{parameter}")
+            if name != key and (match := re.fullmatch(f"(?P<name>{kind.pattern})", name)):
+                return kind, match, parameter
+    return None
+
+
+def is_dr3(name: str, noisedict: Mapping[str, Any]) -> bool:
+    """Whether these are values of the PPTA's DR3, which alone has ECORRs for its UWL receiver."""
+    return any(f"{name}_basis_ecorr_{band}_uwl_log10_ecorr" in noisedict for band in _DR3_BANDS)
+
+
+def is_meerkat(name: str, noisedict: Mapping[str, Any]) -> bool:
+    return any(str(key).startswith(f"{name}_KAT_MKBF") for key in noisedict)
