@@ -4,15 +4,22 @@ import json
 import math
 import re
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 from ..errors import FileFormatError, MissingFileError
+from ..pulsars.conventions import Conventions, stated
+from ..pulsars.conventions import checked as checked_conventions
+from .par_noise import read_par_noise, report_assumed
 from .paths import PathLike, user_path
 from .rows import Row, heading, report_commented_rows
 from .tables import split_rows
 from .text import Numbers, TextFile, is_number, tidy
 
-_SUFFIXES = (".json", ".txt", ".csv", ".tsv", ".dat")
+NOISE_SUFFIXES = (".json", ".txt", ".csv", ".tsv", ".dat", ".par")
+_PULSAR_NAME = re.compile(r"[JB]\d{4}[+-]\d+[A-Za-z]*(?=[_.]|$)")
+_PAL2_WHITE = {"efac": "efac", "equad": "log10_tnequad", "jitter_q": "log10_ecorr"}
+_PAL2_RED = {"RN-Amplitude": "red_noise_log10_A", "RN-spectral-index": "red_noise_gamma"}
 _NOTHING = ("null", "none")
 _KEY_HEADINGS = ("key", "name", "parameter", "param")
 _NOISE_WORD = re.compile(r"efac|log10_|gamma|components")
@@ -20,35 +27,86 @@ _JSON_STRING = re.compile(r'"[^"\\]*(?:\\.[^"\\]*)*"(\s*:)?')
 _LONGEST_INTEGER = 18  # digits
 
 
-def read_noise(path: PathLike) -> dict[str, Any]:
-    """A noise dictionary from a JSON file, a table of key and value, or a folder of such files.
+def read_noise(path: PathLike, *, conventions: Conventions = "auto") -> dict[str, Any]:
+    """A noise dictionary from a file or a folder of them.
 
-    Values keep enterprise's units: EQUAD and ECORR are log10 of seconds. A key that comes twice
-    with different values is an error.
+    A file is JSON, a table of key and value, one of PAL2's, or a par file. A folder's par files
+    are read only if it has no others. A key that comes twice with different values is an error.
+
+    Args:
+        path: The file or folder.
+        conventions: As for `mock_array`. By default a par file's lines mean what they do to PINT
+            if PINT wrote it, and otherwise to TEMPO2; other files' values are left for
+            `mock_array` to judge.
+
+    Returns:
+        The values under enterprise's names and in its units: EQUAD and ECORR are log10 of seconds.
     """
-    source = user_path(path)
-    files = [source]
-    if source.is_dir():
-        files = [
-            entry
-            for entry in sorted(source.iterdir())
-            if entry.suffix.lower() in _SUFFIXES
-            and not entry.name.lower().startswith((".", "readme", "license"))
-        ]
-        if not files:
-            raise MissingFileError(f"{path} holds no noise file ({', '.join(_SUFFIXES)}).")
+    source, conventions = user_path(path), checked_conventions(conventions)
     merged: dict[str, Any] = {}
     origins: dict[str, str] = {}
-    for file in map(TextFile, files):
-        for line, key, value in _entries(file):
-            where = f"{file.path}, line {line}"
+    assumed: dict[str, list[str]] = {}
+    for file in map(TextFile, _files_in(source) if source.is_dir() else [source]):
+        entries: list[tuple[int | None, str, Any]]
+        if file.path.suffix.lower() == ".par":
+            noise = read_par_noise(file, conventions)
+            entries = [(None, key, value) for key, value in noise.values.items()]
+            if noise.assumed:
+                assumed.setdefault(noise.assumed, []).append(noise.name)
+        else:
+            entries = _with_pulsar_names(file, _entries(file))
+        for line, key, value in entries:
+            where = f"{file.path}{'' if line is None else f', line {line}'}"
             if value is not None and merged.get(key) not in (None, value):
                 raise FileFormatError(
                     f"{where}: {key} is {value}, but {merged[key]} in {origins[key]}. Keep one."
                 )
             if merged.get(key) is None:
                 merged[key], origins[key] = value, where
-    return merged
+    if not merged:
+        raise FileFormatError(f"{path}: there is no noise value in it.")
+    report_assumed(assumed)
+    return stated(merged, {key.partition("_")[0] for key in merged}, conventions)
+
+
+def _files_in(folder: Path) -> list[Path]:
+    files = [
+        entry
+        for entry in sorted(folder.iterdir())
+        if entry.suffix.lower() in NOISE_SUFFIXES
+        and not entry.name.lower().startswith((".", "readme", "license"))
+    ]
+    if not files:
+        raise MissingFileError(f"{folder} holds no noise file ({', '.join(NOISE_SUFFIXES)}).")
+    return [file for file in files if file.suffix.lower() != ".par"] or files
+
+
+def _with_pulsar_names(
+    file: TextFile, entries: list[tuple[int | None, str, Any]]
+) -> list[tuple[int | None, str, Any]]:
+    """The entries under enterprise's keys, where the file leaves its pulsar's name out of some."""
+    entries = [entry for entry in entries if entry[1] != "nmodel"]  # the sampler's own
+    if any(
+        key in _PAL2_RED or (key.partition("-")[0] in _PAL2_WHITE and "-" in key)
+        for _, key, _ in entries
+    ):
+        match, stem = _PULSAR_NAME.search(file.path.name), file.path.stem
+        if not (match or stem.endswith("_noise")):
+            raise file.error(None, "a PAL2 file names its pulsar only as <pulsar>_noise.txt does")
+        name = match[0] if match else stem.removesuffix("_noise")
+        return [(line, f"{name}_{_from_pal2(key)}", value) for line, key, value in entries]
+    names = {match[0] for _, key, _ in entries if (match := _PULSAR_NAME.match(key))}
+    owned = {"n_earth": f"{names.pop()}_n_earth"} if len(names) == 1 else {}
+    return [(line, owned.get(key, key), value) for line, key, value in entries]
+
+
+def _from_pal2(key: str) -> str:
+    kind, _, backend = key.partition("-")
+    return (
+        f"{backend}_{_PAL2_WHITE[kind]}"
+        if backend and kind in _PAL2_WHITE
+        else _PAL2_RED.get(key, key)
+    )
 
 
 def _entries(file: TextFile) -> list[tuple[int | None, str, Any]]:
