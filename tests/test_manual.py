@@ -102,7 +102,7 @@ def public_objects(owner, prefix):
     else:
         names = getattr(owner, "__all__", [])
     for name in names:
-        item = getattr(owner, name)
+        item = getattr(owner, name, None)
         if inspect.ismodule(item) or callable(item) or isinstance(item, property):
             yield f"{prefix}.{name}", item
         if inspect.ismodule(item) or inspect.isclass(item):

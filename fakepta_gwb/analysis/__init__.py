@@ -15,11 +15,14 @@ from .plots import (
 from .polarization import computational_frame, polarization_degree
 from .recovery import Recovery, recover
 from .statistics import Statistic, cross_fourier, pair_products, paper_statistics, variances
+from .terms import Term, TermTable, plot_terms, term_table
 
 __all__ = [
     "FourierEstimator",
     "Recovery",
     "Statistic",
+    "Term",
+    "TermTable",
     "computational_frame",
     "cross_fourier",
     "enterprise_model",
@@ -35,8 +38,10 @@ __all__ = [
     "plot_residuals",
     "plot_sky",
     "plot_statistics",
+    "plot_terms",
     "polarization_degree",
     "recover",
+    "term_table",
     "to_exponential",
     "use_style",
     "variances",

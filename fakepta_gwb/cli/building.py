@@ -1,7 +1,7 @@
 """The pulsars, background and recipe that a run's settings describe."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
@@ -44,12 +44,22 @@ class Job:
     recipe: Recipe
     conventions: Any
 
+    @property
+    def options(self) -> dict[str, Any]:
+        """The keywords that `mock_array`, `Simulation` and `run_ensemble` share."""
+        recipe = {k: v for k, v in asdict(self.recipe).items() if k != "first_terms_only"}
+        return recipe | {"noisedict": self.noisedict, "conventions": self.conventions}
+
 
 def build_job(settings: Settings, seed: int, *, noisy: bool) -> Job:
     """With `noisy`, there is noise by default; otherwise only if a noise dictionary is given."""
     psrs, from_files = _array(settings, seed, subbands=4 if noisy else 1)
     noise = settings.get("noise")
-    noisedict = None if noise is None else read_noise(noise)
+    noisedict = (
+        None
+        if noise is None
+        else read_noise(noise, conventions=settings.get("conventions", "auto"))
+    )
     own_values = noise is not None or (noisy and from_files)
     options = {
         "white": settings.get("white", "noisedict" if own_values else "paper" if noisy else "none"),

@@ -7,14 +7,13 @@ import secrets
 import shutil
 import time
 from collections.abc import Iterator
-from dataclasses import asdict
 from itertools import islice
 from typing import Any
 
 import numpy as np
 
 from .. import analysis, ensemble, limits
-from .._checks import shown
+from .._checks import choice, shown
 from ..ensemble import integrity
 from ..ensemble.store import Store, is_store
 from ..errors import FileFormatError, InputError, OutputExistsError, listing, require, warn
@@ -23,7 +22,7 @@ from ..io.folders import PICTURE_FILE, RUN_FILE, load_array, replacement_rule, w
 from ..io.numeric_tables import read_columns, read_parameters
 from ..io.paths import real_path, user_path
 from ..pulsars.unused import unused_noise
-from ..simulation import mock_array
+from ..simulation import Simulation, mock_array
 from . import inputs, summaries, tables
 from .building import Job, build_job
 from .settings import Settings
@@ -49,8 +48,7 @@ def simulate(settings: Settings) -> None:
     job = build_job(settings, seed, noisy=True)
     settings.check_all_used()
     _warn_of_bias(job)
-    options = asdict(job.recipe) | {"noisedict": job.noisedict, "conventions": job.conventions}
-    psrs = mock_array(job.psrs, job.signals, rng=seed, **options)
+    psrs = mock_array(job.psrs, job.signals, rng=seed, **job.options)
     _warn_of_short_band(settings, job)
     with new_folder(out, replacement_rule(overwrite)) as folder:
         write_array(psrs, folder, pickle)
@@ -78,10 +76,10 @@ def run_ensemble(settings: Settings) -> None:
         if isinstance(values, np.ndarray)
     ]
     count = settings.get("count", listed[0] if listed else earlier.get("count", 1000))
-    options = asdict(job.recipe) | varying | {"output": settings.get("output", "residuals")}
+    options = job.options | varying | {"output": settings.get("output", "residuals")}
     options |= {"bins": settings.get("bins"), "angular_bins": settings.get("angular_bins", 15)}
-    options |= {"chunk_size": settings.get("chunk_size"), "noisedict": job.noisedict}
-    options |= {"measured": settings.get("measured", False), "conventions": job.conventions}
+    options |= {"chunk_size": settings.get("chunk_size")}
+    options |= {"measured": settings.get("measured", False)}
     options["realisations"] = wanted = _range(settings.get("range"), count)
     workers, scheduler = settings.get("workers"), settings.get("scheduler")
     if workers is not None and (scheduler or not workers):
@@ -111,6 +109,8 @@ def run_ensemble(settings: Settings) -> None:
 
 def noise(settings: Settings) -> None:
     job = build_job(settings, settings.get("seed", 0), noisy=True)
+    simulation = Simulation(job.psrs, job.signals, **job.options)
+    print(analysis.term_table(simulation, settings.get("pulsar")), end="\n\n")
     reasons = unused_noise(job.psrs, job.noisedict)
     print(f"Noise values not used: {len(reasons) or 'none'}")
     for key, reason in reasons.items():
@@ -148,8 +148,15 @@ def plot(arguments: argparse.Namespace) -> None:
         raise InputError(f"--out must end in .png, .pdf or .svg, not {out.name!r}.")
     if out.exists() and not arguments.overwrite:
         raise OutputExistsError(f"{out} already exists. Choose another --out, or add --overwrite.")
+    if is_store(source) and arguments.pulsar is not None:
+        raise InputError(
+            "--pulsar needs a saved array. Export a realisation of the ensemble first."
+        )
     if is_store(source):
         analysis.plot_statistics(ensemble.Ensemble(source).statistics(), figure)
+    elif arguments.pulsar is not None:
+        psrs = {psr.name: psr for psr in load_array(source)}
+        analysis.plot_terms(psrs[choice("pulsar", arguments.pulsar, psrs)], figure)
     else:
         analysis.plot_overview(load_array(source), figure)
     target = real_path(out)

@@ -7,12 +7,13 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
+from ..io.noise_files import NOISE_SUFFIXES
 from ..io.paths import checksum
 
 # The kinds of file that are read from a folder given as this setting.
 _READ_FROM_FOLDER = {
     "array": (".feather", ".npz"),
-    "noise": (".json", ".txt", ".csv", ".tsv", ".dat"),
+    "noise": NOISE_SUFFIXES,
 }
 
 

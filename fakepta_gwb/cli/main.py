@@ -17,7 +17,7 @@ from .values import switch
 
 _RUNS = {
     "simulate": (commands.simulate, "write one mock data set for enterprise"),
-    "noise": (commands.noise, "list the noise values that a mock would not use"),
+    "noise": (commands.noise, "list what would be injected, term by term, and the values not used"),
     "ensemble": (
         commands.run_ensemble,
         "draw many realisations into a Zarr store; resume or extend one",
@@ -106,6 +106,7 @@ def _parser() -> argparse.ArgumentParser:
     plot = add_command("plot", "draw a saved array or ensemble against its theory")
     plot.add_argument("path", help="a folder of Feather files, or an ensemble")
     plot.add_argument("--out", metavar="FILE", help="a .png, .pdf or .svg (default: <path>.png)")
+    plot.add_argument("--pulsar", metavar="NAME", help="draw this pulsar's mock term by term")
     export = add_command("export", "write one realisation of an ensemble for enterprise")
     export.add_argument("path", help="an ensemble")
     export.add_argument("index", type=int, help="the realisation, from 0")

@@ -176,6 +176,7 @@ OWN = {
         Option("pickle", switch, None, "also write pulsars.pkl"),
         Option("overwrite", switch, None, "replace a mock already in the folder", recorded=False),
     ],
+    "noise": [Option("pulsar", text, "NAME", "show this pulsar alone", recorded=False)],
     "ensemble": [
         Option("count", whole, "N", "number of realisations (default: 1000); more extends a store"),
         Option(
@@ -216,7 +217,7 @@ OWN = {
 
 
 def groups_of(command: str) -> dict[str, list[Option]]:
-    return SHARED | {command: OWN[command]} if command in OWN else SHARED
+    return SHARED | {f"{command} only": OWN[command]}
 
 
 def options_of(command: str) -> dict[str, Option]:

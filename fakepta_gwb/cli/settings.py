@@ -107,6 +107,12 @@ class Settings:
             raise file.error(line_of(file, "inputs"), str(error)) from None
         for key, value in parsed.items():
             name, line = key.replace("-", "_"), line_of(file, key)
+            if (
+                name not in self._options
+                and command == "noise"
+                and any(name in options_of(c) for c in OWN)
+            ):
+                continue  # it shows what any run's config file would inject
             if name not in self._options:
                 owners = [other for other in OWN if name in options_of(other)]
                 hint = _checks.suggestion(name, self._options)

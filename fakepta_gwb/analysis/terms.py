@@ -1,0 +1,140 @@
+"""A mock term by term: what will be injected, as a table, and what was, as a picture."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .. import _checks
+from ..constants import day
+from ..protocols import PulsarLike
+from ..pulsars import state
+from ..pulsars.real_noise import expected_rms
+from ..simulation import Simulation
+from .plots import pyplot
+
+_MOST_PARAMETERS = 5
+
+
+@dataclass(frozen=True)
+class Term:
+    """One signal in one pulsar.
+
+    Attributes:
+        kind: Its class.
+        parameters: Its values, under enterprise's names.
+        bins: Its number of Fourier bins, if it is a process.
+        toas: The number of TOAs that it reaches.
+        rms, post_fit_rms: Its expected weighted rms in seconds over all the pulsar's TOAs, before
+            and after a timing fit. NaN if the signal does not say.
+    """
+
+    pulsar: str
+    name: str
+    kind: str
+    parameters: Mapping[str, float]
+    bins: int | None
+    toas: int
+    rms: float
+    post_fit_rms: float
+
+
+@dataclass(frozen=True)
+class TermTable:
+    """A sequence of `Term`s, with the real residuals' post-fit rms in seconds. Print it."""
+
+    terms: list[Term]
+    real_rms: Mapping[str, float | None]
+
+    def __iter__(self) -> Iterator[Term]:
+        return iter(self.terms)
+
+    def __len__(self) -> int:
+        return len(self.terms)
+
+    def __str__(self) -> str:
+        blocks = []
+        for pulsar, real in self.real_rms.items():
+            terms = [term for term in self.terms if term.pulsar == pulsar]
+            width = max([4, *(len(term.name) for term in terms)])
+            total = 1e6 * np.linalg.norm([term.post_fit_rms for term in terms])
+            beside = "" if real is None else f", real residuals {1e6 * real:.3g} us"
+            lines = [f"{pulsar}: post-fit weighted rms {total:.3g} us{beside}"]
+            lines.append(f"  {'term':<{width}}  bins    TOAs  rms (us)  post-fit  parameters")
+            lines += [
+                f"  {term.name:<{width}} {term.bins or '':>5} {term.toas:>7} {1e6 * term.rms:9.3g} "
+                f"{1e6 * term.post_fit_rms:9.3g}  {_listed(term, width + 39)}"
+                for term in terms
+            ]
+            blocks.append("\n".join(lines))
+        return "\n\n".join(blocks)
+
+
+def term_table(simulation: Simulation, pulsars: Iterable[str] | str | None = None) -> TermTable:
+    """What a simulation will inject into the named pulsars, by default all, with no draw.
+
+    Returns:
+        A `TermTable`, with rms values in seconds.
+    """
+    mixer, terms = simulation.mixer, []
+    places = {psr.name: index for index, psr in enumerate(mixer.blanks)}
+    wanted = places if pulsars is None else [pulsars] if isinstance(pulsars, str) else pulsars
+    chosen = [places[_checks.choice("pulsar", name, places)] for name in wanted]
+    for index, fit in zip(chosen, mixer.fits(chosen), strict=True):
+        psr, weights = mixer.views[index], fit.deviation**-2.0
+        for part in mixer.parts_of(index):
+            plan, slot = part.plan, part.pulsars.index(index)
+            variances = plan.variances(slot)
+            squares = np.nan if variances is None else variances + plan.mean(slot) ** 2
+            description = (psr.name, str(plan.signal.name), type(plan.signal).__name__)
+            values = {name: plan.params[key] for key, name in part.names.items()}
+            reached = len(psr) if plan.selected is None else plan.selected
+            levels = (
+                float(np.sqrt(np.sum(weights * squares) / weights.sum())),
+                expected_rms(plan, slot, fit),
+            )
+            terms.append(Term(*description, values, plan.components, reached, *levels))
+    return TermTable(terms, {mixer.blanks[i].name: mixer.blanks[i].real_rms for i in chosen})
+
+
+def plot_terms(psr: PulsarLike, figure: Any = None) -> Any:
+    """One pulsar's residuals, then each signal in them, in microseconds. Returns the figure.
+
+    The colour is the radio frequency, and a signal is drawn only at the TOAs that it reaches.
+    """
+    series = {"residuals": np.asarray(psr.residuals)}
+    series |= {k: state.delay(psr, k) for k in state.names(psr) if state.can_rebuild(psr, k)}
+    columns = 1 + (len(series) > 5) + (len(series) > 14)
+    rows, figure = -(-len(series) // columns), figure or pyplot().figure()
+    figure.set(size_inches=(3 + 4.5 * columns, 1 + 1.4 * rows), layout_engine="constrained")
+    axes = figure.subplots(rows, columns, sharex=True, squeeze=False).ravel()
+    days, freqs = np.asarray(psr.toas) / day, np.asarray(psr.freqs)
+    colours = {"vmin": freqs.min(), "vmax": freqs.max(), "cmap": "viridis", "rasterized": True}
+    for ax, (name, delay) in zip(axes, series.items(), strict=False):
+        shown = delay != 0
+        dots = ax.scatter(days[shown], 1e6 * delay[shown], 3, freqs[shown], linewidths=0, **colours)
+        ax.set_title(name, loc="left", fontsize=9, parse_math=False)
+        ax.tick_params(labelsize=8)
+    for ax in axes[len(series) :]:
+        ax.remove()
+    for ax in axes[max(0, len(series) - columns) : len(series)]:
+        ax.tick_params(labelbottom=True)
+    figure.colorbar(dots, ax=axes[: len(series)], label="Radio frequency (MHz)", aspect=40)
+    figure.suptitle(psr.name, parse_math=False)
+    figure.supxlabel("MJD")
+    figure.supylabel("Delay (µs)")
+    return figure
+
+
+def _listed(term: Term, indent: int) -> str:
+    """The parameters under their short names, on as many lines as they need."""
+    short = (
+        k.removeprefix(f"{term.pulsar}_").removeprefix(f"{term.name}_") for k in term.parameters
+    )
+    items = [
+        f"{key} {value:.6g}" for key, value in zip(short, term.parameters.values(), strict=True)
+    ]
+    step = len(items) if len(items) <= _MOST_PARAMETERS else 2
+    lines = (", ".join(items[first : first + step]) for first in range(0, len(items), step or 1))
+    return f",\n{' ' * indent}".join(lines)
