@@ -14,7 +14,8 @@ from .. import _checks, limits, transfer
 from .._checks import Floats
 from ..errors import InputError
 from . import parameters
-from .psd import PSD, make_psd
+from .binned import binned_psd
+from .psd import BINNED, PSD, make_psd
 from .quadrature import band_rule
 from .skies import MatrixCorrelation, Sky, as_sky
 
@@ -69,7 +70,7 @@ class RandomField:
         f_max = None if f_max is None else _checks.positive("f_max", f_max)
         if f_min is not None and f_max is not None:
             _check_band(f_min, f_max)
-        model, sky = make_psd(spectrum, f_psd, custom_psd, params), as_sky(orf)
+        model, sky = _psd_of(spectrum, f_psd, custom_psd, params), as_sky(orf)
         self.__dict__.update(
             spectrum=spectrum if model.name == "function" else model.name,
             orf=sky.values if isinstance(sky, MatrixCorrelation) else orf,
@@ -87,7 +88,7 @@ class RandomField:
     def free_parameters(self) -> dict[str, float]:
         """Every number of the spectrum, and with "sky_" before it, of the sky."""
         of_sky = {_SKY + name: value for name, value in self.sky.params.items()}
-        return parameters.flattened(self.psd_model.params) | of_sky
+        return parameters.flattened(self.psd_model.numbers) | of_sky
 
     def with_params(self, **values: float) -> Self:
         """The same with other values of some `free_parameters`."""
@@ -96,7 +97,7 @@ class RandomField:
         model, other = self.psd_model, copy.copy(self)
         of_sky = {k: v for k, v in values.items() if k.startswith(_SKY) and k not in model.params}
         if changes := parameters.updated(model.params, dict(values.items() - of_sky.items())):
-            model = make_psd(self.spectrum, model.f_psd, model.table, {**model.params, **changes})
+            model = _psd_of(self.spectrum, model.f_psd, model.table, {**model.params, **changes})
             vars(other).update(psd_model=model)
         if of_sky:
             sky = self.sky.with_params(**{k.removeprefix(_SKY): v for k, v in of_sky.items()})
@@ -106,7 +107,7 @@ class RandomField:
     def band(self, T: float, components: int | None = None) -> tuple[float, float]:
         """(f_min, f_max) in Hz, with the defaults filled in for a window of `T` seconds."""
         T, components = check_window(T), self.asked_bins(components)
-        grid = self.psd_model.grid(T)
+        grid = self.psd_model.extent(T)
         if grid is None:
             low = min(DEFAULT_F_MIN, 1 / (2 * T))
             high = _DEFAULT_F_MAX if components is None else (components + 0.5) / T
@@ -177,6 +178,12 @@ class RandomField:
         """The number of Fourier bins in the band, on a window of `T` seconds."""
         f_max = self.band(T, components)[1]
         return self.asked_bins(components) or max(1, math.floor(f_max * T + 1e-9))
+
+
+def _psd_of(spectrum: Any, f_psd: Any, custom_psd: Any, params: dict[str, Any]) -> PSD:
+    if isinstance(spectrum, str) and spectrum == BINNED and f_psd is None and custom_psd is None:
+        return binned_psd(params)
+    return make_psd(spectrum, f_psd, custom_psd, params)
 
 
 def check_window(T: Any, what: str = "T") -> float:

@@ -16,12 +16,13 @@ from .quadrature import STEEPEST_INDEX
 NAMED: dict[str, Callable[..., Floats]] = {
     name: getattr(spectrum, name) for name in spectrum.__all__
 }
+BINNED = "binned"
 _PER_BIN = ("alphas", "alphas_adapt")
 
 
 @dataclass(frozen=True, eq=False)
 class PSD:
-    """S(f). `name` is one of `NAMED`, "custom" for a table, or "function"."""
+    """S(f). `name` is one of `NAMED`, "custom" for a table, "binned" or "function"."""
 
     name: str
     function: Callable[..., Any] | None
@@ -42,6 +43,20 @@ class PSD:
         if self.f_psd is None and self.table is not None:
             return np.arange(1, len(self.table) + 1) / T
         return self.f_psd
+
+    @property
+    def numbers(self) -> Mapping[str, Any]:
+        """The `params` that may differ between realisations."""
+        return self.params
+
+    def extent(self, T: float) -> Floats | None:
+        """Frequencies of which the first and last are the default band, if there are any."""
+        return self.grid(T)
+
+    def periodic_bins(self, T: float) -> tuple[Floats, Floats] | None:
+        """The frequencies that `periodic` draws and their widths, if the spectrum has its own."""
+        grid = self.grid(T)
+        return None if grid is None else (grid, np.diff(grid, prepend=0.0))
 
     def density(self, f: Floats, T: float) -> Floats:
         with np.errstate(all="ignore"):
@@ -77,16 +92,20 @@ class PSD:
             return np.where(np.isfinite(slope), slope / np.log(above / below), np.nan)
 
     def report_spikes(self, T: float) -> None:
-        """Warn of a lone high row in a table: interpolation keeps under 60% of its bin's power."""
-        if self.table is not None:
-            below, middle, above = self.table[:-2], self.table[1:-1], self.table[2:]
-            floor = np.maximum(below, above)
-            if (spikes := np.flatnonzero((floor > 0) & (middle > 30 * floor))).size:
-                warn(
-                    f"The table has a spike at {np.asarray(self.grid(T))[spikes[0] + 1]:.3g} Hz, "
-                    "which log-log interpolation makes far narrower than a bin. For a free "
-                    "spectrum use method='periodic'; for a line, list more frequencies."
-                )
+        """Warn of a table that interpolation would rob of power, as it does a free spectrum."""
+        if self.table is None:
+            return
+        grid, table = np.asarray(self.grid(T)), self.table
+        floor = np.maximum(table[:-2], table[2:])
+        spikes = (floor > 0) & (table[1:-1] > 30 * floor)
+        if len(grid) > 2 and np.diff(grid).min() * T > 0.5:
+            spikes |= _jagged(grid, table)
+        if spikes.any():
+            warn(
+                f"The table has a spike or dip at {grid[spikes.argmax() + 1]:.3g} Hz, which "
+                "interpolation does not keep as a bin's power. For a spectrum given bin by bin use "
+                "Background.binned (--binned); for a line, list more frequencies."
+            )
 
     def variable(self) -> dict[str, float]:
         """The parameters that only scale or tilt the spectrum, with their values."""
@@ -243,6 +262,17 @@ def _table(custom_psd: Any, f_psd: Floats | None) -> Floats:
     if (table < 0).any():
         raise InputError(f"custom_psd holds {table.min()}; a PSD cannot be negative.")
     return table
+
+
+def _jagged(grid: Floats, table: Floats) -> Floats:
+    """Inner rows a factor of 2 off their neighbours' line, where these bend the other way."""
+    filled, x = table > 0, np.log(grid)
+    y = np.log(np.where(filled, table, np.nan))
+    off = y[1:-1] - y[:-2] - (y[2:] - y[:-2]) * (x[1:-1] - x[:-2]) / (x[2:] - x[:-2])
+    around = np.pad(off, 1)
+    opposed = np.fmin(around[:-2] * np.sign(off), around[2:] * np.sign(off)) < -np.abs(off) / 4
+    alone = (filled[1:-1] != filled[:-2]) & (filled[1:-1] != filled[2:])
+    return alone | (opposed & (np.abs(off) > np.log(2)))
 
 
 def _interpolate(f: Floats, grid: Floats, table: Floats) -> Floats:

@@ -178,11 +178,10 @@ class GaussianProcess:
 
 def _periodic_grid(field: RandomField, T: float, components: int | None) -> tuple[Floats, Floats]:
     """fakepta's frequencies and bin widths. Bins outside a band that was set get no width."""
-    spectrum = field.psd_model
-    bins, grid = field.asked_bins(components), spectrum.grid(T)
-    if grid is None:
-        grid = np.arange(1, (bins or _PERIODIC_BINS) + 1) / T
-    elif bins not in (None, len(grid)):
+    bins = field.asked_bins(components)
+    harmonics = np.arange(1, (bins or _PERIODIC_BINS) + 1) / T
+    grid, widths = field.psd_model.periodic_bins(T) or (harmonics, np.diff(harmonics, prepend=0.0))
+    if bins not in (None, len(grid)):
         warn(f"components={bins} is passed over: all {len(grid)} listed frequencies are used.")
     limits.check("The number of frequencies", len(grid), limits.MAX_CYCLES)
     f_min, f_max = field.f_min or 0.0, field.f_max or np.inf
@@ -192,4 +191,4 @@ def _periodic_grid(field: RandomField, T: float, components: int | None) -> tupl
             f"None of the periodic bins, {grid[0]:g} to {grid[-1]:g} Hz, lies between "
             f"f_min = {f_min:g} and f_max = {f_max:g} Hz."
         )
-    return grid, np.diff(grid, prepend=0.0) * inside
+    return grid, widths * inside

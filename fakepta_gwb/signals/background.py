@@ -15,6 +15,7 @@ from ..errors import InputError
 from ..model import correlations
 from ..model.description import describe_sky, is_plain, restore_sky
 from ..model.field import RandomField
+from ..model.psd import BINNED
 from ..model.sky_map import SkyMap
 from ..sampling.covariance import BinCovariance, bin_covariance, measured_covariance
 from ..sampling.engine import Engine
@@ -65,6 +66,33 @@ class Background(RandomField, Signal):
         table: dict[str, Any] = {"f_psd": f_psd, "custom_psd": custom_psd}
         super().__init__(spectrum, orf, f_min=f_min, f_max=f_max, **table, **params)
         vars(self).update(name=_checked_name(name))
+
+    @classmethod
+    def binned(
+        cls,
+        edges: ArrayLike | None = None,
+        *,
+        psd: ArrayLike | None = None,
+        hc: ArrayLike | None = None,
+        log10_rho: ArrayLike | None = None,
+        omega: ArrayLike | None = None,
+        orf: Any = "hd",
+        **options: Any,
+    ) -> "Background":
+        """A background whose S is constant within each bin, which holds S times its width.
+
+        Give one of the four quantities, one value a bin. It is converted at the bin's midpoint.
+
+        Args:
+            edges: Rising frequencies in Hz, one more than there are bins; by default (k +- 1/2)/T.
+            psd: S in s^2/Hz.
+            hc: The characteristic strain.
+            log10_rho: enterprise's free spectrum, with rho^2 = S times the width, in seconds.
+            omega: Omega_GW h^2.
+            orf: With `options`, as for `Background`.
+        """
+        given: dict[str, Any] = {"psd": psd, "hc": hc, "log10_rho": log10_rho, "omega": omega}
+        return cls(BINNED, orf, edges=edges, **given, **options)
 
     def renamed(self, name: str | None) -> "Background":
         """The same background under another name, and so with other random numbers."""
@@ -145,6 +173,7 @@ class BackgroundPlan(FieldPlan):
         records, delays = self.realisation(seed, values, *self._scaling, extras)
         name = "common" if self.signal.name is None else f"{self.signal.name}_common"
         listed = {f"{name}_{k}": v for k, v in records[0].params.items() if v is not None}
+        listed = {} if records[0].spectrum == BINNED else listed
         return [
             Entry(psr.name, name, record, delay, listed)
             for psr, record, delay in zip(self.psrs, records, delays, strict=True)

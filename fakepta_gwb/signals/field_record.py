@@ -99,7 +99,7 @@ class FieldRecord(Record):
 
     @property
     def has_spectrum(self) -> bool:
-        return self.spectrum in psd.NAMED or self.custom_psd is not None
+        return self.spectrum in (*psd.NAMED, psd.BINNED) or self.custom_psd is not None
 
     def amplitudes(self, t0: float) -> Complexes:
         """c + i s of each sinusoid, with time counted from `t0`."""
@@ -161,7 +161,7 @@ class FieldRecord(Record):
                 "be modelled only as it was injected, and only if exact or periodic."
             )
         low, high = self.band if self.method != "periodic" and self.band else (None, None)
-        if self.custom_psd is None and self.method == "periodic":
+        if self.custom_psd is None and self.method == "periodic" and self.spectrum != psd.BINNED:
             high = 1.5 * self.f[-1] - 0.5 * np.append(0.0, self.f)[-2]
         return RandomField(
             self.spectrum if self.custom_psd is None else "custom",
