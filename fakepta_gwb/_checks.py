@@ -66,6 +66,12 @@ def number(what: str, value: Any) -> float:
     return float(value)
 
 
+def flag(what: str, value: Any) -> bool:
+    if not isinstance(value, numbers.Integral | np.bool_) or value not in (0, 1):
+        raise InputError(f"{what} must be True or False, not {shown(value)}.")
+    return bool(value)
+
+
 def positive(what: str, value: Any) -> float:
     if number(what, value) <= 0:
         raise InputError(f"{what} must be greater than 0, not {value}.")

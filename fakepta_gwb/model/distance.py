@@ -1,12 +1,14 @@
 """Hellings-Downs at finite pulsar distance, from the harmonic series of Bernardo & Ng (2025)."""
 
 import math
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _checks, limits
 from .._checks import Complexes, Floats
+from ..errors import InputError
 
 
 def finite_distance_hd(angle: ArrayLike, fD: float, fD_other: float | None = None) -> Floats:
@@ -24,6 +26,14 @@ def finite_distance_hd(angle: ArrayLike, fD: float, fD_other: float | None = Non
     series = 3 / 8 * (2 * degree + 1) * (integrals[0] * integrals[-1].conj()).real / scale
     cosine = np.cos(_checks.finite("angle", angle))
     return np.polynomial.legendre.legval(cosine, np.append([0.0, 0.0], series))
+
+
+def distance_and_error(pdist: Any) -> tuple[float, float]:
+    """Both in kpc. A bare distance is taken as good to 20%, as in fakepta."""
+    values = _checks.finite("pdist", pdist).ravel()
+    if len(values) not in (1, 2) or (values < 0).any():
+        raise InputError(f"pdist must be a distance in kpc or (distance, error), not {pdist!r}.")
+    return float(values[0]), float(values[1] if len(values) == 2 else 0.2 * values[0])
 
 
 def check_distance(fD: float) -> float:

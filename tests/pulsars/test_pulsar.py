@@ -180,7 +180,7 @@ def test_cgw_is_the_waveform_of_enterprise_extensions(enterprise):
         psrTerm=True,
         evolve=True,
     )
-    assert_close(psr.residuals, expected, 1e-12)
+    assert_close(psr.residuals, expected, 1e-9)  # cw_delay's own rounding is 3e-10 here
     with pytest.raises(fg.InputError, match="merges"):
         psr.add_cgw(**BINARY | {"log10_mc": 10.5, "log10_fgw": -6.5})
 
