@@ -152,4 +152,7 @@ def _known(psr: PulsarLike, signals: Iterable[str] | str | None) -> list[str]:
         dict.fromkeys([signals] if isinstance(signals, str) else signals),
         state.names(psr),
     )
-    return [_checks.choice(f"signal in {psr.name}:", signal, choices) for signal in wanted]
+    names = [_checks.choice(f"signal in {psr.name}:", signal, choices) for signal in wanted]
+    records = (state.record(psr, n) for n in names if n in state.names(psr, everything=False))
+    others = [n for r in records if isinstance(r, DelayRecord) for n in r.companions or ()]
+    return list(dict.fromkeys([*names, *(name for name in others if name in choices)]))

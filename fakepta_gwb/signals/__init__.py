@@ -3,9 +3,11 @@
 from .background import Background
 from .bands import BandNoise, FlagNoise, GroupNoise
 from .base import Signal
+from .binary import Binary
 from .deterministic import Deterministic
 from .ecorr import Ecorr
 from .events import AnnualSinusoid, ExponentialDip, GaussianEvent
+from .population import Population
 from .processes import ChromaticNoise, DMNoise, Process, RedNoise, SystemNoise
 from .solar_wind import SolarWind, SolarWindNoise
 from .toas import Toas
@@ -15,6 +17,7 @@ __all__ = [
     "AnnualSinusoid",
     "Background",
     "BandNoise",
+    "Binary",
     "ChromaticNoise",
     "DMNoise",
     "Deterministic",
@@ -23,6 +26,7 @@ __all__ = [
     "FlagNoise",
     "GaussianEvent",
     "GroupNoise",
+    "Population",
     "Process",
     "RedNoise",
     "Signal",

@@ -1,6 +1,6 @@
 """What a mock keeps of each signal, so that it can be rebuilt, removed, drawn and modelled."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Protocol
 
@@ -64,6 +64,7 @@ class DelayRecord(Record):
         signal: Its description, unless it is code.
         mean, factor: Of a `random` one, where it has them.
         calls: The arguments of each call, if fakepta's methods added it. Analyses leave those out.
+        companions: The names of other records that are part of the same signal.
     """
 
     params: Mapping[str, float] = field(default_factory=dict)
@@ -73,6 +74,7 @@ class DelayRecord(Record):
     mean: Floats | None = None
     factor: Floats | None = None
     calls: tuple[Mapping[str, Any], ...] | None = None
+    companions: Sequence[str] | None = None
 
     def noise(self, psr: Toas) -> NoiseMatrix | None:
         if self.factor is not None:

@@ -1,0 +1,205 @@
+"""`Binary`: the continuous wave of one circular binary."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+
+from .. import _checks
+from .._checks import Floats
+from ..constants import c, day, kpc
+from ..errors import InputError, listing, warn
+from ..model import parameters
+from ..model.binaries import ANGLES, Binaries, log10_strain
+from ..model.correlations import positions_of
+from ..model.distance import distance_and_error
+from ..model.noise_matrix import NoiseMatrix
+from ..protocols import Located
+from ..sampling.chirps import Timing
+from ..sampling.observations import check_toas
+from ..sampling.seeds import Seed
+from .base import Signal, checked_name
+from .plan import Drawing, Entry, Plan, Values, put
+from .records import DelayRecord
+from .toas import Toas
+
+# Wide of anything astrophysical, and narrow enough to catch another unit or a missing logarithm.
+_RANGES = {
+    "cos_gwtheta": (-1, 1, "a cosine"),
+    "cos_inc": (-1, 1, "a cosine"),
+    "log10_fgw": (-13, -4, "the logarithm of the GW frequency in Hz"),
+    "log10_mc": (1, 13, "the logarithm of the chirp mass in suns"),
+    "log10_h": (-60, -6, "the logarithm of the strain"),
+    "log10_dist": (-4, 7, "the logarithm of the luminosity distance in Mpc"),
+}
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Binary(Signal):
+    """r(t) = s(t - L (1 - n.p)) - s(t), as enterprise_extensions' `cw_delay` defines it.
+
+    Each term ends with the merger, so the pulsar term outlives the Earth term.
+
+    Args:
+        cos_gwtheta: With `gwphi`, the source's place on the sky. All angles are in radians.
+        cos_inc: The cosine of the inclination.
+        psi: The polarisation angle.
+        phase0: The GW phase at `tref`.
+        log10_fgw: Of the observed GW frequency in Hz at `tref`, which is twice the orbital one.
+        log10_mc: Of the observed chirp mass in suns. Without it nothing evolves.
+        log10_h: Of the strain 2 M^(5/3) (pi f)^(2/3) / d. It is filled in from `log10_dist`.
+        log10_dist: Of the luminosity distance d in Mpc, in the place of `log10_h`.
+        psrTerm: Include the pulsar term.
+        evolve: Let the frequency rise.
+        tref: In seconds; by default the array's earliest TOA.
+        p_dist: Pulsars lie this many errors beyond their `pdist`: a number, or one by name.
+        name: The signal's name. Its parameters are such as `cw_log10_fgw`.
+    """
+
+    cos_gwtheta: float
+    gwphi: float
+    cos_inc: float
+    psi: float
+    phase0: float
+    log10_fgw: float
+    log10_mc: float | None = None
+    log10_h: Any = None
+    log10_dist: float | None = None
+    psrTerm: bool = True
+    evolve: bool = True
+    tref: float | None = None
+    p_dist: float | Mapping[str, float] = 0.0
+    name: str = "cw"
+
+    def __post_init__(self) -> None:
+        numbers = {key: getattr(self, key) for key in (*ANGLES, "log10_fgw")}
+        optional = {key: getattr(self, key) for key in ("log10_mc", "log10_h", "log10_dist")}
+        numbers |= {key: value for key, value in optional.items() if value is not None}
+        numbers = {key: _checks.number(key, value) for key, value in numbers.items()}
+        vars(self).update(numbers, log10_h=float(checked_strain(numbers)))
+        vars(self).update(name=checked_name(self.name), tref=checked_tref(self.tref))
+        vars(self).update({k: _checks.flag(k, getattr(self, k)) for k in ("psrTerm", "evolve")})
+        if isinstance(self.p_dist, Mapping):
+            by_name = {str(k): _checks.number(f"p_dist of {k}", v) for k, v in self.p_dist.items()}
+            vars(self).update(p_dist=by_name)
+        else:
+            vars(self).update(p_dist=_checks.number("p_dist", self.p_dist))
+
+    @property
+    def arguments(self) -> dict[str, Any]:
+        """The keywords that make this binary again."""
+        return parameters.attributes(self) | ({} if self.log10_dist is None else {"log10_h": None})
+
+    def with_params(self, **values: float) -> Self:
+        """The same binary with other values of some `params`."""
+        for key in values:
+            _checks.choice(f"parameter of {self.name}:", key, self.params)
+        return type(self)(**self.arguments | values)
+
+    def mean(self, psr: Toas) -> Floats:
+        """The delay in seconds, shaped (TOAs,), in an array of this pulsar alone."""
+        own = self.p_dist.get(psr.name, 0.0) if isinstance(self.p_dist, Mapping) else self.p_dist
+        return BinaryPlan(replace(self, p_dist=own), [psr], Drawing()).mean(0)
+
+    def prepare(self, psrs: Sequence[Toas], drawing: Drawing) -> list[Plan]:
+        """One plan for all the pulsars, which share `tref`."""
+        return [BinaryPlan(self, psrs, drawing)]
+
+
+class BinaryPlan(Plan):
+    signal: Binary
+    threadsafe = False  # it may warn
+
+    def __init__(self, signal: Binary, psrs: Sequence[Toas], drawing: Drawing) -> None:
+        super().__init__(signal, psrs, drawing, signal.params)
+        self._tref, timing = timing_of(psrs, signal.tref, signal.p_dist, signal.psrTerm)
+        mass = signal.log10_mc if signal.evolve else None
+        angles = {key: getattr(signal, key) for key in ANGLES}
+        binary = Binaries.of(signal.log10_fgw, signal.log10_h, mass, **angles)
+        self._delays = timing.delays(binary)
+        if binary.rate[0] * timing.end >= 1:
+            self.doubts.append(
+                f"The binary {signal.name} merges at MJD "
+                f"{(self._tref + 1 / binary.rate[0]) / day:.0f}, before the last TOA. Its Earth "
+                "term is zero from then on."
+            )
+
+    def changed(self, values: Mapping[str, float]) -> Plan:
+        plan = super().changed(values)
+        if plan.doubts and not self.doubts:
+            self.doubts = plan.doubts
+            warn(f"{plan.doubts[0]} That is with {listing(values)} varied, and is said only once.")
+        return plan
+
+    def draw(self, out: Sequence[Floats], seed: Seed, values: Values, add: bool) -> None:
+        for target, delay in zip(out, self._delays, strict=True):
+            put(target, delay, add)
+
+    def entries(self, seed: Seed, values: Values) -> list[Entry]:
+        named = {name: self.params[key] for key, name in self.names.items()}
+        description = {"kind": "Binary"} | self.signal.arguments | {"tref": self._tref}
+        record = DelayRecord(params=named, signal=description)
+        return [
+            Entry(psr.name, self.signal.name, record, delay.copy(), named)
+            for psr, delay in zip(self.psrs, self._delays, strict=True)
+        ]
+
+    def mean(self, slot: int) -> Floats:
+        return self._delays[slot]
+
+    def noise(self, slot: int, values: Values) -> NoiseMatrix:
+        return NoiseMatrix(np.zeros(len(self.psrs[slot])))
+
+
+def timing_of(
+    psrs: Sequence[Located],
+    tref: float | None,
+    p_dist: float | Mapping[str, float] = 0.0,
+    pulsar_terms: bool = True,
+) -> tuple[float, Timing]:
+    """`tref` with its default filled in, and the pulsars with time counted from it."""
+    toas = [check_toas(psr.toas, f"The TOAs of {psr.name}")[0] for psr in psrs]
+    tref = min(float(t.min()) for t in toas) if tref is None else tref
+    names = [psr.name for psr in psrs]
+    offsets = p_dist if isinstance(p_dist, Mapping) else dict.fromkeys(names, p_dist)
+    for name in offsets:
+        _checks.choice("pulsar in p_dist", name, names)
+    light_times = []
+    for psr in psrs if pulsar_terms else ():
+        distance, error = distance_and_error(getattr(psr, "pdist", 1.0))
+        if (distance := distance + offsets.get(psr.name, 0.0) * error) <= 0:
+            raise InputError(f"pdist and p_dist put {psr.name} at {distance:g} kpc.")
+        light_times.append(distance * kpc / c)
+    far = np.array(light_times) if pulsar_terms else None
+    return tref, Timing([t - tref for t in toas], positions_of(psrs), far)
+
+
+def checked_strain(values: Mapping[str, Any]) -> Any:
+    """log10_h, after checking that all `values`, numbers or arrays, are in their units."""
+    for key in _RANGES.keys() & values.keys():
+        check_range(key, values[key])
+    if "log10_dist" not in values:
+        if "log10_h" not in values:
+            raise InputError("Give log10_h, or log10_dist with log10_mc.")
+        return values["log10_h"]
+    if "log10_mc" not in values:
+        raise InputError("log10_dist gives a strain only with log10_mc. Give that, or log10_h.")
+    strain = log10_strain(values["log10_mc"], values["log10_fgw"], values["log10_dist"])
+    if np.any(np.abs(values.get("log10_h", strain) - strain) > 1e-9):
+        raise InputError("Give log10_h or log10_dist, not both: these two disagree.")
+    return strain
+
+
+def check_range(key: str, values: Any) -> None:
+    (low, high, meaning), given = _RANGES[key], np.atleast_1d(values)
+    massless = (given == -np.inf) & (key == "log10_mc")
+    if (bad := np.flatnonzero(~((given >= low) & (given <= high) | massless))).size:
+        row = f" in row {bad[0]}" * np.ndim(values)
+        raise InputError(f"{key} is {given[bad[0]]:g}{row}. It is {meaning}, from {low} to {high}.")
+
+
+def checked_tref(tref: Any) -> float | None:
+    if tref is not None and 1e4 < _checks.number("tref", tref) < 1e5:
+        raise InputError(f"tref is {tref}, which looks like an MJD. Give it in seconds.")
+    return None if tref is None else float(tref)
