@@ -1,5 +1,6 @@
 """Statistics of Fourier coefficients, the matching enterprise model, and plots."""
 
+from ..pulsars.sources import injected_binaries
 from .enterprise_model import enterprise_model, injected_parameters
 from .fourier import FourierEstimator, fourier_coefficients, from_exponential, to_exponential
 from .overview import plot_overview
@@ -15,6 +16,7 @@ from .plots import (
 from .polarization import computational_frame, polarization_degree
 from .recovery import Recovery, recover
 from .statistics import Statistic, cross_fourier, pair_products, paper_statistics, variances
+from .strain_plot import plot_population
 from .terms import Term, TermTable, plot_terms, term_table
 
 __all__ = [
@@ -28,12 +30,14 @@ __all__ = [
     "enterprise_model",
     "fourier_coefficients",
     "from_exponential",
+    "injected_binaries",
     "injected_parameters",
     "pair_products",
     "paper_statistics",
     "plot_by_angle",
     "plot_by_bin",
     "plot_overview",
+    "plot_population",
     "plot_pta",
     "plot_residuals",
     "plot_sky",

@@ -11,11 +11,13 @@ from ..protocols import PulsarLike
 from ..pulsars import state
 from ..pulsars.copying import copy_array
 from ..pulsars.pulsar import Pulsar
+from ..pulsars.sources import populations
 from ..pulsars.timing import TimingFit
 from ..signals.field_record import FieldRecord, spatial_matrix
 from ..signals.toas import Toas
 from .pairs import bin_curve
 from .plots import COLOURS, MARKERS, plot_residuals, plot_sky, pyplot
+from .strain_plot import plot_population
 
 _MOST_BINS = 200
 
@@ -25,16 +27,19 @@ def plot_overview(psrs: Iterable[PulsarLike], figure: Any = None) -> Any:
 
     For the first common signal it adds the power in each bin and the correlation between pulsars,
     both from the injected amplitudes, beside their theory. For a mock of real pulsars it adds each
-    one's rms beside that of the real residuals. Returns the figure.
+    one's rms beside that of the real residuals, and for a population its strain spectrum. Returns
+    the figure.
     """
     psrs = copy_array(psrs)
     figure = figure or pyplot().figure()
     compared = [psr for psr in psrs if psr.real_rms]
-    figure.set(size_inches=(13, 12.5 if compared else 9), layout_engine="constrained")
-    heights = (1, 1, 0.8) if compared else (1, 1)
+    heights = [1, 1, *[0.8] * (bool(compared) + bool(population := populations(psrs)))]
+    figure.set(size_inches=(13, 4.5 * sum(heights)), layout_engine="constrained")
     grid = figure.add_gridspec(len(heights), 2, height_ratios=heights)
+    if population:
+        plot_population(psrs, figure.add_subplot(grid[2, :]))
     if compared:
-        _plot_levels(figure.add_subplot(grid[2, :]), compared)
+        _plot_levels(figure.add_subplot(grid[-1, :]), compared)
     sky = plot_sky(psrs, figure.add_subplot(grid[0, 0], projection="mollweide"))
     sky.set_title(f"{len(psrs)} pulsar{'s' * (len(psrs) > 1)}")
     longest = sorted(psrs, key=lambda psr: -np.ptp(psr.toas))[:3]
@@ -52,7 +57,7 @@ def plot_overview(psrs: Iterable[PulsarLike], figure: Any = None) -> Any:
         _plot_spectrum(spectrum, holders, records, signal)
         _plot_correlation(pairs, holders, records)
     else:
-        spectrum.set(xlim=(1e-9, 1e-7), title="No background was injected")
+        spectrum.set(xlim=(1e-9, 1e-7), title="No Gaussian background was injected")
         pairs.set_axis_off()
     levels = [_white_level(psr) for psr in psrs]
     if np.median(levels) > 0:

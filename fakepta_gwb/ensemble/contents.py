@@ -15,7 +15,10 @@ from ..sampling.seeds import Seed
 from ..signals.background import Background
 from ..signals.base import Signal, restore
 from ..signals.stored import StoredDelays
+from .identity import list_digest
 from .store import Store
+
+_LONGEST_LIST = 100
 
 
 class Code:
@@ -60,9 +63,10 @@ def contents_of(mixer: Mixer, signals: Sequence[Signal], varied: Mapping[str, An
             contents.settings["background"] = own
             continue
         others = contents.settings.setdefault("signals", [])
-        others.append(
-            description or _as_delays(mixer, signal, f"delays_{len(others)}", varied, contents)
-        )
+        if description is None:
+            others.append(_as_delays(mixer, signal, f"delays_{len(others)}", varied, contents))
+        else:
+            others.append(_with_tables_apart(description, f"signal_{len(others)}", contents))
     return contents
 
 
@@ -75,8 +79,23 @@ def signals_in(store: Store) -> list[Signal]:
             own = {key: description[key] for key in ("name", "pulsars", "named_values", "random")}
             signals.append(StoredDelays(**own, read=partial(_read, store, description["array"])))
         else:
-            signals.append(restore(description))
+            signals.append(restore({k: _with_table(store, v) for k, v in description.items()}))
     return signals
+
+
+def _with_tables_apart(description: dict[str, Any], prefix: str, held: Contents) -> dict[str, Any]:
+    """Long lists, as of a population's rows, become arrays: the settings are read often."""
+    short = dict(description)
+    for key, value in description.items():
+        if isinstance(value, np.ndarray) and value.ndim == 1 and len(value) > _LONGEST_LIST:
+            held.tables[f"{prefix}_{key}"] = value[None]
+            short[key] = {"table": f"{prefix}_{key}", "digest": list_digest(value)}
+    return short
+
+
+def _with_table(store: Store, value: Any) -> Any:
+    is_table = isinstance(value, dict) and value.keys() == {"table", "digest"}
+    return store.read(value["table"])[0] if is_table else value
 
 
 def _as_delays(

@@ -14,6 +14,8 @@ from ..errors import InputError, require
 from ..io.folders import save_array
 from ..io.paths import PathLike, real_path
 from ..pulsars.pulsar import Pulsar
+from ..pulsars.sources import injected_binaries
+from ..signals.binary import Binary
 from . import integrity, theory
 from .drawing import Drawer
 from .moments import Moments, accumulate
@@ -148,6 +150,10 @@ class Ensemble:
                 )
         values = drawer.values.draw(slice(index, index + 1))
         return drawer.mixer.mock(drawer.seed.skipping(index), values)
+
+    def binaries(self, index: int) -> list[Binary]:
+        """The binaries of realisation `index`, as `analysis.injected_binaries` gives them."""
+        return injected_binaries(self.pulsars(index))
 
     def export(self, index: int, path: PathLike, *, overwrite: bool = False) -> Path:
         """Save realisation `index` as a folder for enterprise, as `save_array` does."""

@@ -214,7 +214,7 @@ def _blueprint(
     if (listed := sources.listed.get(identity.LISTED)) is not None:
         arrays[identity.LISTED] = (["realisation", "listed_column"], "", listed)
     for name, table in (sources.tables | held.tables).items():
-        arrays[name] = ([f"{name}_row", f"{name}_column"], "s" * (name in held.tables), table)
+        arrays[name] = ([f"{name}_row", f"{name}_column"], "s" * name.startswith("delays_"), table)
     arrays |= {name: (["realisation", f"{name}_toa"], "s", None) for name in held.code}
     sizes = {f"{k}_toa": sum(len(views[i]) for i in code.pulsars) for k, code in held.code.items()}
     return Blueprint(settings, output.mixer.blanks, arrays, sizes, sources.listed, notes)
