@@ -29,9 +29,11 @@ from .errors import (
     OutputExistsError,
 )
 from .inject import add_common_correlated_noise, add_kinematic_dipole, add_roemer_delay
+from .io.binned_file import read_binned_spectrum
 from .io.folders import load_array, save_array
 from .io.noise_files import read_noise
 from .io.numeric_tables import read_sky_map, read_spectrum
+from .io.population_files import read_population
 from .io.pulsar_table import read_pulsar_table
 from .model.correlations import hellings_downs
 from .model.distance import finite_distance_hd
@@ -93,7 +95,9 @@ __all__ = [
     "make_fake_array",
     "mock_array",
     "plot_pta",
+    "read_binned_spectrum",
     "read_noise",
+    "read_population",
     "read_pulsar_table",
     "read_sky_map",
     "read_spectrum",
