@@ -10,7 +10,7 @@ import numpy as np
 
 from .. import limits
 from ..errors import FileFormatError, InputError, LimitError
-from ..pulsars import state
+from ..pulsars import state, wideband
 from ..pulsars.copying import copy_pulsar
 from ..pulsars.noise_values import MARKS, Filled
 from ..pulsars.pulsar import Pulsar
@@ -110,6 +110,7 @@ def _columns(psr: Pulsar, of_signals: dict[str, Any]) -> dict[str, Any]:
         for place in np.ndindex(values.shape[1:]):
             columns["_".join([name, *map(str, place)])] = values[:, *place]
     flags = {"pta": np.full(size, PLACEHOLDER_PTA), "f": psr.backend_flags} | psr.flags
+    flags |= wideband.saved_flags(psr)
     columns |= {f"flags_{name}": np.asarray(values) for name, values in flags.items()}
     columns |= of_signals
     columns |= getattr(psr, "extra_columns", {})

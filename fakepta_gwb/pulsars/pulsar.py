@@ -19,7 +19,7 @@ from ..sampling.seeds import Rng, as_seed
 from ..signals.processes import Process, SystemNoise
 from ..signals.toas import Toas
 from ..signals.white import epoch_numbers
-from . import intrinsic, ledger, naming, noise_values, state, timing, waveforms, white
+from . import intrinsic, ledger, naming, noise_values, state, timing, waveforms, white, wideband
 from .conventions import Conventions, keep_values_in_force, settled
 from .unused import report_unused
 
@@ -383,6 +383,7 @@ class Pulsar(PulsarBase):
         """Zero the residuals and forget every signal. Values that you set in `noisedict` stay."""
         keep_values_in_force(self)
         ledger.clear(self)
+        wideband.forget_measurements(self)
 
     def reconstruct_signal(
         self, signals: Iterable[str] | str | None = None, freqf: float = REFERENCE_MHZ
