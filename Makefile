@@ -32,5 +32,5 @@ $(VENV)/.enterprise: setup.cfg | $(BIN)/pip
 	touch $@ $(VENV)/.core
 
 $(VENV)/.dev: setup.cfg | $(BIN)/pip
-	sh tools/with-suitesparse.sh $(BIN)/pip install --quiet --prefer-binary --editable ".[enterprise,ensemble,dev]"
+	sh tools/with-suitesparse.sh $(BIN)/pip install --quiet --prefer-binary --editable ".[enterprise,ensemble,pint,dev]"
 	touch $@ $(VENV)/.core $(VENV)/.enterprise

@@ -18,6 +18,11 @@ MAX_ANGULAR_BINS = 100_000
 MAX_WORKERS = 4096
 MAX_FEATHER_BYTES = 8 * 2**30
 MAX_TEXT_BYTES = 64 * 2**20
+MAX_TIM_TOAS = 1_000_000  # this and the next two count a tim file with all that it includes
+MAX_TIM_BYTES = 512 * 2**20
+MAX_INCLUDED_FILES = 1_000
+MAX_INCLUDE_DEPTH = 16
+MAX_TIM_LINE = 10_000  # letters
 
 _ALWAYS_FITS = 2**28
 _OWN_CGROUPS = Path("/proc/self/cgroup")

@@ -13,7 +13,7 @@ FLOORS = [
     "sampling",
     "signals",
     "pulsars inject mixing simulation",
-    "io analysis",
+    "io partim analysis",
     "cli ensemble correlated_noises ephemeris fake_pta __init__ __main__",
 ]
 FLOOR = {name: floor for floor, names in enumerate(FLOORS) for name in names.split()}

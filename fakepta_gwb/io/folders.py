@@ -1,4 +1,4 @@
-"""`save_array` and `load_array`: an array as a folder of Feather files."""
+"""`save_array` and `load_array`: an array as a folder of Feather files, or of par and tim files."""
 
 import json
 import pickle as pickling
@@ -7,13 +7,18 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import quote
 
-from .. import limits
+from .. import _checks, limits
 from ..errors import FileFormatError, InputError, MissingFileError
+from ..partim.layout import holds_par_files
+from ..partim.reading import read_release
+from ..partim.writing import is_own_file, write_files
 from ..protocols import PulsarLike
 from ..pulsars import white
+from ..pulsars.conventions import Conventions, checked
 from ..pulsars.copying import copy_array, copy_pulsar
 from ..pulsars.pulsar import Pulsar
 from ..sampling.observations import check_unique, pulsar_list
+from . import plain
 from .atomic import ReplacementRule, is_unfinished, new_folder, recover
 from .feather import read_pulsar, write_pulsar
 from .paths import PathLike, user_path
@@ -25,11 +30,18 @@ NOISE_FILE, PICKLE_FILE, RUN_FILE, PICTURE_FILE = (
     "run.toml",
     "overview.png",
 )
+FORECAST_FILES = ("forecast.csv", "forecast.png")
+FORMATS = ("feather", "partim")
 RUN_HEADING = "# Pass this file to --config to repeat the run."
 
 
 def save_array(
-    psrs: Iterable[PulsarLike], path: PathLike, *, overwrite: bool = False, pickle: bool = False
+    psrs: Iterable[PulsarLike],
+    path: PathLike,
+    *,
+    overwrite: bool = False,
+    pickle: bool = False,
+    format: str = "feather",
 ) -> Path:
     """Write `<name>.feather` for each pulsar, and `noisedict.json`, to a new or empty folder.
 
@@ -41,17 +53,32 @@ def save_array(
         overwrite: Replace an array that this package saved there. A folder with anything else in
             it, real data included, is still refused.
         pickle: Also write the pulsars to `pulsars.pkl`.
+        format: "partim" writes `<name>.par` and `<name>.tim` in the place of each Feather file.
+            PINT finds the pulsar's residuals in them.
     """
     psrs = pulsar_list(psrs)
     with new_folder(path, replacement_rule(overwrite)) as folder:
-        write_array(psrs, folder, pickle)
+        write_array(psrs, folder, pickle, format)
     return Path(path)
 
 
-def load_array(path: PathLike) -> list[Pulsar]:
-    """The pulsars in a folder of Feather files, or in one file, mock or real. Times are in seconds.
+def load_array(
+    path: PathLike,
+    *,
+    clock_dir: PathLike | None = None,
+    conventions: Conventions = "auto",
+    progress: bool = False,
+) -> list[Pulsar]:
+    """The pulsars in a folder or in one file, mock or real. Times are in seconds.
 
-    A pickle is read only from a path that names it, because loading one runs the code in it.
+    The files are Feather files, or else par and tim files, which PINT times. A pickle is read only
+    from a path that names it, because loading one runs the code in it.
+
+    Args:
+        path: The folder, or a Feather, par or pickle file.
+        clock_dir: For par and tim files, a folder of clock files. With it, nothing is downloaded.
+        conventions: What their noise lines mean, as for `read_noise`.
+        progress: Show a bar on a terminal while they are timed.
     """
     source = user_path(path)
     recover(source)
@@ -61,10 +88,12 @@ def load_array(path: PathLike) -> list[Pulsar]:
         return _load_pickle(source)
     if source.is_dir() and is_unfinished(source):
         raise FileFormatError(f"{path} was left by a run that did not finish. Delete it.")
+    if is_release(source):
+        return read_release(source, clock_dir, checked(conventions), progress)
     files = feather_files(source) if source.is_dir() else [source]
     if not files:
         raise MissingFileError(
-            f"{path} holds no .feather file. To read a pickle, name the file itself."
+            f"{path} holds no .feather file or .par file. To read a pickle, name the file itself."
         )
     limits.check(f"The number of Feather files in {path}", len(files), limits.MAX_PULSARS)
     shared = SharedArrays(files[0].parent)
@@ -74,26 +103,40 @@ def load_array(path: PathLike) -> list[Pulsar]:
     return [psr for psr, _ in loaded]
 
 
+def is_release(path: Path) -> bool:
+    """Whether `load_array` reads par and tim files from this path."""
+    return not (path.is_dir() and feather_files(path)) and holds_par_files(path)
+
+
 def feather_files(folder: Path) -> list[Path]:
     # Hidden ones are the side files that macOS leaves on shared disks.
     entries = (entry for entry in sorted(folder.iterdir()) if not entry.name.startswith("."))
     return [entry for entry in entries if entry.suffix.lower() == ".feather" and entry.is_file()]
 
 
-def write_array(psrs: Sequence[PulsarLike], folder: Path, pickle: bool = False) -> None:
-    names = [_file_name(str(psr.name)) for psr in psrs]
+def write_array(
+    psrs: Sequence[PulsarLike], folder: Path, pickle: bool = False, format: str = "feather"
+) -> None:
+    _checks.choice("format", format, FORMATS)
+    names = [_file_stem(str(psr.name)) for psr in psrs]
     if len({name.lower() for name in names}) < len(names):
         raise InputError(
             "Two pulsar names differ only in case, which some disks cannot tell apart."
         )
     merged: dict[str, Any] = {}
     own, shared = [copy_pulsar(psr, share=True) for psr in psrs], SharedArrays(folder)
-    for index, (psr, name) in enumerate(zip(own, names, strict=True)):
-        merged |= write_pulsar(psr, folder / name, index, shared)
-    shared.write()
+    if format == "partim":
+        write_files(own, names, folder)
+        for psr in own:
+            merged |= plain.encode(white.saved_values(psr), tag_arrays=False)
+    else:
+        for index, (psr, name) in enumerate(zip(own, names, strict=True)):
+            merged |= write_pulsar(psr, folder / f"{name}.feather", index, shared)
+        shared.write()
     white.report_lost_values(own)
     white.report_absent_ecorr(own)
-    white.report_missed_ecorr(own)
+    if format == "feather":
+        white.report_missed_ecorr(own)
     values = {key: value for key, value in merged.items() if value is not None}
     (folder / NOISE_FILE).write_text(json.dumps(values, indent=2) + "\n", "ascii")
     if pickle:
@@ -123,27 +166,38 @@ def _is_own_run_file(file: Path) -> bool:
 # The others have names that anyone might use, and count only beside a file that is marked.
 _MARKED_KINDS: dict[str, Callable[[Path], bool]] = {
     "*.feather": _is_own_feather,
+    "*.par": is_own_file,
+    "*.tim": is_own_file,
     RUN_FILE: _is_own_run_file,
 }
-_UNMARKED_KINDS = (NOISE_FILE, PICKLE_FILE, PICTURE_FILE, SHARED_FILE, ".DS_Store")
+_UNMARKED_KINDS = (
+    NOISE_FILE,
+    PICKLE_FILE,
+    PICTURE_FILE,
+    SHARED_FILE,
+    "binaries.csv",
+    *FORECAST_FILES,
+    ".DS_Store",
+)
 
 
 def _foreign_entries(entries: list[Path]) -> list[Path]:
     files = [entry for entry in entries if entry.is_file()]
     own = {f for f in files for kind, test in _MARKED_KINDS.items() if f.match(kind) and test(f)}
     # A run.toml alone may be a copy that someone keeps with their inputs.
-    if not any(file.name != RUN_FILE for file in own):
+    is_forecast = own and {file.name for file in files}.issuperset(FORECAST_FILES)
+    if not is_forecast and not any(file.name != RUN_FILE for file in own):
         return [entry for entry in entries if entry.name != ".DS_Store"]
     own |= {file for file in files if any(map(file.match, _UNMARKED_KINDS))}
     return [entry for entry in entries if entry not in own]
 
 
-def _file_name(name: str) -> str:
+def _file_stem(name: str) -> str:
     """Percent-encoded, so that no name leads out of the folder or hides its file."""
     encoded = quote(name, safe="+")
     if not encoded or len(encoded) > 200:
         raise InputError(f"The pulsar name {name!r} is empty or too long for a file name.")
-    return ("%2E" + encoded[1:] if encoded.startswith(".") else encoded) + ".feather"
+    return "%2E" + encoded[1:] if encoded.startswith(".") else encoded
 
 
 def _load_pickle(path: Path) -> list[Pulsar]:

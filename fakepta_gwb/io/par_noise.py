@@ -1,7 +1,8 @@
 """The noise lines of a par file, as a noise dictionary."""
 
 import math
-from collections.abc import Mapping
+import re
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -9,6 +10,7 @@ from ..constants import yr
 from ..errors import listing, warn
 from ..pulsars.conventions import TEMPONEST_SHIFT, Conventions
 from ..pulsars.noise_values import NEGLIGIBLE, Converted, Literal
+from ..signals.white import white_key
 from .text import TextFile, is_number, tidy
 
 _BACKEND_FLAGS = ("-group", "-g", "-sys", "-i", "-f")
@@ -30,6 +32,11 @@ _PROCESSES = {
 } | {"TNCHROMIDX": "chrom_gp_idx", "RNAMP": "RNAMP", "RNIDX": "RNIDX"}
 _OTHER_NOISE = ("TN", "RN", "DMEFAC", "DMEQUAD", "T2EFAC", "T2EQUAD", "EFAC", "EQUAD", "ECORR")
 _DEFAULT_BINS = 30
+_OWN_DM = {"dm": "enterprise"}
+
+OWN_MARK = "Written by fakepta_gwb"
+# The backends that a flag, without its dash, and a value select.
+Selection = Callable[[str, str], list[str]]
 
 
 @dataclass
@@ -53,7 +60,14 @@ def is_noise_line(words: list[str]) -> bool:
     return command.startswith(_OTHER_NOISE) and not command.startswith("TNSUBTRACT")
 
 
-def read_par_noise(file: TextFile, conventions: Conventions = "auto") -> ParNoise:
+def _by_name(flag: str, value: str) -> list[str]:
+    return [value] if f"-{flag}" in _BACKEND_FLAGS else []
+
+
+def read_par_noise(
+    file: TextFile, conventions: Conventions = "auto", select: Selection = _by_name
+) -> ParNoise:
+    """Without the TOAs, which `select` stands for, a selector's value is taken for a backend."""
     lines = [
         (n, line.partition("#")[0].split()) for n, line in enumerate(tidy(file.text).split("\n"), 1)
     ]
@@ -62,7 +76,12 @@ def read_par_noise(file: TextFile, conventions: Conventions = "auto") -> ParNois
         raise file.error(None, "no PSR or PSRJ line names the pulsar")
     noise, plain, white = ParNoise(file.name(*named)), dict[str, float](), dict[str, Any]()
     for number, words in (item for item in lines if is_noise_line(item[1])):
-        _read_line(file, number, words, noise, plain, white)
+        _read_line(file, number, words, noise, plain, white, select)
+    if OWN_MARK in file.text[:64] and plain.get("chrom_gp_idx") == 2 and "dm_gp_gamma" not in plain:
+        # That is how this package writes DM noise.
+        del plain["chrom_gp_idx"]
+        plain = {re.sub("^chrom(_gp)?", "dm_gp", key): value for key, value in plain.items()}
+        conventions = ({} if isinstance(conventions, str) else dict(conventions)) | _OWN_DM
     from_pint = any(line.strip("# \t").startswith("PINT_version") for line in file.text.split("\n"))
     chosen = {"dm": "enterprise", "equad": "tn"} if conventions == "as_spelled" else conventions
     chosen = {} if isinstance(chosen, str) else chosen
@@ -73,9 +92,9 @@ def read_par_noise(file: TextFile, conventions: Conventions = "auto") -> ParNois
     meaning, values = usual | dict(chosen), dict[str, Any]()
     for backend, terms in white.items():
         kinds = _white_values(terms, meaning["equad"])
-        values |= {f"{backend}_{kind}": Literal(value) for kind, value in kinds.items()}
-    values |= _process_values(plain, meaning["dm"]) | noise.values
-    noise.values = {f"{noise.name}_{key}": value for key, value in values.items()}
+        values |= {white_key(noise.name, backend, k): Literal(v) for k, v in kinds.items()}
+    others = _process_values(plain, meaning["dm"]) | noise.values
+    noise.values = values | {f"{noise.name}_{key}": value for key, value in others.items()}
     return noise
 
 
@@ -100,6 +119,7 @@ def _read_line(
     noise: ParNoise,
     plain: dict[str, float],
     white: dict[str, dict[str, float]],
+    select: Selection,
 ) -> None:
     command = words[0].upper()
 
@@ -116,13 +136,12 @@ def _read_line(
             raise file.error(line, f"{words[0]} gives {value:g}, but {held[key]:g} stands above")
 
     flagged = len(words) > 2 and words[1].startswith("-") and not is_number(words[1])
-    if command in _WHITE and flagged and words[1] in _BACKEND_FLAGS:
-        backend, (value,) = (
-            file.name(words[2], line),
-            numbers(3, 1, -math.inf if command == "TNEQ" else 0),
-        )
-        put(white.setdefault(backend, {}), _WHITE[command], value)
-        noise.selectors[backend] = words[1]
+    if command in _WHITE and flagged and (backends := select(words[1][1:], words[2])):
+        file.check_letters(words[2], line)
+        (value,) = numbers(3, 1, -math.inf if command == "TNEQ" else 0)
+        for backend in backends:
+            put(white.setdefault(backend, {}), _WHITE[command], value)
+            noise.selectors[backend] = words[1]
     elif command in _PROCESSES:
         put(plain, _PROCESSES[command], numbers(1, 1, 0 if command == "RNAMP" else -math.inf)[0])
     elif command == "TNBANDNOISE" or (command == "TNGROUPNOISE" and flagged):

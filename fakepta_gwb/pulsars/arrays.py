@@ -223,6 +223,12 @@ def _built_in(name: str, dated: bool) -> list[PulsarRow]:
     return rows
 
 
+def known_distance(name: str) -> tuple[float, float] | None:
+    """The distance and its error in kpc that enterprise lists for the pulsar of this name."""
+    lines = (line for line in _packaged_table("distances") if line["name"] == name)
+    return next(((float(x["distance_kpc"]), float(x["distance_error_kpc"])) for x in lines), None)
+
+
 def _packaged_table(name: str) -> list[dict[str, str]]:
     text = (resources.files(__package__) / "positions" / f"{name}.csv").read_text("ascii")
     return list(csv.DictReader(text.splitlines()))

@@ -1,0 +1,122 @@
+"""A pulsar's noise as par lines that mean the same to PINT and to TEMPO2."""
+
+import math
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from ..pulsars import conventions, dictionary, ledger, state
+from ..pulsars.noise_values import NEGLIGIBLE, backend_noises
+from ..pulsars.pulsar import Pulsar
+from ..signals.field_record import FieldRecord
+from ..signals.processes import Process
+from ..signals.records import Record
+from ..signals.toas import Toas
+from ..signals.white import ECORR_DT, ECORR_MIN_TOAS, T2, WhiteRecord
+from .words import plain
+
+_NAMED = ("red_noise", "dm_gp", "chrom_gp")
+
+
+@dataclass(frozen=True)
+class _PowerLaw:
+    log10_A: float
+    gamma: float
+    bins: int
+    idx: float
+
+    def lines(self, stem: str, shift: float = 0.0) -> list[str]:
+        values = {"Amp": self.log10_A + shift, "Gam": self.gamma, "C": self.bins}
+        return [f"{stem}{ending} {value!r}" for ending, value in values.items()]
+
+
+@dataclass
+class NoiseLines:
+    """The lines, and the names of the pulsar's own noises that none of them holds."""
+
+    lines: list[str] = field(default_factory=list)
+    left_out: list[str] = field(default_factory=list)
+
+
+def noise_lines(psr: Pulsar, selectors: Mapping[str, str], par: str) -> NoiseLines:
+    """What was injected; for real residuals, what the noise dictionary says.
+
+    `selectors` has the flag and value of each backend, and `par` is the timing model.
+    """
+    noise, records = NoiseLines(), state.records(psr)
+    terms = {name: _recorded(record) for name, record in records.items() if record.is_noise}
+    if state.has_white_noise(psr):
+        _add_white(noise, state.white(psr), selectors)
+    elif ledger.has_unrecorded_part(psr):
+        (values,), seen = conventions.converted([psr], "auto")[0], Toas(psr)
+        _add_white(noise, WhiteRecord(backends=backend_noises(psr, values), ecorr=True), selectors)
+        signals = (term.signal for term in dictionary.other_terms(seen, values).terms)
+        terms = {signal.name: _described(signal, seen) for signal in signals} | terms
+    laws = {name: law for name in _NAMED if (law := terms.get(name))}
+    noise.left_out += [name for name in terms if name not in laws]
+    _add_processes(noise, laws, par)
+    if noise.left_out:
+        names = ", ".join(map(plain, noise.left_out))
+        noise.lines.append(f"# Noise with no line here, for which see noisedict.json: {names}")
+    if others := [name for name, record in records.items() if not record.is_noise]:
+        noise.lines.append(f"# Also in the TOAs: {', '.join(map(plain, others))}")
+    return noise
+
+
+def _add_white(noise: NoiseLines, record: WhiteRecord, selectors: Mapping[str, str]) -> None:
+    usual_epochs = (record.dt, record.min_toas) == (ECORR_DT, ECORR_MIN_TOAS)
+    for backend, values in record.backends.items():
+        if values.efac == 0:
+            noise.left_out.append(f"{backend}_efac=0")
+        elif values.efac is not None:
+            noise.lines.append(f"T2EFAC {selectors[backend]} {float(values.efac)!r}")
+        sizes = {"T2EQUAD": values.equad_as(T2), "TNECORR": values.log10_ecorr}
+        for key, size in sizes.items():
+            if size is None or size <= NEGLIGIBLE or (key == "TNECORR" and not record.ecorr):
+                continue
+            if key == "TNECORR" and not usual_epochs:
+                noise.left_out.append(f"{backend}_ecorr")
+            else:
+                noise.lines.append(f"{key} {selectors[backend]} {10 ** (size + 6):.15g}")
+
+
+def _add_processes(noise: NoiseLines, laws: dict[str, _PowerLaw], par: str) -> None:
+    """The programs normalise TNDMAmp differently, so DM noise is chromatic noise of index 2."""
+    fixed = re.search(r"(?m)^TNCHROMIDX (\S+)", par) if "TNCHROMIDX" in par else None
+    has_room = True
+    for name in ("red_noise", "chrom_gp", "dm_gp"):
+        if (law := laws.get(name)) is None:
+            continue
+        if law.idx == 0 and name == "red_noise":
+            noise.lines += law.lines("TNRed")
+        elif law.idx and has_room and (not fixed or float(fixed[1]) == law.idx):
+            noise.lines += law.lines("TNChrom") + ([] if fixed else [f"TNChromIdx {law.idx!r}"])
+            has_room = False
+        else:
+            noise.left_out.append(name)
+            shifts = {"PINT": 0.0, "TEMPO2": -conventions.TEMPONEST_SHIFT} if law.idx == 2 else {}
+            for program, shift in shifts.items():
+                noise.lines.append(f"# For {program} alone, add these three lines:")
+                noise.lines += [f"# {line}" for line in law.lines("TNDM", shift)]
+
+
+def _recorded(record: Record) -> _PowerLaw | None:
+    if not isinstance(record, FieldRecord) or record.spectrum != "powerlaw":
+        return None
+    selects = record.backend is not None or record.weight is not None
+    if selects or not record.params.keys() >= {"log10_A", "gamma"}:
+        return None
+    bins = max(1, math.floor(record.top * record.window + 0.25))
+    return _law(record.params, bins, record.idx, record.freqf or 1400.0)
+
+
+def _described(signal: object, psr: Toas) -> _PowerLaw | None:
+    if not isinstance(signal, Process) or signal.name not in _NAMED:
+        return None
+    return _law(signal.params, signal.bin_count(psr) or 0, signal.idx, signal.freqf)
+
+
+def _law(params: Mapping[str, float], bins: int, idx: float, freqf: float) -> _PowerLaw:
+    """At 1400 MHz, to which both programs refer a chromatic amplitude."""
+    amplitude = max(float(params["log10_A"]), -99.0) + idx * math.log10(freqf / 1400)
+    return _PowerLaw(float(amplitude), float(params["gamma"]), int(bins), float(idx))
