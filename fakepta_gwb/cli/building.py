@@ -7,7 +7,7 @@ from typing import Any
 
 from .. import _checks
 from ..errors import InputError, MissingFileError, warn
-from ..io.folders import load_array
+from ..io.folders import is_release, load_array
 from ..io.noise_files import read_noise
 from ..io.numeric_tables import read_sky_map, read_spectrum
 from ..io.paths import user_path
@@ -101,6 +101,10 @@ def _array(settings: Settings, seed: int, subbands: int) -> tuple[list[Pulsar], 
             f"{array} is a pickle, which runs code when read. If you trust it, convert it in "
             "Python: save_array(load_array(file), folder)."
         )
+    elif is_release(path):
+        how = {"clock_dir": settings.get("clock_dir")}
+        how["conventions"] = settings.get("conventions", "auto")
+        return load_array(path, progress=True, **how), True
     elif path.is_dir() or path.suffix.lower() == ".feather":
         return load_array(path), True
     else:

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from .. import analysis, ensemble, limits
+from .. import analysis, ensemble, limits, partim
 from .._checks import choice, shown
 from ..ensemble import integrity
 from ..ensemble.store import Store, is_store
@@ -45,13 +45,15 @@ def simulate(settings: Settings) -> None:
     out, overwrite = settings.get("out", "mock"), settings.get("overwrite", False)
     target = check_target(out, replacement_rule(overwrite))
     seed, pickle = settings.get("seed", secrets.randbelow(2**31)), bool(settings.get("pickle"))
-    job = build_job(settings, seed, noisy=True)
+    job, form = build_job(settings, seed, noisy=True), settings.get("format") or "feather"
     settings.check_all_used()
+    if form == "partim":
+        partim.check_writable(job.psrs)
     _warn_of_bias(job)
     psrs = mock_array(job.psrs, job.signals, rng=seed, **job.options)
     _warn_of_short_band(settings, job)
     with new_folder(out, replacement_rule(overwrite)) as folder:
-        write_array(psrs, folder, pickle)
+        write_array(psrs, folder, pickle, form)
         (folder / RUN_FILE).write_text(settings.as_toml(out), "utf-8")
         analysis.plot_overview(psrs, _figure()).savefig(folder / PICTURE_FILE, dpi=110)
         inputs.check_kept(settings.inputs, target, folder)
@@ -59,7 +61,8 @@ def simulate(settings: Settings) -> None:
     for label, text in summaries.signals(psrs):
         print(f"  {label:<11} {text}")
     print(f"  noise       {summaries.noise(psrs, job.recipe)}")
-    print(f"  files       <name>.feather, noisedict.json, {RUN_FILE}, {PICTURE_FILE}")
+    each = "<name>.par, <name>.tim" if form == "partim" else "<name>.feather"
+    print(f"  files       {each}, noisedict.json, {RUN_FILE}, {PICTURE_FILE}")
 
 
 def run_ensemble(settings: Settings) -> None:
@@ -136,7 +139,8 @@ def status(arguments: argparse.Namespace) -> None:
 
 def export(arguments: argparse.Namespace) -> None:
     out = arguments.out or f"realisation_{arguments.index}"
-    ensemble.Ensemble(arguments.path).export(arguments.index, out, overwrite=arguments.overwrite)
+    options = {"overwrite": arguments.overwrite, "format": arguments.format}
+    ensemble.Ensemble(arguments.path).export(arguments.index, out, **options)
     print(f"Wrote realisation {arguments.index} to {out}")
 
 

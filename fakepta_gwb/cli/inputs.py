@@ -7,13 +7,16 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
+from ..io.folders import is_release
 from ..io.noise_files import NOISE_SUFFIXES
 from ..io.paths import checksum
+from ..partim.layout import files_read
 
 # The kinds of file that are read from a folder given as this setting.
 _READ_FROM_FOLDER = {
     "array": (".feather", ".npz"),
     "noise": NOISE_SUFFIXES,
+    "clock_dir": (".clk", ".dat", ".bsp"),
 }
 
 
@@ -34,10 +37,14 @@ class Input:
 
 
 def digest(setting: str, path: Path) -> str:
-    if not path.is_dir():
+    if setting == "array" and path.exists() and is_release(path):
+        files = files_read(path)
+    elif path.is_dir():
+        kinds = _READ_FROM_FOLDER.get(setting, ())
+        patterns = ("[!.]*", "*/clock/*") if setting == "clock_dir" else ("[!.]*",)
+        files = [f for p in patterns for f in sorted(path.glob(p)) if f.suffix.lower() in kinds]
+    else:
         return checksum(path) or ""
-    kinds = _READ_FROM_FOLDER.get(setting, ())
-    files = (file for file in sorted(path.glob("[!.]*")) if file.suffix.lower() in kinds)
     return hashlib.sha256(" ".join(checksum(file) or "" for file in files).encode()).hexdigest()
 
 

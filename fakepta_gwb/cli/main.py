@@ -9,9 +9,10 @@ from typing import Any
 
 from .. import __version__
 from ..errors import FakeptaGWBError, FakeptaGWBWarning
+from ..io.folders import FORMATS
 from ..model import correlations
-from . import commands
-from .options import Option, groups_of
+from . import commands, converting
+from .options import FORMAT_HELP, Option, groups_of
 from .settings import Settings
 from .values import switch
 
@@ -36,6 +37,8 @@ def main(argv: Sequence[str] | None = None) -> int:
                 flags = dict(vars(arguments))
                 command, config = flags.pop("command"), flags.pop("config", None)
                 _RUNS[command][0](Settings(command, flags, config))
+            elif arguments.command == "convert":
+                converting.convert(arguments)
             else:
                 getattr(commands, arguments.command)(arguments)
         except (FakeptaGWBError, OSError) as error:
@@ -111,7 +114,10 @@ def _parser() -> argparse.ArgumentParser:
     export.add_argument("path", help="an ensemble")
     export.add_argument("index", type=int, help="the realisation, from 0")
     export.add_argument("--out", metavar="FOLDER", help="default: realisation_<index>")
-    for command in (plot, export):
+    export.add_argument("--format", choices=FORMATS, default=FORMATS[0], help=FORMAT_HELP)
+    convert = add_command("convert", "time a folder of par and tim files once, into Feather files")
+    converting.add_arguments(convert)
+    for command in (plot, export, convert):
         command.add_argument("--overwrite", action="store_true", help="replace earlier output")
     return parser
 

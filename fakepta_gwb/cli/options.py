@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from ..ensemble.outputs import OUTPUTS
+from ..io.folders import FORMATS
 from ..io.numeric_tables import QUANTITIES
 from ..mixing import RED_CHOICES, WHITE_CHOICES
 from ..model import correlations
@@ -40,6 +41,8 @@ class Option:
         return "--" + self.name.replace("_", "-")
 
 
+CLOCK_HELP = "clock files for par and tim files; with it, nothing is downloaded"
+FORMAT_HELP = "feather (default), or partim for par and tim files"
 ORFS = (*correlations.NAMED, "none")
 SHARED = {
     "run": [
@@ -59,9 +62,10 @@ SHARED = {
             text,
             "ARRAY",
             "ng15 (default), epta_dr2, ppta_dr3, a number of pulsars, "
-            "a pulsar table, or a folder of Feather files",
+            "a pulsar table, or a folder of Feather files or of par and tim files",
             True,
         ),
+        Option("clock_dir", text, "FOLDER", CLOCK_HELP, True),
         Option("isotropic", switch, None, "spread a number of pulsars evenly, not at random"),
         Option("span", number, "YEARS", "observing span (default: the array's own, or 15)"),
         Option("cadence", number, "DAYS", "time between epochs (default: 14)"),
@@ -173,6 +177,7 @@ SHARED = {
 }
 OWN = {
     "simulate": [
+        Option("format", one_of(FORMATS), "FORMAT", FORMAT_HELP),
         Option("pickle", switch, None, "also write pulsars.pkl"),
         Option("overwrite", switch, None, "replace a mock already in the folder", recorded=False),
     ],

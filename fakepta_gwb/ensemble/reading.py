@@ -155,11 +155,13 @@ class Ensemble:
         """The binaries of realisation `index`, as `analysis.injected_binaries` gives them."""
         return injected_binaries(self.pulsars(index))
 
-    def export(self, index: int, path: PathLike, *, overwrite: bool = False) -> Path:
-        """Save realisation `index` as a folder for enterprise, as `save_array` does."""
+    def export(
+        self, index: int, path: PathLike, *, overwrite: bool = False, format: str = "feather"
+    ) -> Path:
+        """Save realisation `index` as a folder, as `save_array` does with these keywords."""
         if real_path(path).is_relative_to(self.path / PULSAR_FOLDER):
             raise InputError(f"{path} holds the ensemble's own pulsars. Choose another folder.")
-        return save_array(self.pulsars(index), path, overwrite=overwrite)
+        return save_array(self.pulsars(index), path, overwrite=overwrite, format=format)
 
     @property
     def _store(self) -> Store:
