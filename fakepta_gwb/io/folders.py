@@ -20,6 +20,7 @@ from ..pulsars.pulsar import Pulsar
 from ..sampling.observations import check_unique, pulsar_list
 from . import plain
 from .atomic import ReplacementRule, is_unfinished, new_folder, recover
+from .binary_table import BINARY_FILE, write_binaries
 from .feather import read_pulsar, write_pulsar
 from .paths import PathLike, user_path
 from .shared_arrays import SHARED_FILE, SharedArrays
@@ -133,6 +134,7 @@ def write_array(
         for index, (psr, name) in enumerate(zip(own, names, strict=True)):
             merged |= write_pulsar(psr, folder / f"{name}.feather", index, shared)
         shared.write()
+    write_binaries(own, folder)
     white.report_lost_values(own)
     white.report_absent_ecorr(own)
     if format == "feather":
@@ -175,7 +177,7 @@ _UNMARKED_KINDS = (
     PICKLE_FILE,
     PICTURE_FILE,
     SHARED_FILE,
-    "binaries.csv",
+    BINARY_FILE,
     *FORECAST_FILES,
     ".DS_Store",
 )
