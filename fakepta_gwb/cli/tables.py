@@ -32,12 +32,14 @@ def priors(name: str, value: Any) -> dict[str, Any]:
     """The table as it was written, once each entry is known to be a prior or values."""
     if not isinstance(value, dict):
         raise InputError(f"{name} is a table: put [vary] above its lines.")
+    _check_keys(name, value)
     for parameter, given in value.items():
         make_prior(parameter, given)
     return value
 
 
 def make_signal(table: dict[str, Any]) -> Signal:
+    _check_keys("A signal", table)
     arguments = {key: v if key in _TEXT_KEYS else _numeric(key, v) for key, v in table.items()}
     kinds = {name: kind for name, kind in KINDS.items() if name in library.__all__}
     kind = kinds[_checks.choice("kind of signal", arguments.pop("kind", None), kinds)]
@@ -57,6 +59,7 @@ def make_prior(name: str, given: Any) -> Any:
             if items is given
             else number(name, given)
         )
+    _check_keys(name, given)
     arguments = {key: number(f"{key} of {name}", v) for key, v in given.items() if key != "kind"}
     kind = given.get("kind")
     family = distributions.scipy_family(kind) if isinstance(kind, str) else None
@@ -66,6 +69,11 @@ def make_prior(name: str, given: Any) -> Any:
             'scipy.stats, as in { kind = "Uniform", low = 2, high = 5 }.'
         )
     return _built(family or _PRIORS[str(kind)], arguments, str(kind))
+
+
+def _check_keys(name: str, table: dict[str, Any]) -> None:
+    if odd := [key for key in table if not key.isprintable()]:
+        raise InputError(f"{name} has the key {_checks.shown(odd[0])}, which names nothing.")
 
 
 def _numeric(key: str, value: Any) -> Any:
