@@ -33,7 +33,7 @@ def find_pairs(path: Path) -> dict[Path, Path | None]:
     groups: dict[str, list[Path]] = defaultdict(list)
     for par in pars:
         groups[_name(par)].append(par)
-    pairs = {}
+    pairs: dict[Path, Path | None] = {}
     for name, group in groups.items():
         # A file that is included serves only if there is no other: its loop is then reported.
         named = [t for t in tops if _name(t) == name] or [t for t in tims if _name(t) == name]

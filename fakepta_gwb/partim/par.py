@@ -21,12 +21,15 @@ class Par:
     """A timing model without its name, noise and ephemeris.
 
     Attributes:
+        reference_site: TZRSITE, if there is one, with its file and line.
         counts_pulses: Whether the -pn flags, if every TOA has one, are meant to be used.
         window: START and FINISH, where they tell TEMPO2 to leave out the TOAs beyond.
     """
 
     lines: list[str]
     ephemeris: str
+    clock: str
+    reference_site: dict[str, str]
     counts_pulses: bool
     window: tuple[float, float]
 
@@ -34,7 +37,13 @@ class Par:
 def read_par(file: TextFile, flags: Flags) -> Par:
     """A JUMP whose TOAs PINT would mistake is pointed at a flag that this adds to `flags`."""
     rows = [line.partition("#")[0].split() for line in tidy(file.text).split("\n")]
-    rows = [[words[0].upper(), *words[1:]] for words in rows if words and words[0] != "C"]
+    rows = [[words[0].upper(), *words[1:]] if words else [] for words in rows]
+    reference = {
+        words[1]: f"{file.path}, line {number}"
+        for number, words in enumerate(rows, 1)
+        if words[1:] and words[0] == "TZRSITE"
+    }
+    rows = [words for words in rows if words and words[0] != "C"]
     given = {words[0]: "".join(words[1:2]).upper() for words in rows}
     in_tcb = given.get("UNITS", "TCB" if given.get("EPHVER") == "5" else "") in ("TCB", "SI")
     is_chromatic = any(key == "CM" or key.startswith(("CMX_", "CMWX")) for key in given)
@@ -46,6 +55,8 @@ def read_par(file: TextFile, flags: Flags) -> Par:
             continue
         if key == "PB" and "FB1" in given and "FB0" not in given:
             key, values = "FB0", _as_frequency(values)
+        if key in ("CLK", "CLOCK", "UNITS"):
+            values = [given[key]]
         if key == "PLANET_SHAPIRO":
             values = ["Y" if given[key] in ("Y", "YES", "T", "TRUE", "1") else "N"]
         if ("JUMP" in key or key in _WIDEBAND_ERRORS) and values[1:] and values[0][0] == "-":
@@ -61,7 +72,8 @@ def read_par(file: TextFile, flags: Flags) -> Par:
         for key, otherwise in (("START", "0"), ("FINISH", "inf"))
     )
     counts_pulses = given.get("TRACK", "" if "EPHVER" in given else "-2") == "-2"
-    return Par(lines, given.get("EPHEM") or "DE440", counts_pulses, (start, finish))
+    ephemeris, clock = given.get("EPHEM") or "DE440", given.get("CLK") or given.get("CLOCK", "")
+    return Par(lines, ephemeris, clock, reference, counts_pulses, (start, finish))
 
 
 def _as_frequency(period: list[str]) -> list[str]:

@@ -1,6 +1,7 @@
 """A folder of par and tim files as pulsars."""
 
 import contextlib
+import warnings
 from collections.abc import Container, Iterable
 from pathlib import Path
 from types import SimpleNamespace
@@ -20,9 +21,9 @@ from .flags import Flags
 from .layout import find_pairs
 from .mjd import TICKS_A_DAY
 from .par import read_par
-from .pint_setup import PACKAGED_EPHEMERIS, check_sites, prepared_pint
+from .pint_setup import PACKAGED_EPHEMERIS, prepared_pint
 from .tim import read_tim
-from .timing import Job, Timed
+from .timing import Job, Timed, load_site_clocks
 from .workers import time_all
 
 _WINDOW_ROUNDING = 1e-3  # days
@@ -31,7 +32,7 @@ _WINDOW_ROUNDING = 1e-3  # days
 def read_release(
     path: Path, clock_dir: PathLike | None, conventions: Conventions, progress: bool
 ) -> list[Pulsar]:
-    """All the text is read first, so that a fault in it is reported before minutes of timing."""
+    """The text and clocks are read first, so that their faults show before minutes of timing."""
     from tqdm import tqdm
 
     clocks = None if clock_dir is None else real_path(clock_dir)
@@ -50,9 +51,10 @@ def read_release(
         jobs[noise.name] = Job(noise.name, par_path, read_par(file, flags), tim, flags, clocks)
     _report_unpaired([par for par, tim in pairs.items() if tim is None], jobs)
     listed, results = list(jobs.values()), dict[int, Timed]()
-    with prepared_pint(clocks):
-        for job in listed:
-            check_sites(job.tim.sites)
+    if len(listed) > 1:
+        with prepared_pint(clocks), warnings.catch_warnings(action="ignore"):
+            for job in listed:
+                load_site_clocks(job)
     total, hidden = sum(len(job.tim.toas) for job in listed), None if progress else True
     with (
         tqdm(total=total, desc="Timing", unit=" TOAs", disable=hidden) as bar,

@@ -53,15 +53,29 @@ class Timed:
     unknown_lines: list[str] = field(default_factory=list)
 
 
+def load_site_clocks(job: Job) -> None:
+    """Refuse a pulsar with an unknown site, or one whose clock files are missing."""
+    from pint.observatory import bipm_default
+
+    named = re.fullmatch(r"TT\((BIPM\w+)\)", job.par.clock)
+    uncorrected = job.par.clock in ("TT(TAI)", "UNCORR")
+    version = None if uncorrected else named[1] if named else bipm_default
+    # PINT corrects the reference TOA by its default table, whatever CLK says.
+    reference = job.par.reference_site or dict([next(iter(job.tim.sites.items()))])
+    for sites, table in ((job.tim.sites, version), (reference, version and bipm_default)):
+        check_sites(sites)
+        for site, place in sites.items():
+            load_clocks(site, table, place)
+
+
 def time_pulsar(job: Job) -> Timed:
     with warnings.catch_warnings(record=True) as caught, prepared_pint(job.clock_dir):
         warnings.simplefilter("always")
-        check_sites(job.tim.sites)
+        load_site_clocks(job)
+        caught.clear()  # those were of no TOA
         ephemeris = load_ephemeris(job.par.ephemeris, job.clock_dir)
         try:
-            timer = _Timer(job, ephemeris)
-            caught[:] = [w for w in caught if "clock file" not in str(w.message)]  # of no TOA
-            timed = timer.run()
+            timed = _Timer(job, ephemeris).run()
         except (FakeptaGWBError, MemoryError):
             raise
         except Exception as error:  # PINT has no one class for a file that it cannot use
@@ -96,7 +110,6 @@ class _Timer:
         self._times = Times(*np.array([divmod(toa.ticks, TICKS_A_DAY) for toa in toas], np.int64).T)
         self._text = self._converted([*job.par.lines, f"EPHEM {ephemeris}"])
         self._model = _get_model(self._text)
-        self._load_clocks()
 
     def _converted(self, lines: list[str]) -> str:
         """In TDB, with a binary model of PINT's and a reference TOA, as it will be written."""
@@ -105,24 +118,10 @@ class _Timer:
             lines = [line for line in lines if not line.startswith("TZR")]
             lines += [f"TZRMJD {self._times.texts()[0]}", f"TZRFRQ {first.freq}"]
             lines.append(f"TZRSITE {plain(first.site)}")
-        sites = [line.split()[1] for line in lines if line.startswith("TZRSITE ")]
-        check_sites(dict.fromkeys(sites, f"{self._job.par_path}, TZRSITE"))
         options = {"allow_tcb": True, "allow_T2": True, "allow_name_mixing": True}
         written = _get_model("\n".join(lines), **options).as_parfile(include_info=False)
         rows = [line.partition("#")[0].split() for line in written.splitlines()]
         return "".join(" ".join(row) + "\n" for row in rows if row and row[0] not in REWRITTEN)
-
-    def _load_clocks(self) -> None:
-        from pint.observatory import bipm_default
-
-        scale = self._model.CLOCK.value or ""
-        named = re.fullmatch(r"TT\((BIPM\w+)\)", scale)
-        version = None if scale in ("TT(TAI)", "UNCORR") else named[1] if named else bipm_default
-        for site, place in self._job.tim.sites.items():
-            load_clocks(site, version, place)
-        # PINT corrects the reference TOA by its default table, whatever CLK says.
-        place = f"{self._job.par_path}, TZRSITE"
-        load_clocks(self._model.TZRSITE.value, version and bipm_default, place)
 
     def run(self) -> Timed:
         from pint.residuals import Residuals
