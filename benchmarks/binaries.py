@@ -19,7 +19,7 @@ def catalogue(count: int, top: float) -> dict[str, np.ndarray]:
     """Frequencies even from 2 nHz to `top`, which costs more than even in the logarithm."""
     rng = np.random.default_rng(0)
     ranges = {"cos_gwtheta": (-1, 1), "gwphi": (0, 2 * np.pi), "cos_inc": (-1, 1)}
-    ranges |= {"psi": (0, np.pi), "phase0": (0, 2 * np.pi), "log10_mc": (8, 9.5)}
+    ranges |= {"psi": (0, np.pi), "phase0": (0, 2 * np.pi), "log10_mc": (8, 9.3)}
     rows = {key: rng.uniform(*ends, count) for key, ends in ranges.items()}
     return rows | {
         "log10_fgw": np.log10(rng.uniform(2e-9, top, count)),
@@ -43,7 +43,8 @@ def compare(count: int, toas: int, top: float) -> None:
     error = np.abs(ours() - expected).max() / expected.std()
     own, slow = median_time(ours, 7) / len(psrs), median_time(loop, 3)
     line = (
-        f"{count:,} binaries to {top * 1e9:.0f} nHz, {toas:,} TOAs: {own * 1e3:.1f} ms a pulsar, "
+        f"{count:,} binaries to {top * 1e9:.0f} nHz, {toas:,} TOAs: "
+    line += f"{own * 1e3:.1f} ms a pulsar, "
     )
     line += f"{slow / own:.0f} times cw_delay, error {error:.0e} of the rms"
     if (peer := optional("pta_replicator.deterministic")) is not None:

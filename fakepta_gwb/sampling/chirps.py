@@ -5,7 +5,7 @@ The others are summed on Chebyshev nodes over the array's span, so that each pul
 visited once, however many binaries there are.
 """
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -13,13 +13,12 @@ import numpy as np
 
 from .._checks import Complexes, Floats
 from ..model.binaries import Binaries, chirp
-from .evaluate import evaluate_few
+from .evaluate import evaluate_few, evaluate_series
 
 _HANDFUL = 3  # so few binaries are quicker at the TOAs themselves
 _BINARIES_AT_ONCE = 4096
 _NUMBERS_AT_ONCE = 2**13  # of binaries times nodes, so that the working arrays stay in cache
 _BASIS_NUMBERS = 2**19
-_ROWS_AT_ONCE = 64
 _MOST_NODES = 4096
 _NODE_LADDER = np.ceil(16 * 1.15 ** np.arange(42)).astype(int)
 
@@ -49,21 +48,12 @@ class Timing:
 
     def delays(self, binaries: Binaries) -> list[Floats]:
         """The sum of the binaries in each pulsar, in seconds."""
-        out = [np.zeros((1, len(t))) for t in self.times]
-        self.add(out, [binaries])
-        return [rows[0] for rows in out]
+        out = [np.zeros(len(t)) for t in self.times]
+        self.add(out, binaries)
+        return out
 
-    def add(self, out: Sequence[Floats], realisations: Iterable[Binaries]) -> None:
-        """Add each set of binaries to its row of one (n, TOAs) array a pulsar."""
-        waiting: list[Floats] = []
-        for row, binaries in enumerate(realisations):
-            waiting.append(self._add_directly([rows[row] for rows in out], binaries))
-            if len(waiting) == _ROWS_AT_ONCE or row + 1 == len(out[0]):
-                self._add_series([rows[row + 1 - len(waiting) : row + 1] for rows in out], waiting)
-                waiting = []
-
-    def _add_directly(self, out: Sequence[Floats], binaries: Binaries) -> Floats:
-        """Add those that suit no series. Returns the (pulsars, terms) series of the rest."""
+    def add(self, out: Sequence[Floats], binaries: Binaries) -> None:
+        """Add that sum to one array a pulsar."""
         counts = self._node_counts(binaries)
         series = np.zeros((len(out), counts.max(initial=0)))
         steady = (binaries.rate == 0) & (len(binaries) > _HANDFUL)
@@ -80,7 +70,15 @@ class Timing:
                     target -= _term(block, amplitudes[i], np.zeros(len(block)), t)
                     if self.light_times is not None:
                         target += _term(block, amplitudes[i], lags[i] * self.light_times[i], t)
-        return series
+        if series.size:
+            for target, delay in zip(
+                out, evaluate_series(series, self._elapsed, self.span), strict=True
+            ):
+                target += delay
+
+    @cached_property
+    def _elapsed(self) -> list[Floats]:
+        return [t - self.start for t in self.times]
 
     def _node_counts(self, binaries: Binaries) -> Floats:
         """0 for a binary that is better taken at the TOAs, as near its merger."""
@@ -97,7 +95,7 @@ class Timing:
         turns = 2j * np.pi * binaries.f
         far = 0 if self.light_times is None else np.exp(-turns * lags * self.light_times[:, None])
         both = (amplitudes * (far - 1) * np.exp(turns * self.start)).conj()
-        return evaluate_few(binaries.f, both, [t - self.start for t in self.times], self.span)
+        return evaluate_few(binaries.f, both, self._elapsed, self.span)
 
     def _series(self, binaries: Binaries, count: int) -> Floats:
         from scipy.fft import dct
@@ -113,19 +111,6 @@ class Timing:
         series = dct(values) / count
         series[:, 0] /= 2
         return series
-
-    def _add_series(self, out: Sequence[Floats], series: Sequence[Floats]) -> None:
-        terms = max(each.shape[1] for each in series)
-        if not terms:
-            return
-        stacked = np.zeros((len(out), len(series), terms))
-        for row, each in enumerate(series):
-            stacked[:, row, : each.shape[1]] = each
-        for target, t, coefficients in zip(out, self.times, stacked, strict=True):
-            for columns in _slices(len(t), _BASIS_NUMBERS // terms):
-                u = 2 * (t[columns] - self.start) / self.span - 1
-                basis = np.polynomial.chebyshev.chebvander(u, terms - 1)
-                target[:, columns] += coefficients @ basis.T
 
 
 def _term(binaries: Binaries, amplitudes: Complexes, lags: Floats, t: Floats) -> Floats:

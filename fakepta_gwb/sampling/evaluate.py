@@ -6,7 +6,8 @@ are accurate to `_TOLERANCE` of the signal's rms, so they agree up to rounding.
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from functools import lru_cache
 from itertools import pairwise
 
 import numpy as np
@@ -19,6 +20,8 @@ _KEPT_BASIS_BYTES = 170 * 2**20
 _HORNER_BLOCK = 2**14  # TOAs whose working arrays stay in the processor's cache
 _BASIS_BLOCK = 2**14
 _START_COST = 1000
+_SERIES_TERMS = 12
+_SERIES_POINTS = np.cos(np.pi * (np.arange(_SERIES_TERMS) + 0.5) / _SERIES_TERMS) / 2
 
 
 class _Panels:
@@ -77,31 +80,63 @@ def evaluate_few(
     f: Floats, amplitudes: Complexes, times: Sequence[Floats], span: float
 ) -> list[Floats]:
     """One series for each row of `amplitudes`, at that row's `times`, which lie in [0, span]."""
-    ends = np.cumsum([0, *map(len, times)]).tolist()
     terms = np.arange(4, 17)
     counts = _panel_counts(f, np.abs(amplitudes).max(axis=0), span, terms)
     # Powers of the offset lose digits once a panel holds more than about one cycle.
     counts = np.maximum(counts, np.ceil(f.max() * span))
     nanoseconds = terms * (
-        0.8 * ends[-1] + counts * (len(f) * (2 + 0.08 * len(times)) + 15 * len(times))
+        0.8 * sum(map(len, times)) + counts * (len(f) * (2 + 0.08 * len(times)) + 15 * len(times))
     )
     count, size = (int(values[nanoseconds.argmin()]) for values in (counts, terms))
     angles, samples = _chebyshev_samples(f, span / count, size)
     panels = _Panels(f, span, count, np.linalg.solve(np.vander(np.cos(angles) / 2), samples))
 
+    def coefficients(rows: slice) -> Floats:
+        return panels.coefficients(np.ascontiguousarray(amplitudes[rows]))
+
+    return _evaluate_panels(coefficients, (count, size), times, span)
+
+
+def evaluate_series(series: Floats, times: Sequence[Floats], span: float) -> list[Floats]:
+    """The same for rows of Chebyshev coefficients on [0, span], with more than pi a cycle."""
+    count = series.shape[1]
+    step, to_powers = (
+        max(1, _TABLE_BYTES // (64 * _SERIES_TERMS * count)),
+        np.linalg.inv(np.vander(_SERIES_POINTS)),
+    )
+    blocks = (_at_panels(count, first, min(first + step, count)) for first in range(0, count, step))
+    values = np.hstack([series @ block for block in blocks]).reshape(len(series), count, -1)
+    return _evaluate_panels(lambda rows: values[rows] @ to_powers.T, values.shape[1:], times, span)
+
+
+@lru_cache(maxsize=4)
+def _at_panels(count: int, first: int, last: int) -> Floats:
+    """`count` Chebyshev polynomials at the Chebyshev points of some of as many equal panels."""
+    points = (np.arange(first, last)[:, None] + 0.5 + _SERIES_POINTS).ravel() * 2 / count - 1
+    return np.polynomial.chebyshev.chebvander(points, count - 1).T
+
+
+def _evaluate_panels(
+    coefficients: Callable[[slice], Floats],
+    shape: tuple[int, ...],
+    times: Sequence[Floats],
+    span: float,
+) -> list[Floats]:
+    """`coefficients` gives those of some rows, each shaped `shape`: panels by falling powers."""
+    ends, (count, size) = np.cumsum([0, *map(len, times)]).tolist(), shape
     out = np.empty(ends[-1])
     series = [out[start:stop] for start, stop in pairwise(ends)]
     orders, edges = list(map(_time_order, times)), np.arange(count + 1.0)
     edges[[0, -1]] = -np.inf, np.inf
     bounds = []
     for t, order, positions in zip(times, orders, series, strict=True):
-        np.multiply(t if order is None else t[order], 1 / panels.width, out=positions)
+        np.multiply(t if order is None else t[order], 1 / (span / count), out=positions)
         bounds.append(positions.searchsorted(edges))
     rows_at_once = max(1, _TABLE_BYTES // (8 * count * size))
     for first in range(0, len(times), rows_at_once):
         last = min(first + rows_at_once, len(times))
-        coefficients = panels.coefficients(np.ascontiguousarray(amplitudes[first:last]))
-        _horner(coefficients, np.diff(bounds[first:last]), out[ends[first] : ends[last]])
+        sizes = np.diff(bounds[first:last])
+        _horner(coefficients(slice(first, last)), sizes, out[ends[first] : ends[last]])
     for order, values in zip(orders, series, strict=True):
         if order is not None:
             values[order] = values.copy()

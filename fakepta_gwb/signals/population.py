@@ -231,13 +231,11 @@ class PopulationPlan(Plan):
             for target in out:
                 target[...] = 0
 
-        def binaries(row: int) -> Binaries:
+        for row in range(len(out[0])):
             drawn = self.realisation(seed.skipping(row))
             if self.signal.poisson and (plan := self._remainder_plan(drawn)):
                 plan.draw([rows[row : row + 1] for rows in out], seed.skipping(row), {}, True)
-            return drawn.arrays()
-
-        self._timing.add(out, map(binaries, range(len(out[0]))))
+            self._timing.add([rows[row] for rows in out], drawn.arrays())
 
     def entries(self, seed: Seed, values: Values) -> list[Entry]:
         drawn = self.realisation(seed)
@@ -246,6 +244,11 @@ class PopulationPlan(Plan):
         record = DelayRecord(signal=drawn.describe(), companions=[e.name for e in rest[:1]])
         delays = zip(self.psrs, self._timing.delays(drawn.arrays()), strict=True)
         return [*(Entry(psr.name, drawn.name, record, delay) for psr, delay in delays), *rest]
+
+    def mean_background(self) -> Background:
+        """The Gaussian background that has the population's mean power in each bin."""
+        variances = self._census.split(0, None)[1] + self._floor
+        return Background.binned(self._edges, hc=binned.strain_of_variance(self._edges, variances))
 
     def noise(self, slot: int, values: Values) -> None:
         return None
