@@ -98,7 +98,8 @@ class PSD:
         grid, table = np.asarray(self.grid(T)), self.table
         floor = np.maximum(table[:-2], table[2:])
         spikes = (floor > 0) & (table[1:-1] > 30 * floor)
-        if len(grid) > 2 and np.diff(grid).min() * T > 0.5:
+        steps = np.diff(grid)
+        if len(grid) > 2 and steps.min() > max(0.5 / T, 0.8 * steps.max()):  # like Fourier bins
             spikes |= _jagged(grid, table)
         if spikes.any():
             warn(
