@@ -42,9 +42,12 @@ from .model.harmonics import computational_correlation, harmonic_correlation
 from .model.skies import CMB_BETA, CMB_DIRECTION, FiniteDistance, KinematicDipole, PointSources, Sky
 from .model.sky_map import SkyMap
 from .pulsars.arrays import PulsarRow, make_array
+from .pulsars.averaging import average_epochs
 from .pulsars.copying import copy_array
+from .pulsars.extending import extend_array
 from .pulsars.fake_array import make_fake_array
 from .pulsars.pulsar import Pulsar
+from .pulsars.slicing import slice_array
 from .pulsars.unused import unused_noise
 from .sampling.covariance import BinCovariance
 from .sampling.sampler import Sampler
@@ -79,12 +82,14 @@ __all__ = [
     "add_kinematic_dipole",
     "add_roemer_delay",
     "analysis",
+    "average_epochs",
     "computational_correlation",
     "constants",
     "copy_array",
     "correlated_noises",
     "ensemble",
     "enterprise_model",
+    "extend_array",
     "fake_pta",
     "finite_distance_hd",
     "harmonic_correlation",
@@ -103,6 +108,7 @@ __all__ = [
     "read_spectrum",
     "save_array",
     "signals",
+    "slice_array",
     "spectrum",
     "transfer",
     "unused_noise",

@@ -63,6 +63,19 @@ def settled(psrs: Sequence[Any], conventions: Conventions) -> Iterator[None]:
         raise
 
 
+def settle_for_good(psrs: Sequence[Any], conventions: Conventions) -> None:
+    """Settle the values now, for pulsars whose real residuals are about to be cut or lost.
+
+    Under "auto", those that their keys alone give away are left for the mock to convert.
+    """
+    if checked(conventions) == "auto":
+        psrs = [psr for psr in psrs if not _signature(psr.name, psr.noisedict)]
+        psrs = [psr for psr in psrs if ledger.real_residuals(psr) is not None]
+    with settled(psrs, conventions):
+        for psr in psrs:
+            psr.noisedict.update(_marked(psr.name, psr.noisedict))
+
+
 def keep_values_in_force(psr: Any) -> None:
     """Mark the values that a pulsar's noise was drawn from, before the record of that is lost."""
     psr.noisedict.update(_with_marks_in_force(psr))

@@ -1,0 +1,125 @@
+"""`average_epochs`: far fewer TOAs, with nearly the same information."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from .. import _checks
+from .._checks import Floats, Indices
+from ..errors import InputError, listing, warn
+from ..protocols import PulsarLike
+from ..sampling.observations import pulsar_list
+from ..signals.ecorr import Ecorr, unit_epochs
+from ..signals.toas import Toas
+from ..signals.white import WhiteRecord, epoch_numbers, white_key
+from . import dictionary, noise_values, state
+from .conventions import Conventions, settled
+from .copying import copy_pulsar
+from .future_columns import dmx_columns
+from .pulsar import Pulsar
+from .rows import finished, forget_tim_lines, with_rows
+
+
+def average_epochs(
+    psrs: Iterable[PulsarLike], *, subbands: int = 4, conventions: Conventions = "auto"
+) -> list[Pulsar]:
+    """Copies in which each backend's epoch has at most `subbands` TOAs, in time order.
+
+    Each is the weighted mean of a group of radio frequencies, with EFAC and EQUAD taken into its
+    error (seconds). ECORR stays a noise value, except that with one sub-band it joins the error.
+    One sub-band also loses the sweep that measures DMX; four keep nearly everything.
+
+    Args:
+        conventions: As for `mock_array`.
+    """
+    subbands = _checks.count("subbands", subbands)
+    copies = [copy_pulsar(psr, share=True) for psr in pulsar_list(psrs)]
+    with settled(copies, conventions):
+        averaged = [_averaged(psr, subbands) for psr in copies]
+    if subbands == 1 and (with_dmx := [psr.name for psr in copies if dmx_columns(psr)]):
+        warn(
+            f"One sub-band loses the sweep within each band that measures the DMX of "
+            f"{listing(with_dmx)}, and with it much of their sensitivity. Use 2 or more."
+        )
+    if blurred := [name for _, names in averaged for name in names]:
+        warn(
+            f"Some averages hold TOAs both with and without {listing(blurred)}, which will now "
+            "apply to the whole of each or not at all. Use more sub-bands."
+        )
+    return [psr for psr, _ in averaged]
+
+
+class _Groups:
+    """Rows grouped by `labels`, with the groups in the order of their mean times."""
+
+    def __init__(self, labels: Indices, toas: Floats, weights: Floats) -> None:
+        from scipy.sparse import csr_array
+
+        _, first, slots = np.unique(labels, return_index=True, return_inverse=True)
+        totals = np.bincount(slots, weights)
+        times = toas[first] + np.bincount(slots, weights * (toas - toas[first][slots])) / totals
+        order = np.argsort(times, kind="stable")
+        self.first, self.toas, self.variance = first[order], times[order], 1 / totals[order]
+        places = (np.argsort(order)[slots], np.arange(len(toas)))
+        self._matrix = csr_array((weights / totals[slots], places))
+
+    def mean(self, values: Any) -> Floats:
+        return self._matrix @ np.asarray(values, float)
+
+
+def _averaged(psr: Pulsar, subbands: int) -> tuple[Pulsar, list[str]]:
+    """With the pulsar, the terms whose selection of TOAs cuts through a group."""
+    seen, white = Toas(psr), state.white(psr)
+    if not state.has_white_noise(psr):
+        own = noise_values.has_own_ecorr(psr.name, white.backends, psr.noisedict)
+        white = WhiteRecord(backends=white.backends, ecorr=own)
+    noise = white.noise(seen)
+    if not noise.diagonal.all():
+        raise InputError(f"{psr.name} has a TOA error of zero, which cannot weight an average.")
+    groups = _Groups(_labels(seen, subbands, white.dt), psr.toas, 1 / noise.diagonal)
+    new = with_rows(psr, groups.first, records=groups.mean)
+    new.toas, new.freqs = groups.toas, groups.mean(psr.freqs**-2.0) ** -0.5
+    new.residuals, new.Mmat = groups.mean(psr.residuals), groups.mean(psr.Mmat)
+    if "stoas" in vars(new):
+        new.stoas = new.toas + groups.mean(psr.stoas - psr.toas)
+    for name, record in state.field_records(psr).items():
+        if record.idx:  # its sinusoids would not give the mean at the mean radio frequency
+            state.put(new, name, None, groups.mean(state.delay(psr, name)), {})
+    variance, blurred = groups.variance, []
+    for epochs in noise.epochs if subbands == 1 else ():
+        variance = variance + groups.mean(epochs.sizes) ** 2
+    for signal in (term.signal for term in dictionary.other_terms(seen, psr.noisedict).terms):
+        if (mask := getattr(signal, "select", lambda _: None)(seen)) is None:
+            continue
+        if (np.abs(groups.mean(mask) - signal.select(Toas(new))) > 1e-9).any():  # type: ignore[attr-defined]
+            blurred.append(f"{psr.name}_{signal.name}")
+        if isinstance(signal, Ecorr):  # an epoch that is left with one TOA loses it
+            alone = 1 - unit_epochs(new.toas, signal.select(Toas(new))).sizes
+            share = groups.mean(unit_epochs(psr.toas, mask).sizes) * alone
+            variance = variance + share**2 * 100.0**signal.log10_ecorr
+    new.toaerrs = np.sqrt(variance)
+    _fold_white_values(new, keep_ecorr=subbands > 1)
+    forget_tim_lines(new)
+    return finished(new, psr), blurred
+
+
+def _labels(psr: Toas, subbands: int, dt: float) -> Indices:
+    """A number for each backend, epoch and sub-band. An epoch's sub-bands have equal counts."""
+    epochs = np.zeros(len(psr), np.intp)
+    for backend in range(len(psr.backends[0])):
+        rows = psr.backends[1] == backend
+        epochs[rows] = epoch_numbers(psr.toas[rows], dt) + epochs.max() + 1
+    order = np.lexsort((psr.freqs, epochs))
+    ranks = np.empty(len(psr), np.intp)
+    ranks[order] = np.arange(len(psr)) - np.searchsorted(epochs[order], epochs[order])
+    bands = min(subbands, len(psr))
+    return epochs * bands + ranks * bands // np.bincount(epochs)[epochs]
+
+
+def _fold_white_values(psr: Pulsar, keep_ecorr: bool) -> None:
+    for key in noise_values.white_keys_in(psr, psr.noisedict):
+        if not (keep_ecorr and key.endswith("ecorr")):
+            psr.noisedict.pop(key, None)
+    for backend in noise_values.backends_of(psr):
+        psr.noisedict[white_key(psr.name, backend, "efac")] = noise_values.Literal(1.0)

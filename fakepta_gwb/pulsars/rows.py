@@ -1,0 +1,61 @@
+"""Pulsars with other rows of TOAs than they had, and everything else about them kept in step."""
+
+import copy
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import numpy as np
+
+from ..protocols import PulsarLike
+from ..sampling.observations import pulsar_list
+from ..signals.white import ECORR_DT, epoch_numbers
+from . import state
+from .conventions import Conventions, settle_for_good
+from .copying import copy_pulsar
+from .pulsar import Pulsar
+from .unused import unused_noise
+
+_PER_TOA = ("toas", "toaerrs", "residuals", "freqs", "Mmat", "backend_flags", "stoas", "telescope")
+_VECTORS = ("sunssb", "planetssb", "pos_t")
+_CONTAINERS = ("dmx", "fitpars", "setpars", "tm_pars", "extra_metadata", "pdist", "_pdist")
+_PAR_AND_TIM = "partim_"  # columns that hold only for the very TOAs of a tim file
+
+
+def with_rows(psr: Pulsar, rows: Any, *, records: Callable[[Any], Any] | None = None) -> Pulsar:
+    """A copy with these rows, which may repeat. `records` makes those of its signals otherwise."""
+    new = copy_pulsar(psr, share=True)
+    own = new.__dict__
+    own |= {name: own[name][rows] for name in (*_PER_TOA, *_VECTORS) if name in own}
+    new.flags = {name: values[rows] for name, values in psr.flags.items()}
+    if "extra_columns" in own:
+        new.extra_columns = {name: values[rows] for name, values in new.extra_columns.items()}
+    state.change_rows(new, records or (lambda values: values[rows]))
+    own.pop("real_rms", None)
+    return new
+
+
+def forget_tim_lines(psr: Pulsar) -> None:
+    columns = getattr(psr, "extra_columns", {})
+    for name in [name for name in columns if name.startswith(_PAR_AND_TIM)]:
+        del columns[name]
+
+
+def finished(new: Pulsar, original: Pulsar) -> Pulsar:
+    """`new` with a fresh span, and without the columns and noise values that it has no TOAs for."""
+    new.Tspan, new.backends = float(np.ptp(new.toas)), np.unique(new.backend_flags)
+    new.nepochs = int(epoch_numbers(new.toas, ECORR_DT).max()) + 1
+    if not (kept := np.asarray(new.Mmat.any(axis=0))).all():
+        new.Mmat, unnamed = new.Mmat[:, kept], len(kept) - len(new.fitpars)
+        if unnamed in (0, 1):  # a list of names may leave out the offset
+            new.fitpars = [name for name, k in zip(new.fitpars, kept[unnamed:], strict=True) if k]
+    for key in unused_noise([new]).keys() - unused_noise([original]).keys():
+        del new.noisedict[key]
+    new.__dict__.update({k: copy.deepcopy(v) for k, v in vars(new).items() if k in _CONTAINERS})
+    return new
+
+
+def originals(psrs: Iterable[PulsarLike], conventions: Conventions) -> list[Pulsar]:
+    """Pulsars to take rows from, whose noise values can be read without the real residuals."""
+    copies = [copy_pulsar(psr, share=True) for psr in pulsar_list(psrs)]
+    settle_for_good(copies, conventions)
+    return copies
