@@ -10,7 +10,11 @@ import numpy as np
 from .._checks import Floats
 from ..errors import InputError, quietly, warn
 from ..protocols import PulsarLike
+from ..pulsars import state
+from ..pulsars.conventions import Conventions
+from ..signals.background import Background
 from .enterprise_model import enterprise_model, injected_parameters
+from .optimal import OptimalResult, OptimalStatistic
 
 _STEP = 0.02
 
@@ -20,19 +24,24 @@ class Recovery:
     """The likelihood's peak: `best`, `errors` and `injected` by parameter name, all dimensionless.
 
     Errors come from the curvature there, and are NaN where the data do not fix a parameter.
+    `optimal` is the optimal statistic, with the first injected background as its template, or None
+    for a single pulsar or a spectrum that was a function.
     """
 
     best: dict[str, float]
     errors: dict[str, float]
     injected: dict[str, float]
     log_likelihood: float
+    optimal: OptimalResult | None = None
 
     def __str__(self) -> str:
-        return "\n".join(
+        found = f"\nHellings-Downs correlations, by the optimal statistic: {self.optimal}"
+        lines = "\n".join(
             f"{name:<12} {value:7.2f} +- {self.errors[name]:.2f}   "
             f"(injected {self.injected[name]:.2f})"
             for name, value in self.best.items()
         )
+        return lines + found * (self.optimal is not None)
 
 
 def recover(psrs: Iterable[PulsarLike], *, orf: str | None = "curn", **options: Any) -> Recovery:
@@ -75,9 +84,28 @@ def recover(psrs: Iterable[PulsarLike], *, orf: str | None = "curn", **options: 
     errors[errors > np.ptp(bounds, axis=1)] = np.nan
     with quietly():
         truth = injected_parameters(psrs, conventions=options.get("conventions", "auto"))
+        optimal = _optimal(psrs, options.get("conventions", "auto"))
     return Recovery(
         dict(zip(names, peak.x.tolist(), strict=True)),
         dict(zip(names, errors.tolist(), strict=True)),
         {name: truth[name] for name in names},
         -float(peak.fun),
+        optimal,
     )
+
+
+def _optimal(psrs: list[PulsarLike], conventions: Conventions) -> OptimalResult | None:
+    held = next(iter(state.backgrounds(psrs).values()), [])
+    if len(psrs) < 2 or not held or not (record := held[0][1]).has_spectrum:
+        return None
+    try:
+        template = Background(
+            record.spectrum if record.custom_psd is None else "custom",
+            f_psd=record.f_psd,
+            custom_psd=record.custom_psd,
+            **record.params,
+        )
+        statistic = OptimalStatistic(psrs, template, Tspan=record.Tspan, conventions=conventions)
+    except InputError:  # as for a background with no power in the statistic's bins
+        return None
+    return statistic.measure(psrs)

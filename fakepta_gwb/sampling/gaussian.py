@@ -1,13 +1,15 @@
 """A background on one array, as a sum of independent terms of the form spectrum times matrix."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+import copy
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from .. import limits
 from .._checks import Complexes, Floats
 from ..errors import InputError, warn
+from ..model import correlations
 from ..model.correlations import Hermitian
 from ..model.field import RandomField
 from ..model.psd import PSD, rescaling
@@ -153,6 +155,23 @@ class GaussianProcess:
         weights = np.array([term.power.sum() for term in self.terms]) + 1e-300
         gamma = np.average([term.gamma for term in self.terms], weights=weights)
         return self.coupling.matrix(gamma + (changes.gamma[0] if changes else 0)).real
+
+    def among(self, pulsars: list[int]) -> "GaussianProcess":
+        """The same process in some of the pulsars, at its own parameters alone."""
+        return self._with_matrices(lambda matrix: matrix[np.ix_(pulsars, pulsars)])
+
+    def uncorrelated(self) -> "GaussianProcess":
+        """The same power in each pulsar, with nothing shared, at its own parameters alone."""
+        return self._with_matrices(lambda matrix: np.diag(matrix.diagonal().real))
+
+    def _with_matrices(self, change: Callable[[Hermitian], Hermitian]) -> "GaussianProcess":
+        other, matrices = copy.copy(self), [change(term.matrix) for term in self.terms]
+        other.pulsars = len(matrices[0])
+        other.terms = [
+            replace(term, matrix=matrix, factor=correlations.factor(matrix, "orf is not positive."))
+            for term, matrix in zip(self.terms, matrices, strict=True)
+        ]
+        return other
 
     def _shares(self, probes: Floats) -> Iterator[tuple[float, Density]]:
         spectrum, T = self._psd, self._T

@@ -1,0 +1,188 @@
+"""The optimal statistic: how strongly an array's pulsars are correlated as a background would."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .. import _checks, limits
+from .._checks import Floats, Indices
+from ..errors import InputError, listing
+from ..mixing import signal_list
+from ..model.correlations import separations
+from ..model.skies import as_sky
+from ..protocols import PulsarLike
+from ..pulsars.conventions import Conventions
+from ..sampling.gaussian import GaussianProcess
+from ..sampling.observations import Observations, pulsar_list
+from ..sampling.seeds import Rng, as_seed
+from ..signals.background import Background
+from ..signals.base import Signal
+from .noise_models import noise_models
+from .reduced import Filter, Pairs, Source, Template
+
+COMPONENTS = 30
+_KEPT_SOURCES = 4
+
+
+@dataclass(frozen=True, eq=False)
+class OptimalResult:
+    """The statistic of one data set, or with a leading axis on `A2`, `snr` and `rho`, of a batch.
+
+    Attributes:
+        A2: The squared amplitude that the correlations show, as the template's 10^(2 log10_A).
+        error: The scatter of `A2` if pulsars are not correlated. With a signal it is larger.
+        snr: `A2` over `error`. Its null distribution has a longer tail than a Gaussian.
+        pairs: The numbers a < b of each pair's pulsars, shaped (pairs, 2).
+        angles: Their separations in radians.
+        rho, sigma: Each pair's correlated power and its error, in the unit of `A2`. Draws have
+            `rho` only if it was asked for.
+    """
+
+    A2: Any
+    error: float
+    snr: Any
+    pairs: Indices
+    angles: Floats
+    rho: Floats | None
+    sigma: Floats | None
+
+    def __str__(self) -> str:
+        if np.ndim(self.snr):
+            low, median, high = np.percentile(self.snr, [16, 50, 84])
+            return f"S/N of {len(self.snr):,} data sets: {median:.2f} ({low:.2f} to {high:.2f})"
+        return f"S/N {self.snr:.2f}, A^2 = {self.A2:.3g} +- {self.error:.2g}"
+
+
+class OptimalStatistic:
+    """snr = sum Gamma_ab X_a phi X_b / sqrt(sum Gamma_ab^2 tr(Z_a phi Z_b phi)), over pairs a < b.
+
+    X = F^T P^-1 r and Z = F^T P^-1 F, where P is the pulsar's noise plus the template's power, with
+    the timing model projected out. Both noise and spectrum are taken as known. It is prepared once.
+
+    Args:
+        psrs: The pulsars. A mock's noise is what it has on record; any other's, its dictionary's.
+        background: The template, whose spectrum gives phi = S(k/T)/T.
+        components: The number of Fourier bins.
+        Tspan: T in seconds; by default the array's span.
+        orf: The correlation Gamma to look for: anything that `Background` takes.
+        noisedict: Noise values to use in the place of the pulsars' own.
+        conventions: As for `mock_array`.
+    """
+
+    def __init__(
+        self,
+        psrs: Iterable[PulsarLike],
+        background: Background,
+        *,
+        components: int = COMPONENTS,
+        Tspan: float | None = None,
+        orf: Any = "hd",
+        noisedict: Mapping[str, Any] | None = None,
+        conventions: Conventions = "auto",
+    ) -> None:
+        psrs = pulsar_list(psrs)
+        self._seen, self._background = Observations(psrs, Tspan), background
+        self._template, seen = template_of(background, self._seen.T, components), self._seen
+        correlations = as_sky(orf).correlations(seen.positions)[0]
+        models = noise_models(psrs, noisedict, conventions)
+        self._filters = [Filter(model, self._template, seen.t0) for model in models]
+        self._pairs = Pairs([own.Z for own in self._filters], correlations)
+        self._angles = separations(seen.positions)[self._pairs.indices]
+        self._kept: dict[Signal, Source] = {}
+
+    def measure(self, data: Iterable[Any]) -> OptimalResult:
+        """The statistic of residuals in seconds at the same TOAs.
+
+        `data` holds the pulsars, or for each one an array shaped (TOAs,) or (n, TOAs).
+        """
+        series = self._series(data)
+        X = np.array(
+            [rows @ own.K - own.offset for rows, own in zip(series, self._filters, strict=True)]
+        )
+        batch = X.reshape(len(X), -1, X.shape[-1])
+        limits.check_memory("The pairs", 16 * batch[0, :, 0].size * len(X) ** 2, "Measure fewer.")
+        snr, rho = self._pairs.snr(batch), self._pairs.correlations(batch)
+        return self._result(snr, rho) if X.ndim == 3 else self._result(float(snr[0]), rho[0])
+
+    def draw(
+        self,
+        n: int,
+        rng: Rng = None,
+        signals: Signal | Iterable[Signal] | None = None,
+        *,
+        pairs: bool = False,
+    ) -> OptimalResult:
+        """The statistic of `n` mocks, each shaped (n,), drawn exactly but with no time series.
+
+        Args:
+            signals: The Gaussian `Background`s that they hold beside fresh noise; by default the
+                template. The null hypothesis is the template with orf="curn", not noise alone.
+            pairs: Keep each pair's `rho` too.
+        """
+        n, sources = _checks.count("n", n, 0), self._sources(signals)
+        size = 8 * n * (2 + 2 * len(self._pairs.B) * bool(pairs))
+        limits.check_memory(f"{n:,} draws", size, "Draw fewer, or store them as an ensemble.")
+        roots, given = np.array([own.L for own in self._filters]), [(s, None) for s in sources]
+        return self._result(*self._pairs.draw(n, as_seed(rng), roots, given, with_pairs=pairs))
+
+    def expected_snr(self, signals: Signal | Iterable[Signal] | None = None) -> float:
+        """The mean S/N of `draw` for those signals. It is dimensionless, and nothing is drawn."""
+        return self._pairs.expected_snr(self._sources(signals))
+
+    def _sources(self, signals: Signal | Iterable[Signal] | None) -> list[Source]:
+        chosen = gaussian_backgrounds(self._background if signals is None else signals)
+        for signal in (signal for signal in chosen if signal not in self._kept):
+            process = GaussianProcess(signal, self._seen, "exact", None, False)
+            responses = np.array([own.response(process.frequencies) for own in self._filters])
+            self._kept[signal] = Source(process, responses)
+        sources = [self._kept[signal] for signal in chosen]
+        self._kept = dict(list(self._kept.items())[-_KEPT_SOURCES:])
+        return sources
+
+    def _series(self, data: Iterable[Any]) -> list[Floats]:
+        items, names = list(data) if isinstance(data, Iterable) else [], self._seen.names
+        if items and all(hasattr(item, "residuals") for item in items):
+            by_name = {psr.name: psr for psr in pulsar_list(items)}
+            if strangers := sorted(by_name.keys() ^ set(names)):
+                raise InputError(f"The data and the statistic differ in {listing(strangers)}.")
+            for name, times in zip(names, self._seen.times, strict=True):
+                if not np.array_equal(by_name[name].toas - self._seen.t0, times):
+                    raise InputError(f"{name} has other TOAs than the statistic was prepared for.")
+            items = [by_name[name].residuals for name in names]
+        if len(items) != len(names):
+            raise InputError(f"The data must be {len(names)} pulsars, or an array for each.")
+        series = [
+            _checks.finite(f"The residuals of {n}", r) for n, r in zip(names, items, strict=True)
+        ]
+        for name, rows, times in zip(names, series, self._seen.times, strict=True):
+            if rows.shape != (wanted := (*series[0].shape[:-1][:1], len(times))):
+                raise InputError(f"The residuals of {name} have shape {rows.shape}, not {wanted}.")
+        return series
+
+    def _result(self, snr: Any, correlations: Floats | None) -> OptimalResult:
+        A2, pairs = self._template.A2, self._pairs
+        error, rho = A2 / pairs.norm, None if correlations is None else A2 * correlations
+        with np.errstate(divide="ignore"):
+            sigma = A2 / np.sqrt(pairs.B)
+        indices = np.transpose(pairs.indices)
+        return OptimalResult(snr * error, error, snr, indices, self._angles.copy(), rho, sigma)
+
+
+def template_of(background: Any, T: float, components: int) -> Template:
+    if not isinstance(background, Background):
+        raise InputError(f"The template must be a Background, not {_checks.shown(background)}.")
+    limits.check("components", _checks.count("components", components), limits.MAX_CYCLES)
+    return Template(background, T, int(components))
+
+
+def gaussian_backgrounds(signals: Signal | Iterable[Signal]) -> list[Background]:
+    chosen = signal_list(signals)
+    for signal in chosen:
+        if not (isinstance(signal, Background) and signal.sky.gaussian):
+            raise InputError(
+                f"{signal.name} is no Gaussian Background, so it needs time series. Give those to "
+                "OptimalStatistic.measure, or make an ensemble with the output 'optimal'."
+            )
+    return [signal for signal in chosen if isinstance(signal, Background)]
