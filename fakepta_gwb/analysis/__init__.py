@@ -2,7 +2,10 @@
 
 from ..pulsars.sources import injected_binaries
 from .enterprise_model import enterprise_model, injected_parameters
+from .forecasting import Forecast, forecast
 from .fourier import FourierEstimator, fourier_coefficients, from_exponential, to_exponential
+from .optimal import OptimalResult, OptimalStatistic
+from .optimal_plots import plot_correlations, plot_forecast
 from .overview import plot_overview
 from .plots import (
     plot_by_angle,
@@ -20,7 +23,10 @@ from .strain_plot import plot_population
 from .terms import Term, TermTable, plot_terms, term_table
 
 __all__ = [
+    "Forecast",
     "FourierEstimator",
+    "OptimalResult",
+    "OptimalStatistic",
     "Recovery",
     "Statistic",
     "Term",
@@ -28,6 +34,7 @@ __all__ = [
     "computational_frame",
     "cross_fourier",
     "enterprise_model",
+    "forecast",
     "fourier_coefficients",
     "from_exponential",
     "injected_binaries",
@@ -36,6 +43,8 @@ __all__ = [
     "paper_statistics",
     "plot_by_angle",
     "plot_by_bin",
+    "plot_correlations",
+    "plot_forecast",
     "plot_overview",
     "plot_population",
     "plot_pta",

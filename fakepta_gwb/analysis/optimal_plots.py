@@ -1,0 +1,75 @@
+"""Pictures of the optimal statistic: pair correlations, and a forecast."""
+
+from typing import Any
+
+import numpy as np
+
+from .. import _checks
+from ..errors import InputError
+from ..model.correlations import hellings_downs
+from .forecasting import Forecast, calendar_year
+from .optimal import OptimalResult
+from .plots import COLOURS, MARKERS, pyplot
+
+
+def plot_correlations(result: OptimalResult, ax: Any = None, *, bins: int = 15) -> Any:
+    """rho against separation in degrees, beside A2 times Hellings-Downs. Returns the axes.
+
+    Each point is the weighted mean of an equal number of pairs, and of all data sets of a batch.
+    Its bar is the error if pulsars are not correlated.
+    """
+    if result.rho is None or result.sigma is None:
+        raise InputError("These draws kept no pair correlations; draw them with pairs=True.")
+    ax = ax or pyplot().figure(layout="constrained").add_subplot()
+    rho, order = np.atleast_2d(result.rho), np.argsort(result.angles)
+    groups = np.array_split(order, min(_checks.count("bins", bins), len(order)))
+    weights, means = result.sigma**-2.0, rho.mean(axis=0)
+    x, y = (
+        [np.average(values[group], weights=weights[group]) for group in groups]
+        for values in (np.degrees(result.angles), means)
+    )
+    errors = [(len(rho) * weights[group].sum()) ** -0.5 for group in groups]
+    dots = {"color": COLOURS[0], "marker": "o", "linestyle": "", "capsize": 2}
+    ax.errorbar(x, y, errors, label=f"{len(order):,} pairs, binned", **dots)
+    angles = np.linspace(0, 180, 181)
+    curve = np.mean(result.A2) * hellings_downs(np.radians(angles))
+    ax.plot(angles, curve, color="black", linestyle="--", label="A² × Hellings-Downs")
+    ax.axhline(0, color="0.7", linewidth=0.8, zorder=0)
+    ax.set(xlabel="Separation (degrees)", ylabel="Correlated power, A² Γ", xticks=range(0, 181, 30))
+    ax.set_title(f"{'Mean ' * (len(rho) > 1)}S/N = {np.mean(result.snr):.1f}")
+    ax.legend()
+    return ax
+
+
+def plot_forecast(forecast: Forecast, figure: Any = None, *, label: str | None = None) -> Any:
+    """The S/N with its band, and the probability of detection, by year. Returns the figure.
+
+    Pass that figure again, with another `label`, to compare a second forecast.
+    """
+    figure = figure or pyplot().figure()
+    if not figure.axes:
+        figure.set(size_inches=(8, 7), layout_engine="constrained")
+        figure.subplots(2, sharex=True)
+    (top, bottom), years = figure.axes, calendar_year(forecast.mjd)
+    series = len(top.collections)
+    colour, marker = COLOURS[series % len(COLOURS)], MARKERS[series % len(MARKERS)]
+    style = {"color": colour, "marker": marker, "markersize": 4, "linestyle": "-"}
+    prefix = "" if label is None else f"{label}: "
+    top.fill_between(years, forecast.snr_16, forecast.snr_84, color=colour, alpha=0.2, linewidth=0)
+    top.plot(years, forecast.expected_snr, label=f"{prefix}mean, and 16% to 84%", **style)
+    top.plot(years, forecast.threshold, color=colour, linestyle=":", label=f"{prefix}threshold")
+    bottom.plot(years, forecast.probability, **style)
+    for ax in (top, bottom):
+        own = "end of the real TOAs" if not series else None
+        ax.axvline(
+            calendar_year(forecast.today), color="0.4", linestyle="--", linewidth=1, label=own
+        )
+        ax.grid(alpha=0.3)
+    top.set(ylabel="S/N of the optimal statistic")
+    top.set_title("Noise values and spectrum taken as known", fontsize=10)
+    bottom.set(xlabel="Year", ylabel="Probability of detection", ylim=(-0.03, 1.03))
+    bottom.set_title(f"At a false-alarm probability of {forecast.false_alarm:g}", fontsize=10)
+    bottom.xaxis.get_major_locator().set_params(integer=True)
+    for text in top.legend(fontsize=8, loc="upper left").get_texts():
+        text.set_parse_math(False)
+    return figure
