@@ -14,6 +14,7 @@ from ..sampling.engine import even_slices
 from ..sampling.observations import Observations
 from ..sampling.seeds import Seed
 from . import contents, identity, integrity
+from .optimal import MixerStatistic
 from .outputs import OUTPUTS
 from .store import Store, StoreChangedError
 from .varying import Values
@@ -50,6 +51,11 @@ class Drawer:
             pairs = zip(self.mixer.fits(range(len(self.psrs))), estimator.operators, strict=True)
             estimator.operators = [fit.after_fit(operator) for fit, operator in pairs]
         return estimator
+
+    @cached_property
+    def optimal(self) -> MixerStatistic:
+        with quietly():
+            return MixerStatistic(self.mixer, self.store.settings["bins"])
 
     def draw(self, rows: slice) -> dict[str, Floats]:
         """What each of the store's arrays gains from these realisations, as one chunk."""

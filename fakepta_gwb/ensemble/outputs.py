@@ -8,11 +8,13 @@ import numpy as np
 
 from .. import _checks, limits
 from .._checks import Floats
+from ..analysis.optimal import COMPONENTS
 from ..analysis.statistics import paper_statistics
 from ..errors import InputError
 from ..mixing import Mixer
 from ..sampling.observations import Observations
 from .moments import Moments, accumulate
+from .optimal import can_reduce, report_code
 
 if TYPE_CHECKING:
     from .drawing import Drawer
@@ -44,6 +46,10 @@ class Output(ABC):
 
     def default_bins(self, most: int) -> int:
         return min(_PAPER_BINS, most)
+
+    def allow_for(self, varied: Mapping[str, Floats]) -> None:
+        """Take note of the extremes of the parameters that vary."""
+        return None
 
     def settings(self) -> dict[str, Any]:
         shape = {"bins": self.bins, "measured": self.measured, "angular_bins": self.angular_bins}
@@ -132,6 +138,32 @@ class Statistics(Output):
         return drawn
 
 
+class Optimal(Output):
+    name = "optimal"
+
+    def __init__(self, mixer: Mixer, bins: int | None, measured: bool, angular_bins: int) -> None:
+        super().__init__(mixer, None, measured, angular_bins)
+        self.bins = COMPONENTS if bins is None else _checks.count("bins", bins)
+        self.measured = bool(measured)
+
+    def allow_for(self, varied: Mapping[str, Floats]) -> None:
+        report_code(self.mixer)
+        self.measured = self.measured or not can_reduce(self.mixer, varied)
+
+    def arrays(self) -> Arrays:
+        by_realisation = (["realisation"], "1", None)
+        return super().arrays() | dict.fromkeys(("A2", "snr", "error"), by_realisation)
+
+    @staticmethod
+    def draw(drawer: "Drawer", rows: slice, values: Mapping[str, Floats]) -> dict[str, Floats]:
+        statistic, n = drawer.optimal, rows.stop - rows.start
+        if drawer.direct:
+            snr = statistic.reduced(n, drawer.seed.skipping(rows.start), values)
+        else:
+            snr = np.concatenate(list(map(statistic.measured, drawer.series(rows, values))))
+        return {"snr": snr, "A2": snr * statistic.error, "error": np.full(n, statistic.error)}
+
+
 OUTPUTS: dict[str, type[Output]] = {
-    kind.name: kind for kind in (Residuals, Coefficients, Statistics)
+    kind.name: kind for kind in (Residuals, Coefficients, Statistics, Optimal)
 }

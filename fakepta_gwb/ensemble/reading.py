@@ -9,10 +9,12 @@ import numpy as np
 
 from .. import _checks, limits
 from .._checks import Floats
+from ..analysis.optimal import OptimalResult
 from ..analysis.statistics import Statistic, paper_statistics
-from ..errors import InputError, require
+from ..errors import InputError, quietly, require, warn
 from ..io.folders import save_array
 from ..io.paths import PathLike, real_path
+from ..model.correlations import positions_of, separations
 from ..pulsars.pulsar import Pulsar
 from ..pulsars.sources import injected_binaries
 from ..signals.binary import Binary
@@ -94,6 +96,18 @@ class Ensemble:
         rows = self._finished_rows(start, stop)
         return self._read("alpha", rows), self._read("beta", rows)
 
+    def optimal(self, start: int = 0, stop: int | None = None) -> OptimalResult:
+        """The optimal statistic: `A2` and `snr`, each shaped (realisations,), and `error`.
+
+        No pair's `rho` or `sigma` is stored.
+        """
+        self._needs("optimal")
+        rows, positions = self._finished_rows(start, stop), self._store.read("position")
+        A2, snr, errors = (self._read(name, rows) for name in ("A2", "snr", "error"))
+        pairs = np.triu_indices(len(positions), 1)
+        angles = separations(positions_of(positions))[pairs]
+        return OptimalResult(A2, float(errors[0]), snr, np.transpose(pairs), angles, None, None)
+
     def statistics(self) -> dict[str, Statistic]:
         """`analysis.paper_statistics` (s^2) over the finished realisations, with their theory.
 
@@ -101,6 +115,8 @@ class Ensemble:
         there is no `theory_scatter`; the cross-Fourier ratio then has a theory only if it is zero.
         There is none if a parameter varies that is no amplitude, spectral index or white noise.
         """
+        if self.settings["output"] == "optimal":
+            self._needs("statistics")
         chunks, drawer = self._finished_chunks(), self._drawer
         if not chunks:
             raise InputError(f"{self.path} has no finished realisation yet.")
@@ -148,12 +164,18 @@ class Ensemble:
                     f"Realisation {index} holds a signal that is code, and is stored as its delays "
                     "only once it is drawn. Run the ensemble again to resume it."
                 )
+        if self.settings["output"] == "optimal" and drawer.direct:
+            warn(
+                f"These pulsars have the parameters of realisation {index}, but not its S/N, "
+                "which was drawn with no time series. For that, make it with measured=True."
+            )
         values = drawer.values.draw(slice(index, index + 1))
         return drawer.mixer.mock(drawer.seed.skipping(index), values)
 
     def binaries(self, index: int) -> list[Binary]:
         """The binaries of realisation `index`, as `analysis.injected_binaries` gives them."""
-        return injected_binaries(self.pulsars(index))
+        with quietly():
+            return injected_binaries(self.pulsars(index))
 
     def export(
         self, index: int, path: PathLike, *, overwrite: bool = False, format: str = "feather"

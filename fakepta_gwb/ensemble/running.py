@@ -25,7 +25,7 @@ from ..simulation import Setup, Signals
 from . import contents, identity, priors, resuming, store, varying
 from .drawing import BLOCK_BYTES, Drawer, recipe_of, shared_drawer, write_chunk
 from .layout import Blueprint
-from .outputs import OUTPUTS, Output
+from .outputs import OUTPUTS, Optimal, Output
 from .reading import Ensemble
 
 _LONGEST_CHUNK = 4096
@@ -72,18 +72,20 @@ def run_ensemble(
             background's spectrum must be named or a table. A signal that is your own function or
             class is stored as its delays.
         seed: An integer. None takes an existing store's, or else one from NumPy's global state.
-        output: "residuals" or Fourier "coefficients", in seconds, or the paper's "statistics".
+        output: "residuals" or Fourier "coefficients", in seconds; the paper's "statistics"; or the
+            "optimal" statistic, whose template is the first background, or a population's mean.
         vary: For each name in `Simulation.parameters`, a prior or `count` values. A prior is
             `Uniform`, `Normal`, a frozen SciPy distribution or a column of a `Chain`. A `*` in a
             name matches many, each drawn apart.
         log10_A: With `gamma`, the same for the first background.
         white: With `red`, `post_fit`, `noisedict`, `conventions`, `method`, `components`, `Tspan`
             (seconds) and `pinned`, as for `mock_array`. There is no noise by default, unless given
-            `noisedict`.
-        bins: Fourier bins to keep; by default all for coefficients, and otherwise 14.
+            `noisedict`, or the output is "optimal".
+        bins: Fourier bins to keep; by default all for coefficients, 30 for "optimal", else 14.
         measured: Measure the coefficients from the residuals, as `FourierEstimator` does. With
             noise or a fit they always are. Otherwise they are those of the whole window, which
-            is quicker but differs for pulsars that do not span it.
+            is quicker but differs for pulsars that do not span it. The optimal statistic too
+            needs no time series, unless this is set, a signal is not Gaussian, or noise varies.
         angular_bins: Bins of separation for the statistics.
         chunk_size: Realisations in each piece of work, and of the store.
         realisations: Draw only the chunks that this range touches, as one job of an array does.
@@ -117,8 +119,11 @@ def run_ensemble(
     seed = earlier.get("seed", int(np.random.randint(2**31))) if seed is None else seed
     seed = _checks.count("seed", seed, 0)
 
-    white = white or ("none" if noisedict is None else "noisedict")
-    red = red or ("none" if noisedict is None else "periodic")
+    noisy = noisedict is not None or output == Optimal.name
+    white, red = (
+        white or ("noisedict" if noisy else "none"),
+        red or ("periodic" if noisy else "none"),
+    )
     recipe = Recipe(method, components, Tspan, bool(pinned), white, red, bool(post_fit))
     recipe = replace(
         recipe, first_terms_only=begun is not None and recipe_of(begun).first_terms_only
@@ -130,6 +135,7 @@ def run_ensemble(
     kept = OUTPUTS[_checks.choice("output", output, OUTPUTS)](mixer, bins, measured, angular_bins)
     own, main = {"log10_A": log10_A, "gamma": gamma}, contents.first_background(signals)
     sources = varying.sources_of(mixer, main, own, vary, count, Seed(seed))
+    kept.allow_for(sources.extremes)
     held = contents.contents_of(mixer, signals, sources.extremes)
     given = [*own.values(), *(vary or {}).values()]
     unbounded = any(

@@ -1,0 +1,97 @@
+"""The optimal statistic of a mixer's realisations, with the mixer's own noise as its model."""
+
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+
+import numpy as np
+
+from .._checks import Floats
+from ..analysis.noise_models import model_in
+from ..analysis.optimal import template_of
+from ..analysis.reduced import Filter, Pairs, Source
+from ..errors import InputError, listing, warn
+from ..mixing import Mixer, Part
+from ..model.correlations import hd
+from ..sampling.observations import Observations
+from ..sampling.seeds import Seed
+from ..signals.background import Background, BackgroundPlan
+from ..signals.population import PopulationPlan
+
+
+def can_reduce(mixer: Mixer, varied: Mapping[str, Floats]) -> bool:
+    """Whether all is Gaussian, and nothing varies but a background's amplitude and index."""
+
+    def can(part: Part) -> bool:
+        plan, own = part.plan, part.own(varied)
+        if isinstance(plan, BackgroundPlan):
+            return plan.signal.sky.gaussian and plan.quick_part(own) is not None
+        if _is_code(part):
+            return False
+        is_fixed = not any((values != plan.params[key]).any() for key, values in own.items())
+        if not is_fixed or (noise := plan.noise(0, {})) is None:
+            return False
+        return plan.signal.is_noise or not noise.variances().any()
+
+    return all(map(can, mixer.parts))
+
+
+def report_code(mixer: Mixer) -> None:
+    own = {p.plan.signal.name for p in mixer.parts if p.plan.signal.is_noise and _is_code(p)}
+    if own:
+        warn(
+            f"The data hold {listing(sorted(own))}, but the statistic does not allow for that: it "
+            "is code, and is stored as delays. OptimalStatistic on a mock does."
+        )
+
+
+def _is_code(part: Part) -> bool:
+    return part.plan.signal.describe(part.plan.psrs[0].pos[None]) is None
+
+
+class MixerStatistic:
+    def __init__(self, mixer: Mixer, bins: int) -> None:
+        self._mixer, seen = mixer, Observations(mixer.blanks, mixer.recipe.Tspan)
+        template = template_of(_template(mixer), seen.T, bins)
+        models = (model_in(mixer, index) for index in range(len(mixer.blanks)))
+        self._filters = [Filter(model, template, seen.t0) for model in models]
+        self._pairs = Pairs([own.Z for own in self._filters], hd(seen.positions))
+        self.error = template.A2 / self._pairs.norm
+
+    def measured(self, series: Sequence[Floats]) -> Floats:
+        parts = zip(series, self._filters, strict=True)
+        return self._pairs.snr(np.array([rows @ own.K - own.offset for rows, own in parts]))
+
+    def reduced(self, n: int, seed: Seed, values: Mapping[str, Floats]) -> Floats:
+        sources = [(source, plan.changes(part.own(values))) for part, plan, source in self._sources]
+        roots = np.array([own.L for own in self._filters])
+        return self._pairs.draw(n, seed, roots, sources, mean=self._mean)[0]
+
+    @cached_property
+    def _sources(self) -> list[tuple[Part, BackgroundPlan, Source]]:
+        found = []
+        for part in self._mixer.parts:
+            if isinstance(plan := part.plan, BackgroundPlan):
+                process = plan.engine.process
+                responses = np.array([own.response(process.frequencies) for own in self._filters])
+                found.append((part, plan, Source(process, responses)))
+        return found
+
+    @cached_property
+    def _mean(self) -> Floats:
+        """X of the deterministic signals that are no part of the noise model."""
+        mean = np.zeros((len(self._filters), self._filters[0].K.shape[1]))
+        for part in (part for part in self._mixer.parts if not part.plan.signal.is_noise):
+            for slot, index in enumerate(part.pulsars):
+                mean[index] += part.plan.mean(slot) @ self._filters[index].K
+        return mean
+
+
+def _template(mixer: Mixer) -> Background:
+    signals = [part.plan.signal for part in mixer.parts]
+    for signal in signals:
+        if isinstance(signal, Background):
+            return signal
+    for part in mixer.parts:
+        if isinstance(part.plan, PopulationPlan):
+            return part.plan.mean_background()
+    raise InputError("The output 'optimal' needs a Background or a Population as its template.")
