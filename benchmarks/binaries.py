@@ -42,10 +42,8 @@ def compare(count: int, toas: int, top: float) -> None:
     expected = loop()
     error = np.abs(ours() - expected).max() / expected.std()
     own, slow = median_time(ours, 7) / len(psrs), median_time(loop, 3)
-    line = (
-        f"{count:,} binaries to {top * 1e9:.0f} nHz, {toas:,} TOAs: "
+    line = f"{count:,} binaries to {top * 1e9:.0f} nHz, {toas:,} TOAs: "
     line += f"{own * 1e3:.1f} ms a pulsar, "
-    )
     line += f"{slow / own:.0f} times cw_delay, error {error:.0e} of the rms"
     if (peer := optional("pta_replicator.deterministic")) is not None:
         theta, inclination = np.arccos(rows["cos_gwtheta"]), np.arccos(rows["cos_inc"])
