@@ -121,7 +121,11 @@ class _Timer:
         options = {"allow_tcb": True, "allow_T2": True, "allow_name_mixing": True}
         written = _get_model("\n".join(lines), **options).as_parfile(include_info=False)
         rows = [line.partition("#")[0].split() for line in written.splitlines()]
-        return "".join(" ".join(row) + "\n" for row in rows if row and row[0] not in REWRITTEN)
+        rows = [row for row in rows if row and row[0] not in REWRITTEN]
+        # PINT's order changes from one process to the next; this is the user's.
+        places = {line.split()[0]: place for place, line in enumerate(lines)}
+        rows.sort(key=lambda row: (places.get(row[0], len(lines)), row[0]))
+        return "".join(" ".join(row) + "\n" for row in rows)
 
     def run(self) -> Timed:
         from pint.residuals import Residuals
@@ -235,6 +239,8 @@ class _Timer:
     def _design(self, toas: Any) -> tuple[Floats, list[str], Any, dict[str, list[int]]]:
         """The design matrix less what no TOA bears on, its names, and `subset` and `partial`."""
         design, names, _ = self._model.designmatrix(toas)
+        order = sorted(range(len(names)), key=lambda column: _sort_key(names[column]))
+        design, names = design[:, order], [names[column] for column in order]
         masks, bearing, openings = self._masks(), design != 0, {}
         for column, name in enumerate(names):
             if name in masks:  # a DMJUMP has TOAs, though it delays none
@@ -251,6 +257,11 @@ class _Timer:
         }
         used = bearing.any(axis=0)
         return design[:, used], np.array(names)[used].tolist(), subsets.ravel(), partial
+
+
+def _sort_key(name: str) -> tuple[bool, str]:
+    """The offset first, and JUMP2 before JUMP10."""
+    return name != "Offset", re.sub(r"\d+", lambda digits: digits[0].zfill(6), name)
 
 
 def _get_model(text: str, **options: Any) -> Any:
@@ -298,12 +309,12 @@ def _parameters(model: Any, fitted: list[str]) -> dict[str, Any]:
             "DMXR2": value(name.replace("_", "R2_")),
             "fit": name in fitted,
         }
-        for name in model.params
-        if name.startswith("DMX_") and name in fitted
+        for name in fitted
+        if name.startswith("DMX_")
     }
     return {
         "fitpars": fitted,
-        "setpars": [name for name in model.params if name not in fitted],
+        "setpars": sorted(set(model.params) - set(fitted)),
         "dm": value("DM"),
         "dmx": windows or None,
         "spin": (value("F0"), value("F0", "uncertainty_value") or 0.0),
