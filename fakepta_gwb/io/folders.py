@@ -124,28 +124,35 @@ def write_array(
         raise InputError(
             "Two pulsar names differ only in case, which some disks cannot tell apart."
         )
-    merged: dict[str, Any] = {}
-    own, shared = [copy_pulsar(psr, share=True) for psr in psrs], SharedArrays(folder)
-    if format == "partim":
-        write_files(own, names, folder)
-        for psr in own:
-            merged |= plain.encode(white.saved_values(psr), tag_arrays=False)
-    else:
-        for index, (psr, name) in enumerate(zip(own, names, strict=True)):
-            merged |= write_pulsar(psr, folder / f"{name}.feather", index, shared)
-        shared.write()
-    write_binaries(own, folder)
-    white.report_lost_values(own)
-    white.report_absent_ecorr(own)
-    if format == "feather":
-        white.report_missed_ecorr(own)
+    merged = (write_files if format == "partim" else _write_feather_files)(psrs, names, folder)
+    write_binaries(psrs, folder)
     values = {key: value for key, value in merged.items() if value is not None}
-    (folder / NOISE_FILE).write_text(json.dumps(values, indent=2) + "\n", "ascii")
+    (folder / NOISE_FILE).write_text(
+        json.dumps(values, indent=2, default=_as_plain) + "\n", "ascii"
+    )
     if pickle:
         try:
             (folder / PICKLE_FILE).write_bytes(pickling.dumps(copy_array(psrs)))
         except (pickling.PicklingError, AttributeError, TypeError) as error:
             raise InputError(f"The pulsars cannot be pickled: {error}.") from error
+
+
+def _as_plain(value: Any) -> Any:
+    return plain.encode(value, tag_arrays=False)
+
+
+def _write_feather_files(
+    given: Sequence[PulsarLike], stems: Sequence[str], folder: Path
+) -> dict[str, Any]:
+    merged: dict[str, Any] = {}
+    psrs, shared = [copy_pulsar(psr, share=True) for psr in given], SharedArrays(folder)
+    for index, (psr, stem) in enumerate(zip(psrs, stems, strict=True)):
+        merged |= write_pulsar(psr, folder / f"{stem}.feather", index, shared)
+    shared.write()
+    white.report_lost_values(psrs)
+    white.report_absent_ecorr(psrs)
+    white.report_missed_ecorr(psrs)
+    return merged
 
 
 def replacement_rule(overwrite: bool) -> ReplacementRule | None:

@@ -103,6 +103,6 @@ def read(psr: Any) -> tuple[Model, Rows] | None:
             f"The TOAs, frequencies or backends of {psr.name} have changed since its tim file was "
             f"read, other than by choosing rows in every array and in extra_columns. {_AGAIN}"
         )
-    if np.abs(psr.pos - model.pos).max() > 1e-9:
+    if np.abs(np.subtract(psr.pos, model.pos)).max() > 1e-9:
         raise InputError(f"{psr.name} has moved from the position in its par file. {_AGAIN}")
     return model, rows

@@ -4,17 +4,19 @@ import math
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
 from ..pulsars import conventions, dictionary, ledger, state
-from ..pulsars.noise_values import NEGLIGIBLE, backend_noises
+from ..pulsars.noise_values import NEGLIGIBLE, backend_noises, ecorr_alias, has_own_ecorr
 from ..pulsars.pulsar import Pulsar
 from ..signals.field_record import FieldRecord
 from ..signals.processes import Process
 from ..signals.records import Record
 from ..signals.toas import Toas
-from ..signals.white import ECORR_DT, ECORR_MIN_TOAS, T2, WhiteRecord
+from ..signals.white import ECORR_DT, ECORR_MIN_TOAS, T2, TN, WhiteRecord, white_key
 from .words import plain
 
+_SMALLEST = -15.0  # log10 seconds; below it lie the values that stand for none
 _NAMED = ("red_noise", "dm_gp", "chrom_gp")
 
 
@@ -32,8 +34,15 @@ class _PowerLaw:
 
 @dataclass
 class NoiseLines:
-    """The lines, and the names of the pulsar's own noises that none of them holds."""
+    """A pulsar's noise for its par file and for noisedict.json.
 
+    Attributes:
+        left_out: The names of its own noises that no line holds.
+        doubtful: Whether the dictionary may not describe the injected white noise.
+    """
+
+    values: dict[str, Any]
+    doubtful: bool = False
     lines: list[str] = field(default_factory=list)
     left_out: list[str] = field(default_factory=list)
 
@@ -43,12 +52,14 @@ def noise_lines(psr: Pulsar, selectors: Mapping[str, str], par: str) -> NoiseLin
 
     `selectors` has the flag and value of each backend, and `par` is the timing model.
     """
-    noise, records = NoiseLines(), state.records(psr)
+    noise, records = NoiseLines(dict(psr.noisedict)), state.records(psr)
     terms = {name: _recorded(record) for name, record in records.items() if record.is_noise}
     if state.has_white_noise(psr):
-        _add_white(noise, state.white(psr), selectors)
+        _add_white(noise, injected := state.white(psr), selectors)
+        _spell_out(noise, injected, psr)
     elif ledger.has_unrecorded_part(psr):
         (values,), seen = conventions.converted([psr], "auto")[0], Toas(psr)
+        noise.values = values
         _add_white(noise, WhiteRecord(backends=backend_noises(psr, values), ecorr=True), selectors)
         signals = (term.signal for term in dictionary.other_terms(seen, values).terms)
         terms = {signal.name: _described(signal, seen) for signal in signals} | terms
@@ -63,6 +74,21 @@ def noise_lines(psr: Pulsar, selectors: Mapping[str, str], par: str) -> NoiseLin
     return noise
 
 
+def _spell_out(noise: NoiseLines, record: WhiteRecord, psr: Pulsar) -> None:
+    """Give each backend every white-noise key that an analysis may look for."""
+    for backend, values in record.backends.items():
+        sizes = {kind: values.equad_as(kind) for kind in (TN, T2)}
+        sizes["log10_ecorr"] = values.log10_ecorr if record.ecorr else None
+        noise.values[white_key(psr.name, backend, "efac")] = values.scale
+        for kind, size in sizes.items():
+            key = white_key(psr.name, backend, kind)
+            noise.values[key] = NEGLIGIBLE if size is None else max(size, NEGLIGIBLE)
+        if not record.ecorr and (alias := ecorr_alias(psr.name, noise.values, backend)):
+            noise.values[alias] = NEGLIGIBLE
+        noise.doubtful |= values.efac is None
+    noise.doubtful |= not record.ecorr and has_own_ecorr(psr.name, record.backends, psr.noisedict)
+
+
 def _add_white(noise: NoiseLines, record: WhiteRecord, selectors: Mapping[str, str]) -> None:
     usual_epochs = (record.dt, record.min_toas) == (ECORR_DT, ECORR_MIN_TOAS)
     for backend, values in record.backends.items():
@@ -72,7 +98,7 @@ def _add_white(noise: NoiseLines, record: WhiteRecord, selectors: Mapping[str, s
             noise.lines.append(f"T2EFAC {selectors[backend]} {float(values.efac)!r}")
         sizes = {"T2EQUAD": values.equad_as(T2), "TNECORR": values.log10_ecorr}
         for key, size in sizes.items():
-            if size is None or size <= NEGLIGIBLE or (key == "TNECORR" and not record.ecorr):
+            if size is None or size < _SMALLEST or (key == "TNECORR" and not record.ecorr):
                 continue
             if key == "TNECORR" and not usual_epochs:
                 noise.left_out.append(f"{backend}_ecorr")

@@ -81,7 +81,9 @@ def _sexagesimal(value: float, turn: int = 24) -> str:
 def line_parts(psr: Pulsar) -> tuple[list[list[str]], list[list[str]], dict[str, str]]:
     """The columns of text before the MJD and after it, and the selector of each backend."""
     size = len(psr.toas)
-    flags = {k: v for k, v in psr.flags.items() if str(k).lower() not in _LEFT_OUT and k}
+    flags = {
+        k: np.asarray(v) for k, v in psr.flags.items() if str(k).lower() not in _LEFT_OUT and k
+    }
     for flag, values in flags.items():
         if values.shape != (size,):
             raise InputError(
@@ -92,7 +94,7 @@ def line_parts(psr: Pulsar) -> tuple[list[list[str]], list[list[str]], dict[str,
         first = BACKEND_FLAGS[0]
     flags.pop(first, None)
     flags[first] = psr.backend_flags  # last, so that it wins in PINT over one in another case
-    selectors = {name: f"-{first} {plain(name)}" for name in psr.backends.tolist()}
+    selectors = {name: f"-{first} {plain(name)}" for name in backend_numbers(psr.backend_flags)[0]}
     if "" in selectors:
         flags["backend_1"] = np.where(psr.backend_flags == "", "none", "")
         selectors[""] = "-backend_1 none"

@@ -11,7 +11,7 @@ from ..constants import day
 from ..errors import InputError, listing, warn
 from ..io.par_noise import OWN_MARK
 from ..protocols import PulsarLike
-from ..pulsars import wideband
+from ..pulsars import white, wideband
 from ..pulsars.copying import copy_pulsar
 from ..pulsars.pulsar import Pulsar
 from . import kept, synthetic
@@ -40,7 +40,7 @@ class _Draft:
 
 def check_writable(psrs: Iterable[PulsarLike]) -> None:
     """Raise what writing mocks of these pulsars as par and tim files would."""
-    _checked([copy_pulsar(psr, share=True) for psr in psrs])
+    _checked(list(map(_as_own, psrs)))
 
 
 def is_own_file(file: Path) -> bool:
@@ -48,10 +48,12 @@ def is_own_file(file: Path) -> bool:
         return OWN_MARK.encode() in opened.read(64)
 
 
-def write_files(psrs: Sequence[Pulsar], stems: Sequence[str], folder: Path) -> None:
-    """Write `<stem>.par` and `<stem>.tim` for each pulsar."""
+def write_files(given: Sequence[PulsarLike], stems: Sequence[str], folder: Path) -> dict[str, Any]:
+    """Write `<stem>.par` and `<stem>.tim` for each pulsar, and return the noise dictionary."""
+    psrs = list(map(_as_own, given))
     sources, added_days = _checked(psrs)
-    left_out, inexact, plain_model = [], [], []
+    left_out, inexact, plain_model, doubtful = [], [], [], []
+    values: dict[str, Any] = {}
     for psr, source, stem in zip(psrs, sources, stems, strict=True):
         if not np.abs(psr.residuals).max() < day:
             raise InputError(f"The residuals of {psr.name} hold NaN, or a day or more.")
@@ -60,11 +62,15 @@ def write_files(psrs: Sequence[Pulsar], stems: Sequence[str], folder: Path) -> N
         par, tim = _texts(psr, draft, noise.lines)
         (folder / f"{stem}.par").write_bytes(par.encode("ascii", "backslashreplace"))
         (folder / f"{stem}.tim").write_bytes(tim.encode("ascii", "backslashreplace"))
+        values |= noise.values
+        doubtful += [psr] if noise.doubtful else []
         left_out += [f"{psr.name}_{name}" for name in noise.left_out]
         if source and (np.abs(psr.residuals) > source[1].room).any():
             inexact.append(psr.name)
         if not source and any(getattr(psr, "telescope", ())[:1]):
             plain_model.append(psr.name)
+    white.report_lost_values(doubtful)
+    white.report_absent_ecorr(doubtful)
     if plain_model:
         warn(
             f"{listing(plain_model)} did not come from par and tim files, and so get barycentric "
@@ -80,6 +86,17 @@ def write_files(psrs: Sequence[Pulsar], stems: Sequence[str], folder: Path) -> N
             f"Some residuals of {listing(inexact)} are so large that the orbit moves on, or that a "
             "TOA leaves its DMX or JUMP window. PINT may find them more than 1 ns off."
         )
+    return values
+
+
+def _as_own(psr: PulsarLike) -> Pulsar:
+    """The pulsar itself if its arrays are in order, since a copy adds a sixth to the time."""
+    if isinstance(psr, Pulsar):
+        arrays = [psr.toas, psr.toaerrs, psr.residuals, psr.freqs, psr.backend_flags]
+        regular = all(isinstance(a, np.ndarray) and a.shape == (len(psr.toas),) for a in arrays)
+        if regular and len(psr.toas) and np.isfinite(psr.toas).all():
+            return psr
+    return copy_pulsar(psr, share=True)
 
 
 def _checked(psrs: Sequence[Pulsar]) -> tuple[list[Kept | None], int]:

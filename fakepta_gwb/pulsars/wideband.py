@@ -26,7 +26,7 @@ def forget_measurements(psr: Any) -> None:
 
 def saved_flags(psr: Any) -> dict[str, Any]:
     """A mock's DM measurements as a flag; nothing for real or narrowband data."""
-    if FLAG not in psr.flags or ledger.has_unrecorded_part(psr):
+    if FLAG not in psr.flags or _is_real(psr):
         return {}
     return {FLAG: _as_flag(psr, measurements(psr))}
 
@@ -39,13 +39,17 @@ def measurements(psr: Any) -> Floats:
     names = [name for name, record in state.records(psr).items() if _is_dispersive(name, record)]
     delay = ledger.rebuild(psr, names) + _fitted_dispersion(psr)
     injected = delay * DM_K * (1e6 * np.where(np.isfinite(psr.freqs), psr.freqs, 0.0)) ** 2
-    if ledger.has_unrecorded_part(psr) and FLAG in psr.flags:
+    if FLAG in psr.flags and _is_real(psr):
         return _numbers(psr, FLAG) + injected
     if WHITE_NOISE not in state.names(psr):
         return _model(psr) + injected
     errors = getattr(psr, "extra_columns", {}).get(ERROR_COLUMN)
     errors = np.nan_to_num(_numbers(psr, ERROR_FLAG)) if errors is None else errors
     return _model(psr) + injected + errors * _normals(state.delay(psr, WHITE_NOISE))
+
+
+def _is_real(psr: Any) -> bool:
+    return not state.has_white_noise(psr) and ledger.has_unrecorded_part(psr)
 
 
 def _model(psr: Any) -> Floats:
