@@ -13,8 +13,9 @@ from ..io.numeric_tables import read_sky_map, read_spectrum
 from ..io.paths import user_path
 from ..io.pulsar_table import read_pulsar_table
 from ..mixing import Recipe
+from ..model.finite_distance import FiniteDistance
 from ..model.psd import NAMED, parameter_defaults
-from ..model.skies import FiniteDistance, KinematicDipole, PointSources
+from ..model.skies import KinematicDipole, PointSources
 from ..model.sky_map import SkyMap
 from ..pulsars.arrays import BUILT_IN, all_state, make_array
 from ..pulsars.pulsar import Pulsar

@@ -9,7 +9,8 @@ from .. import signals as library
 from .._checks import shown
 from ..ensemble import priors as distributions
 from ..errors import FakeptaGWBError, InputError
-from ..model.skies import FiniteDistance, KinematicDipole, PointSources
+from ..model.finite_distance import FiniteDistance
+from ..model.skies import KinematicDipole, PointSources
 from ..model.sky_map import SkyMap
 from ..signals.base import KINDS, Signal
 from .values import number

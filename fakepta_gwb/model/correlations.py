@@ -72,11 +72,21 @@ def curn(psrs: Any) -> Floats:
     return np.eye(len(positions_of(psrs)))
 
 
+def scalar_transverse(psrs: Any) -> Floats:
+    """(3 + a.b) / 8, with 1 on the diagonal: the breathing mode."""
+    matrix = (3 + dipole(psrs)) / 8
+    np.fill_diagonal(matrix, 1.0)
+    return matrix
+
+
+# Their response to a wave from behind the pulsar grows with its distance, without bound.
+NEED_DISTANCES = ("vector", "scalar_longitudinal")
 NAMED: dict[str, Callable[[Any], Floats]] = {
     "hd": hd,
     "monopole": monopole,
     "dipole": dipole,
     "curn": curn,
+    "scalar_transverse": scalar_transverse,
 }
 
 
@@ -132,12 +142,17 @@ def factor(matrix: Hermitian, complaint: str) -> Hermitian:
             return lower
     except np.linalg.LinAlgError:
         pass
-    values, vectors = np.linalg.eigh(matrix)
-    scale = np.abs(values).max()
-    if values[0] < -1e-10 * scale:
-        raise InputError(f"{complaint} Its lowest eigenvalue is {values[0]:.3g}.")
+    return root(matrix, complaint)
+
+
+def root(matrices: Hermitian, complaint: str, slack: float = 1e-10) -> Hermitian:
+    """The symmetric root of each matrix, whose eigenvalues may be negative by a share `slack`."""
+    values, vectors = np.linalg.eigh(matrices)
+    scale = np.abs(values).max(axis=-1, keepdims=True)
+    if (values < -slack * scale.max()).any():
+        raise InputError(f"{complaint} Its lowest eigenvalue is {values.min():.3g}.")
     roots = np.sqrt(np.where(values > 1e-12 * scale, values, 0.0))
-    return (vectors * roots) @ vectors.conj().T
+    return (vectors * roots[..., None, :]) @ vectors.conj().mT
 
 
 def _half_versines(positions: Floats) -> Floats:

@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
@@ -13,8 +13,8 @@ from .._checks import Floats
 from ..errors import InputError
 from . import correlations, parameters
 from .correlations import Hermitian
-from .distance import check_distance, finite_distance_hd
 from .point_waves import Waves, binary_waves
+from .quadrature import gauss_legendre
 
 # Planck 2018: 369.82 km/s towards RA 167.942, Dec -6.944 degrees.
 CMB_BETA = 369.82e3 / 299792458.0
@@ -24,6 +24,7 @@ CMB_DIRECTION = (
     math.cos(_CMB_DEC) * math.sin(_CMB_RA),
     math.sin(_CMB_DEC),
 )
+_SMOOTH_DEGREE = 32  # the highest harmonic that `stokes` is taken to have
 
 
 class Sky(ABC):
@@ -34,6 +35,7 @@ class Sky(ABC):
 
     kind: ClassVar[str] = "own"
     gaussian: ClassVar[bool] = True  # otherwise it is drawn by `waves`
+    changing: ClassVar[bool] = False  # with frequency, so that only `at` gives its matrix
     not_positive: ClassVar[str] = "orf is no covariance: it is not positive semi-definite."
 
     def correlations(self, psrs: Any, gamma: float = 13 / 3) -> tuple[Floats, Floats]:
@@ -56,6 +58,35 @@ class Sky(ABC):
     def doppler(self, positions: Floats) -> Hermitian | None:
         """A second such matrix, which is added times gamma - 1; None unless the observer moves."""
         return None
+
+    def stokes(self, directions: Floats) -> tuple[Floats, Floats]:
+        """I and V, dimensionless and each shaped (n,), towards (n, 3) unit vectors.
+
+        Only `FiniteDistance` needs them.
+        """
+        raise NotImplementedError(f"{type(self).__name__} defines no stokes.")
+
+    def doppler_stokes(self, directions: Floats) -> tuple[Floats, Floats]:
+        """The same for the part that `doppler` stands for."""
+        raise InputError(f"{type(self).__name__} defines doppler, and no doppler_stokes.")
+
+    def directions(self, degree: int, most: int) -> Iterator[tuple[Floats, Floats]]:
+        """Unit vectors and their shares of the sphere, about `most` at a time.
+
+        They integrate `stokes` times any harmonic up to l = `degree`.
+        """
+        degree += _SMOOTH_DEGREE
+        cosines, weights = gauss_legendre(degree // 2 + 1)
+        phi, step = np.linspace(0, 2 * np.pi, degree + 1, endpoint=False), most // degree + 1
+        for first in range(0, len(cosines), step):
+            z = np.repeat(cosines[first : first + step], len(phi))
+            ring = np.sqrt(1 - z**2) * np.resize(np.exp(1j * phi), len(z))
+            shares = np.repeat(weights[first : first + step], len(phi)) / (2 * len(phi))
+            yield np.column_stack([ring.real, ring.imag, z]), shares
+
+    def at(self, f: float) -> "Sky":
+        """The sky at the frequency `f` in Hz, which is this one unless it changes."""
+        return self
 
     def check_index(self, gamma: float) -> None:
         """Refuse a spectral index at which this sky is unphysical."""
@@ -158,10 +189,20 @@ class KinematicDipole(Sky):
     def doppler(self, positions: Floats) -> Hermitian | None:
         if self.beta == 0:
             return None
+        return correlations.sky_dipole(positions, *self._dipoles())
+
+    def stokes(self, directions: Floats) -> tuple[Floats, Floats]:
+        return np.ones(len(directions)), np.full(len(directions), self.polarization)
+
+    def doppler_stokes(self, directions: Floats) -> tuple[Floats, Floats]:
+        intensity, circular = self._dipoles()
+        return directions @ intensity, directions @ circular
+
+    def _dipoles(self) -> tuple[Floats, Floats]:
         velocity, sign = self.beta * self.direction, 1.0
         if self.convention == "paper":
             velocity, sign = math.sqrt(4 * np.pi) * velocity, -1.0
-        return correlations.sky_dipole(positions, sign * velocity, self.polarization * velocity)
+        return sign * velocity, self.polarization * velocity
 
     def check_index(self, gamma: float) -> None:
         strength = abs(self.beta * (gamma - 1))
@@ -171,28 +212,6 @@ class KinematicDipole(Sky):
                 f"{gamma:.3g} gives negative intensity on part of the sky. The intensity stays "
                 f"positive up to beta = {self.beta / strength:.3g}."
             )
-
-
-@dataclass(frozen=True, eq=False)
-class FiniteDistance(Sky):
-    """An isotropic sky seen by pulsars that all lie `fD` wavelengths away, at every frequency.
-
-    The correlation is `finite_distance_hd(angle, fD)`. At 1 nHz, 1 kpc is fD = 103.
-    """
-
-    fD: float
-
-    kind = "finite_distance"
-
-    def __post_init__(self) -> None:
-        self._set(fD=check_distance(self.fD))
-
-    def matrix(self, positions: Floats) -> Hermitian:
-        rows, columns = np.triu_indices(len(positions))
-        values = finite_distance_hd(correlations.separations(positions)[rows, columns], self.fD)
-        matrix = np.empty((len(positions),) * 2)
-        matrix[rows, columns] = matrix[columns, rows] = values
-        return matrix
 
 
 @dataclass(frozen=True, eq=False)
@@ -321,7 +340,13 @@ def as_sky(orf: Any) -> Sky:
     if isinstance(orf, str):
         if orf == "anisotropic":
             raise InputError("orf='anisotropic' needs a HEALPix map: pass h_map, or a SkyMap.")
-        return NamedCorrelation(_checks.choice("orf", orf, correlations.NAMED))
+        if orf in correlations.NEED_DISTANCES:
+            raise InputError(
+                f"orf={orf!r} depends on the pulsars' distances: give FiniteDistance(fD, {orf!r}), "
+                "or --fD, with the distance in wavelengths."
+            )
+        names = [*correlations.NAMED, *correlations.NEED_DISTANCES]
+        return NamedCorrelation(_checks.choice("orf", orf, names))
     if callable(orf):
         named = orf in correlations.NAMED.values()
         return NamedCorrelation(orf.__name__) if named else FunctionCorrelation(orf)

@@ -1,7 +1,7 @@
 """A sky given as HEALPix maps or as spherical-harmonic coefficients."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -128,6 +128,24 @@ class SkyMap(Sky):
             raise InputError(f"lmax is {lmax}, but a map of nside {nside} resolves {2 * nside}.")
         index, weight = _enterprise_basis(lmax)
         return (weight * healpy.map2alm(self.intensity.copy(), lmax=lmax)[index]).real
+
+    def stokes(self, directions: Floats) -> tuple[Floats, Floats]:
+        import healpy
+
+        pixels = healpy.vec2pix(healpy.npix2nside(len(self.intensity)), *directions.T)
+        circular = 0 * pixels if self.circular is None else self.circular[pixels]
+        return self.intensity[pixels], circular
+
+    def directions(self, degree: int, most: int) -> Iterator[tuple[Floats, Floats]]:
+        """The pixels' centres, with each pixel divided until harmonics up to `degree` show."""
+        import healpy
+
+        nside = healpy.npix2nside(len(self.intensity))
+        while nside < max(degree / 2, _LEAST_NSIDE):
+            nside *= 2
+        size = healpy.nside2npix(nside)
+        for pixels in (np.arange(first, min(first + most, size)) for first in range(0, size, most)):
+            yield np.transpose(healpy.pix2vec(nside, pixels)), np.full(len(pixels), 1 / size)
 
     def matrix(self, positions: Floats) -> Hermitian:
         import healpy
