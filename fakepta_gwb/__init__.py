@@ -35,11 +35,13 @@ from .io.noise_files import read_noise
 from .io.numeric_tables import read_sky_map, read_spectrum
 from .io.population_files import read_population
 from .io.pulsar_table import read_pulsar_table
+from .model.changing import ChangingSky
 from .model.correlations import hellings_downs
 from .model.distance import finite_distance_hd
 from .model.field import FourierCovariance
+from .model.finite_distance import FiniteDistance
 from .model.harmonics import computational_correlation, harmonic_correlation
-from .model.skies import CMB_BETA, CMB_DIRECTION, FiniteDistance, KinematicDipole, PointSources, Sky
+from .model.skies import CMB_BETA, CMB_DIRECTION, KinematicDipole, PointSources, Sky
 from .model.sky_map import SkyMap
 from .pulsars.arrays import PulsarRow, make_array
 from .pulsars.averaging import average_epochs
@@ -60,6 +62,7 @@ __all__ = [
     "Background",
     "BatchTooLargeError",
     "BinCovariance",
+    "ChangingSky",
     "FakeptaGWBError",
     "FakeptaGWBWarning",
     "FileFormatError",

@@ -16,7 +16,7 @@ from ..model.psd import rescaling
 from ..pulsars.noise_values import NEGLIGIBLE
 from ..pulsars.pulsar import Pulsar
 from ..signals.base import restore
-from ..signals.field_record import FieldRecord, spatial_matrix
+from ..signals.field_record import CHANGING, FieldRecord, spatial_matrix
 from ..signals.records import DelayRecord
 from ..signals.toas import Toas
 from ..signals.white import ECORR_DT, ECORR_MIN_TOAS, T2, TN, WhiteRecord, white_key
@@ -160,7 +160,9 @@ class Builder:
         if not f.size:
             return None
         if record.correlation and record.correlation.polarized:
-            warn(f"The model of {name} has Gamma^I alone: enterprise has no circular polarisation.")
+            warn(f"The model of {name} has Gamma^I alone: enterprise has no Gamma^V.")
+        if record.orf == CHANGING:
+            warn(f"The model of {name} has one sky for all frequencies: the mean over its band.")
         prefix = record.prefix("", name)
         prior = self._spectrum(prefix, f, variances, record.free_values(), PRIORS)
         if not correlated:

@@ -20,7 +20,7 @@ from ..pulsars.conventions import Conventions
 from ..pulsars.extending import Future
 from ..pulsars.pulsar import Pulsar
 from ..pulsars.slicing import sliced
-from ..sampling.gaussian import GaussianProcess
+from ..sampling.engine import process_of
 from ..sampling.observations import Observations
 from ..sampling.seeds import Rng, Seed, as_seed
 from ..sampling.threads import runner
@@ -185,7 +185,7 @@ class _Dates:
     def prepare_for(self, backgrounds: Sequence[Background]) -> None:
         self._templates = [template_of(backgrounds[0], e - self._t0, self._bins) for e in self.ends]
         seen = Observations(self._psrs, self._future.end - self._t0)
-        self._whole = [GaussianProcess(each, seen, "exact", None, False) for each in backgrounds]
+        self._whole = [process_of(each, seen) for each in backgrounds]
 
     def reduce(self, index: int, noises: Sequence[Signal], recipe: Recipe) -> None:
         long = self._future.extended(self._psrs[index])

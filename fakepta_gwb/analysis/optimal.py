@@ -14,7 +14,7 @@ from ..model.correlations import separations
 from ..model.skies import as_sky
 from ..protocols import PulsarLike
 from ..pulsars.conventions import Conventions
-from ..sampling.gaussian import GaussianProcess
+from ..sampling.engine import process_of
 from ..sampling.observations import Observations, pulsar_list
 from ..sampling.seeds import Rng, as_seed
 from ..signals.background import Background
@@ -134,7 +134,7 @@ class OptimalStatistic:
     def _sources(self, signals: Signal | Iterable[Signal] | None) -> list[Source]:
         chosen = gaussian_backgrounds(self._background if signals is None else signals)
         for signal in (signal for signal in chosen if signal not in self._kept):
-            process = GaussianProcess(signal, self._seen, "exact", None, False)
+            process = process_of(signal, self._seen)
             responses = np.array([own.response(process.frequencies) for own in self._filters])
             self._kept[signal] = Source(process, responses)
         sources = [self._kept[signal] for signal in chosen]

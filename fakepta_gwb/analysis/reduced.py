@@ -68,20 +68,22 @@ class Source:
     @property
     def is_uncorrelated(self) -> bool:
         matrices = (term.matrix for term in self.process.terms)
-        return not any((matrix - np.diag(matrix.diagonal())).any() for matrix in matrices)
+        return not any((matrix * (1 - np.eye(len(self.responses)))).any() for matrix in matrices)
 
     def products(self) -> Floats:
         """The mean of X_a . X_b, shaped (pulsars, pulsars)."""
         total = np.zeros((len(self.responses),) * 2)
         for term, answers in zip(self.process.terms, self._answers(), strict=True):
-            flat = answers.reshape(len(answers), -1)
-            total += (term.matrix * (flat.conj() @ flat.T)).real
+            total += term.coupled(answers, answers).sum(axis=0)
         return total
 
     def own_covariances(self) -> Floats:
         """That of each pulsar's X, shaped (pulsars, 2 bins, 2 bins)."""
         parts = zip(self.process.terms, self._answers(), strict=True)
-        own = [t.matrix.diagonal().real[:, None, None] * (a.conj().mT @ a).real for t, a in parts]
+        powers = (
+            (np.einsum("...aa->a...", t.matrix).real.reshape(len(a), -1, 1), a) for t, a in parts
+        )
+        own = [(a.conj().mT @ (power * a)).real for power, a in powers]
         return np.sum(own, axis=0)
 
     def _answers(self) -> list[Floats]:

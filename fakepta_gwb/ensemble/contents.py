@@ -56,10 +56,13 @@ def contents_of(mixer: Mixer, signals: Sequence[Signal], varied: Mapping[str, An
     positions, main = positions_of(mixer.blanks), first_background(signals)
     contents = Contents({"background": None})
     for signal in signals:
-        description = signal.describe(positions)
+        plan = next(part.plan for part in mixer.parts if part.plan.signal is signal)
+        description = plan.describe(positions)
         if signal is main and description is not None:
             usual = {"kind": "Background", "name": "gw"}
             own = {k: v for k, v in description.items() if k not in usual or v != usual[k]}
+            if main.sky.changing:
+                own["sky"] = _with_tables_apart(own["sky"], "sky", contents)
             contents.settings["background"] = own
             continue
         others = contents.settings.setdefault("signals", [])
@@ -73,13 +76,13 @@ def contents_of(mixer: Mixer, signals: Sequence[Signal], varied: Mapping[str, An
 def signals_in(store: Store) -> list[Signal]:
     settings, signals = store.settings, list[Signal]()
     if settings["background"] is not None:
-        signals.append(Background.restore(settings["background"]))
+        signals.append(Background.restore(_with_tables(store, settings["background"])))
     for description in settings.get("signals", ()):
         if "array" in description and description["kind"] == StoredDelays.__name__:
             own = {key: description[key] for key in ("name", "pulsars", "named_values", "random")}
             signals.append(StoredDelays(**own, read=partial(_read, store, description["array"])))
         else:
-            signals.append(restore({k: _with_table(store, v) for k, v in description.items()}))
+            signals.append(restore(_with_tables(store, description)))
     return signals
 
 
@@ -87,15 +90,20 @@ def _with_tables_apart(description: dict[str, Any], prefix: str, held: Contents)
     """Long lists, as of a population's rows, become arrays: the settings are read often."""
     short = dict(description)
     for key, value in description.items():
-        if isinstance(value, np.ndarray) and value.ndim == 1 and len(value) > _LONGEST_LIST:
+        if isinstance(value, dict) and key == "sky":
+            short[key] = _with_tables_apart(value, f"{prefix}_{key}", held)
+        elif isinstance(value, np.ndarray) and value.ndim == 1 and len(value) > _LONGEST_LIST:
             held.tables[f"{prefix}_{key}"] = value[None]
             short[key] = {"table": f"{prefix}_{key}", "digest": list_digest(value)}
     return short
 
 
-def _with_table(store: Store, value: Any) -> Any:
-    is_table = isinstance(value, dict) and value.keys() == {"table", "digest"}
-    return store.read(value["table"])[0] if is_table else value
+def _with_tables(store: Store, value: Any) -> Any:
+    if not isinstance(value, dict):
+        return value
+    if value.keys() == {"table", "digest"}:
+        return store.read(value["table"])[0]
+    return {key: _with_tables(store, item) for key, item in value.items()}
 
 
 def _as_delays(

@@ -6,9 +6,10 @@ import numpy as np
 
 from .._checks import Floats
 from ..errors import InputError
+from .changing import SkyTable
+from .finite_distance import FiniteDistance
 from .parameters import attributes
 from .skies import (
-    FiniteDistance,
     KinematicDipole,
     MatrixCorrelation,
     NamedCorrelation,
@@ -27,6 +28,7 @@ SKIES: dict[str, type[Sky]] = {
         NamedCorrelation,
         PointSources,
         SkyMap,
+        SkyTable,
         TabulatedSky,
     )
 }
@@ -34,7 +36,8 @@ SKIES: dict[str, type[Sky]] = {
 
 def is_plain(sky: Sky) -> bool:
     """Whether the sky's own fields describe it, with no code."""
-    return type(sky) in SKIES.values()
+    inner = getattr(sky, "sky", None)
+    return type(sky) in SKIES.values() and (not isinstance(inner, Sky) or is_plain(inner))
 
 
 def describe_sky(sky: Sky, positions: Floats) -> dict[str, Any]:
@@ -52,12 +55,16 @@ def describe_sky(sky: Sky, positions: Floats) -> dict[str, Any]:
             parts = [matrix, 0 * matrix if doppler is None else doppler]
             sky = TabulatedSky(np.real(parts), np.imag(parts))
     fields = {_STORED_AS.get(name, name): value for name, value in attributes(sky).items()}
+    if (inner := fields.pop("sky", None)) is not None:
+        fields["sky"] = describe_sky(inner, positions) if isinstance(inner, Sky) else inner
     return {"kind": sky.kind} | fields
 
 
 def restore_sky(description: dict[str, Any]) -> Sky:
     names = {stored: name for name, stored in _STORED_AS.items()}
     fields = {names.get(key, key): value for key, value in description.items() if key != "kind"}
+    if isinstance(fields.get("sky"), dict):
+        fields["sky"] = restore_sky(fields["sky"])
     return SKIES[description["kind"]](**fields)
 
 

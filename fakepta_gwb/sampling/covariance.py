@@ -56,7 +56,7 @@ def pair_covariance(engine: Engine, a: int, b: int) -> Floats:
     total = np.zeros(shape)
     for term in engine.process.terms:
         first, second = (unit_series(term, times[i], engine.scales[i]) for i in (a, b))
-        first = first * np.conj(term.matrix[a, b])
+        first = first * np.conj(term.between(a, b))
         total += first.real.T @ second.real + first.imag.T @ second.imag
     return total
 
@@ -92,11 +92,12 @@ def bin_covariance(
     """`responses` gives those of alpha and beta, each (pulsars or 1, latent, bins)."""
     total: Floats | float = 0.0
     for term in terms:
-        limits.check_memory("The covariance", 80 * bins * term.matrix.size, "Use fewer bins.")
+        limits.check_memory(
+            "The covariance", 80 * bins * term.matrix.shape[-1] ** 2, "Use fewer bins."
+        )
         alpha, beta = responses(term) if responses else _exact_responses(term, bins)
         pairs = ((alpha, alpha), (beta, beta), (alpha, beta))
-        products = [x.conj().transpose(2, 0, 1) @ y.transpose(2, 1, 0) for x, y in pairs]
-        total = total + (np.array(products) * term.matrix).real
+        total = total + np.array([term.coupled(x, y) for x, y in pairs])
     return BinCovariance(np.arange(1, bins + 1) / T, *np.asarray(total))
 
 

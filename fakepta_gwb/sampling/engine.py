@@ -8,6 +8,7 @@ import numpy as np
 
 from .._checks import Complexes, Floats
 from ..model.field import RandomField
+from .changing import ChangingProcess
 from .discrete import DiscreteProcess
 from .evaluate import BatchEvaluator, evaluate_few
 from .gaussian import Changes, GaussianProcess, Sinusoids
@@ -34,8 +35,7 @@ class Engine:
     ) -> None:
         self.field, self.observations, self.scales = field, observations, scales
         self.method, self.pinned, self._components = method, pinned, components
-        kind = GaussianProcess if field.sky.gaussian else DiscreteProcess
-        self.process = kind(field, observations, method, components, pinned)
+        self.process = process_of(field, observations, method, components, pinned)
         self._evaluators: dict[bool, BatchEvaluator] = {}
 
     def with_field(self, field: RandomField) -> "Engine":
@@ -123,6 +123,18 @@ class Engine:
             evaluator = BatchEvaluator(f, profile, seen.times, seen.reach)
             self._evaluators = {tilted: evaluator}
         return evaluator
+
+
+def process_of(
+    field: RandomField,
+    observations: Observations,
+    method: str = "exact",
+    components: int | None = None,
+    pinned: bool = False,
+) -> GaussianProcess:
+    sky = field.sky
+    kind = ChangingProcess if sky.changing else GaussianProcess if sky.gaussian else DiscreteProcess
+    return kind(field, observations, method, components, pinned)
 
 
 def even_slices(start: int, stop: int, most: int) -> list[slice]:

@@ -3,6 +3,7 @@
 import copy
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -57,8 +58,22 @@ class Term:
     method: Method
     power: Floats  # variance at each of the method's nodes, s^2
     gamma: float  # the spectral index at which the sky's matrix is taken
-    matrix: Hermitian
+    matrix: Hermitian  # (pulsars, pulsars), or one such for each latent normal
     factor: Hermitian
+
+    def between(self, a: int, b: int) -> Any:
+        """H_ab, as a number or as a column with a row for each latent normal."""
+        return self.matrix[..., a, b, None]
+
+    def coupled(self, x: Complexes, y: Complexes) -> Floats:
+        """<x_a y_b>, shaped (k, pulsars, pulsars), from responses (pulsars or 1, latent, k)."""
+        if self.matrix.ndim == 2:
+            return (x.conj().transpose(2, 0, 1) @ y.transpose(2, 1, 0) * self.matrix).real
+        total = np.zeros((x.shape[2], *self.matrix.shape[1:]))
+        for k in np.flatnonzero(x.any(axis=(0, 1))):
+            products = x[..., k].T.conj()[:, :, None] * y[..., k].T[:, None, :]
+            total[k] = np.sum(products * self.matrix, axis=0).real
+        return total
 
     def unit_responses(self) -> Complexes:
         """Amplitudes that one unit in each normal gives: (real, imaginary) by latent by mode."""
@@ -75,6 +90,8 @@ class GaussianProcess:
     """
 
     fixed_frequencies = True
+    follows_index = False  # its matrices are taken anew for each realisation's index
+    index_is_fixed = False  # they depend on the index, and cannot be
 
     def __init__(
         self,
@@ -86,9 +103,9 @@ class GaussianProcess:
     ) -> None:
         self._psd, self._T = field.psd_model, observations.T
         self.coupling = observations.coupling(field.sky)
-        self.pulsars = len(observations.names)
+        self.pulsars, self.follows_index = len(observations.names), self.coupling.follows_index
         if method == "periodic":
-            grid, widths = _periodic_grid(field, self._T, components)
+            grid, widths = periodic_grid(field, self._T, components)
             self.bins, self.band = len(grid), (float(grid[0]), float(grid[-1]))
             probes = grid
         else:
@@ -122,10 +139,12 @@ class GaussianProcess:
             if changes is not None:
                 log10_A, gamma = changes.log10_A[:, None, None], changes.gamma[:, None, None]
                 power = power * rescaling(term.method.nodes, log10_A, gamma)
-            if changes is not None and self.coupling.follows_index and changes.gamma.any():
+            if changes is not None and self.follows_index and changes.gamma.any():
                 for row, change in zip(normals.view(complex), changes.gamma, strict=True):
                     row[...] = self.coupling.factor(term.gamma + change) @ row
                 latent = normals.view(complex)
+            elif factor.ndim == 3:
+                latent = (factor @ normals.view(complex).T.copy()).T.copy()
             elif np.iscomplexobj(factor):
                 latent = factor @ normals.view(complex)
             else:
@@ -152,23 +171,27 @@ class GaussianProcess:
 
     def intensity_matrix(self, changes: Changes | None = None) -> Floats:
         """Gamma^I, averaged over the band with the spectrum as the weight."""
+        if (first := self.terms[0]).matrix.ndim == 3:
+            return np.average(first.matrix.real, axis=0, weights=first.power + 1e-300)
         weights = np.array([term.power.sum() for term in self.terms]) + 1e-300
         gamma = np.average([term.gamma for term in self.terms], weights=weights)
         return self.coupling.matrix(gamma + (changes.gamma[0] if changes else 0)).real
 
     def among(self, pulsars: list[int]) -> "GaussianProcess":
         """The same process in some of the pulsars, at its own parameters alone."""
-        return self._with_matrices(lambda matrix: matrix[np.ix_(pulsars, pulsars)])
+        return self._with_matrices(lambda matrix: matrix[..., pulsars, :][..., pulsars])
 
     def uncorrelated(self) -> "GaussianProcess":
         """The same power in each pulsar, with nothing shared, at its own parameters alone."""
-        return self._with_matrices(lambda matrix: np.diag(matrix.diagonal().real))
+        return self._with_matrices(lambda matrix: matrix.real * np.eye(self.pulsars))
 
     def _with_matrices(self, change: Callable[[Hermitian], Hermitian]) -> "GaussianProcess":
         other, matrices = copy.copy(self), [change(term.matrix) for term in self.terms]
-        other.pulsars = len(matrices[0])
+        other.pulsars = matrices[0].shape[-1]
         other.terms = [
-            replace(term, matrix=matrix, factor=correlations.factor(matrix, "orf is not positive."))
+            replace(
+                term, matrix=matrix, factor=correlations.root(matrix, "orf is not positive.", 1e-5)
+            )
             for term, matrix in zip(self.terms, matrices, strict=True)
         ]
         return other
@@ -195,7 +218,7 @@ class GaussianProcess:
         yield high, lambda f: spectrum.density(f, T) * upper_share(f)
 
 
-def _periodic_grid(field: RandomField, T: float, components: int | None) -> tuple[Floats, Floats]:
+def periodic_grid(field: RandomField, T: float, components: int | None) -> tuple[Floats, Floats]:
     """fakepta's frequencies and bin widths. Bins outside a band that was set get no width."""
     bins = field.asked_bins(components)
     harmonics = np.arange(1, (bins or _PERIODIC_BINS) + 1) / T

@@ -124,6 +124,31 @@ class Diagonal(_Harmonics):
         return np.concatenate([mean, harmonics], axis=-1)
 
 
+class OneBin(Method):
+    """Bin `k` alone, or for 0 the pinned mean, from a normal at every node.
+
+    Independent draws of these are `Diagonal` for a sky that differs from node to node.
+    """
+
+    def __init__(self, nodes: Floats, T: float, bins: int, pinned: bool, k: int) -> None:
+        super().__init__(nodes, T, bins, pinned)
+        self.frequencies, self.latent_size, self._k = np.array([k / T]), len(nodes), k
+        if k:
+            self._gains = transfer.sinusoid_coefficients(nodes * T, k)[:, :, -1].reshape(-1, 2)
+        else:
+            self._gains = np.zeros((2 * len(nodes), 2))
+            self._gains[::2, 0] = np.sqrt(transfer.dc(nodes, T)) / 2
+
+    def amplitudes(self, latent: Complexes, power: Floats) -> Complexes:
+        return _real_product(_scaled(latent, power), self._gains)
+
+    def coefficients(self, amplitudes: Complexes) -> Complexes:
+        return amplitudes * (np.arange(1, self.bins + 1) == self._k)
+
+    def variances(self, power: Floats) -> Floats:
+        return np.array([np.mean(np.repeat(power, 2) @ self._gains**2) * bool(self._k)])
+
+
 METHODS: dict[str, type[Method]] = {
     "exact": Independent,
     "diagonal": Diagonal,

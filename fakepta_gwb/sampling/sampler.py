@@ -147,6 +147,8 @@ class Sampler:
                     f"{name} cannot vary between realisations of this spectrum ({psd.name}); "
                     "use a Simulation, in which any parameter can."
                 )
+            if name == "gamma" and self.engine.process.index_is_fixed:
+                raise InputError("gamma cannot vary here for this sky; use a Simulation.")
             checked[name] = values = _checks.one_each(name, given, n, "realisations")
             if name == "log10_A" and (values >= 0).any():
                 raise InputError(f"log10_A is a logarithm and lies below 0, not at {values.max()}.")

@@ -17,6 +17,7 @@ from ..model.description import describe_sky, is_plain, restore_sky
 from ..model.field import RandomField
 from ..model.psd import BINNED
 from ..model.sky_map import SkyMap
+from ..sampling.changing import ChangingProcess
 from ..sampling.covariance import BinCovariance, bin_covariance, measured_covariance
 from ..sampling.engine import Engine
 from ..sampling.methods import METHODS
@@ -24,7 +25,7 @@ from ..sampling.observations import Observations, chromatic_scale
 from ..sampling.seeds import Seed
 from .base import Signal
 from .field_plan import FieldPlan
-from .field_record import Correlation
+from .field_record import CHANGING, Correlation
 from .plan import Drawing, Entry, Plan, Values
 from .toas import Toas
 
@@ -38,7 +39,8 @@ class Background(RandomField, Signal):
     Args:
         spectrum: A name from `fakepta_gwb.spectrum`, "custom" for a table, or a function that
             takes frequencies in Hz and `params` and returns the one-sided PSD in s^2/Hz.
-        orf: "hd", "monopole", "dipole", "curn", a matrix, a function of two positions, or a sky.
+        orf: "hd", "monopole", "dipole", "curn", "scalar_transverse", a matrix, a function of two
+            positions, or a sky. For "vector" and "scalar_longitudinal", see `FiniteDistance`.
         f_min: Lower edge in Hz. By default min(1 nHz, 1/(2T)), or the first of `f_psd`.
         f_max: Upper edge in Hz. By default 100 nHz, or the last of `f_psd`.
         f_psd: Rising frequencies in Hz: those of the table, and the ones `periodic` draws.
@@ -168,6 +170,12 @@ class BackgroundPlan(FieldPlan):
         engine = self.engine.with_field(signal)
         return BackgroundPlan(signal, self.psrs, self.drawing, engine, *self._scaling)
 
+    def describe(self, positions: Floats) -> dict[str, Any]:
+        signal, process = copy.copy(self.signal), self.engine.process
+        if isinstance(process, ChangingProcess):
+            vars(signal).update(sky=process.table)
+        return signal.describe(positions)
+
     def entries(self, seed: Seed, values: Values) -> list[Entry]:
         extras = [{"correlation": seen} for seen in self._correlations(values)]
         records, delays = self.realisation(seed, values, *self._scaling, extras)
@@ -192,7 +200,7 @@ class BackgroundPlan(FieldPlan):
 
     def _correlations(self, values: Values) -> list[Correlation]:
         sky, process = self.signal.sky, self.engine.process
-        shared: dict[str, Any] = {"orf": sky.label}
+        shared: dict[str, Any] = {"orf": CHANGING if sky.changing else sky.label}
         shared["array"] = zlib.crc32(" ".join(psr.name for psr in self.psrs).encode())
         if sky.label in correlations.NAMED:
             return [Correlation(**shared)] * len(self.psrs)

@@ -38,6 +38,8 @@ class FieldPlan(Plan):
         self._variable = engine.field.psd_model.variable()
 
     def is_quick(self, key: str, values: Floats) -> bool:
+        if key == "gamma" and self.engine.process.index_is_fixed:
+            return False
         most = STEEPEST_VARIED_INDEX if key == "gamma" else np.finfo(float).max
         return bool(np.isfinite(self._variable.get(key, np.nan)) and np.abs(values).max() <= most)
 
@@ -60,7 +62,9 @@ class FieldPlan(Plan):
             replace(
                 term,
                 power=term.power * rescaling(term.method.nodes, *shifts).mean(axis=0),
-                matrix=process.coupling.matrix(term.gamma + changes.gamma.mean()),
+                matrix=process.coupling.matrix(term.gamma + changes.gamma.mean())
+                if process.follows_index
+                else term.matrix,
             )
             for term in process.terms
         ]
@@ -69,7 +73,9 @@ class FieldPlan(Plan):
         times, scale = self.engine.observations.times[slot], self.engine.scales[slot]
         factors = []
         for term in self.mean_terms(values):
-            responses = unit_series(term, times, scale) * np.sqrt(term.matrix[slot, slot].real)
+            responses = unit_series(term, times, scale) * np.sqrt(
+                term.between(slot, slot).real.clip(0)
+            )
             factors += [responses.real.T, responses.imag.T]
         return NoiseMatrix(np.zeros(len(times)), factors=tuple(factors))
 

@@ -20,6 +20,7 @@ from ..sampling.observations import Observations, chromatic_scale
 from .records import Model, Record
 from .toas import Toas
 
+CHANGING = "changing"  # the `orf` of a sky of which a record has only the mean over the band
 CONSTANT_HZ = 1e-30  # fakepta's form needs a first bin of nonzero width
 
 
@@ -128,7 +129,7 @@ class FieldRecord(Record):
         return gain if self.backend is None else gain * (psr.backend_flags == self.backend)
 
     def noise(self, psr: Toas, freqf: float = REFERENCE_MHZ) -> NoiseMatrix | None:
-        if not self.has_independent_modes:
+        if not self.has_independent_modes or self.orf == CHANGING:
             return None
         f, variances = self._mode_variances()
         seen = self.correlation

@@ -112,6 +112,10 @@ class Plan(ABC):
         """That of `window_coefficients`, averaged over `values`."""
         raise NotImplementedError
 
+    def describe(self, positions: Floats) -> dict[str, Any] | None:
+        """As `Signal.describe`, with anything that only the plan can put into numbers."""
+        return self.signal.describe(positions)
+
     def is_quick(self, key: str, values: Floats) -> bool:
         return False
 
