@@ -41,6 +41,11 @@ def plot_correlations(result: OptimalResult, ax: Any = None, *, bins: int = 15) 
     return ax
 
 
+def plot_snr(result: OptimalResult, ax: Any) -> None:
+    ax.hist(result.snr, min(60, 1 + int(len(result.snr) ** 0.5)), color=COLOURS[0])
+    ax.set(xlabel="S/N of the optimal statistic", ylabel="Realisations", title=str(result))
+
+
 def plot_forecast(forecast: Forecast, figure: Any = None, *, label: str | None = None) -> Any:
     """The S/N with its band, and the probability of detection, by year. Returns the figure.
 

@@ -7,10 +7,12 @@ from typing import Any
 
 from .. import _checks
 from ..errors import InputError, MissingFileError, warn
+from ..io.binned_file import read_binned_spectrum
 from ..io.folders import is_release, load_array
 from ..io.noise_files import read_noise
 from ..io.numeric_tables import read_sky_map, read_spectrum
 from ..io.paths import user_path
+from ..io.population_files import read_population
 from ..io.pulsar_table import read_pulsar_table
 from ..mixing import Recipe
 from ..model.finite_distance import FiniteDistance
@@ -18,9 +20,10 @@ from ..model.psd import NAMED, parameter_defaults
 from ..model.skies import KinematicDipole, PointSources
 from ..model.sky_map import SkyMap
 from ..pulsars.arrays import BUILT_IN, all_state, make_array
+from ..pulsars.copying import copy_array
 from ..pulsars.pulsar import Pulsar
-from ..signals import Background, Signal
-from . import tables
+from ..signals import Background, Population, Signal
+from . import reshaping, tables
 from .settings import Settings, is_name
 from .values import whole
 
@@ -29,10 +32,9 @@ _SKIES = {
     "--sources": ("sources",),
     "--sky-map": ("sky_map",),
     "--intensity-alm or --circular-alm": ("intensity_alm", "circular_alm"),
-    "--fD": ("fD",),
 }
 _BACKGROUND_SETTINGS = (
-    *("orf", "spectrum", "log10_A", "gamma", "param", "f_min", "f_max"),
+    *("orf", "spectrum", "log10_A", "gamma", "param", "f_min", "f_max", "fD"),
     *(name for names in _SKIES.values() for name in names),
 )
 
@@ -52,7 +54,7 @@ class Job:
         return recipe | {"noisedict": self.noisedict, "conventions": self.conventions}
 
 
-def build_job(settings: Settings, seed: int, *, noisy: bool) -> Job:
+def build_job(settings: Settings, seed: int, *, noisy: bool, extends_itself: bool = False) -> Job:
     """With `noisy`, there is noise by default; otherwise only if a noise dictionary is given."""
     psrs, from_files = _array(settings, seed, subbands=4 if noisy else 1)
     noise = settings.get("noise")
@@ -68,12 +70,16 @@ def build_job(settings: Settings, seed: int, *, noisy: bool) -> Job:
         "post_fit": settings.get("post_fit", False),
     }
     signals = [tables.make_signal(table) for table in settings.get("signal") or ()]
-    # A list of signals is the whole mock, unless the settings describe a background too.
-    by_flags = not signals or any(name in settings for name in _BACKGROUND_SETTINGS)
+    signals += [_population(settings)] if "population" in settings else []
+    # Those are the whole mock, unless the settings describe a background too. One that an earlier
+    # run only recorded gives way to a population.
+    replaces = "population" in settings and "population" not in settings.from_config
+    is_given = settings.chosen if replaces else settings.__contains__
+    by_flags = not signals or any(map(is_given, _BACKGROUND_SETTINGS))
     if by_flags and settings.get("orf") != "none":
         band = {key: settings.get(key) for key in ("f_min", "f_max")}
-        signals.insert(0, Background(orf=_sky(settings), **band, **_spectrum(settings)))
-    if any(isinstance(signal, Background) for signal in signals):
+        signals.insert(0, _background(settings, orf=_sky(settings), **band))
+    if any(isinstance(signal, Background | Population) for signal in signals):
         options |= {
             "method": settings.get("method", "exact"),
             "pinned": settings.get("pinned", False),
@@ -81,6 +87,9 @@ def build_job(settings: Settings, seed: int, *, noisy: bool) -> Job:
         options["components"] = settings.get("components")
     silent = options["white"] == options["red"] == "none"
     conventions = "auto" if silent else settings.get("conventions", "auto")
+    if reshaping.is_wanted(settings, extends_itself):
+        psrs = psrs if noisedict is None else copy_array(psrs, noisedict)
+        psrs, noisedict = reshaping.reshaped(psrs, settings, conventions, extends_itself), None
     return Job(psrs, noisedict, signals, Recipe(**options), conventions)
 
 
@@ -132,7 +141,16 @@ def _array(settings: Settings, seed: int, subbands: int) -> tuple[list[Pulsar], 
     return psrs, False
 
 
-def _spectrum(settings: Settings) -> dict[str, Any]:
+def _population(settings: Settings) -> Population:
+    options = {key: settings.get(f"population_{key}", 0) for key in ("realisation", "sample")}
+    if (loudest := settings.get("loudest")) is not None:
+        options["loudest"] = None if loudest == "all" else loudest
+    return read_population(
+        settings.get("population"), poisson=settings.get("poisson", False), **options
+    )
+
+
+def _background(settings: Settings, **options: Any) -> Background:
     spectrum = settings.get("spectrum", "powerlaw")
     if spectrum in NAMED:
         extra = settings.get("param", {})
@@ -146,18 +164,29 @@ def _spectrum(settings: Settings) -> dict[str, Any]:
                 f"gamma is {own['gamma']:.3g}, a spectrum that rises with frequency. It is the "
                 "index of the PSD, 3 - 2 alpha: 13/3 for a strain index alpha of -2/3."
             )
-        return {"spectrum": spectrum} | own | extra
+        return Background(spectrum, **own | extra | options)
     if not user_path(spectrum).exists():
         raise MissingFileError(
             f"The spectrum {spectrum!r} is no file and none of {', '.join(NAMED)}."
             f"{_checks.suggestion(Path(spectrum).name, NAMED)}"
         )
     quantity, h = settings.get("spectrum_quantity"), settings.get("hubble")
+    if settings.get("binned"):
+        return read_binned_spectrum(spectrum, quantity=quantity, h=h, **options)
     f_psd, custom_psd = read_spectrum(spectrum, quantity=quantity, h=h)
-    return {"spectrum": "custom", "f_psd": f_psd, "custom_psd": custom_psd}
+    return Background("custom", f_psd=f_psd, custom_psd=custom_psd, **options)
 
 
 def _sky(settings: Settings) -> Any:
+    if "fD" not in settings:
+        return _distant_sky(settings)
+    if "sources" in settings:
+        raise InputError("--sources have their own pulsar terms, and --fD sets those; give one.")
+    sky = _distant_sky(settings)
+    return FiniteDistance(settings.get("fD"), None if isinstance(sky, str) and sky == "hd" else sky)
+
+
+def _distant_sky(settings: Settings) -> Any:
     chosen = [flag for flag, names in _SKIES.items() if any(name in settings for name in names)]
     if not chosen:
         return settings.get("orf", "hd")
@@ -179,8 +208,6 @@ def _sky(settings: Settings) -> Any:
         return PointSources(settings.get("sources"), settings.get("polarization", 0.0), dipole)
     if "sky_map" in settings:
         return read_sky_map(settings.get("sky_map"))
-    if "fD" in settings:
-        return FiniteDistance(settings.get("fD"))
     intensity, circular = (_harmonics(settings, name) for name in ("intensity_alm", "circular_alm"))
     return SkyMap.from_alm({(0, 0): math.sqrt(4 * math.pi)} | intensity, circular or None)
 

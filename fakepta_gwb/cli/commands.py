@@ -14,6 +14,7 @@ import numpy as np
 
 from .. import analysis, ensemble, limits, partim
 from .._checks import choice, shown
+from ..analysis.optimal_plots import plot_snr
 from ..ensemble import integrity
 from ..ensemble.store import Store, is_store
 from ..errors import FileFormatError, InputError, OutputExistsError, listing, require, warn
@@ -71,7 +72,7 @@ def run_ensemble(settings: Settings) -> None:
     if "range" in settings and "seed" not in settings and not earlier:
         raise InputError("--range needs --seed, so that all ranges share it.")
     seed = settings.get("seed", earlier.get("seed", secrets.randbelow(2**31)))
-    job = build_job(settings, seed, noisy=False)
+    job = build_job(settings, seed, noisy=settings.get("output") == "optimal")
     varying = _varying_parameters(settings)
     listed = [
         len(values)
@@ -156,7 +157,9 @@ def plot(arguments: argparse.Namespace) -> None:
         raise InputError(
             "--pulsar needs a saved array. Export a realisation of the ensemble first."
         )
-    if is_store(source):
+    if is_store(source) and Store(source).settings["output"] == "optimal":
+        plot_snr(ensemble.Ensemble(source).optimal(), figure.add_subplot())
+    elif is_store(source):
         analysis.plot_statistics(ensemble.Ensemble(source).statistics(), figure)
     elif arguments.pulsar is not None:
         psrs = {psr.name: psr for psr in load_array(source)}

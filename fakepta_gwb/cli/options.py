@@ -21,6 +21,7 @@ from .values import (
     switch,
     text,
     whole,
+    whole_or_all,
 )
 
 
@@ -43,14 +44,14 @@ class Option:
 
 CLOCK_HELP = "clock files for par and tim files; with it, nothing is downloaded"
 FORMAT_HELP = "feather (default), or partim for par and tim files"
-ORFS = (*correlations.NAMED, "none")
+ORFS = (*correlations.NAMED, *correlations.NEED_DISTANCES, "none")
 SHARED = {
     "run": [
         Option(
             "out",
             text,
             "FOLDER",
-            "where to write (default: mock, or ensemble.zarr)",
+            "where to write (default: mock, ensemble.zarr or forecast)",
             True,
             recorded=False,
         ),
@@ -74,8 +75,22 @@ SHARED = {
         Option("toaerr", number, "SECONDS", "TOA error (default: 1e-7)"),
         Option("subbands", whole, "N", "TOAs an epoch (default: 4; 1 for an ensemble)"),
     ],
+    "the array at other dates; it is averaged, then extended, then sliced": [
+        Option("average", whole, "N", "average each epoch into at most N sub-bands"),
+        Option("extend", number, "YEARS", "go on observing for this long after the last TOA"),
+        Option("recent", whole, "YEARS", "the last years that repeat in the future (default: 2)"),
+        Option("future_cadence", number, "DAYS", "time between future visits (default: as lately)"),
+        Option("future_toaerr", number, "SECONDS", "error of future TOAs (default: as lately)"),
+        Option("first_mjd", number, "MJD", "drop the TOAs before this"),
+        Option("last_mjd", number, "MJD", "drop the TOAs after this"),
+        Option(
+            "min_span", number, "YEARS", "drop pulsars that span less (default: 0; forecast: 3)"
+        ),
+    ],
     "noise": [
-        Option("noise", text, "PATH", "a noise dictionary, or a folder of them", True),
+        Option(
+            "noise", text, "PATH", "a noise dictionary, PAL2 or par file, or a folder of them", True
+        ),
         Option(
             "white",
             one_of(WHITE_CHOICES),
@@ -86,7 +101,7 @@ SHARED = {
             "red",
             one_of(RED_CHOICES),
             "KIND",
-            "periodic, exact or none, for the dictionary's red, DM and chromatic noise",
+            "periodic, exact or none, for the dictionary's terms other than white noise",
         ),
         Option(
             "conventions",
@@ -111,6 +126,9 @@ SHARED = {
             "KIND",
             "what the table holds, if it does not say: psd, strain, h2omega or omega",
         ),
+        Option(
+            "binned", switch, None, "the table gives the spectrum bin by bin: keep each one's power"
+        ),
         Option("hubble", number, "H", "h = H0 / (100 km/s/Mpc), for a table of omega"),
         Option("log10_A", number, "X", "log10 of the strain amplitude at 1/yr (default: -14.6)"),
         Option("gamma", number, "X", "spectral index (default: 13/3)"),
@@ -132,8 +150,16 @@ SHARED = {
             "orf",
             one_of(ORFS),
             "ORF",
-            "hd (default), monopole, dipole, curn, or none for no background",
+            "hd (default), monopole, dipole, curn, scalar_transverse, none for no background, "
+            "or with --fD vector or scalar_longitudinal",
         ),
+    ],
+    "population of binaries, in the place of the default power law": [
+        Option("population", text, "FILE", "holodeck's .npz or HDF5, or a table", True),
+        Option("loudest", whole_or_all, "N", "binaries to resolve in each bin, or all"),
+        Option("poisson", switch, None, "take the weights as means, and draw the counts"),
+        Option("population_realisation", whole, "N", "which realisation in the file (default: 0)"),
+        Option("population_sample", whole, "N", "which model of a combined library (default: 0)"),
     ],
     "signals": [Option("signal", tables.signals, None, "", in_config_only=True)],
     "sky, in the place of plain Hellings-Downs": [
@@ -172,7 +198,7 @@ SHARED = {
         Option(
             "circular_alm", harmonics, "L,M,RE[,IM]", "a harmonic of V; may repeat", repeats=True
         ),
-        Option("fD", number, "X", "finite pulsar distance, in wavelengths"),
+        Option("fD", number, "X", "pulsar distance in wavelengths, for any sky but --sources"),
     ],
 }
 OWN = {
@@ -182,13 +208,21 @@ OWN = {
         Option("overwrite", switch, None, "replace a mock already in the folder", recorded=False),
     ],
     "noise": [Option("pulsar", text, "NAME", "show this pulsar alone", recorded=False)],
+    "forecast": [
+        Option("years", number, "YEARS", "how far to look beyond the last TOA (default: 10)"),
+        Option("step", number, "YEARS", "time between dates (default: 1)"),
+        Option("count", whole, "N", "draws with the signal at each date (default: 2000)"),
+        Option("false_alarm", number, "P", "false-alarm probability (default: 0.001)"),
+        Option("bins", whole, "N", "Fourier bins of the statistic (default: 30)"),
+        Option("overwrite", switch, None, "replace a forecast in the folder", recorded=False),
+    ],
     "ensemble": [
         Option("count", whole, "N", "number of realisations (default: 1000); more extends a store"),
         Option(
             "output",
             one_of(OUTPUTS),
             "KIND",
-            "residuals (default), coefficients or statistics",
+            "residuals (default), coefficients, statistics, or optimal for that statistic",
         ),
         Option("log10_A_prior", numbers(2), "X", "draw log10_A uniformly: LOW HIGH", several=True),
         Option("gamma_prior", numbers(2), "X", "draw gamma uniformly: LOW HIGH", several=True),
@@ -201,9 +235,11 @@ OWN = {
             "bins",
             whole,
             "N",
-            "Fourier bins to keep (default: all coefficients; 14 for statistics)",
+            "Fourier bins to keep (default: all coefficients; 14 for statistics; 30 for optimal)",
         ),
-        Option("measured", switch, None, "measure coefficients from residuals, even with no noise"),
+        Option(
+            "measured", switch, None, "measure the output from residuals, even where it needs none"
+        ),
         Option("angular_bins", whole, "N", "bins of separation for statistics (default: 15)"),
         Option("chunk_size", whole, "N", "realisations in each piece of work"),
         Option(

@@ -22,6 +22,7 @@ class Settings:
 
     Attributes:
         inputs: The files and folders among the settings used so far.
+        from_config: The names of the settings that the config file has.
     """
 
     def __init__(self, command: str, flags: dict[str, Any], config: str | None) -> None:
@@ -30,7 +31,7 @@ class Settings:
         self._recorded_inputs: dict[str, inputs.Input] = {}
         self.inputs: dict[str, inputs.Input] = {}
         self._given = {} if config is None else self._read_config(TextFile(config), command)
-        self._flags = set(flags)
+        self._flags, self.from_config = set(flags), set(self._given)
         for name, value in flags.items():
             option = self._options[name]
             value = option.read(option.flag, value)
@@ -109,10 +110,10 @@ class Settings:
             name, line = key.replace("-", "_"), line_of(file, key)
             if (
                 name not in self._options
-                and command == "noise"
+                and command in ("noise", "forecast")
                 and any(name in options_of(c) for c in OWN)
             ):
-                continue  # it shows what any run's config file would inject
+                continue  # these two take the array, noise and signals of any run's config file
             if name not in self._options:
                 owners = [other for other in OWN if name in options_of(other)]
                 hint = _checks.suggestion(name, self._options)

@@ -8,10 +8,13 @@ import numpy as np
 
 from ..constants import yr
 from ..errors import listing
+from ..io.binary_table import BINARY_FILE
 from ..mixing import Recipe
+from ..model.psd import BINNED
 from ..pulsars import state
 from ..pulsars.noise_values import set_by_user, white_terms
 from ..pulsars.pulsar import Pulsar
+from ..pulsars.sources import injected_binaries
 from ..signals.records import Record
 
 _MOST_SHOWN = 12
@@ -29,13 +32,19 @@ def signals(psrs: list[Pulsar]) -> list[tuple[str, str]]:
     for name, held in state.backgrounds(psrs).items():
         record = held[0][1]
         rms = np.sqrt(np.mean([np.var(state.delay(psr, name)) for psr, _ in held]))
-        parts = [record.spectrum, *_values(record.params), record.orf]
+        parts = [
+            record.spectrum,
+            *_values({} if record.spectrum == BINNED else record.params),
+            record.orf,
+        ]
         parts += [*_values((record.correlation and record.correlation.sky) or {}), record.method]
         low, high = (1e9 * edge for edge in record.band or record.f[[0, -1]])
         title = "" if name == "gw_common" else f"{record.prefix('', name)}: "
         text = f"{title}{', '.join(parts)}, {low:.3g} to {high:.3g} nHz, rms {1e6 * rms:.3g} us"
         lines.append(("background", text))
     others = _holders(psrs, lambda record: not (record.is_noise or record.is_common))
+    if count := len(injected_binaries(psrs)):
+        others += f"; {count:,} binar{'ies' if count > 1 else 'y'}, listed in {BINARY_FILE}"
     return (lines or [("background", "none")]) + ([("signals", others)] if others else [])
 
 

@@ -36,6 +36,10 @@ def whole(name: str, value: Any) -> int:
     return int(value)
 
 
+def whole_or_all(name: str, value: Any) -> int | str:
+    return value if value == "all" else whole(name, value)
+
+
 def switch(name: str, value: Any) -> bool:
     if not isinstance(value, bool):
         raise InputError(f"{name} must be true or false, not {shown(value)}.")

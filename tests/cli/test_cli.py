@@ -63,6 +63,9 @@ PHYSICS = {
         "orf": fg.SkyMap.from_alm({(0, 0): np.sqrt(4 * np.pi), (2, 1): 0.3 - 0.2j}, {(1, 0): 0.5}),
         **LAW,
     },
+    "--fD 2.5 --orf vector": {"orf": fg.FiniteDistance(2.5, "vector"), **LAW},
+    "--fD 1 --dipole-beta cmb": {"orf": fg.FiniteDistance(1, fg.KinematicDipole.cmb()), **LAW},
+    "--spectrum bins.csv --binned": {"spectrum": "binned", "edges": [1e-9, 3e-9], "hc": [1e-14]},
     "--fD 2.5": {"orf": fg.FiniteDistance(2.5), **LAW},
 }
 
@@ -71,6 +74,7 @@ PHYSICS = {
 def test_flags_reach_the_physics_and_run_toml_repeats_them(flags, folder, monkeypatch):
     np.savetxt("psd.txt", np.transpose(list(TABLE.values())))
     np.save("sky.npy", MAP)
+    (folder / "bins.csv").write_text("f_low,f_high,hc\n1e-9,3e-9,1e-14\n")
     assert main(["simulate", *SMALL, "--white", "none", *flags.split()]) == 0
     expected = fg.Sampler(fg.load_array("mock"), fg.Background(**PHYSICS[flags])).residuals(
         1, rng=1
