@@ -16,7 +16,7 @@ from helpers import ROOT
 from nbclient import NotebookClient
 
 import fakepta_gwb as fg
-from fakepta_gwb.cli.options import options_of
+from fakepta_gwb.cli.options import OWN, options_of
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 NOTEBOOKS = sorted((ROOT / "notebooks").glob("*.ipynb"))
@@ -80,7 +80,7 @@ def test_links_and_flags_exist(page):
         if anchor:
             titles = re.findall(r"(?m)^#+ (.*)", linked.read_text("utf-8"))
             assert anchor in [re.sub(r"[^\w -]", "", t.lower()).replace(" ", "-") for t in titles]
-    known = {o.flag for command in ("simulate", "ensemble") for o in options_of(command).values()}
+    known = {o.flag for command in OWN for o in options_of(command).values()}
     assert set(re.findall(r"(?<![\w-])--\w[\w-]*", text)) <= known | {"--config", "--help"}
 
 

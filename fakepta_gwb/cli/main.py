@@ -11,7 +11,7 @@ from .. import __version__
 from ..errors import FakeptaGWBError, FakeptaGWBWarning
 from ..io.folders import FORMATS
 from ..model import correlations
-from . import commands, converting
+from . import commands, converting, forecasting
 from .options import FORMAT_HELP, Option, groups_of
 from .settings import Settings
 from .values import switch
@@ -19,6 +19,7 @@ from .values import switch
 _RUNS = {
     "simulate": (commands.simulate, "write one mock data set for enterprise"),
     "noise": (commands.noise, "list what would be injected, term by term, and the values not used"),
+    "forecast": (forecasting.forecast, "S/N and probability of detection, date by date"),
     "ensemble": (
         commands.run_ensemble,
         "draw many realisations into a Zarr store; resume or extend one",
@@ -92,7 +93,9 @@ def _parser() -> argparse.ArgumentParser:
             for option in (option for option in options if not option.in_config_only):
                 _add_option(group, option)
 
-    recover = add_command("recover", "find a mock's amplitude and index with enterprise")
+    recover = add_command(
+        "recover", "find a mock's amplitude and index with enterprise, and its S/N"
+    )
     recover.add_argument("path", help="a folder written by simulate")
     orfs = [*correlations.NAMED, "injected"]
     recover.add_argument(

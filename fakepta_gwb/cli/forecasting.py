@@ -1,0 +1,56 @@
+"""`fakepta-gwb forecast`."""
+
+import csv
+import secrets
+
+from .. import analysis
+from ..analysis.optimal import COMPONENTS
+from ..errors import InputError
+from ..io.atomic import check_target, new_folder
+from ..io.folders import FORECAST_FILES, RUN_FILE, replacement_rule
+from ..sampling.seeds import Seed
+from ..simulation import Setup
+from . import inputs, summaries
+from .building import build_job
+from .settings import Settings
+
+
+def forecast(settings: Settings) -> None:
+    from matplotlib.figure import Figure
+
+    out, rule = settings.get("out", "forecast"), replacement_rule(settings.get("overwrite", False))
+    target, seed = check_target(out, rule), settings.get("seed", secrets.randbelow(2**31))
+    job = build_job(settings, seed, noisy=True, extends_itself=True)
+    recipe = job.recipe
+    if recipe.white == "none" or recipe.method != "exact" or recipe.components is not None:
+        raise InputError(
+            "A forecast draws the exact process, with white noise. Leave out --white none, "
+            "--method and --components; --f-max sets the band, and --bins the statistic's bins."
+        )
+    defaults = {"years": 10.0, "step": 1.0, "min_span": 3.0, "recent": 2, "count": 2000}
+    options = {key: settings.get(key, value) for key, value in defaults.items()}
+    options |= {key: settings.get(f"future_{key}") for key in ("cadence", "toaerr")}
+    options |= {"false_alarm": settings.get("false_alarm", 0.001), "red": recipe.red}
+    options |= {"components": settings.get("bins", COMPONENTS), "conventions": job.conventions}
+    settings.check_all_used()
+    psrs, noisedict = job.psrs, job.noisedict
+    if recipe.white == "paper":  # the values that simulate would draw from this seed
+        setup = Setup(psrs, None, noisedict, recipe, job.conventions, share=True)
+        psrs, noisedict = setup.blanks(Seed(seed)), None
+    result = analysis.forecast(
+        psrs, job.signals, noisedict=noisedict, rng=seed, progress=True, **options
+    )
+    table, picture = FORECAST_FILES
+    with new_folder(out, rule) as folder:
+        (folder / RUN_FILE).write_text(settings.as_toml(out), "utf-8")
+        with (folder / table).open("w", newline="", encoding="ascii") as file:
+            columns = {name: values.tolist() for name, values in result.columns().items()}
+            csv.writer(file).writerows([list(columns), *zip(*columns.values(), strict=True)])
+        analysis.plot_forecast(result, Figure()).savefig(folder / picture, dpi=110)
+        inputs.check_kept(settings.inputs, target, folder)
+    print(f"Forecast for {summaries.array(job.psrs)}, seed {seed}\n{result}")
+    if recipe.white == "paper":
+        print(
+            "The white-noise values are drawn from the paper's ranges; give --noise for your own."
+        )
+    print(f"Wrote {out}: {table}, {picture}, {RUN_FILE}")
