@@ -20,6 +20,12 @@ BINNED = "binned"
 _PER_BIN = ("alphas", "alphas_adapt")
 
 
+class NoStrain(float):
+    """A log10_A of something other than a strain, which may therefore be 0 or more."""
+
+    __slots__ = ()
+
+
 @dataclass(frozen=True, eq=False)
 class PSD:
     """S(f). `name` is one of `NAMED`, "custom" for a table, "binned" or "function"."""
@@ -213,9 +219,11 @@ def _named_parameters(name: str, given: dict[str, Any]) -> dict[str, Any]:
             params[key] = _checks.frozen(key, value)
             if params[key].ndim > (params.get("nfreq") is None) or (params[key] < 0).any():
                 raise InputError(f"{key} must be one factor a bin, none negative, not {value}.")
-        elif not (key == "log10_A" and isinstance(value, float) and value == -np.inf):
+        elif key != "log10_A" or not (
+            isinstance(value, NoStrain) or (isinstance(value, float) and value == -np.inf)
+        ):
             params[key] = _checks.number(key, value)
-    if params["log10_A"] >= 0:
+    if params["log10_A"] >= 0 and not isinstance(params["log10_A"], NoStrain):
         raise InputError(
             f"log10_A is {params['log10_A']}, a strain of 1 or more. "
             "It is the logarithm of the amplitude: -14.6, say, not 2.5e-15."

@@ -2,11 +2,13 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import Any, Self
 
 import numpy as np
 
 from .. import _checks, constants
 from .._checks import Floats
+from ..model.psd import NoStrain
 from ..model.solar_system import EARTH, sun_and_planets
 from ..sampling.observations import chromatic_scale
 from .events import PulsarDelay
@@ -53,6 +55,13 @@ class SolarWind(PulsarDelay):
         )
 
 
+def _as_density(values: dict[str, Any]) -> dict[str, Any]:
+    """The amplitude is that of a density, and DR3's prior lets it reach 10."""
+    amplitude = values.get("log10_A")
+    is_high = isinstance(amplitude, float) and 1e-6 < amplitude <= 1
+    return values | {"log10_A": NoStrain(values["log10_A"])} if is_high else values
+
+
 class SolarWindNoise(Process):
     """A `Process` in the density of the `SolarWind`, named `gp_sw`.
 
@@ -61,6 +70,13 @@ class SolarWindNoise(Process):
 
     name = "gp_sw"
     amplitude_range = (-12.0, -2.0)
+
+    def __init__(self, spectrum: Any = "powerlaw", **options: Any) -> None:
+        super().__init__(spectrum, **_as_density(options))
+
+    def with_params(self, **values: float) -> Self:
+        """The same signal with other values of some `params`."""
+        return super().with_params(**_as_density(values))
 
     def weight(self, psr: Toas) -> Floats:
         """The delay in seconds for one electron a cm^3, shaped (TOAs,)."""

@@ -249,3 +249,12 @@ def test_real_ppta_residuals_and_mocks_fit_the_model(enterprise, name):
         terms = fg.analysis.term_table(fg.Simulation([real]))
         others = {term.name for term in terms} - {"white_noise", "red_noise", "dm_gp"}
         assert np.divide(*chi_squared(real, leave_out=others)) == pytest.approx(1.75, abs=0.01)
+
+
+def test_the_solar_wind_may_have_the_amplitudes_that_dr3_allows():
+    (psr,) = fg.make_array(1, ntoas=20, rng=0)
+    high, low = (fg.signals.SolarWindNoise(log10_A=value, gamma=-3.0) for value in (0.9, -1.1))
+    for signal in (high, low.with_params(log10_A=0.9)):
+        np.testing.assert_allclose(signal.covariance(psr), 1e4 * low.covariance(psr), rtol=1e-8)
+    with pytest.raises(fg.InputError, match="logarithm"):
+        fg.signals.SolarWindNoise(log10_A=1e-7, gamma=-3.0)
