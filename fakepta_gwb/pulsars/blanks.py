@@ -36,8 +36,20 @@ def blank_array(
         apply_noisedict(blanks, noisedict, report=False)
     with settled(blanks, conventions):
         reals = [ledger.real_residuals(psr) for psr in blanks]
+    empty(blanks, report=fresh_noise)
+    given = (
+        {k: v for psr in blanks for k, v in psr.noisedict.items()}
+        if noisedict is None
+        else noisedict
+    )
+    report_unused(blanks, given, whole_terms=fresh_noise)
+    return blanks, reals
+
+
+def empty(psrs: list[Pulsar], *, report: bool) -> None:
+    """Remove every signal, but keep the values of noise that the dictionary can draw afresh."""
     unlike = []
-    for psr in blanks:
+    for psr in psrs:
         noises = {name: record for name, record in state.records(psr).items() if record.is_noise}
         terms = dictionary.other_terms(Toas(psr), psr.noisedict).terms if noises else []
         signals = {term.signal.name: term.signal for term in terms}
@@ -49,18 +61,12 @@ def blank_array(
             if not _describes(signals.get(name), record, Toas(psr)):
                 unlike.append(f"{psr.name}_{name}")
         psr.make_ideal()
-    if unlike and fresh_noise:
+    if unlike and report:
         warn(
             f"Fresh noise follows the power laws of the noise dictionary, which do not describe "
-            f"the present {listing(unlike)}. Add that noise to the mock yourself."
+            f"the present {listing(unlike)}. Its spectrum or its bins differ, or it has no values "
+            "there. To have that very noise, add it to the mock as a signal."
         )
-    given = (
-        {k: v for psr in blanks for k, v in psr.noisedict.items()}
-        if noisedict is None
-        else noisedict
-    )
-    report_unused(blanks, given, whole_terms=fresh_noise)
-    return blanks, reals
 
 
 def _describes(signal: Any, record: Record, psr: Toas) -> bool:

@@ -9,9 +9,10 @@ import numpy as np
 from .. import _checks, limits
 from .._checks import Floats, Indices
 from ..constants import day, yr
-from ..errors import InputError
+from ..errors import InputError, warn
 from ..protocols import PulsarLike
 from ..signals.white import epoch_numbers
+from .blanks import empty
 from .conventions import Conventions
 from .future_columns import SIDEREAL_YEAR, continued, dmx_columns, future_vectors
 from .pulsar import Pulsar
@@ -46,7 +47,11 @@ def extend_array(
     """
     whole = originals(psrs, conventions)
     future = Future.of(whole, last_mjd, years, recent, cadence, toaerr)
-    return [future.extended(psr) for psr in whole]
+    empty(whole, report=True)
+    extended = [future.extended(psr) for psr in whole]
+    if future.end > future.start + 1 and max(psr.toas.max() for psr in extended) <= future.start:
+        warn("The extension holds no TOA: it is shorter than the cadence, which is in days.")
+    return extended
 
 
 @dataclass(frozen=True)
@@ -87,6 +92,7 @@ class Future:
         return cls(start, end, _checks.count("recent", recent), step, toaerr)
 
     def extended(self, psr: Pulsar) -> Pulsar:
+        """For a pulsar that holds no signal."""
         size, windows = len(psr.toas), dmx_columns(psr)
         window_of = np.full(size, -1)
         for column, rows in windows.items():
@@ -94,7 +100,6 @@ class Future:
         copied, shifts = self._repeats(psr, window_of)
         toas = psr.toas[copied] + shifts
         old = np.argsort(psr.toas, kind="stable")
-        psr.make_ideal()
         new = with_rows(psr, np.append(old, copied))
         new.toas[size:] = toas
         if "stoas" in vars(new):

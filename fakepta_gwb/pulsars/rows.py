@@ -12,6 +12,8 @@ from ..signals.white import ECORR_DT, epoch_numbers
 from . import state
 from .conventions import Conventions, settle_for_good
 from .copying import copy_pulsar
+from .noise_values import Filled
+from .published import is_dr3
 from .pulsar import Pulsar
 from .unused import unused_noise
 
@@ -49,7 +51,9 @@ def finished(new: Pulsar, original: Pulsar) -> Pulsar:
         if unnamed in (0, 1):  # a list of names may leave out the offset
             new.fitpars = [name for name, k in zip(new.fitpars, kept[unnamed:], strict=True) if k]
     for key in unused_noise([new]).keys() - unused_noise([original]).keys():
-        del new.noisedict[key]
+        value = new.noisedict.pop(key)
+        if is_dr3(new.name, {key: value}):  # it tells the release, and so the other terms' bins
+            new.noisedict[key] = Filled(value)
     new.__dict__.update({k: copy.deepcopy(v) for k, v in vars(new).items() if k in _CONTAINERS})
     return new
 

@@ -43,6 +43,9 @@ def slice_array(
             f"No pulsar has enough TOAs from MJD {first:g} to {last:g}, with min_span = "
             f"{min_span:g} years. The array runs from {ends[0]:.0f} to {ends[1]:.0f}."
         )
+    start = min(psr.toas.min() for psr in whole) / day
+    if (last_mjd is not None and last > 1e6) or 1900 < first < min(2200, start - 1e4):
+        warn("first_mjd and last_mjd are MJDs. A year, a JD or seconds cut nothing off.")
     if dropped := [psr.name for psr, part in zip(whole, parts, strict=True) if part is None]:
         warn(
             f"The slice leaves out {listing(dropped)}: too few TOAs for the timing model"
