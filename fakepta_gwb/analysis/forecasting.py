@@ -109,6 +109,7 @@ def forecast(
     Args:
         psrs: The pulsars. Their residuals are not used.
         signals: Gaussian `Background`s, of which the first is the template, and any noise signals.
+            A spectrum given at k/T has the T of the array as it is now.
         years: How far to look beyond the last TOA.
         step: Years between dates. One date is that of the last TOA, and one is the end.
         min_span: The years that a pulsar must span to take part.
@@ -183,6 +184,7 @@ class _Dates:
         self.reduced: list[dict[int, tuple[Floats, Floats, list[Floats]]]] = [{} for _ in self.ends]
 
     def prepare_for(self, backgrounds: Sequence[Background]) -> None:
+        backgrounds = [each.tied_to(self._future.start - self._t0) for each in backgrounds]
         self._templates = [template_of(backgrounds[0], e - self._t0, self._bins) for e in self.ends]
         seen = Observations(self._psrs, self._future.end - self._t0)
         self._whole = [process_of(each, seen) for each in backgrounds]

@@ -20,7 +20,7 @@ class BinnedPSD(PSD):
 
     def edges(self, T: float) -> Floats:
         given = self.params["edges"]
-        return default_edges(len(self._values), T) if given is None else given
+        return default_edges(len(self._values), self.window or T) if given is None else given
 
     def levels(self, T: float) -> Floats:
         """S in each bin."""

@@ -3,7 +3,7 @@
 import copy
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from types import MappingProxyType
 from typing import Any, Self
 
@@ -102,6 +102,12 @@ class RandomField:
         if of_sky:
             sky = self.sky.with_params(**{k.removeprefix(_SKY): v for k, v in of_sky.items()})
             vars(other).update(sky=sky, orf=sky)
+        return other
+
+    def tied_to(self, T: float) -> Self:
+        """The same on any longer window: what is given at k/T stays at those frequencies in Hz."""
+        other = copy.copy(self)
+        vars(other).update(psd_model=replace(self.psd_model, window=T), f_max=self.band(T)[1])
         return other
 
     def band(self, T: float, components: int | None = None) -> tuple[float, float]:

@@ -35,6 +35,7 @@ class PSD:
     params: Mapping[str, Any]
     f_psd: Floats | None
     table: Floats | None
+    window: float | None = None  # the T of values that are given at k/T, if not that of the TOAs
 
     @property
     def fixed_bins(self) -> int | None:
@@ -47,7 +48,7 @@ class PSD:
     def grid(self, T: float) -> Floats | None:
         """The frequencies that the user listed, or that a bare table implies."""
         if self.f_psd is None and self.table is not None:
-            return np.arange(1, len(self.table) + 1) / T
+            return np.arange(1, len(self.table) + 1) / (self.window or T)
         return self.f_psd
 
     @property
@@ -109,9 +110,10 @@ class PSD:
             spikes |= _jagged(grid, table)
         if spikes.any():
             warn(
-                f"The table has a spike or dip at {grid[spikes.argmax() + 1]:.3g} Hz, which "
+                f"The table has a spike at {grid[spikes.argmax() + 1]:.3g} Hz, which "
                 "interpolation does not keep as a bin's power. For a spectrum given bin by bin use "
-                "Background.binned (--binned); for a line, list more frequencies."
+                "Background.binned (--binned), or method='periodic'. For a line, list more "
+                "frequencies."
             )
 
     def variable(self) -> dict[str, float]:
@@ -146,7 +148,7 @@ class PSD:
         if self.f_psd is not None:
             return np.append((self.f_psd[1:] + self.f_psd[:-1]) / 2, np.inf)
         bins = self.fixed_bins or round(self.params.get("nfreq") or 0) + 1
-        return (np.arange(bins) + 1.5) / T
+        return (np.arange(bins) + 1.5) / (self.window or T)
 
     def _step_part(self, f: Floats, T: float) -> Floats | float:
         factors = self._bin_factors()
