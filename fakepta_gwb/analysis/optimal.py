@@ -49,6 +49,8 @@ class OptimalResult:
     sigma: Floats | None
 
     def __str__(self) -> str:
+        if not np.size(self.snr):
+            return "No data set"
         if np.ndim(self.snr):
             low, median, high = np.percentile(self.snr, [16, 50, 84])
             return f"S/N of {len(self.snr):,} data sets: {median:.2f} ({low:.2f} to {high:.2f})"

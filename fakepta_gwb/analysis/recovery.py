@@ -12,7 +12,9 @@ from ..errors import InputError, quietly, warn
 from ..protocols import PulsarLike
 from ..pulsars import state
 from ..pulsars.conventions import Conventions
+from ..pulsars.sources import populations
 from ..signals.background import Background
+from ..signals.records import DelayRecord, Record
 from .enterprise_model import enterprise_model, injected_parameters
 from .optimal import OptimalResult, OptimalStatistic
 
@@ -25,7 +27,8 @@ class Recovery:
 
     Errors come from the curvature there, and are NaN where the data do not fix a parameter.
     `optimal` is the optimal statistic, with the first injected background as its template, or None
-    for a single pulsar or a spectrum that was a function.
+    for a single pulsar or a spectrum that was a function. A population counts whole; other
+    deterministic signals are subtracted first, as in the likelihood.
     """
 
     best: dict[str, float]
@@ -95,17 +98,28 @@ def recover(psrs: Iterable[PulsarLike], *, orf: str | None = "curn", **options: 
 
 
 def _optimal(psrs: list[PulsarLike], conventions: Conventions) -> OptimalResult | None:
-    held = next(iter(state.backgrounds(psrs).values()), [])
+    name, held = next(iter(state.backgrounds(psrs).items()), ("", []))
     if len(psrs) < 2 or not held or not (record := held[0][1]).has_spectrum:
         return None
+    population = next((p for p in populations(psrs) if f"{p.name}_common" == name), None)
+    if population is not None:
+        template = Background.binned(population.edges, hc=population.strains()[1])
+    else:
+        spectrum = record.spectrum if record.custom_psd is None else "custom"
+        table: dict[str, Any] = {"f_psd": record.f_psd, "custom_psd": record.custom_psd}
+        template = Background(spectrum, **table, **record.params)
     try:
-        template = Background(
-            record.spectrum if record.custom_psd is None else "custom",
-            f_psd=record.f_psd,
-            custom_psd=record.custom_psd,
-            **record.params,
-        )
         statistic = OptimalStatistic(psrs, template, Tspan=record.Tspan, conventions=conventions)
     except InputError:  # as for a background with no power in the statistic's bins
         return None
-    return statistic.measure(psrs)
+
+    def is_known(signal: str, own: Record) -> bool:
+        if not isinstance(own, DelayRecord) or (population and signal == population.name):
+            return False
+        return not (own.is_noise or own.random or own.calls)
+
+    def left(psr: PulsarLike) -> Floats:
+        known = (signal for signal, own in state.records(psr).items() if is_known(signal, own))
+        return psr.residuals - sum(state.delay(psr, signal) for signal in known)
+
+    return statistic.measure(map(left, psrs))

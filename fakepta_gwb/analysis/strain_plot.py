@@ -6,8 +6,6 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
-from ..model.binaries import mean_square
-from ..model.binned import bin_numbers, strain_of_variance
 from ..protocols import PulsarLike
 from ..pulsars.sources import populations
 from .plots import COLOURS, pyplot
@@ -22,9 +20,7 @@ def plot_population(psrs: Iterable[PulsarLike], ax: Any = None) -> Any:
         raise InputError("These pulsars hold no Population.")
     drawn, ax = found[0], ax or pyplot().figure(layout="constrained").add_subplot()
     f, edges, rest = 10.0 ** drawn.columns["log10_fgw"], drawn.edges, drawn.unresolved_hc
-    bins, squares = bin_numbers(edges, f), mean_square(np.log10(f), drawn.columns["log10_h"])
-    single = strain_of_variance(edges, squares, bins)
-    total = np.sqrt(rest**2 + np.bincount(bins, single**2, len(rest)))
+    single, total = drawn.strains()
     ax.set(xscale="log", yscale="log", xlabel="Frequency (Hz)", ylabel="Characteristic strain")
     for strain, label, style in (
         (total, "all binaries", {"color": "black", "linestyle": "-"}),
@@ -38,6 +34,7 @@ def plot_population(psrs: Iterable[PulsarLike], ax: Any = None) -> Any:
     ax.plot(f, single, label=f"{len(f):,} resolved", rasterized=len(f) > 2000, **dots)
     if total.any():
         ax.set_ylim(bottom=max(ax.get_ylim()[0], total[total > 0].min() / 30))
+    ax.tick_params(axis="x", which="minor", labelbottom=bool(edges[-1] < 10 * edges[0]))
     ax.set_title(f"Realised spectrum of {drawn.name}", fontsize=10, parse_math=False)
     ax.legend(fontsize=8)
     return ax

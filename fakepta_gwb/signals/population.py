@@ -10,7 +10,7 @@ from .. import _checks
 from .._checks import Floats
 from ..errors import InputError, warn
 from ..model import binned, parameters
-from ..model.binaries import ANGLES, Binaries, chirp_rate, random_angles
+from ..model.binaries import ANGLES, Binaries, chirp_rate, mean_square, random_angles
 from ..model.census import Census, check_within, covering_edges
 from ..model.strain import psd_from_strain
 from ..protocols import Located
@@ -181,6 +181,14 @@ class Realisation:
             )
             for number, row in enumerate(rows)
         ]
+
+    def strains(self) -> tuple[Floats, Floats]:
+        """The h_c that each binary alone gives its bin, and each bin's total."""
+        log10_f, rest = self.columns["log10_fgw"], self.unresolved_hc
+        bins = binned.bin_numbers(self.edges, 10.0**log10_f)
+        squares = mean_square(log10_f, self.columns["log10_h"])
+        single = binned.strain_of_variance(self.edges, squares, bins)
+        return single, np.sqrt(rest**2 + np.bincount(bins, single**2, len(rest)))
 
     def remainder(self) -> Background | None:
         if not self.unresolved_hc.any():

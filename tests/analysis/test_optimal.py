@@ -205,3 +205,31 @@ def test_recover_reports_it(enterprise):
     found = fg.analysis.recover(mock, components=5)
     assert found.optimal.snr == pytest.approx(OptimalStatistic(PSRS, BACKGROUND).measure(mock).snr)
     assert f"S/N {found.optimal.snr:.2f}" in str(found)
+
+
+@pytest.mark.parametrize(
+    "background",
+    [
+        fg.Background.binned(log10_rho=-6.3 - 2 * np.log10(np.arange(1, 9))),
+        fg.Background("custom", custom_psd=1e-4 * np.arange(1.0, 9) ** -4),
+    ],
+    ids=["binned", "table"],
+)
+def test_a_spectrum_at_the_harmonics_of_today_stays_there(background):
+    result = forecast(PSRS, background, years=20, step=20, count=10, false_alarm=0.5, rng=0)
+    today = OptimalStatistic(PSRS, background).expected_snr()
+    assert result.expected_snr[0] == pytest.approx(today, rel=1e-6)
+
+
+def test_recover_takes_a_population_whole_and_subtracts_a_known_binary(enterprise):
+    rows = {"log10_fgw": [-8.4, -8.0], "log10_h": [-14.3, -14.6], "weights": [5.2, 3.1]}
+    mock = fg.mock_array(PSRS, signals.Population(**rows, loudest=5), rng=1)
+    whole = signals.Population(**rows, loudest=0).split(PSRS)[1]
+    expected = OptimalStatistic(PSRS, whole).measure(mock).snr
+    assert fg.analysis.recover(mock, components=3).optimal.snr == pytest.approx(expected)
+    loud = signals.Binary(
+        cos_gwtheta=0.3, gwphi=2, cos_inc=0.9, psi=0, phase0=0, log10_fgw=-8, log10_h=-12
+    )
+    found = fg.analysis.recover(fg.mock_array(PSRS, [BACKGROUND, loud], rng=1), components=3)
+    alone = OptimalStatistic(PSRS, BACKGROUND).measure(fg.mock_array(PSRS, BACKGROUND, rng=1))
+    assert found.optimal.snr == pytest.approx(alone.snr)
