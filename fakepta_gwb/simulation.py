@@ -14,7 +14,7 @@ from .protocols import PulsarLike
 from .pulsars import noise_values, white
 from .pulsars.blanks import blank_array
 from .pulsars.conventions import Conventions, checked
-from .pulsars.copying import copy_pulsar
+from .pulsars.copying import copy_pulsar, report_averaged
 from .pulsars.pulsar import Pulsar
 from .pulsars.real_noise import report_levels
 from .sampling.sampler import empty_batch
@@ -204,6 +204,7 @@ class Setup:
     def _report(self, mixer: Mixer) -> None:
         for doubt in mixer.doubts:
             warn(doubt)
+        report_averaged(mixer.blanks if self.recipe.white == "paper" else ())
         plans = [part.plan for part in mixer.parts if isinstance(part.plan, WhitePlan)]
         idle = [p.psrs[0].name for p in plans if p.signal.log10_ecorr and not p.has_ecorr]
         if idle and self.recipe.white != "paper":

@@ -22,7 +22,9 @@ from ..model.sky_map import SkyMap
 from ..pulsars.arrays import BUILT_IN, all_state, make_array
 from ..pulsars.copying import copy_array
 from ..pulsars.pulsar import Pulsar
+from ..sampling.seeds import Seed
 from ..signals import Background, Population, Signal
+from ..simulation import Setup
 from . import reshaping, tables
 from .settings import Settings, is_name
 from .values import whole
@@ -89,6 +91,9 @@ def build_job(settings: Settings, seed: int, *, noisy: bool, extends_itself: boo
     conventions = "auto" if silent else settings.get("conventions", "auto")
     if reshaping.is_wanted(settings, extends_itself):
         psrs = psrs if noisedict is None else copy_array(psrs, noisedict)
+        if "average" in settings and options["white"] == "paper":  # its values are of single TOAs
+            setup = Setup(psrs, None, None, Recipe(**options), conventions, share=True)
+            psrs, options["white"] = setup.blanks(Seed(seed)), "noisedict"
         psrs, noisedict = reshaping.reshaped(psrs, settings, conventions, extends_itself), None
     return Job(psrs, noisedict, signals, Recipe(**options), conventions)
 

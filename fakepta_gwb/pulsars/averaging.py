@@ -1,6 +1,6 @@
 """`average_epochs`: far fewer TOAs, with nearly the same information."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -10,12 +10,14 @@ from .._checks import Floats, Indices
 from ..errors import InputError, listing, warn
 from ..protocols import PulsarLike
 from ..sampling.observations import pulsar_list
-from ..signals.ecorr import Ecorr, unit_epochs
+from ..signals.ecorr import Ecorr, EcorrRecord, unit_epochs
+from ..signals.processes import Process
+from ..signals.selection import Mask
 from ..signals.toas import Toas
 from ..signals.white import WhiteRecord, epoch_numbers, white_key
 from . import dictionary, noise_values, state
 from .conventions import Conventions, settled
-from .copying import copy_pulsar
+from .copying import AVERAGED, copy_pulsar
 from .future_columns import dmx_columns
 from .pulsar import Pulsar
 from .rows import finished, forget_tim_lines, with_rows
@@ -89,19 +91,32 @@ def _averaged(psr: Pulsar, subbands: int) -> tuple[Pulsar, list[str]]:
     variance, blurred = groups.variance, []
     for epochs in noise.epochs if subbands == 1 else ():
         variance = variance + groups.mean(epochs.sizes) ** 2
-    for signal in (term.signal for term in dictionary.other_terms(seen, psr.noisedict).terms):
-        if (mask := getattr(signal, "select", lambda _: None)(seen)) is None:
-            continue
-        if (np.abs(groups.mean(mask) - signal.select(Toas(new))) > 1e-9).any():  # type: ignore[attr-defined]
-            blurred.append(f"{psr.name}_{signal.name}")
-        if isinstance(signal, Ecorr):  # an epoch that is left with one TOA loses it
-            alone = 1 - unit_epochs(new.toas, signal.select(Toas(new))).sizes
-            share = groups.mean(unit_epochs(psr.toas, mask).sizes) * alone
-            variance = variance + share**2 * 100.0**signal.log10_ecorr
+    for name, before, after, log10_ecorr in _selections(psr, new, groups):
+        if (np.abs(groups.mean(before) - after) > 1e-9).any():
+            blurred.append(f"{psr.name}_{name}")
+        if log10_ecorr is not None:  # an epoch that is left with one TOA loses it
+            alone = 1 - unit_epochs(new.toas, after).sizes
+            share = groups.mean(unit_epochs(psr.toas, before).sizes) * alone
+            variance = variance + share**2 * 100.0**log10_ecorr
     new.toaerrs = np.sqrt(variance)
     _fold_white_values(new, keep_ecorr=subbands > 1)
+    new.extra_metadata = getattr(new, "extra_metadata", {}) | {AVERAGED: True}
     forget_tim_lines(new)
     return finished(new, psr), blurred
+
+
+def _selections(
+    psr: Pulsar, new: Pulsar, groups: _Groups
+) -> Iterator[tuple[str, Mask, Mask, float | None]]:
+    """Each term that selects TOAs, with those of `psr` and of `new`, and its value if an ECORR."""
+    recorded = {k: r for k, r in state.records(psr).items() if isinstance(r, EcorrRecord)}
+    for name, record in recorded.items():
+        yield name, record.weight > 0, groups.mean(record.weight) > 0, record.log10_ecorr
+    for signal in (t.signal for t in dictionary.other_terms(Toas(psr), psr.noisedict).terms):
+        if isinstance(signal, Ecorr | Process) and signal.name not in recorded:
+            before, after = (signal.select(Toas(each)) for each in (psr, new))
+            if before is not None:
+                yield signal.name, before, after, getattr(signal, "log10_ecorr", None)
 
 
 def _labels(psr: Toas, subbands: int, dt: float) -> Indices:

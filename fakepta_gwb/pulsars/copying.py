@@ -14,6 +14,8 @@ from . import noise_values, state
 from .pulsar import Pulsar
 from .unused import report_unused
 
+AVERAGED = "epochs_averaged"  # in `extra_metadata`
+
 _IMMUTABLE = (str, int, float, type(None))
 _OPTIONAL_ARRAYS = ("stoas", "telescope", "sunssb", "pos_t", "planetssb")
 _OPTIONAL_VALUES = (
@@ -80,6 +82,7 @@ def apply_noisedict(psrs: list[Pulsar], given: Mapping[str, Any], *, report: boo
         dropped += [f"{psr.name}_{signal}" for signal in processes if signal not in kept]
         if from_dictionary:
             psr.custom_model = noise_values.model_from(psr.name, before | psr.noisedict)
+    report_averaged(psr for psr in psrs if psr.name not in uncovered)
     if uncovered and given:
         warn(
             f"The noise dictionary has no white-noise values for {listing(uncovered)}. "
@@ -92,6 +95,21 @@ def apply_noisedict(psrs: list[Pulsar], given: Mapping[str, Any], *, report: boo
         )
     if report:
         report_unused(psrs, given)
+
+
+def report_averaged(psrs: Iterable[Pulsar]) -> None:
+    """Warn of new EFACs and EQUADs for pulsars whose errors already hold the first ones."""
+
+    def has_values(psr: Pulsar) -> bool:
+        noises = noise_values.backend_noises(psr, psr.noisedict).values()
+        return any(n.scale != 1 or (n.log10_equad or -99) > noise_values.NEGLIGIBLE for n in noises)
+
+    averaged = (psr for psr in psrs if getattr(psr, "extra_metadata", {}).get(AVERAGED))
+    if names := [psr.name for psr in averaged if has_values(psr)]:
+        warn(
+            f"The epochs of {listing(names)} were averaged, so these EFACs and EQUADs apply to "
+            "each average, on top of those in its error. Give single TOAs' values before averaging."
+        )
 
 
 def copy_pulsar(source: Any, *, share: bool = False) -> Pulsar:

@@ -52,6 +52,13 @@ def test_the_array_is_averaged_extended_and_sliced():
     assert_holds("mock", fg.mock_array(fg.slice_array(psrs, 54000), BACKGROUND, rng=1))
 
 
+def test_the_papers_values_are_those_of_the_toas_before_they_are_averaged():
+    assert main(["simulate", *SMALL, "--average", "1"]) == 0
+    raw = fg.mock_array(fg.make_array(4, cadence=60, subbands=4, rng=1), white="paper", rng=1)
+    variance = fg.Simulation(raw).covariance(0)[:4, :4].mean()
+    assert fg.Simulation(fg.load_array("mock")).covariance(0)[0, 0] / variance == pytest.approx(1)
+
+
 @pytest.mark.parametrize("own_noise", [True, False])
 def test_a_forecast_writes_the_table_of_the_library(folder, capsys, own_noise):
     flags = [

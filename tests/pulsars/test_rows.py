@@ -218,3 +218,49 @@ def test_real_pulsars_extend_with_their_columns_and_noise(folder):
         assert np.abs(long.residuals).max() < 1e-9
         long.make_ideal()
     assert len(fg.mock_array(extended, BACKGROUND, rng=0)) == len(psrs)
+
+
+def test_noise_that_was_added_as_a_signal_carries_on():
+    mock = fg.mock_array(array(), signals.DMNoise(log10_A=-13, gamma=2), rng=1)
+    key, long = f"{mock[0].name}_dm_gp_log10_A", fg.extend_array(mock, years=2)
+    assert fg.Simulation(long).parameters[key] == -13
+    with pytest.warns(fg.FakeptaGWBWarning, match="mine"):
+        fg.extend_array(
+            fg.mock_array(mock, signals.RedNoise(name="mine", log10_A=-14, gamma=2)), years=1
+        )
+
+
+def test_a_slice_from_before_the_uwl_receiver_keeps_the_bins_of_dr3(tmp_path):
+    (psr,) = array(1, noisedict=None)
+    psr.backend_flags = np.where(psr.toas > 57000 * DAY, "UWL_sbA", "PDFB_20CM")
+    values = {"efac": 1.0, "basis_ecorr_all_uwl_log10_ecorr": -7.0}
+    psrs = fg.copy_array([psr], values | {"hf_noise_log10_A": -13.0, "hf_noise_gamma": 1.0})
+    early = fg.load_array(fg.save_array(fg.slice_array(psrs, last_mjd=56000), tmp_path / "early"))
+    (mock,) = fg.mock_array(early, rng=0)
+    assert len(mock.signal_model["hf_noise"]["f"]) == mock.Tspan // (30 * DAY)
+
+
+def test_an_ecorr_that_was_added_as_a_signal_joins_the_error():
+    mock = fg.mock_array(array(1, noisedict={"efac": 1.0}), signals.Ecorr(log10_ecorr=-6), rng=0)
+    (short,) = fg.average_epochs(mock, subbands=1)
+    np.testing.assert_allclose(short.toaerrs**2, 1e-12 + 1e-14 / 8)
+
+
+def test_white_values_that_come_after_averaging_are_reported(tmp_path):
+    short = fg.load_array(fg.save_array(fg.average_epochs(array()), tmp_path / "short"))
+    for options in ({"noisedict": NOISE}, {"white": "paper"}):
+        with pytest.warns(fg.FakeptaGWBWarning, match="before averaging"):
+            fg.mock_array(short, **options)
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda psrs: fg.extend_array(psrs, years=3, cadence=14 * DAY),
+        lambda psrs: fg.slice_array(psrs, last_mjd=2454000.5),
+        lambda psrs: fg.slice_array(psrs, first_mjd=2005),
+    ],
+)
+def test_another_unit_is_reported(call):
+    with pytest.warns(fg.FakeptaGWBWarning, match="in days|are MJDs"):
+        call(array())
