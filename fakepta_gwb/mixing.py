@@ -111,6 +111,11 @@ class Mixer:
                     )
                 taken[index].add(signal.name)
             self._add(signal, places, None)
+            if all(part.plan.is_idle for part in self.parts if part.plan.signal is signal):
+                self.doubts.append(
+                    f"{signal.name} adds nothing to any TOA. An ECORR needs two TOAs within 1 s, "
+                    "and an event a date near the TOAs, as an MJD."
+                )
         for index, psr in enumerate(blanks):
             self._add_dictionary(index, psr, taken[index])
         self.doubts += [doubt for part in self.parts for doubt in part.plan.doubts]
@@ -251,9 +256,9 @@ class Mixer:
         if recipe.first_terms_only:
             known = noise_values.known_keys(view)
             values = {key: value for key, value in values.items() if key in known}
-        for term in dictionary.other_terms(
-            view, values, first_terms_only=recipe.first_terms_only
-        ).terms:
+        others = dictionary.other_terms(view, values, first_terms_only=recipe.first_terms_only)
+        self.doubts += others.doubts if recipe.red != "none" else []
+        for term in others.terms:
             if term.signal.name in taken:
                 self._displaced[index] += term.keys.values()
             elif (

@@ -87,6 +87,11 @@ def other_terms(
         values = {parameter: noisedict[key] for parameter, key in keys.items()} | {
             "components": bins
         }
+        for key in (
+            (f"{psr.name}_{k}" for k in noise_values.PROCESSES[name].bin_keys) if kind else ()
+        ):
+            if noisedict.get(key) not in (None, 0, bins) and not first_terms_only:
+                reading.doubts.append(f"{key} is passed over: custom_model has {bins} bins.")
         if kind and bins and bins != kind.default_bins:
             counts = {f"{psr.name}_{noise_values.PROCESSES[name].bin_keys[0]}": bins}
         with _naming(keys):

@@ -192,6 +192,10 @@ class PlainPlan(Plan):
         )
         return [Entry(self._psr.name, self.signal.name, record, delay[0], named)]
 
+    @property
+    def is_idle(self) -> bool:
+        return self.signal.is_noise and not self.random and np.abs(self._mean).max() < 1e-15
+
     def mean(self, slot: int) -> Floats:
         return self._mean
 

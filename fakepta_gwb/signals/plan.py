@@ -78,6 +78,11 @@ class Plan(ABC):
     def noise(self, slot: int, values: Values) -> NoiseMatrix | None:
         """The covariance in the pulsar `psrs[slot]`, averaged over `values`; None if unknown."""
 
+    @property
+    def is_idle(self) -> bool:
+        """Whether it is a noise term that reaches no TOA."""
+        return self.selected == 0
+
     def mean(self, slot: int) -> Floats:
         return np.zeros(len(self.psrs[slot]))
 

@@ -258,3 +258,24 @@ def test_the_solar_wind_may_have_the_amplitudes_that_dr3_allows():
         np.testing.assert_allclose(signal.covariance(psr), 1e4 * low.covariance(psr), rtol=1e-8)
     with pytest.raises(fg.InputError, match="logarithm"):
         fg.signals.SolarWindNoise(log10_A=1e-7, gamma=-3.0)
+
+
+@pytest.mark.parametrize(
+    "term",
+    [
+        fg.signals.Ecorr(log10_ecorr=-6),
+        fg.signals.ExponentialDip(t0=2457000.5, log10_Amp=-6, log10_tau=1),
+        fg.signals.ExponentialDip(t0=2015.3, log10_Amp=-6, log10_tau=1),
+    ],
+)
+def test_a_term_that_adds_nothing_is_reported(term):
+    with pytest.warns(fg.FakeptaGWBWarning, match="adds nothing"):
+        fg.mock_array(fg.make_array(2, rng=0), term)
+
+
+def test_a_bin_count_that_custom_model_overrules_is_reported():
+    values = {"efac": 1, "dm_gp_log10_A": -14, "dm_gp_gamma": 2, "dm_gp_components": 24}
+    (psr,) = fg.make_array(1, noisedict=values, rng=0)
+    psr.noisedict[f"{psr.name}_dm_gp_components"] = 7
+    with pytest.warns(fg.FakeptaGWBWarning, match="custom_model has 24"):
+        fg.mock_array([psr])
