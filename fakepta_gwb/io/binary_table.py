@@ -10,7 +10,7 @@ from ..pulsars.sources import injected_binaries
 
 BINARY_FILE = "binaries.csv"
 
-_COLUMNS = ("log10_fgw", "log10_h", "log10_mc", *ANGLES, "tref")
+_COLUMNS = ("log10_fgw", "log10_h", "log10_mc", *ANGLES, "tref", "p_dist")
 _SWITCHES = ("evolve", "psrTerm")
 
 

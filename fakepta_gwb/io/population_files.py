@@ -12,7 +12,7 @@ from .holodeck import population_arguments
 from .paths import PathLike, user_path
 
 _OPTIONS = ("loudest", "edges", "unresolved_hc", "poisson", "evolve", "tref", "name", *COLUMNS)
-_SHARED = ("tref", "evolve", "psrTerm")  # columns of a mock's binaries.csv
+_SHARED = ("tref", "evolve", "psrTerm", "p_dist")  # columns of a mock's binaries.csv
 
 
 def read_population(
@@ -67,6 +67,6 @@ def _table(path: Path) -> dict[str, Any]:
         if len(distinct := set(columns[key].tolist())) > 1:
             raise InputError(f"{key} must be the same in all rows; else make a list of Binary.")
         columns[key] = distinct.pop() if key == "tref" else bool(distinct.pop())
-    if not columns.pop("psrTerm", True):
-        raise InputError("psrTerm is 0, and a population always has pulsar terms.")
+    if not columns.pop("psrTerm", True) or columns.pop("p_dist", False):
+        raise InputError("a population has psrTerm 1 and p_dist 0; make a list of Binary.")
     return columns
