@@ -5,6 +5,7 @@ import json
 import os
 import re
 import shlex
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -12,7 +13,7 @@ from pathlib import Path
 import matplotlib.pyplot as plt
 import nbformat
 import pytest
-from helpers import ROOT
+from helpers import REAL_DATA, ROOT
 from nbclient import NotebookClient
 
 import fakepta_gwb as fg
@@ -89,6 +90,8 @@ def test_notebooks_run_and_draw(path, tmp_path, monkeypatch):
     monkeypatch.delenv("MPLBACKEND")
     notebook = nbformat.read(path, as_version=4)
     assert sum(cell.source.count("FULL_SIZE = False") for cell in notebook.cells) == 1
+    for data in REAL_DATA.glob("populations/holodeck_strains.npz"):
+        shutil.copy(data, tmp_path)
     NotebookClient(notebook, resources={"metadata": {"path": tmp_path}}).execute()
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
     figures = sum("image/png" in output.get("data", {}) for output in outputs)
