@@ -48,6 +48,11 @@ class Flags:
             return f"-{flag} {plain(value)}"
         return self._new_flag(flag, value, rows)
 
+    def name_selector(self, part: str) -> str:
+        """A new flag on the TOAs whose name holds this text, which is what TEMPO2's NAME means."""
+        rows = {row for row, toa in enumerate(self._toas) if part in toa.name}
+        return self._new_flag("name", part, rows)
+
     def backend_selectors(self) -> dict[str, str]:
         """For each backend, a flag and value that select it in both programs."""
         selectors = {}

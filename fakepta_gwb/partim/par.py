@@ -45,6 +45,8 @@ def read_par(file: TextFile, flags: Flags) -> Par:
     }
     rows = [words for words in rows if words and words[0] != "C"]
     given = {words[0]: "".join(words[1:2]).upper() for words in rows}
+    if "F0" not in given or not given.keys() & {"RAJ", "RA", "ELONG", "LAMBDA"}:
+        raise file.error(None, "it needs F0 and a position: RAJ and DECJ, or ELONG and ELAT")
     in_tcb = given.get("UNITS", "TCB" if given.get("EPHVER") == "5" else "") in ("TCB", "SI")
     is_chromatic = any(key == "CM" or key.startswith(("CMX_", "CMWX")) for key in given)
     lines, seen = ["UNITS TCB"] if in_tcb else [], set()
@@ -64,6 +66,8 @@ def read_par(file: TextFile, flags: Flags) -> Par:
             choice = (key, values[0].lstrip("-"), values[1])
             values[:2] = flags.selector(*choice[1:], distinct=choice in seen).split()
             seen.add(choice)
+        elif "JUMP" in key and values[1:] and values[0].upper() == "NAME":
+            values[:2] = flags.name_selector(values[1]).split()
         if key != "DM_SERIES" or given[key] != "TAYLOR":  # which is PINT's only kind
             lines.append(" ".join(map(plain, [key, *values])))
     edges = {words[0]: words[1] for words in rows if words[2:3] == ["1"] and is_number(words[1])}

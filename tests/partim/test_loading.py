@@ -89,11 +89,12 @@ def test_noise_lines_reach_the_backends_that_they_select(loaded):
 
 
 def test_offsets_in_time_and_phase_and_doubled_jumps_apply(tmp_path, clocks):
-    ends = ["", "-to 1e-3", "-padd 0.2", "-addsat 3e-3", "-x y"]
-    tim = "".join(f"toa 1400 5600{i}.5 1 @ {end}\n" for i, end in enumerate(ends))
-    par = SIMPLE + "JUMP -x y 1e-4\nJUMP -x y 3e-4\nTNEF -x y 2\n"
+    ends = ["", "-to 1e-3", "-padd 0.2", "-addsat 3e-3", "-x y", ""]
+    tim = "".join(f"time{i}.ar 1400 5600{i}.5 1 @ {end}\n" for i, end in enumerate(ends))
+    par = SIMPLE + "JUMP -x y 1e-4\nJUMP -x y 3e-4\nJUMP NAME e5 7e-4\nTNEF -x y 2\n"
     (psr,) = fg.load_array(write_pair(tmp_path, par, tim) / "J0101+0101.par", clock_dir=clocks)
-    assert psr.residuals - psr.residuals[0] == pytest.approx([0, 1e-3, 2e-3, 3e-3, 4e-4], abs=1e-9)
+    expected = [0, 1e-3, 2e-3, 3e-3, 4e-4, 7e-4]
+    assert psr.residuals - psr.residuals[0] == pytest.approx(expected, abs=1e-9)
     assert list(fg.unused_noise([psr], psr.noisedict)) == ["J0101+0101_TNEF_-x_y"]
 
 
