@@ -21,6 +21,7 @@ from release_files import (
 import fakepta_gwb as fg
 from fakepta_gwb import partim, signals
 from fakepta_gwb.cli.main import main
+from fakepta_gwb.io.folders import RUN_HEADING
 from fakepta_gwb.pulsars import state
 
 NANOSECOND = 1e-9
@@ -264,3 +265,36 @@ def test_the_commands_from_a_release_to_an_exported_mock(clocks, tmp_path, monke
     write_pair(tmp_path / "release", tim="INCLUDE absent.tim")
     assert main([*simulate, "release", *timing, "--out", "broken"]) == 2
     assert "0101.tim, line 1" in capsys.readouterr().err and not (tmp_path / "broken").exists()
+
+
+def test_a_slice_can_be_fitted_but_an_extension_is_refused(loaded, clocks, tmp_path):
+    (part,) = fg.slice_array([with_residuals(loaded, 1e-5)], 56400, 58000)
+    with in_pint(save([part], tmp_path), NAME, clocks) as (model, toas):
+        assert misfit(model, toas, part) < NANOSECOND
+        assert model.DMX_0001.frozen and model.START.value > 56400
+        assert len(fit(model, toas)) == len(part.toas) < len(loaded.toas)
+    blank = with_residuals(loaded, 0.0)
+    blank.make_ideal()
+    for changed in (fg.extend_array([blank], years=2), fg.average_epochs([blank])):
+        with pytest.raises(fg.InputError, match="extended or averaged"):
+            partim.check_writable(changed)
+
+
+@pytest.mark.parametrize("form", ["feather", "partim"])
+def test_binaries_are_listed_in_either_format(psrs, tmp_path, form):
+    angles = dict.fromkeys(("cos_gwtheta", "gwphi", "cos_inc", "psi", "phase0"), 0.3)
+    source = signals.Binary(log10_fgw=-8, log10_h=-14, log10_mc=9, **angles)
+    folder = fg.save_array(fg.mock_array(psrs, source, rng=1), tmp_path / "mock", format=form)
+    assert len((folder / "binaries.csv").read_text().splitlines()) == 2
+    fg.save_array(psrs, folder, format=form, overwrite=True)
+    assert not (folder / "binaries.csv").exists()
+
+
+def test_a_forecast_counts_as_ours_only_beside_our_run_file(psrs, tmp_path):
+    (folder := tmp_path / "mock").mkdir()
+    for name in ("forecast.csv", "forecast.png", "run.toml"):
+        (folder / name).write_text("seed = 1")
+    with pytest.raises(fg.OutputExistsError):
+        save(psrs, tmp_path, overwrite=True)
+    (folder / "run.toml").write_text(RUN_HEADING)
+    assert not (save(psrs, tmp_path, overwrite=True) / "forecast.csv").exists()
