@@ -160,7 +160,9 @@ class Builder:
         if not f.size:
             return None
         if record.correlation and record.correlation.polarized:
-            warn(f"The model of {name} has Gamma^I alone: enterprise has no Gamma^V.")
+            warn(
+                f"The model of {name} has Gamma^I alone: enterprise has no circular polarisation, or other Gamma^V."
+            )
         if record.orf == CHANGING:
             warn(f"The model of {name} has one sky for all frequencies: the mean over its band.")
         prefix = record.prefix("", name)

@@ -19,7 +19,7 @@ from ..signals.toas import Toas
 
 
 class FourierEstimator:
-    """alpha_k + i beta_k = (2/T) integral of r(t) [sin + i cos](2 pi k (t - t0) / T) dt, from TOAs.
+    """beta_k + i alpha_k = (2/T) integral of r(t) exp(2 pi i k (t - t0) / T) dt, from TOAs.
 
     Simultaneous TOAs are averaged, the rest are joined by straight lines, and the integral of that
     curve is exact. It counts as zero where a pulsar was not yet, or no longer, observed. At an even

@@ -106,8 +106,9 @@ class PSD:
         floor = np.maximum(table[:-2], table[2:])
         spikes = (floor > 0) & (table[1:-1] > 30 * floor)
         steps = np.diff(grid)
-        if len(grid) > 2 and steps.min() > max(0.5 / T, 0.8 * steps.max()):  # like Fourier bins
-            spikes |= _jagged(grid, table)
+        like_bins = len(grid) > 2 and steps.min() > max(0.5 / T, 0.8 * steps.max())
+        if like_bins and not spikes.any():
+            spikes = _jagged(grid, table)
         if spikes.any():
             warn(
                 f"The table has a spike at {grid[spikes.argmax() + 1]:.3g} Hz, which "

@@ -31,7 +31,7 @@ from .toas import Toas
 
 
 class Background(RandomField, Signal):
-    """<r_a(t) r_b(t')> = integral of S(f) [Gamma^I cos + Gamma^V sin](2 pi f (t' - t)) df.
+    """<r_a(t) r_b(t')> = integral of S(f) (Gamma^I cos x + Gamma^V sin x) df, x = 2 pi f (t' - t).
 
     An immutable description of that Gaussian process. Its parameters are those of the spectrum, as
     `gw_log10_A`, and those of the sky, as `gw_sky_polarization`.
