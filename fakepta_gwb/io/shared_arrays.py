@@ -9,10 +9,12 @@ from typing import Any
 import numpy as np
 
 from ..errors import FileFormatError, warn
+from ..signals.population import COLUMNS
 
 SHARED_FILE = "shared_arrays.npz"
 
-_SHARED_FIELDS = ("hmap", "f_psd", "custom_psd")
+_SHARED_FIELDS = ("hmap", "f_psd", "custom_psd", *COLUMNS)
+_NESTED = "signal"  # a description, which for a population lists its binaries
 _LARGE = 256  # numbers
 
 
@@ -29,6 +31,8 @@ class SharedArrays:
             if isinstance(array := record.get(field), np.ndarray) and array.size > _LARGE:
                 digest = hashlib.sha256(array.tobytes()).hexdigest()[:32]
                 self._arrays[digest], result[field] = array, {"shared": digest}
+        if isinstance(inner := record.get(_NESTED), dict) and inner.get("kind") == "Population":
+            result[_NESTED] = self.set_aside(inner)
         return result
 
     def write(self) -> None:
@@ -41,6 +45,10 @@ class SharedArrays:
         for field in _SHARED_FIELDS:
             if isinstance(record.get(field), dict) and list(record[field]) == ["shared"]:
                 result[field] = self._read(record[field]["shared"])
+        if isinstance(inner := record.get(_NESTED), dict) and inner.get("kind") == "Population":
+            restored = self.put_back(inner)
+            is_whole = all(restored[key] is not None for key in COLUMNS if key in restored)
+            result[_NESTED] = restored if is_whole else None
         return result
 
     def _read(self, digest: str) -> Any:
@@ -52,7 +60,7 @@ class SharedArrays:
                 self._arrays[digest] = None
                 warn(
                     f"{self._path} is missing, or another mock's. The residuals are whole, but "
-                    "the record lacks its sky map or its table of the spectrum."
+                    "the record lacks its sky map, its table of the spectrum or its binaries."
                 )
             except (OSError, ValueError, EOFError, zipfile.BadZipFile) as error:
                 raise FileFormatError(f"{self._path} is damaged ({error}).") from error

@@ -115,6 +115,15 @@ def test_a_saved_mock_lists_its_binaries_and_can_remove_them(tmp_path):
     fg.save_array(mock, folder, overwrite=True)
 
 
+def test_many_binaries_are_stored_once_and_their_loss_is_reported(tmp_path):
+    mock = fg.mock_array(PSRS, Population(**ROWS, loudest=None), **QUIET, rng=2)
+    (fg.save_array(mock, tmp_path / "mock") / "shared_arrays.npz").unlink()
+    with pytest.warns(fg.FakeptaGWBWarning, match="its binaries"):
+        loaded = fg.load_array(tmp_path / "mock")
+    assert fg.analysis.injected_binaries(loaded) == []
+    assert_close(loaded[0].reconstruct_signal("population"), mock[0].residuals, 1e-9)
+
+
 def test_the_picture_shows_the_strain_of_each_bin_and_binary():
     rows = {"log10_fgw": np.log10([2 / T15] * 2), "log10_h": [-15.0, -16.0], "weights": [1, 44]}
     mock = fg.mock_array(PSRS, Population(**rows, loudest=1), **QUIET, rng=2)
