@@ -10,12 +10,14 @@ from ..model.binned import QUANTITIES, midpoints
 from ..signals.background import Background
 from .columns import NumericTable
 from .paths import PathLike
+from .rows import heading
 from .spectrum_file import read_spectrum
 from .text import TextFile
 from .units import split_unit
 
 _UNITS = {"f": "Hz", "f_low": "Hz", "f_high": "Hz", "psd": "s2/Hz"}
-_OWN_HEADINGS = {"f_low", "f_high", "log10_rho"}
+_UNITS |= dict.fromkeys(("hc", "log10_rho", "h2omega"), "")
+_OWN_HEADINGS = set(map(heading, ("f_low", "f_high", "log10_rho")))
 
 
 def read_binned_spectrum(
@@ -34,7 +36,7 @@ def read_binned_spectrum(
     table = NumericTable(TextFile(path), least_width=2)
 
     def is_own(cells: list[str]) -> bool:
-        return any(split_unit(cell)[0] in _OWN_HEADINGS for cell in cells)
+        return any(heading(split_unit(cell)[0]) in _OWN_HEADINGS for cell in cells)
 
     if not any(is_own(row.cells) for row in table.titles) or not (header := table.header(is_own)):
         f, psd = read_spectrum(path, quantity=quantity, h=h)
@@ -42,7 +44,7 @@ def read_binned_spectrum(
     elif quantity is not None or h is not None:
         raise table.file.error(header.line, "these headings say all; give no quantity or h")
     else:
-        columns = table.named_columns(header, _UNITS)
+        columns = table.columns_like(header, _UNITS)
     values = columns.keys() - {"f", "f_low", "f_high"}
     allowed = {*QUANTITIES, "h2omega"} - {"omega"}
     if columns.keys() - values not in ({"f"}, {"f_low", "f_high"}) or len(values & allowed) != 1:

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._checks import Floats
 from .paths import PathLike
-from .rows import Row, report_commented_rows
+from .rows import Row, heading, report_commented_rows
 from .tables import CellTest, split_rows
 from .text import Numbers, TextFile, is_number
 from .units import conversion, is_blank, is_unit, split_unit
@@ -130,6 +130,21 @@ class NumericTable:
         if not np.isfinite(values).all():
             raise self.file.error(header.line, "a value is out of range in these units")
         return dict(zip(chosen, values.T, strict=True))
+
+    def columns_like(self, header: Row, units: Mapping[str, str]) -> dict[str, Floats]:
+        """`named_columns`, with headings matched to `units` whatever their case and punctuation.
+
+        Other columns are left out if they hold only text, as notes do.
+        """
+        known, cells = {heading(name): name for name in units}, []
+        for title in header.cells:
+            name, unit = split_unit(title)
+            name = known.get(heading(name))
+            cells.append(title if name is None else f"{name} [{unit}]" if unit else name)
+        notes = [
+            c for i, c in enumerate(cells) if split_unit(c)[0] not in units and self.holds_text(i)
+        ]
+        return self.named_columns(replace(header, cells=cells), units, ["name", *notes])
 
     def numbers(self, columns: Sequence[int], width: int | None = None) -> Floats:
         """The values in `columns`, shaped (rows, columns), of rows that have `width` cells."""

@@ -7,9 +7,10 @@ from .. import _checks
 from ..errors import FileFormatError, InputError, LimitError, MissingFileError
 from ..signals.population import COLUMNS, Population
 from .array_files import is_array_file, open_arrays
-from .columns import read_columns
+from .columns import NumericTable
 from .holodeck import population_arguments
 from .paths import PathLike, user_path
+from .text import TextFile
 
 _OPTIONS = ("loudest", "edges", "unresolved_hc", "poisson", "evolve", "tref", "name", *COLUMNS)
 _SHARED = ("tref", "evolve", "psrTerm", "p_dist")  # columns of a mock's binaries.csv
@@ -51,16 +52,16 @@ def read_population(
 
 
 def _table(path: Path) -> dict[str, Any]:
-    known = {name.lower(): name for name in (*COLUMNS, *_SHARED)} | {"weight": "weights"}
-    columns: dict[str, Any] = {}
-    for title, values in read_columns(path, ignore=["name"]).items():
+    table, known = NumericTable(TextFile(path)), (*COLUMNS, *_SHARED)
+    if (header := table.header()) is None:
+        raise table.file.error(table.body[0].line, "a header above the numbers must name them")
+    columns: dict[str, Any] = table.columns_like(header, dict.fromkeys(known, ""))
+    for title in columns:
         if "orb" in title.lower():
             raise InputError(
                 f"{title} is an orbital frequency. Give log10_fgw, the logarithm of twice that."
             )
-        name = known.get(title.lower()) or _checks.choice("column", title, COLUMNS)
-        if columns.setdefault(name, values) is not values:
-            raise InputError(f"two columns are named {name}.")
+        _checks.choice("column", title, known)
     if "log10_fgw" not in columns:
         raise InputError("a column must be headed log10_fgw.")
     for key in (key for key in _SHARED if key in columns):

@@ -132,6 +132,12 @@ def test_bad_files(tmp_path, arrays, options, message):
         read(tmp_path, arrays, **options)
 
 
+def test_a_table_may_have_notes_and_other_spellings(tmp_path):
+    (tmp_path / "p.csv").write_text("Log10 Fgw;LOG10_H;note;Weights\n-8,5;-15;checked;2,5\n")
+    rows = fg.read_population(tmp_path / "p.csv")
+    assert (rows.log10_fgw, rows.log10_h, rows.weights) == (-8.5, -15, 2.5)
+
+
 def test_a_cut_file(tmp_path):
     read(tmp_path, LIBRARY)
     (tmp_path / "p.npz").write_bytes((tmp_path / "p.npz").read_bytes()[:300])
