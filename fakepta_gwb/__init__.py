@@ -3,7 +3,7 @@
 Times are in seconds, frequencies in Hz and radio frequencies in MHz, unless a name says otherwise.
 """
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 from . import (
     analysis,

@@ -66,3 +66,18 @@ def test_a_stored_ensemble_notices_a_loss_and_is_mended(stored, lost):
         both()
     assert resume(stored) == 0
     assert_close(np.hstack(both()), np.hstack(before), 1e-12)
+
+
+def test_version_2_keeps_its_signals_and_varied_parameters(tmp_path):
+    shutil.unpack_archive(ROOT / "tests" / "stored" / "format_2.zip", tmp_path)
+    ensemble, psrs = (
+        fg.ensemble.Ensemble(tmp_path / "signals"),
+        fg.load_array(tmp_path / "signals_mock"),
+    )
+    for psr, again, rows in zip(psrs, ensemble.pulsars(3), ensemble.residuals(), strict=True):
+        assert_close(psr.reconstruct_signal([*psr.signal_model, "white_noise"]), rows[3], 1e-8)
+        assert_close(again.residuals, rows[3], 1e-8)
+    binaries = fg.analysis.injected_binaries(psrs)
+    assert len(binaries) == 331 and binaries[0].psi == ensemble.parameters()["cw_psi"][3] == 0.3
+    found = fg.ensemble.Ensemble(tmp_path / "optimal").optimal()
+    np.testing.assert_allclose(found.A2, found.snr * found.error)
