@@ -19,7 +19,7 @@ from nbclient import NotebookClient
 import fakepta_gwb as fg
 from fakepta_gwb.cli.options import OWN, options_of
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
 NOTEBOOKS = sorted((ROOT / "notebooks").glob("*.ipynb"))
 BLOCK = re.compile(r"(?ms)^ *```(.*?)\n(.*?)^ *```$")
 PYTHON_BIN = Path(sys.executable).parent
@@ -115,4 +115,6 @@ def public_objects(owner, prefix):
 def test_every_public_name_has_a_docstring():
     objects = dict(public_objects(fg, "fg"))
     assert "fg.ensemble.Ensemble.finished" in objects
-    assert [name for name, item in objects.items() if not item.__doc__] == []
+    # A method that overrides another has that one's.
+    texts = {k: v.__doc__ if inspect.isclass(v) else inspect.getdoc(v) for k, v in objects.items()}
+    assert [name for name, text in texts.items() if not text] == []
