@@ -3,7 +3,7 @@ VENV ?= .venv
 OUT ?= mock
 BIN := $(VENV)/bin
 
-.PHONY: demo recover test
+.PHONY: demo recover test docs picture
 
 # Needs no compiler. An earlier demo in the same folder is replaced.
 demo: $(VENV)/.core
@@ -19,6 +19,12 @@ test: $(VENV)/.dev
 	$(BIN)/mypy
 	$(BIN)/pytest -n 2
 
+docs: $(VENV)/.docs
+	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build
+
+picture: $(VENV)/.core
+	$(BIN)/python tools/readme_picture.py
+
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit("Python 3.11 or later is needed: make PYTHON=python3.11" if sys.version_info < (3, 11) else 0)'
 	$(PYTHON) -m venv $(VENV)
@@ -30,6 +36,10 @@ $(VENV)/.core: setup.cfg | $(BIN)/pip
 $(VENV)/.enterprise: setup.cfg | $(BIN)/pip
 	sh tools/with-suitesparse.sh $(BIN)/pip install --quiet --prefer-binary --editable ".[enterprise]"
 	touch $@ $(VENV)/.core
+
+$(VENV)/.docs: setup.cfg | $(BIN)/pip
+	sh tools/with-suitesparse.sh $(BIN)/pip install --quiet --prefer-binary --editable ".[enterprise,ensemble,docs]"
+	touch $@ $(VENV)/.core $(VENV)/.enterprise
 
 $(VENV)/.dev: setup.cfg | $(BIN)/pip
 	sh tools/with-suitesparse.sh $(BIN)/pip install --quiet --prefer-binary --editable ".[enterprise,ensemble,pint,dev]"
