@@ -161,7 +161,8 @@ class Builder:
             return None
         if record.correlation and record.correlation.polarized:
             warn(
-                f"The model of {name} has Gamma^I alone: enterprise has no circular polarisation, or other Gamma^V."
+                f"The model of {name} has Gamma^I alone: enterprise has no circular polarisation, "
+                "nor any other Gamma^V."
             )
         if record.orf == CHANGING:
             warn(f"The model of {name} has one sky for all frequencies: the mean over its band.")
