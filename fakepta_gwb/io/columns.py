@@ -139,8 +139,8 @@ class NumericTable:
         known, cells = {heading(name): name for name in units}, []
         for title in header.cells:
             name, unit = split_unit(title)
-            name = known.get(heading(name))
-            cells.append(title if name is None else f"{name} [{unit}]" if unit else name)
+            own = known.get(heading(name))
+            cells.append(title if own is None else f"{own} [{unit}]" if unit else own)
         notes = [
             c for i, c in enumerate(cells) if split_unit(c)[0] not in units and self.holds_text(i)
         ]
