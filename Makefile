@@ -17,7 +17,7 @@ test: $(VENV)/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-	$(BIN)/pytest -n 2
+	$(BIN)/pytest -n 2 --dist worksteal
 
 docs: $(VENV)/.docs
 	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build
@@ -42,5 +42,5 @@ $(VENV)/.docs: setup.cfg | $(BIN)/pip
 	touch $@ $(VENV)/.core $(VENV)/.enterprise
 
 $(VENV)/.dev: setup.cfg | $(BIN)/pip
-	sh tools/with-suitesparse.sh $(BIN)/pip install --quiet --prefer-binary --editable ".[enterprise,ensemble,pint,dev]"
+	sh tools/with-suitesparse.sh $(BIN)/pip install --quiet --prefer-binary --no-compile --editable ".[enterprise,ensemble,pint,dev]"
 	touch $@ $(VENV)/.core $(VENV)/.enterprise

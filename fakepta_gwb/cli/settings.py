@@ -118,7 +118,7 @@ class Settings:
                 owners = [other for other in OWN if name in options_of(other)]
                 hint = _checks.suggestion(name, self._options)
                 if owners:
-                    hint = f" It belongs to {owners[0]}, not to {command}."
+                    hint = f" It belongs to {' and '.join(sorted(owners))}, not to {command}."
                 elif isinstance(value, dict) and not hint:
                     hint = " Settings stand at the top level, with no [section]."
                 raise file.error(line, f"unknown key {_checks.shown(key)}.{hint}")
