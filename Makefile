@@ -17,6 +17,7 @@ test: $(VENV)/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/python -m compileall -q fakepta_gwb
 	$(BIN)/pytest -n 2 --dist worksteal
 
 docs: $(VENV)/.docs
@@ -42,5 +43,5 @@ $(VENV)/.docs: setup.cfg | $(BIN)/pip
 	touch $@ $(VENV)/.core $(VENV)/.enterprise
 
 $(VENV)/.dev: setup.cfg | $(BIN)/pip
-	sh tools/with-suitesparse.sh $(BIN)/pip install --quiet --prefer-binary --no-compile --editable ".[enterprise,ensemble,pint,dev]"
+	sh tools/with-suitesparse.sh $(BIN)/pip install --quiet --prefer-binary --editable ".[enterprise,ensemble,pint,dev]"
 	touch $@ $(VENV)/.core $(VENV)/.enterprise
