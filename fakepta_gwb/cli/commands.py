@@ -116,6 +116,8 @@ def noise(settings: Settings) -> None:
     simulation = Simulation(job.psrs, job.signals, **job.options)
     print(analysis.term_table(simulation, settings.get("pulsar")), end="\n\n")
     reasons = unused_noise(job.psrs, job.noisedict)
+    if (name := settings.get("pulsar")) is not None:
+        reasons = {key: why for key, why in reasons.items() if key.startswith(f"{name}_")}
     print(f"Noise values not used: {len(reasons) or 'none'}")
     for key, reason in reasons.items():
         print(f"  {key}: {reason}")
