@@ -60,7 +60,9 @@ def on_page_markdown(markdown: str, **_: Any) -> str:
 
 def _mathml(found: re.Match[str]) -> str:
     """Browsers show MathML by themselves, so the site needs no script from elsewhere."""
-    return convert(found[2], display="block" if found[1] == "$$" else "inline")
+    if found[1] == "$$":
+        return convert(found[2], display="block")
+    return f"<span>{convert(found[2])}</span>"  # a bare one at the start of a line would end it
 
 
 def _run(path: Path) -> Iterator[str]:
