@@ -27,7 +27,7 @@ def test_pulsar_is_a_subclass_that_needs_nothing_from_it(fakepta):
     assert issubclass(fg.Pulsar, base)
     assert {name for name in vars(base) if not name.startswith("_")} <= set(vars(fg.Pulsar))
     ours, theirs = fg.Pulsar([0, YEAR], 1e-7, 1, 1), base(np.array([0, YEAR]), 1e-7, 1, 1)
-    assert set(vars(theirs)) <= set(vars(ours)) and ours.noisedict == theirs.noisedict
+    assert all(hasattr(ours, name) for name in vars(theirs)) and ours.noisedict == theirs.noisedict
     ours.freqs = theirs.freqs
     ours.make_Mmat(1e6), theirs.make_Mmat(1e6)
     np.testing.assert_allclose(ours.Mmat, theirs.Mmat)
