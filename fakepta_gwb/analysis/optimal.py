@@ -100,9 +100,7 @@ class OptimalStatistic:
         `data` holds the pulsars, or for each one an array shaped (TOAs,) or (n, TOAs).
         """
         series = self._series(data)
-        X = np.array(
-            [rows @ own.K - own.offset for rows, own in zip(series, self._filters, strict=True)]
-        )
+        X = np.array([own.measure(rows) for rows, own in zip(series, self._filters, strict=True)])
         batch = X.reshape(len(X), -1, X.shape[-1])
         limits.check_memory("The pairs", 16 * batch[0, :, 0].size * len(X) ** 2, "Measure fewer.")
         snr, rho = self._pairs.snr(batch), self._pairs.correlations(batch)
@@ -136,9 +134,7 @@ class OptimalStatistic:
     def _sources(self, signals: Signal | Iterable[Signal] | None) -> list[Source]:
         chosen = gaussian_backgrounds(self._background if signals is None else signals)
         for signal in (signal for signal in chosen if signal not in self._kept):
-            process = process_of(signal, self._seen)
-            responses = np.array([own.response(process.frequencies) for own in self._filters])
-            self._kept[signal] = Source(process, responses)
+            self._kept[signal] = Source.seen_by(self._filters, process_of(signal, self._seen))
         sources = [self._kept[signal] for signal in chosen]
         self._kept = dict(list(self._kept.items())[-_KEPT_SOURCES:])
         return sources

@@ -52,6 +52,10 @@ class Filter:
         responses = (noise if model.drawn is None else model.drawn).responses(self.K)
         self.L = symmetric_root(responses.T @ responses)
 
+    def measure(self, residuals: Floats) -> Floats:
+        """X of residuals shaped (TOAs,) or (n, TOAs)."""
+        return residuals @ self.K - self.offset
+
     def response(self, f: Floats) -> Floats:
         """X of a unit cosine and sine at each frequency, shaped (2 frequencies, 2 bins)."""
         blocks = even_slices(0, len(self.times), _TOAS_AT_ONCE)
@@ -64,6 +68,10 @@ class Source:
 
     process: GaussianProcess
     responses: Floats
+
+    @classmethod
+    def seen_by(cls, filters: Sequence[Filter], process: GaussianProcess) -> "Source":
+        return cls(process, np.array([own.response(process.frequencies) for own in filters]))
 
     @property
     def is_uncorrelated(self) -> bool:

@@ -16,6 +16,7 @@ from ..sampling.observations import Observations
 from ..sampling.seeds import Seed
 from ..signals.background import Background, BackgroundPlan
 from ..signals.population import PopulationPlan
+from .contents import first_background
 
 
 def can_reduce(mixer: Mixer, varied: Mapping[str, Floats]) -> bool:
@@ -59,7 +60,7 @@ class MixerStatistic:
 
     def measured(self, series: Sequence[Floats]) -> Floats:
         parts = zip(series, self._filters, strict=True)
-        return self._pairs.snr(np.array([rows @ own.K - own.offset for rows, own in parts]))
+        return self._pairs.snr(np.array([own.measure(rows) for rows, own in parts]))
 
     def reduced(self, n: int, seed: Seed, values: Mapping[str, Floats]) -> Floats:
         sources = [(source, plan.changes(part.own(values))) for part, plan, source in self._sources]
@@ -68,13 +69,11 @@ class MixerStatistic:
 
     @cached_property
     def _sources(self) -> list[tuple[Part, BackgroundPlan, Source]]:
-        found = []
-        for part in self._mixer.parts:
-            if isinstance(plan := part.plan, BackgroundPlan):
-                process = plan.engine.process
-                responses = np.array([own.response(process.frequencies) for own in self._filters])
-                found.append((part, plan, Source(process, responses)))
-        return found
+        return [
+            (part, plan, Source.seen_by(self._filters, plan.engine.process))
+            for part in self._mixer.parts
+            if isinstance(plan := part.plan, BackgroundPlan)
+        ]
 
     @cached_property
     def _mean(self) -> Floats:
@@ -87,10 +86,8 @@ class MixerStatistic:
 
 
 def _template(mixer: Mixer) -> Background:
-    signals = [part.plan.signal for part in mixer.parts]
-    for signal in signals:
-        if isinstance(signal, Background):
-            return signal
+    if (background := first_background([part.plan.signal for part in mixer.parts])) is not None:
+        return background
     for part in mixer.parts:
         if isinstance(part.plan, PopulationPlan):
             return part.plan.mean_background()
