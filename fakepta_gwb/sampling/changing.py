@@ -10,7 +10,7 @@ from ..model import correlations
 from ..model.changing import SkyTable, table_at, table_over
 from ..model.field import RandomField
 from ..model.quadrature import band_rule
-from .gaussian import GaussianProcess, Term, periodic_grid
+from .gaussian import GaussianProcess, Term
 from .methods import METHODS, Method, OneBin
 from .observations import Observations
 
@@ -30,16 +30,11 @@ class ChangingProcess(GaussianProcess):
         self._psd, self._T, sky = field.psd_model, observations.T, field.sky
         self.pulsars, positions = len(observations.names), observations.positions
         if method == "periodic":
-            nodes, widths = periodic_grid(field, self._T, components)
-            self.bins, self.band = len(nodes), (float(nodes[0]), float(nodes[-1]))
+            nodes, widths = self._set_periodic_band(field, components)
             self.table = sky if isinstance(sky, SkyTable) else table_at(sky, positions, nodes)
             power = widths * self._psd.density(nodes, self._T)
         else:
-            self.band, self.bins = (
-                field.band(self._T, components),
-                field.bin_count(self._T, components),
-            )
-            self._psd.report_spikes(self._T)
+            self._set_continuous_band(field, components)
             self.table = (
                 sky if isinstance(sky, SkyTable) else table_over(sky, positions, *self.band)
             )

@@ -92,6 +92,8 @@ class GaussianProcess:
     fixed_frequencies = True
     follows_index = False  # its matrices are taken anew for each realisation's index
     index_is_fixed = False  # they depend on the index, and cannot be
+    band: tuple[float, float]
+    bins: int
 
     def __init__(
         self,
@@ -105,13 +107,10 @@ class GaussianProcess:
         self.coupling = observations.coupling(field.sky)
         self.pulsars, self.follows_index = len(observations.names), self.coupling.follows_index
         if method == "periodic":
-            grid, widths = periodic_grid(field, self._T, components)
-            self.bins, self.band = len(grid), (float(grid[0]), float(grid[-1]))
+            grid, widths = self._set_periodic_band(field, components)
             probes = grid
         else:
-            self.band = field.band(self._T, components)
-            self.bins = field.bin_count(self._T, components)
-            self._psd.report_spikes(self._T)
+            self._set_continuous_band(field, components)
             probes = np.geomspace(*self.band, 4096) if self.coupling.follows_index else np.empty(0)
         limits.check("f_max times T", self.band[1] * observations.reach, limits.MAX_CYCLES)
 
@@ -127,6 +126,19 @@ class GaussianProcess:
             self.terms.append(Term(draw, power, gamma, matrix, factor))
         self.frequencies = np.concatenate([term.method.frequencies for term in self.terms])
         self.polarized = any(np.any(term.matrix.imag) for term in self.terms)
+
+    def _set_periodic_band(
+        self, field: RandomField, components: int | None
+    ) -> tuple[Floats, Floats]:
+        """Returns the grid's frequencies and widths."""
+        grid, widths = periodic_grid(field, self._T, components)
+        self.bins, self.band = len(grid), (float(grid[0]), float(grid[-1]))
+        return grid, widths
+
+    def _set_continuous_band(self, field: RandomField, components: int | None) -> None:
+        self.band = field.band(self._T, components)
+        self.bins = field.bin_count(self._T, components)
+        self._psd.report_spikes(self._T)
 
     def draw(self, generators: list[np.random.Generator], changes: Changes | None) -> Sinusoids:
         """One realisation from each generator."""
