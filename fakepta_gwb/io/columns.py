@@ -34,10 +34,7 @@ def read_columns(
         ignore: The names of columns to leave out, which may hold text.
     """
     table = NumericTable(TextFile(path))
-    header = table.header()
-    if header is None:
-        raise table.file.error(table.body[0].line, "a header above the numbers must name them")
-    return table.named_columns(header, units or {}, ignore)
+    return table.named_columns(table.required_header(), units or {}, ignore)
 
 
 def _could_be_names(cells: list[str]) -> bool:
@@ -84,6 +81,11 @@ class NumericTable:
                 header = replace(header, units=row.cells)
             elif row.cells and not row.commented:
                 raise self.file.error(row.line, f"{row.cells[0]!r} is no number")
+        return header
+
+    def required_header(self) -> Row:
+        if (header := self.header()) is None:
+            raise self.file.error(self.body[0].line, "a header above the numbers must name them")
         return header
 
     def _fills_columns(self, row: Row) -> bool:

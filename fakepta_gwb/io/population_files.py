@@ -53,8 +53,7 @@ def read_population(
 
 def _table(path: Path) -> dict[str, Any]:
     table, known = NumericTable(TextFile(path)), (*COLUMNS, *_SHARED)
-    if (header := table.header()) is None:
-        raise table.file.error(table.body[0].line, "a header above the numbers must name them")
+    header = table.required_header()
     columns: dict[str, Any] = table.columns_like(header, dict.fromkeys(known, ""))
     for title in columns:
         if "orb" in title.lower():
