@@ -45,13 +45,11 @@ class ParNoise:
 
     Attributes:
         values: Under enterprise's names and in its conventions, with unknown lines kept.
-        selectors: The flag, such as "-f", by which each backend's white noise was selected.
         assumed: "PINT" or "TEMPO2", if the file has a line whose meaning depends on that.
     """
 
     name: str
     values: dict[str, Any] = field(default_factory=dict)
-    selectors: dict[str, str] = field(default_factory=dict)
     assumed: str | None = None
 
 
@@ -141,7 +139,6 @@ def _read_line(
         (value,) = numbers(3, 1, -math.inf if command == "TNEQ" else 0)
         for backend in backends:
             put(white.setdefault(backend, {}), _WHITE[command], value)
-            noise.selectors[backend] = words[1]
     elif command in _PROCESSES:
         put(plain, _PROCESSES[command], numbers(1, 1, 0 if command == "RNAMP" else -math.inf)[0])
     elif command == "TNBANDNOISE" or (command == "TNGROUPNOISE" and flagged):
