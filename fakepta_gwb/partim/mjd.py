@@ -15,7 +15,11 @@ TICKS_A_DAY = 10**DECIMALS
 FIRST_DAY, LAST_DAY = 10_000, 99_999  # those with five digits
 
 _MJD_ZERO = datetime.date(1858, 11, 17)
-_FOUR_DIGITS = np.array([f"{number:04}" for number in range(10_000)], "S4")
+
+
+@cache
+def _four_digits() -> Any:
+    return np.array([f"{number:04}" for number in range(10_000)], "S4")
 
 
 @dataclass(frozen=True)
@@ -66,7 +70,7 @@ def _digits(numbers: Any, count: int) -> Any:
     groups = np.empty((len(numbers), -(-count // 4)), "S4")
     for column in reversed(range(groups.shape[1])):
         higher = numbers // 10_000
-        groups[:, column], numbers = _FOUR_DIGITS[numbers - higher * 10_000], higher
+        groups[:, column], numbers = _four_digits()[numbers - higher * 10_000], higher
     return groups.view(np.uint8)[:, -count:]
 
 
