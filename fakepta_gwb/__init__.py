@@ -6,6 +6,7 @@ Times are in seconds, frequencies in Hz and radio frequencies in MHz, unless a n
 __version__ = "0.2.0"
 
 from . import (
+    _old_names,
     analysis,
     constants,
     correlated_noises,
@@ -55,6 +56,8 @@ from .sampling.covariance import BinCovariance
 from .sampling.sampler import Sampler
 from .signals import Background
 from .simulation import Simulation, mock_array
+
+_old_names.register()
 
 __all__ = [
     "CMB_BETA",

@@ -12,6 +12,7 @@ from ._checks import Floats
 from .errors import InputError, listing
 from .pulsars import dictionary, ledger, noise_values, state, white
 from .pulsars.copying import copy_pulsar
+from .pulsars.origins import LITERAL, NoiseValues, set_values, values_of
 from .pulsars.pulsar import Pulsar
 from .pulsars.timing import TimingFit
 from .sampling.engine import even_slices
@@ -175,7 +176,7 @@ class Mixer:
     def mock(self, seed: Seed, values: Values) -> list[Pulsar]:
         """One realisation as pulsars, each signal on record."""
         entries: list[list[Entry]] = [[] for _ in self.blanks]
-        changed: list[dict[str, float]] = [dict(counts) for counts in self._bins]
+        changed = [NoiseValues(counts) for counts in self._bins]
         for part in self.parts:
             own = part.own(values)
             ((_, plan, quick),) = part.plan.pieces(1, own)
@@ -185,7 +186,8 @@ class Mixer:
                 entries[self._places[entry.pulsar]].append(entry)
             if part.keys is not None and plan.signal.name != WHITE_NOISE:
                 spelled = {part.keys.get(key, part.names[key]): own[key][0] for key in own}
-                changed[part.pulsars[0]] |= {k: noise_values.Literal(v) for k, v in spelled.items()}
+                for key, value in spelled.items():
+                    changed[part.pulsars[0]].put(key, value, LITERAL)
         psrs = list(self.blanks)
 
         def copy(index: int) -> None:
@@ -196,7 +198,7 @@ class Mixer:
         for index, psr in enumerate(psrs):
             for key in self._displaced[index]:
                 psr.noisedict.pop(key, None)
-            psr.noisedict.update(changed[index])
+            set_values(psr, values_of(psr) | changed[index])
             for entry in entries[index]:
                 ledger.replace([psr], [entry])
                 white.publish(psr, entry)
@@ -252,10 +254,11 @@ class Mixer:
             self.parts.append(Part(plan, [self._places[psr.name] for psr in plan.psrs], keys))
 
     def _add_dictionary(self, index: int, psr: Pulsar, taken: set[Any]) -> None:
-        recipe, view, values = self.recipe, self.views[index], psr.noisedict
+        recipe, view, values = self.recipe, self.views[index], values_of(psr)
         if recipe.first_terms_only:
             known = noise_values.known_keys(view)
-            values = {key: value for key, value in values.items() if key in known}
+            for key in values.keys() - known:
+                del values[key]
         others = dictionary.other_terms(view, values, first_terms_only=recipe.first_terms_only)
         self.doubts += others.doubts if recipe.red != "none" else []
         for term in others.terms:
@@ -269,7 +272,7 @@ class Mixer:
                 self._add(term.signal, [index], term.keys)
                 self._bins[index] |= term.bins_in_force
         if WHITE_NOISE in taken:
-            self._displaced[index] += noise_values.white_keys_in(psr, psr.noisedict)
+            self._displaced[index] += noise_values.white_keys_in(psr, values_of(psr))
         elif self.recipe.white != "none":
             reading = dictionary.white_term(view, values)
             self._add(reading.terms[0].signal, [index], {})

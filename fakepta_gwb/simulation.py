@@ -15,8 +15,10 @@ from .pulsars import noise_values, white
 from .pulsars.blanks import blank_array
 from .pulsars.conventions import Conventions, checked
 from .pulsars.copying import copy_pulsar, report_averaged
+from .pulsars.origins import set_values
 from .pulsars.pulsar import Pulsar
 from .pulsars.real_noise import report_levels
+from .sampling.observations import pulsar_list
 from .sampling.sampler import empty_batch
 from .sampling.seeds import Rng, Seed, as_seed
 from .signals.base import Signal
@@ -171,9 +173,10 @@ class Setup:
     ) -> None:
         self.signals, self.recipe, conventions = signal_list(signals), recipe, checked(conventions)
         conventions = conventions if recipe.uses_dictionary else "as_spelled"
+        psrs = pulsar_list(psrs)
         options = {"fresh_noise": recipe.red != "none", "share": share}
         self._blanks, self._reals = blank_array(psrs, noisedict, conventions, **options)
-        given = noise_values.set_by_user(noisedict or {})
+        given = noise_values.as_given_to(psrs, noisedict or {}).without_filled()
         if recipe.white == "paper" and any(
             str(k).endswith(noise_values.WHITE_ENDINGS) for k in given
         ):
@@ -186,7 +189,7 @@ class Setup:
             return self._blanks
         blanks = [copy_pulsar(psr, share=True) for psr in self._blanks]
         for psr in blanks:
-            psr.noisedict = white.randomised(psr, "paper", "tnequad", True, Seed(seed.entropy))
+            set_values(psr, white.randomised(psr, "paper", "tnequad", True, Seed(seed.entropy)))
         return blanks
 
     def mixer(self, seed: Seed) -> Mixer:

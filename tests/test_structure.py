@@ -14,7 +14,7 @@ FLOORS = [
     "signals",
     "pulsars inject mixing simulation",
     "io partim analysis",
-    "cli ensemble correlated_noises ephemeris fake_pta __init__ __main__",
+    "cli ensemble correlated_noises ephemeris fake_pta __init__ __main__ _old_names",
 ]
 FLOOR = {name: floor for floor, names in enumerate(FLOORS) for name in names.split()}
 
@@ -42,6 +42,6 @@ def test_no_module_reaches_into_another(path):
     imported = {a.name for n in nodes(path) if isinstance(n, ast.ImportFrom) for a in n.names}
     used = {a.attr for a in attributes} | imported
     private = {name for name in used if name.startswith("_") and not name.startswith("__")}
-    assert private - own <= {"_checks", "_negative_number_matcher"}
+    assert private - own <= {"_checks", "_old_names", "_negative_number_matcher"}
     if path.name != "state.py":
         assert not used & {"signal_model", "stored_delays", "white_model"}

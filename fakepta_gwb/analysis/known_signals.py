@@ -8,6 +8,7 @@ from ..protocols import PulsarLike
 from ..pulsars import dictionary, ledger, noise_values, state
 from ..pulsars.conventions import Conventions, settled
 from ..pulsars.copying import copy_array
+from ..pulsars.origins import values_of, values_of_all
 from ..pulsars.pulsar import Pulsar
 from ..pulsars.unused import report_unused
 from ..sampling.seeds import Seed
@@ -35,7 +36,7 @@ def known_signals(psrs: Iterable[PulsarLike], conventions: Conventions) -> list[
     real = {psr.name: psr for psr in copies if ledger.has_unrecorded_part(psr)}
     with settled(list(real.values()), conventions):
         if real:
-            values = {key: value for psr in real.values() for key, value in psr.noisedict.items()}
+            values = values_of_all(real.values())
             report_unused(list(real.values()), values, whole_terms=True)
         return [_known(psr, psr.name in real) for psr in copies]
 
@@ -44,9 +45,9 @@ def _known(psr: Pulsar, is_real: bool) -> KnownSignals:
     white, records, delays = state.white(psr), state.records(psr), {}
     if is_real and not state.has_white_noise(psr):
         white = replace(
-            white, ecorr=noise_values.has_own_ecorr(psr.name, white.backends, psr.noisedict)
+            white, ecorr=noise_values.has_own_ecorr(psr.name, white.backends, values_of(psr))
         )
-    reading = dictionary.other_terms(Toas(psr), psr.noisedict) if is_real else dictionary.Reading()
+    reading = dictionary.other_terms(Toas(psr), values_of(psr)) if is_real else dictionary.Reading()
     for signal in (term.signal for term in reading.terms if term.signal.name not in records):
         for plan in signal.prepare([Toas(psr)], Drawing()):
             (entry,) = plan.entries(Seed(0), {})

@@ -14,6 +14,7 @@ from ..protocols import PulsarLike
 from ..pulsars import dictionary, ledger, state
 from ..pulsars.conventions import Conventions, settled
 from ..pulsars.copying import apply_noisedict, copy_pulsar
+from ..pulsars.origins import values_of, values_of_all
 from ..pulsars.pulsar import Pulsar
 from ..pulsars.unused import report_unused
 from ..signals.records import DelayRecord
@@ -45,7 +46,7 @@ def noise_models(
         or ledger.has_unrecorded_part(psr)
     ]
     with settled(listed, conventions):
-        own = {key: value for psr in listed for key, value in psr.noisedict.items()}
+        own = values_of_all(listed)
         report_unused(listed, own if noisedict is None else noisedict, whole_terms=True)
     for psr in copies:
         if psr not in listed:
@@ -68,7 +69,7 @@ def model_in(mixer: Mixer, pulsar: int) -> NoiseModel:
     mean = sum((plan.mean(0) for plan in plans), np.zeros(len(view)))
     if drawn.diagonal.any():
         return NoiseModel(psr, drawn, mean)
-    white = dictionary.white_term(view, psr.noisedict).terms[0].signal
+    white = dictionary.white_term(view, values_of(psr)).terms[0].signal
     (plan,) = white.prepare([view], mixer.recipe.drawing)
     return NoiseModel(psr, sum(filter(None, [plan.noise(0, {})]), drawn), mean, drawn)
 

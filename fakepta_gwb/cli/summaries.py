@@ -12,7 +12,8 @@ from ..io.binary_table import BINARY_FILE
 from ..mixing import Recipe
 from ..model.psd import BINNED
 from ..pulsars import state
-from ..pulsars.noise_values import set_by_user, white_terms
+from ..pulsars.noise_values import white_terms
+from ..pulsars.origins import values_of
 from ..pulsars.pulsar import Pulsar
 from ..pulsars.sources import injected_binaries
 from ..signals.records import Record
@@ -53,10 +54,16 @@ def noise(psrs: list[Pulsar], recipe: Recipe) -> str:
     if noisy := list(filter(state.has_white_noise, psrs)):
         origin = "the paper's ranges" if recipe.white == "paper" else "the noise values"
         parts.append(f"white from {origin} (ECORR in {sum(state.white(p).ecorr for p in noisy)})")
-        bare = sum(not white_terms(p.name, p.backends, set_by_user(p.noisedict)) for p in noisy)
+        bare = sum(
+            not white_terms(p.name, p.backends, values_of(p).without_filled()) for p in noisy
+        )
         parts += [f"default white values in {bare}"] if bare else []
     parts += filter(None, [_holders(psrs, lambda record: record.is_noise)])
     return (", ".join(parts) or "none") + ("; post-fit" if recipe.post_fit else "")
+
+
+def _has_own_white_values(psr: Pulsar) -> bool:
+    return bool(white_terms(psr.name, psr.backends, values_of(psr).without_filled()))
 
 
 def _holders(psrs: list[Pulsar], wanted: Callable[[Record], bool]) -> str:

@@ -12,7 +12,7 @@ from .. import limits
 from ..errors import FileFormatError, InputError, LimitError
 from ..pulsars import state, wideband
 from ..pulsars.copying import copy_pulsar
-from ..pulsars.noise_values import MARKS, Filled
+from ..pulsars.origins import NOTED, NoiseValues, values_of
 from ..pulsars.pulsar import Pulsar
 from ..pulsars.waveforms import distance
 from ..pulsars.white import PLACEHOLDER_PTA, saved_values
@@ -36,6 +36,7 @@ def write_pulsar(psr: Pulsar, path: Path, index: int, shared: SharedArrays) -> d
     recorded, of_signals = state.split(psr, shared.set_aside)
     columns = _columns(psr, of_signals)
     order = np.argsort(psr.toas, kind="stable")
+    in_memory = values_of(psr)
     noisedict = saved_values(psr)
     metadata = dict(getattr(psr, "extra_metadata", {}))
     metadata |= {key: getattr(psr, key, None) for key in _METADATA}
@@ -51,14 +52,11 @@ def write_pulsar(psr: Pulsar, path: Path, index: int, shared: SharedArrays) -> d
             "index": index,
             "defaults": {
                 key: value
-                for key, value in psr.noisedict.items()
-                if isinstance(value, Filled) and key.endswith("ecorr") and noisedict[key] != value
+                for key, value in in_memory.items()
+                if in_memory.is_filled(key) and key.endswith("ecorr") and noisedict[key] != value
             },
         }
-        | {
-            name: [k for k, v in noisedict.items() if type(v) is mark]
-            for name, mark in MARKS.items()
-        }
+        | {origin: [k for k in noisedict if noisedict.origin(k) == origin] for origin in NOTED}
     )
     table = pyarrow.Table.from_pydict(
         {name: values[order] for name, values in columns.items()},
@@ -150,10 +148,11 @@ def _pulsar_from(table: Any, shared: SharedArrays | None) -> tuple[Pulsar, int |
     }
     fields |= state.joined(own, columns, shared.put_back if shared else dict)
     fields |= {key: value for key in _METADATA if (value := metadata.pop(key, None)) is not None}
-    noisedict = dict(metadata.pop("noisedict", None) or {})
+    noisedict = NoiseValues(metadata.pop("noisedict", None))
     noisedict |= own.get("defaults", {})
-    for name, mark in MARKS.items():
-        noisedict |= {key: mark(noisedict[key]) for key in own.get(name, [])}
+    for origin in NOTED:
+        for key in own.get(origin, []):
+            noisedict.put(key, noisedict[key], origin)
     fields |= {key: own[key] for key in _STATE if key in own}
     source = SimpleNamespace(
         **fields, noisedict=noisedict, extra_columns=columns, extra_metadata=metadata

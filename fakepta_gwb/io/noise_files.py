@@ -10,6 +10,7 @@ from typing import Any
 from ..errors import FileFormatError, MissingFileError
 from ..pulsars.conventions import Conventions, stated
 from ..pulsars.conventions import checked as checked_conventions
+from ..pulsars.origins import NoiseValues
 from .par_noise import read_par_noise, report_assumed
 from .paths import PathLike, user_path
 from .rows import Row, heading, report_commented_rows
@@ -41,16 +42,20 @@ def read_noise(path: PathLike, *, conventions: Conventions = "auto") -> dict[str
 
     Returns:
         The values under enterprise's names and in its units: EQUAD and ECORR are log10 of seconds.
+        The dictionary remembers which of them it has converted. A plain `dict` made from it does
+        not, so pass that on with conventions="as_spelled".
     """
     source, conventions = user_path(path), checked_conventions(conventions)
-    merged: dict[str, Any] = {}
-    origins: dict[str, str] = {}
+    merged = NoiseValues()
+    places: dict[str, str] = {}
     assumed: dict[str, list[str]] = {}
     for file in map(TextFile, _files_in(source) if source.is_dir() else [source]):
         entries: list[tuple[int | None, str, Any]]
+        from_par = NoiseValues()
         if file.path.suffix.lower() == ".par":
             noise = read_par_noise(file, conventions)
-            entries = [(None, key, value) for key, value in noise.values.items()]
+            from_par = noise.values
+            entries = [(None, key, value) for key, value in from_par.items()]
             if noise.assumed:
                 assumed.setdefault(noise.assumed, []).append(noise.name)
         else:
@@ -59,10 +64,11 @@ def read_noise(path: PathLike, *, conventions: Conventions = "auto") -> dict[str
             where = f"{file.path}{'' if line is None else f', line {line}'}"
             if value is not None and merged.get(key) not in (None, value):
                 raise FileFormatError(
-                    f"{where}: {key} is {value}, but {merged[key]} in {origins[key]}. Keep one."
+                    f"{where}: {key} is {value}, but {merged[key]} in {places[key]}. Keep one."
                 )
             if merged.get(key) is None:
-                merged[key], origins[key] = value, where
+                merged.put(key, value, from_par.origin(key))
+                places[key] = where
     if not merged:
         raise FileFormatError(f"{path}: there is no noise value in it.")
     report_assumed(assumed)

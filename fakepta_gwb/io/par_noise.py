@@ -9,7 +9,8 @@ from typing import Any
 from ..constants import yr
 from ..errors import listing, warn
 from ..pulsars.conventions import TEMPONEST_SHIFT, Conventions
-from ..pulsars.noise_values import NEGLIGIBLE, Converted, Literal
+from ..pulsars.noise_values import NEGLIGIBLE
+from ..pulsars.origins import CONVERTED, LITERAL, NoiseValues
 from ..signals.white import white_key
 from .text import TextFile, is_number, tidy
 
@@ -49,7 +50,7 @@ class ParNoise:
     """
 
     name: str
-    values: dict[str, Any] = field(default_factory=dict)
+    values: NoiseValues = field(default_factory=NoiseValues)
     assumed: str | None = None
 
 
@@ -87,12 +88,14 @@ def read_par_noise(
     if any(present and kind not in chosen for kind, present in open_kinds.items()):
         noise.assumed = "PINT" if from_pint else "TEMPO2"
     usual = {"dm": "enterprise", "equad": "t2"} if from_pint else {"dm": "temponest", "equad": "tn"}
-    meaning, values = usual | dict(chosen), dict[str, Any]()
+    meaning, values = usual | dict(chosen), NoiseValues()
     for backend, terms in white.items():
-        kinds = _white_values(terms, meaning["equad"])
-        values |= {white_key(noise.name, backend, k): Literal(v) for k, v in kinds.items()}
+        for kind, value in _white_values(terms, meaning["equad"]).items():
+            values.put(white_key(noise.name, backend, kind), value, LITERAL)
     others = _process_values(plain, meaning["dm"]) | noise.values
-    noise.values = values | {f"{noise.name}_{key}": value for key, value in others.items()}
+    for key in others:
+        values.take(others, key, f"{noise.name}_{key}")
+    noise.values = values
     return noise
 
 
@@ -174,19 +177,22 @@ def _white_values(terms: dict[str, float], tneq_kind: str) -> dict[str, float]:
     return values | ({"log10_ecorr": logarithm(terms["ecorr"] * 1e-6)} if "ecorr" in terms else {})
 
 
-def _process_values(plain: dict[str, float], dm_kind: str) -> dict[str, Any]:
+def _process_values(plain: dict[str, float], dm_kind: str) -> NoiseValues:
     amplitude, index = plain.pop("RNAMP", None), plain.pop("RNIDX", None)
-    values: dict[str, Any] = {
-        k: _whole(v) if "components" in k else Literal(v) for k, v in plain.items()
-    }
+    values = NoiseValues()
+    for key, value in plain.items():
+        if "components" in key:
+            values.put(key, _whole(value))
+        else:
+            values.put(key, value, LITERAL)
     if "red_noise_log10_A" not in values:
         if amplitude:
             size = amplitude * 2 * math.pi * math.sqrt(3) / (1e6 * yr)
-            values["red_noise_log10_A"] = Converted(math.log10(size) if size else -math.inf)
+            values.put("red_noise_log10_A", math.log10(size) if size else -math.inf, CONVERTED)
         if index is not None and amplitude != 0:
-            values["red_noise_gamma"] = Converted(-index)
+            values.put("red_noise_gamma", -index, CONVERTED)
     if "dm_gp_log10_A" in values and dm_kind == "temponest":
-        values["dm_gp_log10_A"] = Converted(values["dm_gp_log10_A"] + TEMPONEST_SHIFT)
+        values.put("dm_gp_log10_A", values["dm_gp_log10_A"] + TEMPONEST_SHIFT, CONVERTED)
     for line in ("TNRED", "TNDM", "TNCHROM"):
         if _PROCESSES[f"{line}AMP"] in values:
             values.setdefault(_PROCESSES[f"{line}C"], _DEFAULT_BINS)

@@ -8,6 +8,7 @@ from typing import Any
 
 from ..pulsars import conventions, dictionary, ledger, state
 from ..pulsars.noise_values import NEGLIGIBLE, backend_noises, ecorr_alias, has_own_ecorr
+from ..pulsars.origins import values_of
 from ..pulsars.pulsar import Pulsar
 from ..signals.field_record import FieldRecord
 from ..signals.processes import Process
@@ -86,7 +87,7 @@ def _spell_out(noise: NoiseLines, record: WhiteRecord, psr: Pulsar) -> None:
         if not record.ecorr and (alias := ecorr_alias(psr.name, noise.values, backend)):
             noise.values[alias] = NEGLIGIBLE
         noise.doubtful |= values.efac is None
-    noise.doubtful |= not record.ecorr and has_own_ecorr(psr.name, record.backends, psr.noisedict)
+    noise.doubtful |= not record.ecorr and has_own_ecorr(psr.name, record.backends, values_of(psr))
 
 
 def _add_white(noise: NoiseLines, record: WhiteRecord, selectors: Mapping[str, str]) -> None:

@@ -91,7 +91,10 @@ def _pulsar(timed: Timed, noise: ParNoise, conventions: Conventions) -> Pulsar:
     fields |= {"name": noise.name, "pdist": known_distance(noise.name)}
     # The errors of wideband DMs are scaled by the timing model, which keeps those lines.
     own = (f"{noise.name}_DMEFAC_".upper(), f"{noise.name}_DMEQUAD_".upper())
-    values = {key: value for key, value in noise.values.items() if not key.upper().startswith(own)}
+    values = noise.values.copy()
+    for key in noise.values:
+        if key.upper().startswith(own):
+            del values[key]
     psr = copy_pulsar(
         SimpleNamespace(**fields, noisedict=stated(values, [noise.name], conventions))
     )

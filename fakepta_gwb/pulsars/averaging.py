@@ -19,6 +19,7 @@ from . import dictionary, noise_values, state
 from .conventions import Conventions, settled
 from .copying import AVERAGED, copy_pulsar
 from .future_columns import dmx_columns
+from .origins import LITERAL, set_values, values_of
 from .pulsar import Pulsar
 from .rows import finished, forget_tim_lines, with_rows
 
@@ -74,7 +75,7 @@ def _averaged(psr: Pulsar, subbands: int) -> tuple[Pulsar, list[str]]:
     """With the pulsar, the terms whose selection of TOAs cuts through a group."""
     seen, white = Toas(psr), state.white(psr)
     if not state.has_white_noise(psr):
-        own = noise_values.has_own_ecorr(psr.name, white.backends, psr.noisedict)
+        own = noise_values.has_own_ecorr(psr.name, white.backends, values_of(psr))
         white = WhiteRecord(backends=white.backends, ecorr=own)
     noise = white.noise(seen)
     if not noise.diagonal.all():
@@ -112,7 +113,7 @@ def _selections(
     recorded = {k: r for k, r in state.records(psr).items() if isinstance(r, EcorrRecord)}
     for name, record in recorded.items():
         yield name, record.weight > 0, groups.mean(record.weight) > 0, record.log10_ecorr
-    for signal in (t.signal for t in dictionary.other_terms(Toas(psr), psr.noisedict).terms):
+    for signal in (t.signal for t in dictionary.other_terms(Toas(psr), values_of(psr)).terms):
         if isinstance(signal, Ecorr | Process) and signal.name not in recorded:
             before, after = (signal.select(Toas(each)) for each in (psr, new))
             if before is not None:
@@ -133,8 +134,10 @@ def _labels(psr: Toas, subbands: int, dt: float) -> Indices:
 
 
 def _fold_white_values(psr: Pulsar, keep_ecorr: bool) -> None:
-    for key in noise_values.white_keys_in(psr, psr.noisedict):
+    values = values_of(psr)
+    for key in noise_values.white_keys_in(psr, values):
         if not (keep_ecorr and key.endswith("ecorr")):
-            psr.noisedict.pop(key, None)
+            values.pop(key, None)
     for backend in noise_values.backends_of(psr):
-        psr.noisedict[white_key(psr.name, backend, "efac")] = noise_values.Literal(1.0)
+        values.put(white_key(psr.name, backend, "efac"), 1.0, LITERAL)
+    set_values(psr, values)

@@ -12,9 +12,10 @@ from ..signals.field_record import FieldRecord
 from ..signals.processes import Process
 from ..signals.records import Record
 from ..signals.toas import Toas
-from . import dictionary, ledger, state
+from . import dictionary, ledger, noise_values, state
 from .conventions import Conventions, settled
 from .copying import apply_noisedict, copy_pulsar
+from .origins import values_of, values_of_all
 from .pulsar import Pulsar
 from .unused import report_unused
 
@@ -33,15 +34,12 @@ def blank_array(
     """
     blanks = [copy_pulsar(psr, share=share) for psr in pulsar_list(psrs)]
     if noisedict is not None:
+        noisedict = noise_values.as_given_to(blanks, noisedict)
         apply_noisedict(blanks, noisedict, report=False)
     with settled(blanks, conventions):
         reals = [ledger.real_residuals(psr) for psr in blanks]
     empty(blanks, report=fresh_noise)
-    given = (
-        {k: v for psr in blanks for k, v in psr.noisedict.items()}
-        if noisedict is None
-        else noisedict
-    )
+    given = values_of_all(blanks) if noisedict is None else noisedict
     report_unused(blanks, given, whole_terms=fresh_noise)
     return blanks, reals
 
@@ -51,7 +49,7 @@ def empty(psrs: list[Pulsar], *, report: bool) -> None:
     unlike = []
     for psr in psrs:
         noises = {name: record for name, record in state.records(psr).items() if record.is_noise}
-        terms = dictionary.other_terms(Toas(psr), psr.noisedict).terms if noises else []
+        terms = dictionary.other_terms(Toas(psr), values_of(psr)).terms if noises else []
         signals = {term.signal.name: term.signal for term in terms}
         for name, record in noises.items():
             if name in signals or (

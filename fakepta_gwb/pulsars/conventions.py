@@ -9,7 +9,8 @@ from typing import Any
 from .. import _checks
 from ..errors import InputError, listing, warn
 from . import ledger, noise_values, state
-from .noise_values import EQUADS, Converted, Filled, Literal
+from .noise_values import EQUADS
+from .origins import CONVERTED, LITERAL, NoiseValues, set_values, values_of
 from .real_noise import preferred_conventions
 
 Conventions = str | Mapping[str, str]
@@ -48,7 +49,7 @@ def checked(conventions: Any) -> Conventions:
 @contextlib.contextmanager
 def settled(psrs: Sequence[Any], conventions: Conventions) -> Iterator[None]:
     """Make each pulsar's noise values mean what their keys say. An error in the block undoes it."""
-    before = [dict(psr.noisedict) for psr in psrs]
+    before = [values_of(psr) for psr in psrs]
     after, changes = converted(psrs, checked(conventions))
     if changes:
         warn(
@@ -69,52 +70,52 @@ def settle_for_good(psrs: Sequence[Any], conventions: Conventions) -> None:
     Under "auto", those that their keys alone give away are left for the mock to convert.
     """
     if checked(conventions) == "auto":
-        psrs = [psr for psr in psrs if not _signature(psr.name, psr.noisedict)]
+        psrs = [psr for psr in psrs if not _signature(psr.name, values_of(psr))]
         psrs = [psr for psr in psrs if ledger.real_residuals(psr) is not None]
     with settled(psrs, conventions):
         for psr in psrs:
-            psr.noisedict.update(_marked(psr.name, psr.noisedict))
+            set_values(psr, _marked(psr.name, values_of(psr)))
 
 
 def keep_values_in_force(psr: Any) -> None:
     """Mark the values that a pulsar's noise was drawn from, before the record of that is lost."""
-    psr.noisedict.update(_with_marks_in_force(psr))
+    set_values(psr, _with_marks_in_force(psr))
 
 
-def stated(
-    noisedict: Mapping[str, Any], names: Iterable[str], conventions: Conventions
-) -> dict[str, Any]:
+def stated(noisedict: NoiseValues, names: Iterable[str], conventions: Conventions) -> NoiseValues:
     """These pulsars' values in the conventions that the user states, marked as settled."""
-    values = dict(noisedict)
+    values = noisedict.copy()
     for name in () if conventions == "auto" else names:
         choices = {} if isinstance(conventions, str) else conventions
         values = _read_as(name, values, choices) if choices else _marked(name, values)
     return values
 
 
-def convert(name: str, noisedict: Mapping[str, Any], kind: str, choice: str) -> dict[str, Any]:
+def convert(name: str, noisedict: NoiseValues, kind: str, choice: str) -> NoiseValues:
     """One pulsar's values, with those of one `kind` taken from the convention `choice`."""
-    result = dict(noisedict)
+    result = noisedict.copy()
     for key in _keys(name, noisedict, kind):
-        if isinstance(value := noisedict[key], Converted) or choice == "enterprise":
+        value = noisedict[key]
+        if noisedict.origin(key) == CONVERTED or choice == "enterprise":
             continue
         if kind == "gamma":
-            result[key] = Converted(-_checks.number(key, value))
+            result.put(key, -_checks.number(key, value), CONVERTED)
         elif kind == "dm":
             shifted = value if value == -math.inf else _checks.number(key, value) + TEMPONEST_SHIFT
-            result[key] = Converted(shifted)
+            result.put(key, shifted, CONVERTED)
         elif key.endswith(EQUADS[2]) != (choice == "t2"):
             stem = key.rpartition("log10_")[0]
             spellings = [stem + ending for ending in EQUADS]
-            given = [k for k in spellings if noise_values.is_set(noisedict.get(k))]
+            given = [k for k in spellings if noisedict.is_set(k)]
             if given == [key]:  # both kinds side by side are already one EQUAD, spelled twice
-                result = {k: v for k, v in result.items() if k not in spellings}
+                for spelling in spellings:
+                    result.pop(spelling, None)
                 noise_values.white_value(key, value)
-                result[f"{stem}log10_{choice}equad"] = Converted(value)
+                result.put(f"{stem}log10_{choice}equad", value, CONVERTED)
     return result
 
 
-def converted(psrs: Sequence[Any], conventions: Conventions) -> tuple[list[dict[str, Any]], str]:
+def converted(psrs: Sequence[Any], conventions: Conventions) -> tuple[list[NoiseValues], str]:
     """Each pulsar's values as they should be read, and what that changes, in words."""
     results, changes = [], dict[tuple[str, str], list[str]]()
     for psr in psrs:
@@ -141,14 +142,14 @@ def converted(psrs: Sequence[Any], conventions: Conventions) -> tuple[list[dict[
     )
 
 
-def _read_as(name: str, noisedict: Mapping[str, Any], choices: Mapping[str, str]) -> dict[str, Any]:
-    values = dict(noisedict)
+def _read_as(name: str, noisedict: NoiseValues, choices: Mapping[str, str]) -> NoiseValues:
+    values = noisedict.copy()
     for kind, choice in choices.items():
         values = convert(name, values, kind, choice)
     return values
 
 
-def _signature(name: str, noisedict: Mapping[str, Any]) -> dict[str, str]:
+def _signature(name: str, noisedict: NoiseValues) -> dict[str, str]:
     """The conventions of the public release that these keys give away."""
     equads = _keys(name, noisedict, "equad")
     if not _in_doubt(name, noisedict, "equad") or any(k.endswith(EQUADS[0]) for k in equads):
@@ -161,40 +162,41 @@ def _signature(name: str, noisedict: Mapping[str, Any]) -> dict[str, str]:
     return {}
 
 
-def _in_doubt(name: str, noisedict: Mapping[str, Any], kind: str) -> bool:
+def _in_doubt(name: str, noisedict: NoiseValues, kind: str) -> bool:
     """Whether the values of this kind could be in the other convention."""
     keys = _keys(name, noisedict, kind)
-    if not keys or any(isinstance(noisedict[key], Literal) for key in keys):
+    if not keys or any(noisedict.is_settled(key) for key in keys):
         return False
     if kind == "equad":
         return all(key.endswith(EQUADS[2]) for key in keys)
     return kind == "dm" or all(_checks.number(key, noisedict[key]) < 0 for key in keys)
 
 
-def _keys(name: str, noisedict: Mapping[str, Any], kind: str) -> list[str]:
+def _keys(name: str, noisedict: NoiseValues, kind: str) -> list[str]:
     if kind == "equad":
         keys = [k for k in noisedict if str(k).startswith(f"{name}_") and k.endswith(EQUADS)]
     else:
         signal, wanted = ("dm_gp", "log10_A") if kind == "dm" else ("red_noise", "gamma")
         keys = [key for key, field in noise_values.process_keys(name, signal) if field == wanted]
-    return [key for key in keys if noise_values.is_set(noisedict.get(key))]
+    return [key for key in keys if noisedict.is_set(key)]
 
 
-def _marked(name: str, noisedict: Mapping[str, Any], kinds: Any = CHOICES) -> dict[str, Any]:
-    keys = [key for kind in kinds for key in _keys(name, noisedict, kind)]
-    plain = [key for key in keys if not isinstance(noisedict[key], Literal)]
-    return dict(noisedict) | {
-        key: Literal(noisedict[key]) for key in plain if isinstance(noisedict[key], float | int)
-    }
+def _marked(name: str, noisedict: NoiseValues, kinds: Any = CHOICES) -> NoiseValues:
+    marked = noisedict.copy()
+    for kind in kinds:
+        for key in _keys(name, noisedict, kind):
+            if not noisedict.is_settled(key) and isinstance(noisedict[key], float | int):
+                marked.put(key, noisedict[key], LITERAL)
+    return marked
 
 
-def _with_marks_in_force(psr: Any) -> dict[str, Any]:
+def _with_marks_in_force(psr: Any) -> NoiseValues:
     """The values of a mock describe its residuals, whatever release their keys point to."""
-    values = dict(psr.noisedict)
+    values = values_of(psr)
     if not (state.names(psr) and _signature(psr.name, values)):
         return values
     # Injecting white noise spells out the other kind of EQUAD; a later dictionary has none.
-    completed = any(isinstance(v, Filled) and k.endswith(EQUADS[0]) for k, v in values.items())
+    completed = any(values.is_filled(key) and key.endswith(EQUADS[0]) for key in values)
     if state.has_white_noise(psr) and completed:
         return _marked(psr.name, values)
     records = state.field_records(psr)
@@ -209,7 +211,6 @@ def _with_marks_in_force(psr: Any) -> dict[str, Any]:
     return _marked(psr.name, values, drawn)
 
 
-def _put(psrs: Sequence[Any], noisedicts: Sequence[dict[str, Any]]) -> None:
+def _put(psrs: Sequence[Any], noisedicts: Sequence[NoiseValues]) -> None:
     for psr, values in zip(psrs, noisedicts, strict=True):
-        psr.noisedict.clear()
-        psr.noisedict.update(values)
+        set_values(psr, values)

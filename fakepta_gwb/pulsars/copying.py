@@ -11,6 +11,7 @@ from ..errors import InputError, listing, warn
 from ..protocols import PulsarLike
 from ..sampling.observations import check_toas, pulsar_list
 from . import noise_values, state
+from .origins import set_values, values_of
 from .pulsar import Pulsar
 from .unused import report_unused
 
@@ -60,28 +61,36 @@ def model_for(name: str, models: Any) -> Any:
     return models.get(name) if by_name else models
 
 
-def apply_noisedict(psrs: list[Pulsar], given: Mapping[str, Any], *, report: bool = True) -> None:
+def apply_noisedict(
+    psrs: list[Pulsar], noisedict: Mapping[str, Any], *, report: bool = True
+) -> None:
+    given = noise_values.as_given_to(psrs, noisedict)
     uncovered, dropped = [], []
     for psr in psrs:
-        backends, before = noise_values.backends_of(psr), psr.noisedict
+        backends = noise_values.backends_of(psr)
+        before = values_of(psr)
         from_dictionary = psr.custom_model == noise_values.model_from(psr.name, before)
         processes = noise_values.processes_in(psr)
-        processes += noise_values.white_terms(psr.name, backends, noise_values.set_by_user(before))
-        psr.noisedict = copy.deepcopy(noise_values.select(psr.name, backends, given))
-        if not noise_values.white_terms(psr.name, backends, psr.noisedict):
+        processes += noise_values.white_terms(psr.name, backends, before.without_filled())
+        values = copy.deepcopy(noise_values.select(psr.name, backends, given))
+        if not noise_values.white_terms(psr.name, backends, values):
             uncovered.append(psr.name)
-            endings = noise_values.WHITE_ENDINGS
-            psr.noisedict |= {key: value for key, value in before.items() if key.endswith(endings)}
+            for key in before:
+                if key.endswith(noise_values.WHITE_ENDINGS):
+                    values.take(before, key)
         for name in state.names(psr, everything=False):
             # What the user supplied outlives the signal, as scripts for fakepta expect.
-            keys = [key for key in state.owned_keys(psr, name) if key not in psr.noisedict]
+            keys = [key for key in state.owned_keys(psr, name) if key not in values]
             state.set_owned_keys(psr, name, keys)
-            psr.noisedict |= {key: before[key] for key in keys if key in before}
+            for key in keys:
+                if key in before:
+                    values.take(before, key)
+        set_values(psr, values)
         kept = noise_values.processes_in(psr)
-        kept += noise_values.white_terms(psr.name, backends, psr.noisedict)
+        kept += noise_values.white_terms(psr.name, backends, values)
         dropped += [f"{psr.name}_{signal}" for signal in processes if signal not in kept]
         if from_dictionary:
-            psr.custom_model = noise_values.model_from(psr.name, before | psr.noisedict)
+            psr.custom_model = noise_values.model_from(psr.name, before | values)
     report_averaged(psr for psr in psrs if psr.name not in uncovered)
     if uncovered and given:
         warn(
@@ -101,7 +110,7 @@ def report_averaged(psrs: Iterable[Pulsar]) -> None:
     """Warn of new EFACs and EQUADs for pulsars whose errors already hold the first ones."""
 
     def has_values(psr: Pulsar) -> bool:
-        noises = noise_values.backend_noises(psr, psr.noisedict).values()
+        noises = noise_values.backend_noises(psr, values_of(psr)).values()
         return any(n.scale != 1 or (n.log10_equad or -99) > noise_values.NEGLIGIBLE for n in noises)
 
     averaged = (psr for psr in psrs if getattr(psr, "extra_metadata", {}).get(AVERAGED))
@@ -145,8 +154,9 @@ def copy_pulsar(source: Any, *, share: bool = False) -> Pulsar:
         psr.extra_columns = {name: np.asarray(v) for name, v in columns.items()}
     if not share:
         _copy_arrays(psr.__dict__, psr.flags, getattr(psr, "extra_columns", {}))
-    own = getattr(source, "noisedict", None)
-    psr.noisedict = _copied(dict(own or {}))
+    own = values_of(source)
+    psr.noisedict = _copied(dict(own))
+    psr.noise_origins = own.current_origins()
     for name in state.names(psr, everything=False):
         state.set_owned_keys(psr, name, state.owned_keys(psr, name))  # fakepta lists none
     model = getattr(source, "custom_model", None)

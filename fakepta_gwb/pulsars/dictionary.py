@@ -14,6 +14,7 @@ from ..signals.processes import ChromaticNoise, DMNoise, Process, RedNoise, Syst
 from ..signals.toas import Toas
 from ..signals.white import ECORR_DT, ECORR_MIN_TOAS, WhiteRecord
 from . import noise_values, published
+from .origins import NoiseValues
 
 NAMED_PROCESSES: dict[str, type[Process]] = {
     kind.name: kind for kind in (RedNoise, DMNoise, ChromaticNoise)
@@ -42,7 +43,7 @@ class Reading:
 
 def white_term(
     psr: Toas,
-    noisedict: Mapping[str, Any],
+    noisedict: NoiseValues,
     ecorr: bool | None = None,
     dt: float = ECORR_DT,
     min_toas: int = ECORR_MIN_TOAS,
@@ -64,9 +65,7 @@ def white_term(
     return Reading([Term(record.signal())], doubts)
 
 
-def other_terms(
-    psr: Toas, noisedict: Mapping[str, Any], *, first_terms_only: bool = False
-) -> Reading:
+def other_terms(psr: Toas, noisedict: NoiseValues, *, first_terms_only: bool = False) -> Reading:
     """Every term but each backend's white noise.
 
     With `first_terms_only` it is the reading of version 0.1.0, with which its ensembles go on.
@@ -128,7 +127,7 @@ def _power_law_problem(keys: Mapping[str, str], bins: int | None) -> str | None:
     return None if bins else "the pulsar's custom_model has no bins for its term"
 
 
-def _read_published(psr: Toas, noisedict: Mapping[str, Any], reading: Reading) -> None:
+def _read_published(psr: Toas, noisedict: NoiseValues, reading: Reading) -> None:
     found: dict[str, tuple[published.Kind, Any, dict[str, str]]] = {}
     white, dr3 = (
         set(noise_values.white_keys_in(psr, noisedict)),

@@ -53,6 +53,7 @@ def make_fake_array(
     count = _checks.count("npsrs", npsrs)
     limits.check("npsrs", count, limits.MAX_PULSARS)
     seed = as_seed(rng)
+    noisedict = None if noisedict is None else noise_values.checked(noisedict)
     draw = seed.named("fake array").generator()
 
     def each(what: str, given: Any, drawn: Any) -> Any:

@@ -16,6 +16,7 @@ from ..protocols import PulsarLike
 from ..signals.plan import Entry
 from ..signals.records import TIMING_FIT, DelayRecord, Record
 from . import state
+from .origins import NoiseValues, values_of
 
 
 def current_residuals(psr: PulsarLike) -> Floats:
@@ -105,7 +106,7 @@ def clear(psr: PulsarLike) -> None:
         state.forget(psr, name)
 
 
-def renamed_values(psr: Any, name: str) -> dict[str, Any]:
+def renamed_values(psr: Any, name: str) -> NoiseValues:
     """The noise dictionary under a new name, to which the records' keys move too."""
     old, new = f"{psr.name}_", f"{name}_"
 
@@ -115,8 +116,13 @@ def renamed_values(psr: Any, name: str) -> dict[str, Any]:
 
     for signal in state.names(psr, everything=False):
         state.set_owned_keys(psr, signal, map(renamed, state.owned_keys(psr, signal)))
-    staying = {key: value for key, value in psr.noisedict.items() if renamed(key) == key}
-    return {renamed(key): value for key, value in psr.noisedict.items()} | staying
+    before, after = values_of(psr), NoiseValues()
+    for key in before:
+        after.take(before, key, renamed(key))
+    for key in before:
+        if renamed(key) == key:  # a value that has the new name already wins
+            after.take(before, key)
+    return after
 
 
 def unrecorded_part(psr: PulsarLike) -> Floats | None:

@@ -15,46 +15,16 @@ from ..protocols import Observed
 from ..signals.toas import Toas, backend_numbers
 from ..signals.white import T2, TN, BackendNoise, white_key, white_value
 from . import published
+from .origins import FILLED, LITERAL, PLACEHOLDER, NoiseValues, inherit, values_of, with_origins
 
 EQUADS = ("log10_tnequad", "log10_equad", "log10_t2equad")  # in order of precedence
 WHITE_KINDS = (("efac",), EQUADS, ("log10_ecorr",))
 NEGLIGIBLE = -20.0  # log10 seconds, for a term that an analysis wants and the data lack
 
+_DEFAULTS = {"efac": 1.0, "log10_tnequad": -8.0, "log10_t2equad": -8.0, "log10_ecorr": -8.0}
 _SPECTRUM_PARAMETERS = {key for name in NAMED for key in parameter_defaults(name)}
 WHITE_ENDINGS = tuple(kind for kinds in WHITE_KINDS for kind in kinds)
 ENDINGS = (*WHITE_ENDINGS, *_SPECTRUM_PARAMETERS, "components", "idx")
-
-
-class Filled(float):
-    """A value this package filled in. It never hides one that the user set."""
-
-    __slots__ = ()
-
-
-class Placeholder(Filled):
-    """Saved so that other packages find the key. Here it counts as no value."""
-
-    __slots__ = ()
-
-
-class Literal(float):
-    """A value known to mean what its key says, which `conventions="auto"` leaves alone."""
-
-    __slots__ = ()
-
-
-class Converted(Literal):
-    """A value taken from another convention, which is never converted again."""
-
-    __slots__ = ()
-
-
-MARKS = {"filled": Filled, "placeholders": Placeholder, "literal": Literal, "converted": Converted}
-
-
-def is_set(value: Any) -> bool:
-    """Whether the user gave this value."""
-    return value is not None and not isinstance(value, Filled)
 
 
 @dataclass(frozen=True)
@@ -82,21 +52,21 @@ def backends_of(psr: Observed) -> list[str]:
     return psr.backends[0] if isinstance(psr, Toas) else backend_numbers(psr.backend_flags)[0]
 
 
-def backend_noises(psr: Observed, noisedict: Mapping[str, Any]) -> dict[str, BackendNoise]:
+def backend_noises(psr: Observed, noisedict: NoiseValues) -> dict[str, BackendNoise]:
     return {backend: backend_noise(psr.name, noisedict, backend) for backend in backends_of(psr)}
 
 
-def backend_noise(name: str, noisedict: Mapping[str, Any], backend: str) -> BackendNoise:
+def backend_noise(name: str, noisedict: NoiseValues, backend: str) -> BackendNoise:
     firsts = [next(iter(_spellings(name, noisedict, backend, ks)), None) for ks in WHITE_KINDS]
     efac, equad, ecorr = (first and white_value(first[0], noisedict[first[0]]) for first in firsts)
     kind = firsts[1] and (T2 if firsts[1][1] == T2 else TN)
     return BackendNoise(efac, kind, equad, ecorr)
 
 
-def passed_over(name: str, noisedict: Mapping[str, Any], backend: str) -> list[str]:
+def passed_over(name: str, noisedict: NoiseValues, backend: str) -> list[str]:
     """The user's keys for this backend that disagree with the spelling in force."""
     others = [item for ks in WHITE_KINDS for item in _spellings(name, noisedict, backend, ks)[1:]]
-    if not (others := [(key, kind) for key, kind in others if is_set(noisedict[key])]):
+    if not (others := [(key, kind) for key, kind in others if noisedict.is_set(key)]):
         return []
     noise = backend_noise(name, noisedict, backend)
     used = {"efac": noise.efac, "log10_ecorr": noise.log10_ecorr}
@@ -109,10 +79,10 @@ def passed_over(name: str, noisedict: Mapping[str, Any], backend: str) -> list[s
     ]
 
 
-def has_own_ecorr(name: str, backends: Iterable[str], noisedict: Mapping[str, Any]) -> bool:
+def has_own_ecorr(name: str, backends: Iterable[str], noisedict: NoiseValues) -> bool:
     """Whether the user's values include an ECORR for any of these backends."""
     found = (_spellings(name, noisedict, backend, WHITE_KINDS[2]) for backend in backends)
-    return any(is_set(noisedict[key]) for spellings in found for key, _ in spellings)
+    return any(noisedict.is_set(key) for spellings in found for key, _ in spellings)
 
 
 def ecorr_alias(name: str, noisedict: Mapping[str, Any], backend: str) -> str | None:
@@ -124,12 +94,12 @@ def ecorr_alias(name: str, noisedict: Mapping[str, Any], backend: str) -> str | 
     return key if key in noisedict and not published.is_dr3(name, noisedict) else None
 
 
-def white_keys_in(psr: Observed, noisedict: Mapping[str, Any]) -> list[str]:
+def white_keys_in(psr: Observed, noisedict: NoiseValues) -> list[str]:
     found = (_spellings(psr.name, noisedict, b, ks) for b in backends_of(psr) for ks in WHITE_KINDS)
     return [key for spellings in found for key, _ in spellings]
 
 
-def put_backends(name: str, noisedict: dict[str, Any], noises: Mapping[str, BackendNoise]) -> None:
+def put_backends(name: str, noisedict: NoiseValues, noises: Mapping[str, BackendNoise]) -> None:
     """Write the values of each backend for which the dictionary has others."""
     for backend, noise in noises.items():
         present = backend_noise(name, noisedict, backend).params
@@ -137,17 +107,18 @@ def put_backends(name: str, noisedict: dict[str, Any], noises: Mapping[str, Back
             for key in (white_key(name, backend, kind) for kind in EQUADS):
                 noisedict.pop(key, None)
             if (alias := ecorr_alias(name, noisedict, backend)) and noise.log10_ecorr is not None:
-                noisedict[alias] = noise.log10_ecorr
-            noisedict |= {white_key(name, backend, k): Literal(v) for k, v in noise.params.items()}
+                noisedict.put(alias, noise.log10_ecorr)
+            for kind, value in noise.params.items():
+                noisedict.put(white_key(name, backend, kind), value, LITERAL)
 
 
-def completed(psr: Any, *, injected: bool, overrule: bool) -> dict[str, Any]:
+def completed(psr: Any, *, injected: bool, overrule: bool) -> NoiseValues:
     """The pulsar's noise dictionary with EFAC and both EQUADs spelled out for each backend.
 
     A backend with no values is left so, unless white noise was `injected`. With `overrule`, a
     user's value that was passed over gives way to the one in force.
     """
-    noisedict = dict(getattr(psr, "noisedict", None) or {})
+    noisedict = values_of(psr)
     flagged = bool(np.any(np.asarray(getattr(psr, "flags", {}).get("pta", ()), str) == "NANOGrav"))
     for backend, noise in backend_noises(psr, noisedict).items():
         if noise.efac is None and noise.log10_equad is None and not injected:
@@ -158,8 +129,8 @@ def completed(psr: Any, *, injected: bool, overrule: bool) -> dict[str, Any]:
         overruled = passed_over(psr.name, noisedict, backend) if overrule else ()
         for kind, value in values.items():
             key = white_key(psr.name, backend, kind)
-            if not is_set(noisedict.get(key)) or key in overruled:
-                noisedict[key] = Filled(NEGLIGIBLE if value is None else max(value, NEGLIGIBLE))
+            if not noisedict.is_set(key) or key in overruled:
+                noisedict.put(key, NEGLIGIBLE if value is None else max(value, NEGLIGIBLE), FILLED)
     return noisedict
 
 
@@ -200,50 +171,85 @@ def checked_model(custom_model: Any) -> dict[str, int | None]:
     return dict.fromkeys(keys) | dict(custom_model)
 
 
-def defaults(name: str, backends: Iterable[str]) -> dict[str, Any]:
-    values = {"efac": 1.0, "log10_tnequad": -8.0, "log10_t2equad": -8.0, "log10_ecorr": -8.0}
-    return {
-        white_key(name, b, key): Filled(value) for b in backends for key, value in values.items()
-    }
+def defaults(name: str, backends: Iterable[str]) -> NoiseValues:
+    values = NoiseValues()
+    for backend in backends:
+        for kind, value in _DEFAULTS.items():
+            values.put(white_key(name, backend, kind), value, FILLED)
+    return values
 
 
-def select(name: str, backends: Sequence[str], given: Any) -> dict[str, Any]:
-    """One pulsar's part of a dictionary. Keys that name no pulsar, or no backend, are filled in."""
+def checked(given: Any) -> NoiseValues:
+    """A copy of the user's noise dictionary."""
     if not isinstance(given, Mapping):
         raise InputError(
             f"The noise dictionary must be a dict, not {given!r}. "
             "To read a file, use fakepta_gwb.read_noise."
         )
-    # The bare name is kept because it tells which release the values are from.
-    named = {k: v for k, v in given.items() if k == name or str(k).startswith(f"{name}_")}
-    own = dict(named)
+    return with_origins(given)
+
+
+def as_given_to(psrs: Iterable[Any], noisedict: Any) -> NoiseValues:
+    """The user's dictionary, in which copies of these pulsars' values keep their origins."""
+    given = checked(noisedict)
+    for psr in psrs:
+        inherit(given, values_of(psr))
+    return given
+
+
+def select(name: str, backends: Sequence[str], given: NoiseValues) -> NoiseValues:
+    """One pulsar's part of a dictionary. Keys that name no pulsar, or no backend, are filled in."""
+    own = NoiseValues()
+    for key in given:
+        # The bare name is kept because it tells which release the values are from.
+        if key == name or str(key).startswith(f"{name}_"):
+            own.take(given, key)
+    _take_shared_white(name, backends, given, own)
+    _take_shared_processes(name, backends, given, own)
+    _take_other_shared_terms(name, given, own)
+    return own
+
+
+def _take_shared_white(
+    name: str, backends: Sequence[str], given: NoiseValues, own: NoiseValues
+) -> None:
+    named = own.copy()
     for backend in backends:
         for kinds in WHITE_KINDS:
-            if any(is_set(named[key]) for key, _ in _spellings(name, named, backend, kinds)):
+            if any(named.is_set(key) for key, _ in _spellings(name, named, backend, kinds)):
                 continue
             for prefix in (f"{backend}_", ""):
-                if shared := [kind for kind in kinds if given.get(prefix + kind) is not None]:
-                    own |= {white_key(name, backend, k): given[prefix + k] for k in shared}
+                shared = [kind for kind in kinds if given.get(prefix + kind) is not None]
+                for kind in shared:
+                    own.take(given, prefix + kind, white_key(name, backend, kind))
+                if shared:
                     break
-        backend_noise(name, own, backend)
+        backend_noise(name, own, backend)  # which refuses a value in the wrong unit
+
+
+def _take_shared_processes(
+    name: str, backends: Sequence[str], given: NoiseValues, own: NoiseValues
+) -> None:
     for signal in _signals(backends):
         keys = process_keys(name, signal)
         specific = {parameter for key, parameter in keys if own.get(key) is not None}
         for key, parameter in keys:
             shared_key = key.removeprefix(f"{name}_")
             if parameter not in specific and shared_key != parameter and shared_key in given:
-                own[key] = given[shared_key]
+                own.take(given, shared_key, key)
+
+
+def _take_other_shared_terms(name: str, given: NoiseValues, own: NoiseValues) -> None:
     counts = [key for process in PROCESSES.values() for key in process.bin_keys]
-    for key in (
-        key for key in given if key in counts or (isinstance(key, str) and published.parse(key))
-    ):
+    for key in given:
+        if key not in counts and not (isinstance(key, str) and published.parse(key)):
+            continue
         spellings = ("n_earth", "n_earth_n_earth") if key.startswith("n_earth") else (key,)
         if all(own.get(f"{name}_{spelling}") is None for spelling in spellings):
-            own[f"{name}_{key}"] = given[key]
-    return own
+            own.take(given, key, f"{name}_{key}")
 
 
-def white_terms(name: str, backends: Iterable[str], noisedict: Mapping[str, Any]) -> list[str]:
+def white_terms(name: str, backends: Iterable[str], noisedict: NoiseValues) -> list[str]:
     """Those of "efac", "equad" and "ecorr" that have a value for some backend."""
     noises = [backend_noise(name, noisedict, backend) for backend in backends]
     return [
@@ -251,10 +257,6 @@ def white_terms(name: str, backends: Iterable[str], noisedict: Mapping[str, Any]
         for field in ("efac", "log10_equad", "log10_ecorr")
         if any(getattr(noise, field) is not None for noise in noises)
     ]
-
-
-def set_by_user(noisedict: Mapping[str, Any]) -> dict[str, Any]:
-    return {key: value for key, value in noisedict.items() if not isinstance(value, Filled)}
 
 
 def processes_in(psr: Any) -> list[str]:
@@ -290,17 +292,17 @@ def process_keys(name: str, signal: str) -> list[tuple[str, str]]:
 
 
 def _spellings(
-    name: str, noisedict: Mapping[str, Any], backend: str, kinds: tuple[str, ...]
+    name: str, noisedict: NoiseValues, backend: str, kinds: tuple[str, ...]
 ) -> list[tuple[str, str]]:
     """The keys that hold a value of these kinds for the backend, the one in force first."""
     found = [
         (key, kind)
         for key, kind in _white_keys(name, backend, kinds)
-        if (value := noisedict.get(key)) is not None
-        and not isinstance(value, Placeholder)
+        if noisedict.get(key) is not None
+        and noisedict.origin(key) != PLACEHOLDER
         and not (key.startswith(f"{name}_basis_ecorr_") and published.is_dr3(name, noisedict))
     ]
-    return sorted(found, key=lambda item: isinstance(noisedict[item[0]], Filled))
+    return sorted(found, key=lambda item: noisedict.is_filled(item[0]))
 
 
 @lru_cache(maxsize=4096)

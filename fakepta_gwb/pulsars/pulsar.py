@@ -21,6 +21,7 @@ from ..signals.toas import Toas
 from ..signals.white import epoch_numbers
 from . import intrinsic, ledger, naming, noise_values, state, timing, waveforms, white, wideband
 from .conventions import Conventions, keep_values_in_force, settled
+from .origins import NoiseValues, Origins, set_values, values_of
 from .unused import report_unused
 
 _FREQUENCY_SCATTER = 10.0  # MHz; keeps the DM columns of the design matrix apart from the spin's
@@ -64,6 +65,8 @@ class Pulsar(PulsarBase):
     Attributes:
         toas, toaerrs, residuals: Seconds. `freqs` is in MHz, and `pos` is a unit vector.
         noisedict: Noise values under enterprise's parameter names.
+        noise_origins: For each value in `noisedict` that this package filled in or converted,
+            that origin and the value. A value that you change is yours from then on.
         signal_model: A record of each injected signal, apart from white noise.
         sunssb, planetssb, pos_t: As in enterprise. Until they are set, they come from Astropy's
             built-in ephemeris.
@@ -75,6 +78,7 @@ class Pulsar(PulsarBase):
     pos_t: Any = _FromEphemeris()
     real_rms: float | None = None
     noisedict: dict[str, Any]
+    noise_origins: Origins
 
     def __init__(
         self,
@@ -153,8 +157,13 @@ class Pulsar(PulsarBase):
     @name.setter
     def name(self, name: str) -> None:
         if "name" in vars(self):
-            self.noisedict = ledger.renamed_values(self, name)
+            self._start_noisedict(ledger.renamed_values(self, name))
         self.__dict__["name"] = name
+
+    def __setstate__(self, attributes: dict[str, Any]) -> None:
+        self.__dict__.update(attributes)
+        if "noise_origins" not in attributes:  # an earlier version kept them in the values' classes
+            self._start_noisedict(values_of(self))
 
     def __repr__(self) -> str:
         signals = ", ".join(state.names(self)) or "no signal"
@@ -178,15 +187,24 @@ class Pulsar(PulsarBase):
         """Take this pulsar's values from a dictionary; with none, EFAC 1 and 10 ns EQUAD, ECORR."""
         backends = noise_values.backends_of(self)
         if custom_noisedict is None:
-            self.noisedict = noise_values.defaults(self.name, backends)
+            self._start_noisedict(noise_values.defaults(self.name, backends))
         else:
-            selected = noise_values.select(self.name, backends, custom_noisedict)
-            report_unused([self], custom_noisedict, shared=True)
-            self.noisedict = copy.deepcopy(selected)
+            given = noise_values.as_given_to([self], custom_noisedict)
+            selected = noise_values.select(self.name, backends, given)
+            report_unused([self], given, shared=True)
+            self._start_noisedict(copy.deepcopy(selected))
+
+    def _start_noisedict(self, values: NoiseValues) -> None:
+        """A new dictionary, since the old one may be the user's, or another pulsar's too."""
+        self.noisedict = {}
+        set_values(self, values)
 
     def update_noisedict(self, prefix: str, dict_vals: Mapping[str, Any]) -> None:
         """Set `<prefix>_<key>` in the noise dictionary for each key of `dict_vals`."""
-        self.noisedict.update({f"{prefix}_{key}": value for key, value in dict_vals.items()})
+        values = values_of(self)
+        for key, value in dict_vals.items():
+            values.put(f"{prefix}_{key}", value)
+        set_values(self, values)
 
     def init_tm_pars(self, timing_model: Mapping[str, Any] | None) -> None:
         """Set `tm_pars` to the default (value, error) pairs, updated by `timing_model`."""

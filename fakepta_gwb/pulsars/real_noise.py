@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cache
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from ..signals.plan import Drawing, Plan
 from ..signals.records import WHITE_NOISE
 from ..signals.toas import Toas
 from . import dictionary, noise_values
+from .origins import NoiseValues
 from .timing import TimingFit
 
 if TYPE_CHECKING:
@@ -26,7 +27,7 @@ _OTHER_READING = {"dm": "temponest", "gamma": "tempo", "equad": "tn"}
 def preferred_conventions(
     psr: "Pulsar",
     real: Floats,
-    read_as: Callable[[Mapping[str, str]], Mapping[str, Any]],
+    read_as: Callable[[Mapping[str, str]], NoiseValues],
     chosen: Mapping[str, str],
     doubtful: Sequence[str],
 ) -> dict[str, str]:
@@ -79,7 +80,7 @@ def preferred_conventions(
     return chosen
 
 
-def _white_variances(psr: Toas, noisedict: Mapping[str, Any]) -> Floats:
+def _white_variances(psr: Toas, noisedict: NoiseValues) -> Floats:
     variances = np.empty(len(psr))
     for place, noise in enumerate(noise_values.backend_noises(psr, noisedict).values()):
         rows = psr.backends[1] == place

@@ -12,7 +12,7 @@ from ..signals.white import ECORR_DT, epoch_numbers
 from . import state
 from .conventions import Conventions, settle_for_good
 from .copying import copy_pulsar
-from .noise_values import Filled
+from .origins import FILLED, set_values, values_of
 from .published import is_dr3
 from .pulsar import Pulsar
 from .unused import unused_noise
@@ -50,10 +50,12 @@ def finished(new: Pulsar, original: Pulsar) -> Pulsar:
         new.Mmat, unnamed = new.Mmat[:, kept], len(kept) - len(new.fitpars)
         if unnamed in (0, 1):  # a list of names may leave out the offset
             new.fitpars = [name for name, k in zip(new.fitpars, kept[unnamed:], strict=True) if k]
+    values = values_of(new)
     for key in unused_noise([new]).keys() - unused_noise([original]).keys():
-        value = new.noisedict.pop(key)
+        value = values.pop(key)
         if is_dr3(new.name, {key: value}):  # it tells the release, and so the other terms' bins
-            new.noisedict[key] = Filled(value)
+            values.put(key, value, FILLED)
+    set_values(new, values)
     new.__dict__.update({k: copy.deepcopy(v) for k, v in vars(new).items() if k in _CONTAINERS})
     return new
 

@@ -21,6 +21,7 @@ from ..signals.records import TIMING_FIT, WHITE_NOISE, DelayRecord, Record
 from ..signals.toas import Toas
 from ..signals.white import WhiteRecord
 from . import noise_values
+from .origins import values_of
 from .waveforms import cgw_delay
 
 ATTRIBUTES = ("signal_model", "stored_delays", "white_model")
@@ -50,7 +51,7 @@ def is_fitted(psr: Any) -> bool:
 
 def white(psr: Any) -> WhiteRecord:
     """The white noise that was injected, or else the EFAC and EQUAD of the noise dictionary."""
-    backends = noise_values.backend_noises(psr, getattr(psr, "noisedict", None) or {})
+    backends = noise_values.backend_noises(psr, values_of(psr))
     return WhiteRecord(backends=backends, **(getattr(psr, "white_model", None) or {}))
 
 

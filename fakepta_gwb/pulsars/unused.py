@@ -11,6 +11,7 @@ from ..sampling.observations import pulsar_list
 from ..signals.toas import Toas
 from . import dictionary, noise_values, published, state
 from .noise_values import WHITE_ENDINGS
+from .origins import NoiseValues, values_of_all
 
 _PULSAR_NAME = re.compile(r"[JB]\d{4}[+-]\d+[A-Za-z]*(?=_|$)")
 _MOST_LISTED = 30
@@ -27,14 +28,11 @@ def unused_noise(
         The reason for each key.
     """
     psrs = pulsar_list(psrs)
-    if noisedict is None:
-        noisedict = {k: v for psr in psrs for k, v in (getattr(psr, "noisedict", {}) or {}).items()}
-    return _unused(psrs, noisedict, whole_terms=True)
+    given = values_of_all(psrs) if noisedict is None else noise_values.as_given_to(psrs, noisedict)
+    return _unused(psrs, given, whole_terms=True)
 
 
-def _unused(
-    psrs: Sequence[Observed], given: Mapping[str, Any], whole_terms: bool
-) -> dict[str, str]:
+def _unused(psrs: Sequence[Observed], given: NoiseValues, whole_terms: bool) -> dict[str, str]:
     """With `whole_terms`, a known key is unused too if its term cannot be injected."""
     known, problems, used = {"nmodel"}, dict[str, str](), set[str]()
     for psr in psrs:
@@ -52,8 +50,8 @@ def _unused(
             }
     by_name = {psr.name: psr for psr in psrs}
     reasons: dict[str, str] = {}
-    for key, value in given.items():
-        if noise_values.is_set(value) and key not in used:
+    for key in given:
+        if given.is_set(key) and key not in used:
             reason = problems.get(key) or (None if key in known else _reason(str(key), by_name))
             reasons |= {str(key): reason} if reason else {}
     return reasons
@@ -67,7 +65,8 @@ def report_unused(
     whole_terms: bool = False,
 ) -> None:
     """Warn of `unused_noise`. A `shared` dictionary also serves pulsars that are not at hand."""
-    reasons, prefixes = _unused(psrs, given, whole_terms), tuple(f"{psr.name}_" for psr in psrs)
+    reasons = _unused(psrs, noise_values.checked(given), whole_terms)
+    prefixes = tuple(f"{psr.name}_" for psr in psrs)
     absent = Counter(key.partition("_")[0] for key, why in reasons.items() if why == _ABSENT)
     unused = {
         key: why

@@ -1,7 +1,7 @@
 """White noise in a pulsar: adding it, drawing its values, and those that other packages get."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -13,7 +13,8 @@ from ..signals.records import WHITE_NOISE
 from ..signals.toas import Toas
 from ..signals.white import WhitePlan, WhiteRecord
 from . import dictionary, ledger, noise_values, state
-from .noise_values import EQUADS, NEGLIGIBLE, Filled, Placeholder
+from .noise_values import EQUADS, NEGLIGIBLE
+from .origins import FILLED, GIVEN, PLACEHOLDER, NoiseValues, set_values, values_of
 
 if TYPE_CHECKING:
     from .pulsar import Pulsar
@@ -31,7 +32,7 @@ _STOCK_ECORR_BACKENDS = ("ASP", "GUPPI", "PUPPI", "YUPPI", "CHIME", "VEGAS")
 def add_white_noise(
     psr: "Pulsar", ecorr: bool, ranges: str | None, equad: str, dt: float, min_toas: int, seed: Seed
 ) -> None:
-    noisedict = randomised(psr, ranges, equad, ecorr, seed) if ranges else dict(psr.noisedict)
+    noisedict = randomised(psr, ranges, equad, ecorr, seed) if ranges else values_of(psr)
     seen = Toas(psr)
     reading = dictionary.white_term(seen, noisedict, bool(ecorr), dt, min_toas)
     (plan,) = reading.terms[0].signal.prepare([seen], Drawing())
@@ -49,8 +50,7 @@ def add_white_noise(
             f"{psr.name} already holds white noise, and now holds more than its noise values say. "
             "To draw it anew, call remove_signal('white_noise') or make_ideal() first."
         )
-    psr.noisedict.clear()
-    psr.noisedict.update(noisedict)
+    set_values(psr, noisedict)
     (entry,) = plan.entries(seed, {})
     ledger.accumulate(psr, WHITE_NOISE, entry.delay, entry.record)
     publish(psr, entry)
@@ -60,18 +60,20 @@ def publish(psr: "Pulsar", entry: Entry) -> None:
     """Make the pulsar's values and flags tell an analysis of the white noise that was added."""
     if not isinstance(record := entry.record, WhiteRecord):
         return
-    noise_values.put_backends(psr.name, psr.noisedict, record.backends)
+    values = values_of(psr)
+    noise_values.put_backends(psr.name, values, record.backends)
+    set_values(psr, values)
     flags = np.asarray(psr.flags.get("pta", ()), str)
     if record.ecorr and any(map(_is_stock, record.backends)) and (flags == PLACEHOLDER_PTA).all():
         psr.flags["pta"] = np.full(len(psr.toas), "NANOGrav")
-    psr.noisedict.update(noise_values.completed(psr, injected=True, overrule=False))
+    set_values(psr, noise_values.completed(psr, injected=True, overrule=False))
 
 
-def randomised(psr: "Pulsar", ranges: str, equad: str, ecorr: bool, seed: Seed) -> dict[str, Any]:
+def randomised(psr: "Pulsar", ranges: str, equad: str, ecorr: bool, seed: Seed) -> NoiseValues:
     """The pulsar's noise dictionary with white-noise values drawn anew for each backend."""
     low, high = np.transpose(RANGES[_checks.choice("set of ranges", ranges, RANGES)])
     convention = f"log10_{_checks.choice('EQUAD convention', equad, ('tnequad', 't2equad'))}"
-    generator, noisedict = seed.named("white values", psr.name).generator(), dict(psr.noisedict)
+    generator, noisedict = seed.named("white values", psr.name).generator(), values_of(psr)
     for backend in noise_values.backends_of(psr):
         prefix = noise_values.white_key(psr.name, backend, "")
         efac, log10_equad, log10_ecorr = generator.uniform(low, high).tolist()
@@ -84,18 +86,18 @@ def randomised(psr: "Pulsar", ranges: str, equad: str, ecorr: bool, seed: Seed) 
     return noisedict
 
 
-def saved_values(psr: "Pulsar") -> dict[str, Any]:
+def saved_values(psr: "Pulsar") -> NoiseValues:
     """The noise dictionary for other packages: every white term, and ECORR only where injected."""
     values = noise_values.completed(psr, injected=state.has_white_noise(psr), overrule=True)
     for backend in _backends_without_ecorr(psr):
         key = noise_values.white_key(psr.name, backend, "log10_ecorr")
         given = noise_values.backend_noise(psr.name, values, backend).log10_ecorr
-        ours = Placeholder if given is None else Filled
+        origin = PLACEHOLDER if given is None else FILLED
         # A value of the user's stays one, so that it still hides the pulsar's general ECORR.
-        own = noise_values.has_own_ecorr(psr.name, [backend], psr.noisedict)
-        values[key] = NEGLIGIBLE if own else ours(NEGLIGIBLE)
+        own = noise_values.has_own_ecorr(psr.name, [backend], values_of(psr))
+        values.put(key, NEGLIGIBLE, GIVEN if own else origin)
         if alias := noise_values.ecorr_alias(psr.name, values, backend):
-            values[alias] = NEGLIGIBLE
+            values.put(alias, NEGLIGIBLE)
     return values
 
 
@@ -105,7 +107,7 @@ def report_lost_values(psrs: Sequence["Pulsar"]) -> None:
         f"{psr.name} ({backend})"
         for psr in filter(state.has_white_noise, psrs)
         for backend in noise_values.backends_of(psr)
-        if not noise_values.white_terms(psr.name, [backend], psr.noisedict)
+        if not noise_values.white_terms(psr.name, [backend], values_of(psr))
     ]:
         warn(
             f"White noise was injected, but its values are gone from the noisedict of "
@@ -132,7 +134,7 @@ def report_absent_ecorr(psrs: Sequence["Pulsar"]) -> None:
     """Warn of an ECORR that the user set, that could have been injected, and that was not."""
     absent = []
     for psr in filter(state.has_white_noise, psrs):
-        given = noise_values.backend_noises(psr, noise_values.set_by_user(psr.noisedict))
+        given = noise_values.backend_noises(psr, values_of(psr).without_filled())
         if (
             not state.white(psr).ecorr
             and WhiteRecord(backends=given, ecorr=True).plan(Toas(psr)).has_ecorr

@@ -1,0 +1,143 @@
+"""Where each noise value came from: the user, a default, or a conversion.
+
+A pulsar keeps plain numbers in `noisedict`, and their origins in `noise_origins`. Each origin is
+noted with the value that it was true of. So a value that the user edits becomes the user's, and one
+that only goes through a copy or through JSON stays what it was.
+"""
+
+from collections.abc import Mapping
+from typing import Any
+
+GIVEN = "given"  # by the user or a release, in a convention that may still be in doubt
+FILLED = "filled"  # by this package; it never hides a value that the user gave
+PLACEHOLDER = "placeholders"  # saved so that other packages find the key; it counts as no value
+LITERAL = "literal"  # known to mean what its key says
+CONVERTED = "converted"  # taken from another convention, and never converted again
+
+NOTED = (FILLED, PLACEHOLDER, LITERAL, CONVERTED)  # saved files list their keys under these names
+
+Origins = dict[str, tuple[str, Any]]
+
+
+class NoiseValues(dict[str, Any]):
+    """A noise dictionary that knows the origin of each value."""
+
+    def __init__(self, values: Mapping[str, Any] | None = None) -> None:
+        super().__init__(values or {})
+        self.origins: Origins = dict(getattr(values, "origins", {}))
+
+    def origin(self, key: str) -> str:
+        if key not in self.origins:
+            return GIVEN
+        origin, value = self.origins[key]
+        present = self.get(key)
+        is_unchanged = isinstance(present, float | int) and present == value
+        return origin if is_unchanged else GIVEN
+
+    def is_filled(self, key: str) -> bool:
+        return self.origin(key) in (FILLED, PLACEHOLDER)
+
+    def is_settled(self, key: str) -> bool:
+        """Whether the value is known to be in enterprise's convention."""
+        return self.origin(key) in (LITERAL, CONVERTED)
+
+    def is_set(self, key: str) -> bool:
+        """Whether there is a value that this package did not make up."""
+        return self.get(key) is not None and not self.is_filled(key)
+
+    def put(self, key: str, value: Any, origin: str = GIVEN) -> None:
+        if origin == GIVEN:
+            self[key] = value
+            self.origins.pop(key, None)
+        else:
+            self[key] = float(value)
+            self.origins[key] = (origin, float(value))
+
+    def take(self, other: "NoiseValues", key: str, new_key: str | None = None) -> None:
+        """Copy one of `other`'s values with its origin, if need be under a new key."""
+        self.put(new_key or key, other[key], other.origin(key))
+
+    def without_filled(self) -> "NoiseValues":
+        kept = self.copy()
+        for key in self.origins:
+            if self.is_filled(key):
+                del kept[key]
+        return kept
+
+    def current_origins(self) -> Origins:
+        """The notes that are still true."""
+        return {key: note for key, note in self.origins.items() if self.origin(key) != GIVEN}
+
+    def copy(self) -> "NoiseValues":
+        return NoiseValues(self)
+
+    def update(self, *others: Any, **values: Any) -> None:
+        super().update(*others, **values)
+        for other in others:
+            if isinstance(other, NoiseValues):
+                for key in other:
+                    self.take(other, key)
+
+    def __ior__(self, other: Any) -> "NoiseValues":  # type: ignore[override]
+        self.update(other)
+        return self
+
+    def __or__(self, other: Any) -> "NoiseValues":  # type: ignore[override]
+        merged = self.copy()
+        merged.update(other)
+        return merged
+
+    def __ror__(self, other: Any) -> "NoiseValues":  # type: ignore[override]
+        return NoiseValues(other) | self
+
+
+class PickledValue(float):
+    """In pickles of versions 0.1.0 and 0.2.0, a value's origin is its class. None is made now."""
+
+    __slots__ = ()
+    origin = GIVEN
+
+
+def with_origins(noisedict: Mapping[str, Any] | None) -> NoiseValues:
+    """A copy of any dictionary of noise values, with the origins that it knows of."""
+    values = NoiseValues(noisedict)
+    for key, value in values.items():
+        if isinstance(value, PickledValue):
+            values.put(key, value, value.origin)
+    return values
+
+
+def values_of(psr: Any) -> NoiseValues:
+    """A copy of the pulsar's noise values, with their origins."""
+    values = with_origins(getattr(psr, "noisedict", None))
+    values.origins = getattr(psr, "noise_origins", {}) | values.origins
+    return values
+
+
+def set_values(psr: Any, values: NoiseValues) -> None:
+    """Make these the pulsar's noise values. Its dictionary stays the same object."""
+    noisedict = vars(psr).setdefault("noisedict", {})
+    noisedict.clear()
+    noisedict.update(values)
+    psr.noise_origins = dict(values.origins)
+
+
+def values_of_all(psrs: Any) -> NoiseValues:
+    merged = NoiseValues()
+    for psr in psrs:
+        merged.update(values_of(psr))
+    return merged
+
+
+def inherit(given: NoiseValues, own: NoiseValues) -> None:
+    """Let the values in `given` that are copies of a pulsar's `own` keep their origins.
+
+    A default is only known for a copy beside all the other defaults. By itself, it is the user's
+    choice of the same number.
+    """
+    filled = [key for key in own.origins if own.is_filled(key)]
+    is_copy = all(key in given for key in filled)
+    for key, (_, value) in own.current_origins().items():
+        is_same = isinstance(given.get(key), float | int) and given[key] == value
+        if is_same and given.origin(key) == GIVEN and (is_copy or own.is_settled(key)):
+            given.take(own, key)
