@@ -54,9 +54,7 @@ def noise(psrs: list[Pulsar], recipe: Recipe) -> str:
     if noisy := list(filter(state.has_white_noise, psrs)):
         origin = "the paper's ranges" if recipe.white == "paper" else "the noise values"
         parts.append(f"white from {origin} (ECORR in {sum(state.white(p).ecorr for p in noisy)})")
-        bare = sum(
-            not white_terms(p.name, p.backends, values_of(p).without_filled()) for p in noisy
-        )
+        bare = sum(not _has_own_white_values(psr) for psr in noisy)
         parts += [f"default white values in {bare}"] if bare else []
     parts += filter(None, [_holders(psrs, lambda record: record.is_noise)])
     return (", ".join(parts) or "none") + ("; post-fit" if recipe.post_fit else "")

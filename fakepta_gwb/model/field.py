@@ -80,6 +80,10 @@ class RandomField:
             sky=sky,
         )
 
+    def __setstate__(self, attributes: dict[str, Any]) -> None:
+        renamed = {"_spectrum": "psd_model", "_sky": "sky"}  # since version 0.1.0
+        self.__dict__.update({renamed.get(name, name): v for name, v in attributes.items()})
+
     @property
     def params(self) -> Mapping[str, Any]:
         """The spectrum's parameters, defaults included."""

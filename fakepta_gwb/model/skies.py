@@ -284,6 +284,10 @@ class MatrixCorrelation(Sky):
 
     kind = "matrix"
 
+    def __setstate__(self, attributes: dict[str, Any]) -> None:
+        # Version 0.1.0 kept the values under the name that is now a method's.
+        self._set(values=attributes.get("values", attributes.get("matrix")))
+
     def __post_init__(self) -> None:
         matrix = _checks.finite("The orf matrix", self.values)
         if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1] or not matrix.size:

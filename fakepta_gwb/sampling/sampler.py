@@ -2,13 +2,14 @@
 
 from collections.abc import Iterable
 from types import EllipsisType
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _checks, limits
 from .._checks import Floats
-from ..constants import REFERENCE_MHZ
+from ..constants import REFERENCE_MHZ, c, kpc
 from ..errors import InputError
 from ..model.field import RandomField
 from ..protocols import Located
@@ -76,6 +77,11 @@ class Sampler:
         scales = [chromatic_scale(psr, self.idx, self.freqf) for psr in psrs]
         self.engine = Engine(background, seen, method, components, self.pinned, scales)
         self.band, self.components = self.engine.process.band, self.engine.process.bins
+
+    def __setstate__(self, attributes: dict[str, Any]) -> None:
+        self.__dict__.update(attributes)
+        if "engine" not in attributes:
+            self.engine = _engine_of_first_version(attributes)
 
     def residuals(
         self,
@@ -166,3 +172,22 @@ def empty_batch(n: int, sizes: list[int]) -> list[Floats]:
     # One allocation lets the system use huge pages, which makes it far quicker to fill.
     parts = np.split(np.empty(n * sum(sizes)), n * np.cumsum(sizes)[:-1])
     return [part.reshape(n, size) for part, size in zip(parts, sizes, strict=True)]
+
+
+def _engine_of_first_version(attributes: dict[str, Any]) -> Engine:
+    """That of a `Sampler` which version 0.1.0 pickled, prepared again from its TOAs."""
+    seen = attributes["_observations"]
+    distances = np.ones(len(seen.names))
+    if attributes["_binaries"] is not None:
+        distances = vars(attributes["_binaries"])["_light_times"] * c / kpc
+    vars(seen).update(_distances=distances, _seen=None)
+
+    def engine(components: int | None) -> Engine:
+        options = (attributes["method"], components, attributes["pinned"], attributes["_scales"])
+        return Engine(attributes["background"], seen, *options)
+
+    # It kept the number of bins, but not whether that had been asked for.
+    by_default = engine(None)
+    found = (by_default.process.band, by_default.process.bins)
+    is_default = found == (attributes["band"], attributes["components"])
+    return by_default if is_default else engine(attributes["components"])

@@ -6,6 +6,7 @@ import shutil
 from pathlib import Path
 
 import numpy as np
+import pickled
 import pytest
 import scenarios
 from helpers import assert_close
@@ -49,6 +50,15 @@ def test_a_released_mock_keeps_its_values(stores):
     for psrs in (fg.load_array(stores / "mock"), pickled):
         again = fg.mock_array(psrs, fg.Background(**scenarios.LAW), components=5, rng=3)
         assert_close(scenarios.joined(again), scenarios.joined(psrs), 1e-9)
+
+
+@pytest.mark.parametrize("version", ["0.1.0", "0.2.0"])
+def test_a_users_pickles_load_and_draw_the_same_data(version):
+    stored = pickle.loads((HERE / f"pickles_{version}.pkl").read_bytes())
+    for draws, data in stored.values():
+        item = pickle.loads(data)
+        assert_close(pickled.draws(item), np.array(draws), 1e-8)
+        assert_close(pickled.draws(pickle.loads(pickle.dumps(item))), np.array(draws), 1e-8)
 
 
 def test_every_name_and_argument_is_still_there():
