@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -119,6 +120,7 @@ class Mixer:
                 )
         for index, psr in enumerate(blanks):
             self._add_dictionary(index, psr, taken[index])
+        self._check_record_names()
         self.doubts += [doubt for part in self.parts for doubt in part.plan.doubts]
         self.parameters: dict[str, float] = {}
         for part in self.parts:
@@ -241,6 +243,19 @@ class Mixer:
         if len(out[0]) and (any(local) or self.recipe.post_fit or not all(begun)):
             with runner(sum(rows.size for rows in out)) as run:
                 run(finish, sorted(range(len(out)), key=lambda index: -out[index].size))
+
+    def _check_record_names(self) -> None:
+        """A mock keeps one record under each name, so a second would take the first one's place."""
+        owners: dict[tuple[int, str], Signal] = {}
+        for part in self.parts:
+            signal = part.plan.signal
+            for index, name in product(part.pulsars, part.plan.record_names):
+                other = owners.setdefault((index, name), signal)
+                if other is not signal:
+                    raise InputError(
+                        f"The signals {other.name!r} and {signal.name!r} would both be recorded "
+                        f"as {name!r} in {self.blanks[index].name}. Rename one."
+                    )
 
     def _places_of(self, signal: Signal) -> list[int]:
         names = pulsar_names(signal.pulsars)

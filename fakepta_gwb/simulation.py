@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from . import _checks
 from ._checks import Floats
 from .errors import InputError, listing, quietly, warn
-from .mixing import Mixer, Recipe, signal_list
+from .mixing import Mixer, Part, Recipe, signal_list
 from .protocols import PulsarLike
 from .pulsars import noise_values, white
 from .pulsars.blanks import blank_array
@@ -22,6 +22,7 @@ from .sampling.observations import pulsar_list
 from .sampling.sampler import empty_batch
 from .sampling.seeds import Rng, Seed, as_seed
 from .signals.base import Signal
+from .signals.plan import unknown_moment
 from .signals.white import WhitePlan
 
 Signals = Signal | Iterable[Signal] | None
@@ -74,7 +75,9 @@ def mock_array(
 class Simulation:
     """Signals prepared once for an array. The arguments are those of `mock_array`, less `rng`.
 
-    Realisation i of a signal depends on the seed, the signal's name, the pulsar's name and i alone.
+    Realisation i of a signal depends on the seed, the signal's name and i, and on no other signal.
+    A pulsar's own noise also depends on the pulsar's name. A background is drawn for the whole
+    array at once, so it changes with the order of the pulsars, and when one is added or dropped.
     The timing fit is weighted by the EFAC and EQUAD in `parameters`, whatever values a realisation
     is given.
     """
@@ -138,6 +141,9 @@ class Simulation:
     def mean(self, pulsar: int) -> Floats:
         """The mean residuals in seconds of the pulsar with that number, shaped (TOAs,)."""
         index = _checks.index("pulsar", pulsar, len(self.mixer.views))
+        for part in self.mixer.parts_of(index):
+            if not part.plan.has_mean:
+                raise unknown_moment(part.plan.signal, "mean")
         means = (part.plan.mean(part.pulsars.index(index)) for part in self.mixer.parts_of(index))
         return self._fitted(index, sum(means, np.zeros(len(self.mixer.views[index]))))
 
@@ -150,7 +156,18 @@ class Simulation:
         for part in self.mixer.parts_of(a):
             if b in part.pulsars:
                 total += part.plan.covariance(part.pulsars.index(a), part.pulsars.index(b))
+            elif part.plan.is_shared:
+                total += self._shared_covariance(part, b)
         return self._fitted(a, self._fitted(b, total).T).T
+
+    def _shared_covariance(self, part: Part, other: int) -> Floats | float:
+        """That between a shared signal in one pulsar, and in the pulsar number `other`."""
+        for twin in self.mixer.parts_of(other):
+            if twin.plan.is_shared and twin.plan.signal.name == part.plan.signal.name:
+                first, second = part.plan.shared_factor(0), twin.plan.shared_factor(0)
+                width = min(first.shape[1], second.shape[1])
+                return first[:, :width] @ second[:, :width].T
+        return 0.0
 
     def _fitted(self, index: int, rows: Floats) -> Floats:
         if not self.mixer.recipe.post_fit:

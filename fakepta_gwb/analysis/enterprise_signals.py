@@ -54,6 +54,7 @@ class Builder:
         }
         self._constants: dict[str, float] = {}
         self._backgrounds: dict[str, list[tuple[Pulsar, FieldRecord]]] = {}
+        self._shared: dict[str, list[tuple[Pulsar, Floats]]] = {}
         self.left_out: set[str] = set()
 
     def pta(self) -> Any:
@@ -61,6 +62,8 @@ class Builder:
             if (signal := self._background(name, *zip(*held, strict=True))) is not None:
                 for psr, _ in held:
                     self._models[psr.name] += signal
+        for name, factors in self._shared.items():
+            self._add_shared(name, factors)
         pta = self.base.PTA([self._models[name](each.psr) for name, each in self._known.items()])
         for name in self._choices.priors:
             _checks.choice("parameter in priors", name, pta.param_names)
@@ -114,6 +117,9 @@ class Builder:
             basis = self._given_basis(factor / scale, np.ones(factor.shape[1]))
             self._models[psr.name] += self._process(prior, basis, name=name, combine=False)
 
+    def shared_basis(self, psr: Pulsar, name: str, factor: Floats) -> None:
+        self._shared.setdefault(name, []).append((psr, factor))
+
     def epochs(self, psr: Pulsar, name: str, epochs: Epochs, log10_ecorr: float) -> None:
         if not epochs.sizes.any():
             return
@@ -142,6 +148,28 @@ class Builder:
 
     def leave_out(self, name: str) -> None:
         self.left_out.add(name)
+
+    def _add_shared(self, name: str, factors: Sequence[tuple[Pulsar, Floats]]) -> None:
+        """A signal in which column j of every pulsar's factor has the same random number."""
+        scale = max(np.abs(factor).max(initial=0.0) for _, factor in factors)
+        if len(factors) == 1 or not scale:
+            self.basis(factors[0][0], name, factors[0][1])
+            return
+        width = max(factor.shape[1] for _, factor in factors)
+        bases = {
+            psr.pos.tobytes(): np.pad(factor / scale, [(0, 0), (0, width - factor.shape[1])])
+            for psr, factor in factors
+        }
+
+        def correlation(pos1: Floats, pos2: Floats) -> float:
+            return 1.0 + _SINGULAR * np.array_equal(pos1, pos2)
+
+        prior = self.parameter.Function(lambda labels: np.full(len(labels), scale**2))
+        basis = self.parameter.Function(lambda pos: (bases[pos.tobytes()], np.ones(width)))
+        spatial = self.parameter.Function(correlation)
+        signal = self.gp.BasisCommonGP(prior, basis, spatial, combine=False, name=name)
+        for psr, _ in factors:
+            self._models[psr.name] += signal
 
     def _background(self, name: str, psrs: Sequence[Pulsar], records: Sequence[FieldRecord]) -> Any:
         record, orf = records[0], self._choices.orf

@@ -26,7 +26,7 @@ def can_reduce(mixer: Mixer, varied: Mapping[str, Floats]) -> bool:
         plan, own = part.plan, part.own(varied)
         if isinstance(plan, BackgroundPlan):
             return plan.signal.sky.gaussian and plan.quick_part(own) is not None
-        if _is_code(part):
+        if _is_code(part) or isinstance(plan, PopulationPlan) or plan.is_shared:
             return False
         is_fixed = not any((values != plan.params[key]).any() for key, values in own.items())
         if not is_fixed or (noise := plan.noise(0, {})) is None:

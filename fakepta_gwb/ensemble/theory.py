@@ -22,7 +22,7 @@ def expected(drawer: Drawer, chunks: list[int]) -> tuple[BinCovariance | None, b
     fixed = list(drawer.mixer.parts)
 
     def add(part: Part, values: Mapping[str, Floats], share: float) -> bool:
-        if (quick := part.plan.quick_part(values)) is None:
+        if (quick := part.plan.quick_part(values)) is None or not part.plan.has_mean:
             return False
         if drawer.direct:
             own: BinCovariance | None = part.plan.window_covariance(bins, quick)

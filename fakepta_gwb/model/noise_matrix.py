@@ -57,6 +57,14 @@ class NoiseMatrix:
         """The factors side by side, shaped (TOAs, k), in seconds."""
         return np.concatenate([np.empty((len(self.diagonal), 0)), *self.factors], axis=1)
 
+    def dense_factor(self) -> Floats:
+        """One matrix F in seconds, shaped (TOAs, k), with F F^T equal to the whole covariance."""
+        size = len(self.diagonal)
+        limits.check_memory(f"A factor of {size:,} TOAs", 24 * size**2, "Use fewer TOAs.")
+        white = np.diag(np.sqrt(self.diagonal))[:, self.diagonal > 0]
+        epochs = [each.matrix().toarray() for each in self.epochs]
+        return np.hstack([white, *epochs, *self.factors])
+
     def variances(self) -> Floats:
         """The variance of each TOA, in s^2."""
         shared = sum(epochs.sizes**2 for epochs in self.epochs)

@@ -174,4 +174,4 @@ def _naming(keys: Mapping[str, str]) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise InputError(f"{', '.join(keys.values())}: {error}") from error
+        raise type(error)(f"{', '.join(keys.values())}: {error}") from error

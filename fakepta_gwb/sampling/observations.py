@@ -22,16 +22,26 @@ _MOST_DAYS = 1e5  # 274 years as days, or 28 hours as seconds
 
 
 class Observations:
-    """An array's TOAs, counted in seconds from the earliest one, `t0`."""
+    """An array's TOAs, counted in seconds from the earliest one, `t0`.
 
-    def __init__(self, psrs: Iterable[Located], Tspan: float | None = None) -> None:
+    `ends` are the first and last TOA of a larger array, whose window these pulsars are to share.
+    """
+
+    def __init__(
+        self,
+        psrs: Iterable[Located],
+        Tspan: float | None = None,
+        ends: tuple[float, float] | None = None,
+    ) -> None:
         psrs = pulsar_list(psrs)
         self.names = [psr.name for psr in psrs]
         self.positions = positions_of(psrs)
         checked = [check_toas(psr.toas, f"The TOAs of {psr.name}") for psr in psrs]
         limits.check("The number of TOAs", sum(len(toas) for toas, *_ in checked), limits.MAX_TOAS)
-        self.t0 = min(first for _, first, _ in checked)
-        self.span = max(last for *_, last in checked) - self.t0
+        if ends is None:
+            ends = (min(first for _, first, _ in checked), max(last for *_, last in checked))
+        self.t0 = ends[0]
+        self.span = ends[1] - self.t0
         if Tspan is None and self.span == 0:
             raise InputError("All TOAs fall at one instant, which is no window; pass Tspan.")
         self.T = check_window(self.span if Tspan is None else Tspan, "Tspan")

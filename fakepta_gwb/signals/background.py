@@ -23,14 +23,14 @@ from ..sampling.engine import Engine
 from ..sampling.methods import METHODS
 from ..sampling.observations import Observations, chromatic_scale
 from ..sampling.seeds import Seed
-from .base import Signal
+from .base import BuiltInSignal
 from .field_plan import FieldPlan
 from .field_record import CHANGING, Correlation
 from .plan import Drawing, Entry, Plan, Values
 from .toas import Toas
 
 
-class Background(RandomField, Signal):
+class Background(RandomField, BuiltInSignal):
     """<r_a(t) r_b(t')> = integral of S(f) (Gamma^I cos x + Gamma^V sin x) df, x = 2 pi f (t' - t).
 
     An immutable description of that Gaussian process. Its parameters are those of the spectrum, as
@@ -138,6 +138,7 @@ class Background(RandomField, Signal):
 
         A background reads so little of a pulsar that it needs no `Toas`.
         """
+        self.check_subclass()
         idx, freqf = _checks.number("idx", idx), _checks.positive("freqf", freqf)
         method, seen = (
             _checks.choice("method", drawing.method, METHODS),
@@ -165,6 +166,10 @@ class BackgroundPlan(FieldPlan):
         self.bins, self._scaling = engine.process.bins, (idx, freqf)
         self.threadsafe = False  # it may call the user's spectrum or sky
 
+    @property
+    def record_names(self) -> list[str]:
+        return ["common" if self.signal.name is None else f"{self.signal.name}_common"]
+
     def changed(self, values: Mapping[str, float]) -> Plan:
         signal = self.signal.with_params(**values)
         engine = self.engine.with_field(signal)
@@ -179,7 +184,7 @@ class BackgroundPlan(FieldPlan):
     def entries(self, seed: Seed, values: Values) -> list[Entry]:
         extras = [{"correlation": seen} for seen in self._correlations(values)]
         records, delays = self.realisation(seed, values, *self._scaling, extras)
-        name = "common" if self.signal.name is None else f"{self.signal.name}_common"
+        (name,) = self.record_names
         listed = {f"{name}_{k}": v for k, v in records[0].params.items() if v is not None}
         listed = {} if records[0].spectrum == BINNED else listed
         return [

@@ -12,11 +12,12 @@ from ..errors import InputError
 from ..model import parameters
 from ..model.noise_matrix import NoiseMatrix
 from ..protocols import Located
-from ..sampling.seeds import Seed
-from .plan import Drawing, Entry, Plan, Values, put
+from ..sampling.seeds import Seed, as_seed
+from .plan import Drawing, Entry, Plan, Values, put, unknown_moment
 from .records import DelayRecord
 from .toas import Toas, as_toas
 
+_PACKAGE = f"{__name__.partition('.')[0]}."
 KINDS: dict[str, type["Signal"]] = {}  # the package's own classes, by name
 
 
@@ -44,7 +45,7 @@ class Signal:
             the class's name in lower case.
         pulsars: The names of the pulsars that have it; None for all.
         per_pulsar: Each pulsar has its own parameters, `<pulsar>_<name>_<parameter>`.
-        shared: All pulsars get the same random numbers.
+        shared: All pulsars get the same random numbers, so their delays are correlated.
         is_noise: It counts as the pulsar's own noise, to be compared with real residuals.
     """
 
@@ -60,7 +61,13 @@ class Signal:
             KINDS[cls.__name__] = cls
 
     def mean(self, psr: Toas) -> Floats:
-        """The mean delay in seconds, shaped (TOAs,). Zero by default."""
+        """The mean delay in seconds, shaped (TOAs,).
+
+        It is zero unless a subclass defines it. One that defines `delay` alone has no known mean,
+        and asking for it is an error.
+        """
+        if not states_moments(self):
+            raise unknown_moment(self, "mean")
         return np.zeros(len(psr.toas))
 
     def factor(self, psr: Toas) -> Floats | None:
@@ -69,14 +76,13 @@ class Signal:
 
     def delay(self, psr: Toas, rng: np.random.Generator) -> Floats:
         """One realisation in seconds, shaped (TOAs,), with all its randomness from `rng`."""
-        mean, factor = self.mean(psr), self.factor(psr)
+        mean = self.mean(psr) if defines(self, "mean") else np.zeros(len(psr.toas))
+        factor = self.factor(psr)
         return mean if factor is None else mean + factor @ rng.standard_normal(factor.shape[1])
 
     def covariance(self, psr: Located) -> Floats:
         """The covariance in s^2 in one pulsar, shaped (TOAs, TOAs), as a mock draws by default."""
-        seen = as_toas(psr)
-        blocks = (plan.covariance(0, 0) for plan in self.prepare([seen], Drawing()))
-        return sum(blocks, np.zeros((len(seen),) * 2))
+        return self.prepare_alone(psr).covariance(0, 0)
 
     @property
     def params(self) -> Mapping[str, Any]:
@@ -116,6 +122,67 @@ class Signal:
         """What draws the signal for these pulsars. Built-in kinds have faster ways."""
         return [PlainPlan(self, [psr], drawing, self.params) for psr in psrs]
 
+    def prepare_alone(self, psr: Located) -> Plan:
+        """What draws the signal in an array of this one pulsar."""
+        (plan,) = self.prepare([as_toas(psr)], Drawing())
+        return plan
+
+
+class BuiltInSignal(Signal):
+    """A kind with a plan of its own, from which its delays and their moments all follow."""
+
+    can_be_shared: ClassVar[bool] = False
+
+    def mean(self, psr: Toas) -> Floats:
+        """The mean delay in seconds in an array of this pulsar alone, shaped (TOAs,)."""
+        return self.prepare_alone(psr).mean(0)
+
+    def factor(self, psr: Toas) -> Floats | None:
+        """A matrix F in seconds, shaped (TOAs, k), with the covariance F F^T; None if that is 0."""
+        noise = self.prepare_alone(psr).noise(0, {})
+        if noise is None:
+            raise unknown_moment(self, "covariance")
+        factor = noise.dense_factor()
+        return factor if factor.size else None
+
+    def delay(self, psr: Toas, rng: np.random.Generator) -> Floats:
+        """One realisation in seconds in an array of this pulsar alone, shaped (TOAs,)."""
+        delays = np.empty((1, len(psr.toas)))
+        self.prepare_alone(psr).draw([delays], as_seed(rng), {}, add=False)
+        return delays[0]
+
+    def check_subclass(self) -> None:
+        """Refuse what a user's subclass states, and its plan would pass over."""
+        kind = type(self).__name__
+        if ignored := sorted(users_methods(self) & {"mean", "factor", "delay"}):
+            raise InputError(
+                f"{kind} defines {' and '.join(ignored)}, but derives from a signal that is drawn "
+                "in its own way. Derive it from Signal instead."
+            )
+        if self.shared and not self.can_be_shared:
+            raise InputError(
+                f"{kind} cannot be shared. For a delay that is the same in all pulsars, use "
+                "Background(orf='monopole'), or derive from Process or Signal."
+            )
+
+
+def defines(signal: Signal, method: str) -> bool:
+    """Whether the signal's class has its own version of one of `Signal`'s methods."""
+    return getattr(type(signal), method) is not getattr(Signal, method)
+
+
+def states_moments(signal: Signal) -> bool:
+    return defines(signal, "mean") or defines(signal, "factor") or not defines(signal, "delay")
+
+
+def users_methods(signal: Signal) -> set[str]:
+    """The methods and properties that the signal has from classes outside this package."""
+    names = set()
+    for kind in type(signal).__mro__:
+        if kind is not object and not kind.__module__.startswith(_PACKAGE):
+            names |= {k for k, v in vars(kind).items() if callable(v) or isinstance(v, property)}
+    return names
+
 
 def restore(description: Mapping[str, Any]) -> Signal:
     arguments = dict(description)
@@ -150,13 +217,15 @@ class PlainPlan(Plan):
         self, signal: Signal, psrs: Sequence[Toas], drawing: Drawing, params: Mapping[str, float]
     ) -> None:
         super().__init__(signal, psrs, drawing, params)
-        kind, (self._psr,) = type(signal), psrs
-        self._gaussian = kind.delay is Signal.delay
-        if self._gaussian and kind.mean is Signal.mean and kind.factor is Signal.factor:
-            raise InputError(f"The signal {kind.__name__} must define mean, factor or delay.")
+        (self._psr,) = psrs
+        self._gaussian = not defines(signal, "delay")
+        if not any(defines(signal, method) for method in ("mean", "factor", "delay")):
+            kind = type(signal).__name__
+            raise InputError(f"The signal {kind} must define mean, factor or delay.")
         self._description = signal.describe(self._psr.pos[None])
         self.threadsafe = self._description is not None
-        self._mean, self._factor = self._checked(signal.mean(self._psr)), signal.factor(self._psr)
+        self._mean = self._checked(signal.mean(self._psr) if defines(signal, "mean") else 0.0)
+        self._factor = signal.factor(self._psr)
         if self._factor is not None:
             self._factor = _checks.finite(f"The factor of {signal.name}", self._factor)
             if self._factor.ndim != 2 or len(self._factor) != len(self._psr):
@@ -189,6 +258,7 @@ class PlainPlan(Plan):
             random=self.random,
             mean=self._mean.copy() if self.random and self._mean.any() else None,
             factor=None if self._factor is None else self._factor.copy(),
+            shared=True if self.is_shared else None,
         )
         return [Entry(self._psr.name, self.signal.name, record, delay[0], named)]
 
@@ -196,8 +266,21 @@ class PlainPlan(Plan):
     def is_idle(self) -> bool:
         return self.signal.is_noise and not self.random and np.abs(self._mean).max() < 1e-15
 
+    @property
+    def has_mean(self) -> bool:
+        return states_moments(self.signal)
+
+    @property
+    def is_shared(self) -> bool:
+        return bool(self.signal.shared) and self.random
+
     def mean(self, slot: int) -> Floats:
         return self._mean
+
+    def shared_factor(self, slot: int) -> Floats:
+        if self._factor is None or not self._gaussian:
+            raise unknown_moment(self.signal, "covariance between pulsars")
+        return self._factor
 
     def noise(self, slot: int, values: Values) -> NoiseMatrix | None:
         if self._factor is not None:

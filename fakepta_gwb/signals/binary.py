@@ -19,10 +19,10 @@ from ..protocols import Located
 from ..sampling.chirps import Timing
 from ..sampling.observations import check_toas
 from ..sampling.seeds import Seed
-from .base import Signal, checked_name
+from .base import BuiltInSignal, checked_name
 from .plan import Drawing, Entry, Plan, Values, put
 from .records import DelayRecord
-from .toas import Toas
+from .toas import Toas, as_toas
 
 # Wide of anything astrophysical, and narrow enough to catch another unit or a missing logarithm.
 _RANGES = {
@@ -36,7 +36,7 @@ _RANGES = {
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Binary(Signal):
+class Binary(BuiltInSignal):
     """r(t) = s(t - L (1 - n.p)) - s(t), as enterprise_extensions' `cw_delay` defines it.
 
     Each term ends with the merger, so the pulsar term outlives the Earth term.
@@ -72,6 +72,8 @@ class Binary(Signal):
     p_dist: float | Mapping[str, float] = 0.0
     name: str = "cw"
 
+    can_be_shared = True  # it has no random numbers
+
     def __post_init__(self) -> None:
         numbers = {key: getattr(self, key) for key in (*ANGLES, "log10_fgw")}
         optional = {key: getattr(self, key) for key in ("log10_mc", "log10_h", "log10_dist")}
@@ -97,13 +99,14 @@ class Binary(Signal):
             _checks.choice(f"parameter of {self.name}:", key, self.params)
         return type(self)(**self.arguments | values)
 
-    def mean(self, psr: Toas) -> Floats:
-        """The delay in seconds, shaped (TOAs,), in an array of this pulsar alone."""
+    def prepare_alone(self, psr: Located) -> Plan:
+        """What draws the binary in an array of this one pulsar."""
         own = self.p_dist.get(psr.name, 0.0) if isinstance(self.p_dist, Mapping) else self.p_dist
-        return BinaryPlan(replace(self, p_dist=own), [psr], Drawing()).mean(0)
+        return BinaryPlan(replace(self, p_dist=own), [as_toas(psr)], Drawing())
 
     def prepare(self, psrs: Sequence[Toas], drawing: Drawing) -> list[Plan]:
         """One plan for all the pulsars, which share `tref`."""
+        self.check_subclass()
         return [BinaryPlan(self, psrs, drawing)]
 
 

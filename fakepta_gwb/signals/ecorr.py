@@ -11,7 +11,7 @@ from ..errors import InputError
 from ..model.noise_matrix import Epochs, NoiseMatrix
 from ..sampling.seeds import Seed
 from . import selection
-from .base import Signal, checked_name, pulsar_names
+from .base import BuiltInSignal, checked_name, pulsar_names
 from .plan import Drawing, Entry, Plan, Values
 from .records import Model, Record
 from .selection import Mask
@@ -20,7 +20,7 @@ from .white import ECORR_DT, ECORR_MIN_TOAS, epoch_numbers, white_value
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Ecorr(Signal):
+class Ecorr(BuiltInSignal):
     """ECORR^2 on all pairs in an epoch: two or more selected TOAs within 1 s of the first.
 
     The TOAs are those that meet every condition given, whatever their backends.
@@ -68,6 +68,7 @@ class Ecorr(Signal):
 
     def prepare(self, psrs: Sequence[Toas], drawing: Drawing) -> list[Plan]:
         """One plan for each pulsar that has such TOAs."""
+        self.check_subclass()
         return [EcorrPlan(self, psr, drawing) for psr in selection.holders(self, psrs, self.select)]
 
 

@@ -68,6 +68,7 @@ class FieldRecord(Record):
     backend: str | None = None  # the only one that has it
     weight: Floats | None = None  # a further factor at each TOA
     amplitude_range: Sequence[float] | None = None  # of log10_A in an analysis, if unusual
+    shared: bool | None = None  # other pulsars' noise of this name has the same random numbers
     correlation: Correlation | None = None
 
     @property
@@ -149,10 +150,17 @@ class FieldRecord(Record):
         return name.removesuffix("_common") if self.is_common else f"{pulsar}_{name}"
 
     def truth(self, pulsar: str, name: str) -> dict[str, float]:
+        if self.shared:  # an analysis holds it fixed
+            return {}
         return {f"{self.prefix(pulsar, name)}_{k}": v for k, v in self.free_values().items()}
 
     def add_to(self, model: Model, psr: Any, name: str) -> None:
-        (model.common if self.is_common else model.process)(psr, name, self)
+        if self.is_common:
+            model.common(psr, name, self)
+        elif self.shared and (noise := self.noise(Toas(psr))) is not None:
+            model.shared_basis(psr, name, noise.low_rank())
+        else:
+            model.process(psr, name, self)
 
     def random_field(self, f_max: float | None = None) -> RandomField:
         """The spectrum on its band, or on the default band if it was periodic."""

@@ -83,8 +83,27 @@ class Plan(ABC):
         """Whether it is a noise term that reaches no TOA."""
         return self.selected == 0
 
+    @property
+    def record_names(self) -> list[str]:
+        """The names under which a realisation is recorded."""
+        return [self.signal.name]
+
+    @property
+    def has_mean(self) -> bool:
+        """Whether `mean` is the whole mean, and not only the part of it that is known."""
+        return True
+
+    @property
+    def is_shared(self) -> bool:
+        """Whether the signal's plans for other pulsars draw the same random numbers."""
+        return False
+
     def mean(self, slot: int) -> Floats:
         return np.zeros(len(self.psrs[slot]))
+
+    def shared_factor(self, slot: int) -> Floats:
+        """The delays that each of those random numbers gives, shaped (TOAs, numbers)."""
+        raise unknown_moment(self.signal, "covariance between pulsars")
 
     def variances(self, slot: int) -> Floats | None:
         """The diagonal of `noise`, which some plans have more cheaply."""
@@ -94,7 +113,7 @@ class Plan(ABC):
     def covariance(self, first: int, second: int) -> Floats:
         """The dense covariance between two of `psrs`."""
         if (noise := self.noise(first, {})) is None:
-            raise InputError(f"The signal {self.signal.name} does not say what its covariance is.")
+            raise unknown_moment(self.signal, "covariance")
         shape = (len(self.psrs[first]), len(self.psrs[second]))
         return noise.dense() if first == second else np.zeros(shape)
 
@@ -104,7 +123,7 @@ class Plan(ABC):
         """That of what each pulsar's operator measures; None if unknown."""
         responses = []
         for slot, operator in enumerate(operators):
-            if (noise := self.noise(slot, values)) is None:
+            if self.is_shared or (noise := self.noise(slot, values)) is None:
                 return None
             responses.append(noise.responses(operator))
         return uncorrelated_covariance(responses, T)
@@ -151,6 +170,13 @@ class Plan(ABC):
                 yield rows, self, quick
             else:
                 yield rows, self.changed({key: float(given[0]) for key, given in row.items()}), {}
+
+
+def unknown_moment(signal: "Signal", moment: str) -> InputError:
+    return InputError(
+        f"The signal {signal.name} does not say what its {moment} is. Estimate that from a batch "
+        "of residuals, or give a signal of your own the methods mean and factor."
+    )
 
 
 def put(target: Floats, delays: Floats, add: bool) -> None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -12,14 +13,16 @@ from ..errors import InputError, warn
 from ..model import binned, parameters
 from ..model.binaries import ANGLES, Binaries, chirp_rate, mean_square, random_angles
 from ..model.census import Census, check_within, covering_edges
+from ..model.noise_matrix import NoiseMatrix
 from ..model.strain import psd_from_strain
 from ..protocols import Located
+from ..sampling.covariance import BinCovariance
 from ..sampling.observations import Observations, pulsar_list
 from ..sampling.seeds import Rng, Seed, as_seed
 from .background import Background
-from .base import Signal, checked_name
+from .base import BuiltInSignal, checked_name
 from .binary import Binary, checked_strain, checked_tref, timing_of
-from .plan import Drawing, Entry, Plan, Values
+from .plan import Drawing, Entry, Plan, Values, unknown_moment
 from .records import DelayRecord
 from .toas import Toas, as_toas
 
@@ -28,7 +31,7 @@ _LARGEST_MEAN = 1e18  # of a Poisson count
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
-class Population(Signal):
+class Population(BuiltInSignal):
     """Rows of circular binaries. Resolved and remaining power add up alike for any `loudest`.
 
     A mock holds the resolved binaries under `name`, and the rest, a binned Hellings-Downs
@@ -120,6 +123,7 @@ class Population(Signal):
 
     def prepare(self, psrs: Sequence[Toas], drawing: Drawing) -> list[Plan]:
         """One plan for all the pulsars."""
+        self.check_subclass()
         return [PopulationPlan(self, psrs, drawing)]
 
     def _checked_columns(self) -> dict[str, Floats]:
@@ -258,8 +262,52 @@ class PopulationPlan(Plan):
         variances = self._census.split(0, None)[1] + self._floor
         return Background.binned(self._edges, hc=binned.strain_of_variance(self._edges, variances))
 
-    def noise(self, slot: int, values: Values) -> None:
-        return None
+    @property
+    def record_names(self) -> list[str]:
+        has_remainder = self.signal.poisson or self._remainder is not None
+        name = self.signal.name
+        return [name, f"{name}_common"] if has_remainder else [name]
+
+    @property
+    def has_mean(self) -> bool:
+        # A wave averages to zero over its phase, and over its polarisation angle.
+        averages_out = self.signal.phase0 is None or self.signal.psi is None
+        return averages_out or self._binaries_are_fixed
+
+    def mean(self, slot: int) -> Floats:
+        return self._fixed_delays[slot] if self._binaries_are_fixed else super().mean(slot)
+
+    def noise(self, slot: int, values: Values) -> NoiseMatrix | None:
+        if not self._binaries_are_fixed:
+            return None
+        if self._remainder is None:
+            return NoiseMatrix(np.zeros(len(self.psrs[slot])))
+        return self._remainder.noise(slot, {})
+
+    def covariance(self, first: int, second: int) -> Floats:
+        if not self._binaries_are_fixed:
+            raise unknown_moment(self.signal, "covariance")
+        if self._remainder is None:
+            return super().covariance(first, second)
+        return self._remainder.covariance(first, second)
+
+    def bin_covariance(
+        self, operators: Sequence[Floats], T: float, values: Values
+    ) -> BinCovariance | None:
+        if self._binaries_are_fixed and self._remainder is not None:
+            return self._remainder.bin_covariance(operators, T, {})
+        return super().bin_covariance(operators, T, values)
+
+    @property
+    def _binaries_are_fixed(self) -> bool:
+        """Whether every realisation has the same resolved binaries, or none."""
+        has_all_angles = all(getattr(self.signal, key) is not None for key in ANGLES)
+        resolved_rows = self._fixed[0]
+        return not self.signal.poisson and (has_all_angles or not resolved_rows.size)
+
+    @cached_property
+    def _fixed_delays(self) -> list[Floats]:
+        return self._timing.delays(self.realisation(Seed(0)).arrays())
 
     def _remainder_plan(self, drawn: Realisation) -> Plan | None:
         remainder = drawn.remainder()

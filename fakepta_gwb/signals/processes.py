@@ -1,13 +1,14 @@
 """A pulsar's own time-correlated noises: a spectrum, a choice of TOAs and a weight for each."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
 from types import SimpleNamespace
 from typing import Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import _checks
+from .. import _checks, limits
 from .._checks import Floats
 from ..constants import REFERENCE_MHZ
 from ..errors import InputError
@@ -17,7 +18,7 @@ from ..model.noise_matrix import NoiseMatrix
 from ..sampling.engine import Engine
 from ..sampling.observations import Observations, chromatic_scale
 from ..sampling.seeds import Seed
-from .base import Signal, pulsar_names
+from .base import BuiltInSignal, pulsar_names
 from .field_plan import FieldPlan
 from .plan import Drawing, Entry, Plan, Values
 from .selection import Mask, holders, in_backends
@@ -26,11 +27,12 @@ from .toas import Toas
 NOISE_METHODS = ("periodic", "exact")
 
 
-class Process(Signal):
+class Process(BuiltInSignal):
     """<r(t) r(t')> = w w' sum_k S(f_k) Delta_k cos 2 pi f_k (t - t'), apart in each pulsar.
 
     The weight w is (freqf / radio frequency)^idx times `weight`, in the TOAs that `select` chooses.
-    A subclass may define those two, and `frequencies`.
+    A subclass may define those two, and `frequencies`. If it sets `shared`, all pulsars get one
+    function of time, on the bins of the span that they cover together.
 
     Args:
         spectrum: A name, "custom" or a function, as for `Background`.
@@ -47,6 +49,7 @@ class Process(Signal):
     name = "process"
     per_pulsar = True
     is_noise = True
+    can_be_shared = True
     idx = 0.0
     whole_span = False  # the bins are those of the pulsar's span, whichever TOAs are selected
     amplitude_range: ClassVar[tuple[float, float] | None] = None
@@ -78,11 +81,13 @@ class Process(Signal):
     ) -> None:
         if not isinstance(name, str | None):
             raise InputError(f"name must be text, not {_checks.shown(name)}.")
+        if components is not None:
+            limits.check("components", _checks.count("components", components), limits.MAX_CYCLES)
         table: dict[str, Any] = {"f_psd": f_psd, "custom_psd": custom_psd}
         vars(self).update(
             name=self.name if name is None else name,
             pulsars=pulsar_names(pulsars),
-            components=None if components is None else _checks.count("components", components),
+            components=None if components is None else int(components),
             method=method and _checks.choice("noise method", method, NOISE_METHODS),
             idx=self.idx if idx is None else _checks.number("idx", idx),
             freqf=_checks.positive("freqf", freqf),
@@ -145,7 +150,10 @@ class Process(Signal):
 
     def prepare(self, psrs: Sequence[Toas], drawing: Drawing) -> list[Plan]:
         """One plan for each pulsar that has such TOAs."""
-        return [ProcessPlan(self, psr, drawing) for psr in holders(self, psrs, self.select)]
+        self.check_subclass()
+        chosen = holders(self, psrs, self.select)
+        window = SharedWindow.of(self, chosen) if self.shared else None
+        return [ProcessPlan(self, psr, drawing, window) for psr in chosen]
 
     def bin_count(self, psr: Toas) -> int | None:
         """The number of bins in this pulsar; None if the spectrum's own frequencies set it."""
@@ -209,10 +217,32 @@ class SystemNoise(Process):
         return {"backend": self.backend}
 
 
+@dataclass(frozen=True)
+class SharedWindow:
+    """The first and last TOA, the span in seconds and the bins of a process that pulsars share."""
+
+    ends: tuple[float, float]
+    span: float
+    bins: int | None
+
+    @classmethod
+    def of(cls, signal: Process, psrs: Sequence[Toas]) -> "SharedWindow":
+        masks = [None if signal.whole_span else signal.select(psr) for psr in psrs]
+        times = [p.toas if m is None else p.toas[m] for p, m in zip(psrs, masks, strict=True)]
+        first = min(float(each.min()) for each in times)
+        last = max(float(each.max()) for each in times)
+        span = signal.Tspan or max(last - first, *map(signal.span, psrs))
+        bins = max(signal.bin_count(psr) or 0 for psr in psrs)
+        return cls((first, last), span, bins or None)
+
+
 class ProcessPlan(FieldPlan):
     signal: Process
 
-    def __init__(self, signal: Process, psr: Toas, drawing: Drawing) -> None:
+    def __init__(
+        self, signal: Process, psr: Toas, drawing: Drawing, window: SharedWindow | None
+    ) -> None:
+        self._window = window
         weight, mask, span = signal.weight(psr), signal.select(psr), signal.span(psr)
         if weight is not None:
             weight = _checks.one_each(f"The weight of {signal.name}", weight, len(psr), "TOAs")
@@ -227,14 +257,30 @@ class ProcessPlan(FieldPlan):
         if weight is not None:
             scale = weight if scale is None else weight * scale
         method, bins = signal.method or drawing.noise_method, signal.bin_count(psr)
-        seen = Observations([SimpleNamespace(name=psr.name, pos=psr.pos, toas=toas)], span or None)
+        ends = None
+        if window is not None:
+            ends, span, bins = window.ends, window.span, window.bins
+        limits.check(f"The number of bins of {signal.name}", bins or 0, limits.MAX_CYCLES)
+        reached = SimpleNamespace(name=psr.name, pos=psr.pos, toas=toas)
+        seen = Observations([reached], span or None, ends)
         field = _field(signal, method, seen.T, bins, own_window=self._reach != slice(None))
         bins = bins if field.psd_model.f_psd is signal.field.psd_model.f_psd else None
         scales = [None if scale is None else scale[self._reach]]
         engine = Engine(field, seen, method, bins, False, scales)
-        stream = (psr.name, "signal", signal.name)
+        stream = ("" if signal.shared else psr.name, "signal", signal.name)
         super().__init__(signal, [psr], drawing, signal.params, engine, stream)
         self._weight, self.threadsafe = weight, signal.describe(psr.pos[None]) is not None
+
+    @property
+    def is_shared(self) -> bool:
+        return self._window is not None
+
+    def shared_factor(self, slot: int) -> Floats:
+        return self.noise(0, {}).low_rank()
+
+    def changed(self, values: Mapping[str, float]) -> Plan:
+        signal = self.signal.with_params(**values)
+        return ProcessPlan(signal, self.psrs[0], self.drawing, self._window)
 
     def draw(self, out: Sequence[Floats], seed: Seed, values: Values, add: bool) -> None:
         if not add and self._reach != slice(None):
@@ -243,7 +289,7 @@ class ProcessPlan(FieldPlan):
 
     def entries(self, seed: Seed, values: Values) -> list[Entry]:
         signal, psr = self.signal, self.psrs[0]
-        extras = [signal.recorded_weight(self._weight)]
+        extras = [signal.recorded_weight(self._weight) | {"shared": self.is_shared or None}]
         (record,), (delay,) = self.realisation(seed, values, signal.idx, signal.freqf, extras)
         listed = {key: value for key, value in record.params.items() if value is not None}
         listed |= {"idx": signal.idx} if "idx" in self.params else {}

@@ -31,6 +31,8 @@ class Model(Protocol):
 
     def basis(self, psr: Any, name: str, factor: Floats) -> None: ...
 
+    def shared_basis(self, psr: Any, name: str, factor: Floats) -> None: ...
+
     def epochs(self, psr: Any, name: str, epochs: Epochs, log10_ecorr: float) -> None: ...
 
     def leave_out(self, name: str) -> None: ...
@@ -41,6 +43,7 @@ class Record:
 
     is_noise = False  # it belongs to the pulsar's own noise
     is_common = False  # it is a background, which pulsars share
+    shared: bool | None = None  # it is no background, but has other pulsars' random numbers
 
     def noise(self, psr: Toas) -> NoiseMatrix | None:
         """Its covariance in this pulsar; None if the record does not fix that."""
@@ -75,6 +78,7 @@ class DelayRecord(Record):
     factor: Floats | None = None
     calls: tuple[Mapping[str, Any], ...] | None = None
     companions: Sequence[str] | None = None
+    shared: bool | None = None
 
     def noise(self, psr: Toas) -> NoiseMatrix | None:
         if self.factor is not None:
@@ -94,7 +98,9 @@ class DelayRecord(Record):
         if self.calls is not None or (self.random and self.factor is None):
             model.leave_out(name)
             return
-        if self.factor is not None:
+        if self.factor is not None and self.shared:
+            model.shared_basis(psr, name, self.factor)
+        elif self.factor is not None:
             model.basis(psr, name, self.factor)
         if self.mean is not None or not self.random:
             model.delay(psr, name, self)

@@ -12,7 +12,7 @@ from .._checks import Floats, Indices
 from ..errors import InputError, listing
 from ..model.noise_matrix import Epochs, NoiseMatrix
 from ..sampling.seeds import Seed
-from .base import Signal, pulsar_names
+from .base import BuiltInSignal, pulsar_names
 from .plan import Drawing, Entry, Plan, Values, put
 from .records import WHITE_NOISE, Model, Record
 from .toas import Toas
@@ -117,7 +117,7 @@ class WhiteRecord(Record):
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class WhiteNoise(Signal):
+class WhiteNoise(BuiltInSignal):
     """Variance EFAC^2 sigma^2 + Q^2 (tnequad) or EFAC^2 (sigma^2 + Q^2) (t2equad), and ECORR.
 
     Each value is one number for all backends, or a mapping by backend. The parameters are
@@ -175,6 +175,7 @@ class WhiteNoise(Signal):
 
     def prepare(self, psrs: Sequence[Toas], drawing: Drawing) -> list[Plan]:
         """One plan for each pulsar."""
+        self.check_subclass()
         present = {backend for psr in psrs for backend in psr.backends[0]}
         for given in (self.efac, self.log10_tnequad, self.log10_t2equad, self.log10_ecorr):
             if isinstance(given, Mapping) and (absent := sorted(set(given) - present)):
@@ -217,6 +218,10 @@ class WhitePlan(Plan):
         self._fixed = self._moments({})
         self._deviation, self._jitter = map(np.sqrt, self._fixed)
         self.has_ecorr = bool(self._jitter.any())
+
+    @property
+    def record_names(self) -> list[str]:
+        return [WHITE_NOISE]
 
     @property
     def backends_with_ecorr(self) -> set[str]:
