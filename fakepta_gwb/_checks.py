@@ -72,6 +72,13 @@ def flag(what: str, value: Any) -> bool:
     return bool(value)
 
 
+def switch(what: str, value: Any) -> bool:
+    """The truth of `value`, which cannot be text: "false" would count as true."""
+    if isinstance(value, str | bytes):
+        raise InputError(f"{what} must be True or False, not the text {shown(value)}.")
+    return bool(value)
+
+
 def positive(what: str, value: Any) -> float:
     if number(what, value) <= 0:
         raise InputError(f"{what} must be greater than 0, not {value}.")

@@ -51,6 +51,8 @@ class Recipe:
         _checks.choice("method", self.method, METHODS)
         _checks.choice("white noise choice", self.white, WHITE_CHOICES)
         _checks.choice("red noise choice", self.red, RED_CHOICES)
+        _checks.switch("pinned", self.pinned)
+        _checks.switch("post_fit", self.post_fit)
 
     @property
     def drawing(self) -> Drawing:

@@ -63,7 +63,7 @@ def enterprise_model(
         orf and _checks.choice("orf", orf, correlations.NAMED),
         method and _checks.choice("method", method, NOISE_METHODS),
         None if components is None else _checks.count("components", components),
-        vary_noise,
+        _checks.switch("vary_noise", vary_noise),
         priors or {},
     )
     names = {name: None for each in known for name in each.records if name != WHITE_NOISE}

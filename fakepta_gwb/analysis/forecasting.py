@@ -122,6 +122,7 @@ def forecast(
     from tqdm import tqdm
 
     signals, count, seed = signal_list(signals), _checks.count("count", count), as_seed(rng)
+    progress = _checks.switch("progress", progress)
     noises, recipe = [signal for signal in signals if signal.is_noise], Recipe(red=red)
     if not (backgrounds := gaussian_backgrounds([s for s in signals if not s.is_noise])):
         raise InputError("A forecast needs a Background.")

@@ -46,6 +46,7 @@ class FourierEstimator:
     ) -> None:
         self._psrs, self.bins = pulsar_list(psrs), _checks.count("bins", bins)
         limits.check("bins", self.bins, limits.MAX_CYCLES)
+        _checks.switch("post_fit", post_fit)
         seen = Observations(self._psrs, Tspan)
         if seen.span > seen.T * (1 + 1e-12):
             raise InputError(f"Tspan is {seen.T:g} s, shorter than the TOAs' {seen.span:g} s.")

@@ -122,7 +122,8 @@ class OptimalStatistic:
             pairs: Keep each pair's `rho` too.
         """
         n, sources = _checks.count("n", n, 0), self._sources(signals)
-        size = 8 * n * (2 + 2 * len(self._pairs.B) * bool(pairs))
+        pairs = _checks.switch("pairs", pairs)
+        size = 8 * n * (2 + 2 * len(self._pairs.B) * pairs)
         limits.check_memory(f"{n:,} draws", size, "Draw fewer, or store them as an ensemble.")
         roots, given = np.array([own.L for own in self._filters]), [(s, None) for s in sources]
         return self._result(*self._pairs.draw(n, as_seed(rng), roots, given, with_pairs=pairs))

@@ -32,6 +32,7 @@ def use_style() -> None:
 def plot_sky(psrs: Iterable[Observed], ax: Any = None, *, names: bool = False) -> Any:
     """Positions in degrees and hours on Mollweide axes. Smaller TOA errors get larger stars."""
     psrs = pulsar_list(psrs)
+    names = _checks.switch("names", names)
     ax = ax or pyplot().figure(figsize=(9, 5)).add_subplot(projection="mollweide")
     x, y, z = positions_of(psrs).T
     longitude, latitude = np.pi - np.arctan2(y, x) % (2 * np.pi), np.arcsin(z.clip(-1, 1))
@@ -53,7 +54,7 @@ def plot_sky(psrs: Iterable[Observed], ax: Any = None, *, names: bool = False) -
 
 def plot_pta(psrs: Iterable[Observed], plot_name: bool = True) -> None:
     """Show the pulsars' right ascension (hours) and declination (degrees), as fakepta does."""
-    plot_sky(psrs, names=plot_name)
+    plot_sky(psrs, names=_checks.switch("plot_name", plot_name))
     if pyplot().get_backend().lower() != "agg":
         pyplot().show()
 

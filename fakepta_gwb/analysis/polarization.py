@@ -55,7 +55,7 @@ def computational_frame(
     divisor = np.ones(len(positions))
     divisor[usable] = triple[usable] / np.linalg.norm(normals[usable], axis=1)
     angles, chosen = separations(positions), np.zeros((len(positions),) * 2)
-    chosen[reference] = usable * (divisor**2 if weighted else 1.0)
+    chosen[reference] = usable * (divisor**2 if _checks.switch("weighted", weighted) else 1.0)
     shares = averaging(in_angular_bins(angles, angular_bins) * chosen)
     centres = np.sum(shares * angles, axis=(1, 2))
     return quadratic(data, "alpha_beta", shares / divisor, expected, centres)

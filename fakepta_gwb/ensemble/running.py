@@ -124,7 +124,11 @@ def run_ensemble(
         white or ("noisedict" if noisy else "none"),
         red or ("periodic" if noisy else "none"),
     )
-    recipe = Recipe(method, components, Tspan, bool(pinned), white, red, bool(post_fit))
+    pinned = _checks.switch("pinned", pinned)
+    post_fit = _checks.switch("post_fit", post_fit)
+    measured = _checks.switch("measured", measured)
+    progress = _checks.switch("progress", progress)
+    recipe = Recipe(method, components, Tspan, pinned, white, red, post_fit)
     recipe = replace(
         recipe, first_terms_only=begun is not None and recipe_of(begun).first_terms_only
     )

@@ -58,6 +58,7 @@ def save_array(
             PINT finds the pulsar's residuals in them.
     """
     psrs = pulsar_list(psrs)
+    pickle = _checks.switch("pickle", pickle)
     with new_folder(path, replacement_rule(overwrite)) as folder:
         write_array(psrs, folder, pickle, format)
     return Path(path)
@@ -82,6 +83,7 @@ def load_array(
         progress: Show a bar on a terminal while they are timed.
     """
     source = user_path(path)
+    progress = _checks.switch("progress", progress)
     recover(source)
     if not source.exists():
         raise MissingFileError(f"{path} does not exist.")
@@ -156,7 +158,7 @@ def _write_feather_files(
 
 
 def replacement_rule(overwrite: bool) -> ReplacementRule | None:
-    return _foreign_entries if overwrite else None
+    return _foreign_entries if _checks.switch("overwrite", overwrite) else None
 
 
 def _is_own_feather(file: Path) -> bool:

@@ -110,6 +110,7 @@ def make_array(
         rng: A Generator, an integer, or None for NumPy's global state.
     """
     seed = as_seed(rng)
+    isotropic = _checks.switch("isotropic", isotropic)
     rows = _rows(array, isotropic, Tobs is None, seed.named("positions").generator())
     subbands = _checks.count("subbands", subbands)
     gaps = 0.25 if gaps is True else _checks.number("gaps", gaps or 0.0)

@@ -52,6 +52,8 @@ def make_fake_array(
     """
     count = _checks.count("npsrs", npsrs)
     limits.check("npsrs", count, limits.MAX_PULSARS)
+    gaps = _checks.switch("gaps", gaps)
+    isotropic = _checks.switch("isotropic", isotropic)
     seed = as_seed(rng)
     noisedict = None if noisedict is None else noise_values.checked(noisedict)
     draw = seed.named("fake array").generator()

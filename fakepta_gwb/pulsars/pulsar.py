@@ -218,6 +218,7 @@ class Pulsar(PulsarBase):
 
     def update_position(self, theta: float, phi: float, update_name: bool = False) -> None:
         """Move to colatitude `theta` and azimuth `phi`, in radians."""
+        update_name = _checks.switch("update_name", update_name)
         self.pos = naming.unit_vector(theta, phi)
         self.theta, self.phi = theta, phi
         if vars(self).get("pos_t") is not None:
@@ -266,6 +267,7 @@ class Pulsar(PulsarBase):
             conventions: How to read the noise dictionary, as for `mock_array`.
             rng: An integer is mixed with the pulsar's name, so one seed serves a whole array.
         """
+        add_ecorr = _checks.switch("add_ecorr", add_ecorr)
         ranges = randomize if isinstance(randomize, str) else "fakepta" if randomize else None
         with settled([self], conventions):
             white.add_white_noise(
@@ -378,6 +380,7 @@ class Pulsar(PulsarBase):
             tref: The time in seconds at which the frequency and phase hold; 0 is MJD 0. Give every
                 pulsar the same one, such as the array's first TOA.
         """
+        _checks.switch("psrterm", psrterm)
         source: dict[str, Any] = {"costheta": costheta, "phi": phi, "cosinc": cosinc}
         source |= {"log10_mc": log10_mc, "log10_fgw": log10_fgw, "log10_h": log10_h}
         source |= {"phase0": phase0, "psi": psi, "psrterm": psrterm}

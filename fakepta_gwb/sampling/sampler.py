@@ -69,7 +69,7 @@ class Sampler:
         if not isinstance(name, str | None):
             raise InputError(f"name must be text or None, not {name!r}.")
         psrs = pulsar_list(psrs)
-        self.background, self.name, self.pinned = background, name, bool(pinned)
+        self.background, self.name, self.pinned = background, name, _checks.switch("pinned", pinned)
         self.method = _checks.choice("method", method, METHODS)
         self.idx, self.freqf = _checks.number("idx", idx), _checks.positive("freqf", freqf)
         seen = Observations(psrs, Tspan)

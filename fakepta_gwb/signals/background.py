@@ -145,7 +145,8 @@ class Background(RandomField, BuiltInSignal):
             Observations(psrs, drawing.Tspan),
         )
         scales = [chromatic_scale(psr, idx, freqf) for psr in psrs]
-        engine = Engine(self, seen, method, drawing.components, bool(drawing.pinned), scales)
+        pinned = _checks.switch("pinned", drawing.pinned)
+        engine = Engine(self, seen, method, drawing.components, pinned, scales)
         return [BackgroundPlan(self, psrs, drawing, engine, idx, freqf)]
 
 

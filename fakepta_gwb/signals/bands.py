@@ -44,7 +44,8 @@ class BandNoise(Process):
         super().__init__(**options)
         low, high = selection.checked_band(low, high)
         closed = _checks.choice("choice of closed edges", closed, selection.CLOSED)
-        vars(self).update(low=low, high=high, closed=closed, whole_span=bool(whole_span))
+        whole_span = _checks.switch("whole_span", whole_span)
+        vars(self).update(low=low, high=high, closed=closed, whole_span=whole_span)
 
     def select(self, psr: Toas) -> Mask:
         """Whether each TOA is in the band, shaped (TOAs,)."""
@@ -70,7 +71,7 @@ class GroupNoise(Process):
         if not isinstance(group, str) or not group:
             raise InputError(f"group must be text that is not empty, not {_checks.shown(group)}.")
         super().__init__(**options | {"name": options.get("name") or f"group_noise_{group}"})
-        vars(self).update(group=group, exact=bool(exact))
+        vars(self).update(group=group, exact=_checks.switch("exact", exact))
 
     def select(self, psr: Toas) -> Mask:
         """Whether each TOA is in the group, shaped (TOAs,)."""

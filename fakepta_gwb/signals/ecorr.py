@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from .. import _checks
 from .._checks import Floats
 from ..errors import InputError
 from ..model.noise_matrix import Epochs, NoiseMatrix
@@ -47,6 +48,8 @@ class Ecorr(BuiltInSignal):
     is_noise = True
 
     def __post_init__(self) -> None:
+        if self.uwl is not None:
+            vars(self).update(uwl=_checks.switch("uwl", self.uwl))
         low, high = selection.checked_band(self.low, self.high)
         vars(self).update(name=checked_name(self.name), pulsars=pulsar_names(self.pulsars))
         value = white_value(f"{self.name}_log10_ecorr", self.log10_ecorr)

@@ -38,6 +38,7 @@ class PulsarDelay(Signal):
         for key, value in parameters.attributes(self).items():
             if key not in ("name", "pulsars", "free_idx") and value is not None:
                 vars(self)[key] = _checks.number(f"{key} of {self.name}", value)
+        _checks.switch("free_idx", vars(self).get("free_idx"))
         if vars(self).get("log10_Amp", -1) >= 0:
             raise InputError(f"log10_Amp of {self.name} is log10 of a time in seconds: -6, say.")
 

@@ -120,7 +120,7 @@ def interface(owner=fg, prefix="fg"):
     """Each public name, with its arguments as [name, kind, default] where it has some."""
     found = {}
     names = vars(owner) if inspect.isclass(owner) else getattr(owner, "__all__", [])
-    for name in (name for name in names if not name.startswith("_")):
+    for name in (name for name in names if not name.startswith("_") and hasattr(owner, name)):
         item, path = getattr(owner, name), f"{prefix}.{name}"
         found[path] = arguments(item)
         if inspect.ismodule(item) or inspect.isclass(item):
