@@ -11,11 +11,12 @@ from ..model import correlations
 from ..protocols import PulsarLike
 from ..pulsars import white
 from ..pulsars.conventions import Conventions
+from ..pulsars.copying import copy_array
+from ..pulsars.known_signals import known_signals
 from ..pulsars.pulsar import Pulsar
 from ..signals.processes import NOISE_METHODS
 from ..signals.records import WHITE_NOISE
 from .enterprise_signals import Builder, Choices
-from .known_signals import known_signals
 
 
 def enterprise_model(
@@ -55,7 +56,7 @@ def enterprise_model(
     Returns:
         The `PTA`, whose parameters are dimensionless.
     """
-    known = known_signals(psrs, conventions)
+    known = list(known_signals(copy_array(psrs), conventions))
     copies = [each.psr for each in known]
     _part_twins(copies)
     white.report_lost_values(copies)

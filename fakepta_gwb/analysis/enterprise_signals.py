@@ -13,6 +13,7 @@ from ..errors import InputError, require, warn
 from ..model import correlations
 from ..model.noise_matrix import Epochs
 from ..model.psd import rescaling
+from ..pulsars.known_signals import KnownSignals
 from ..pulsars.noise_values import NEGLIGIBLE
 from ..pulsars.pulsar import Pulsar
 from ..signals.base import restore
@@ -20,7 +21,6 @@ from ..signals.field_record import CHANGING, FieldRecord, spatial_matrix
 from ..signals.records import DelayRecord
 from ..signals.toas import Toas
 from ..signals.white import ECORR_DT, ECORR_MIN_TOAS, T2, TN, WhiteRecord, white_key
-from .known_signals import KnownSignals
 
 PRIORS = {"log10_A": (-18.0, -11.0), "gamma": (0.0, 7.0), "log10_scale": (-4.0, 4.0)}
 _NOISE_AMPLITUDES, _ECORRS = (-20.0, -10.0), (-10.0, -5.0)

@@ -29,7 +29,7 @@ from ..signals.base import Signal, pulsar_names
 from ..signals.toas import Toas
 from ..signals.white import WhiteNoise
 from .noise_models import model_in
-from .optimal import COMPONENTS, gaussian_backgrounds, template_of
+from .optimal import COMPONENTS, gaussian_backgrounds, refuse_shared_noise, template_of
 from .reduced import Filter, Pairs, Source, sinusoids
 
 ASSUMPTIONS = (
@@ -162,6 +162,7 @@ def forecast(
 def _check_model(mixer: Mixer) -> None:
     for doubt in mixer.doubts:
         warn(doubt)
+    refuse_shared_noise(part.plan.signal.name for part in mixer.parts if part.plan.is_shared)
     for plan in (part.plan for part in mixer.parts if part.plan.signal.is_noise):
         if plan.variances(0) is None:
             raise InputError(f"The signal {plan.signal.name} does not say what its covariance is.")

@@ -1,93 +1,69 @@
 """Each pulsar's own noise as a covariance and a mean, for a statistic that takes them as known."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from .._checks import Floats
 from ..errors import listing, warn
-from ..mixing import Mixer, Recipe
+from ..mixing import Mixer
 from ..model.noise_matrix import NoiseMatrix
-from ..protocols import PulsarLike
-from ..pulsars import dictionary, ledger, state
-from ..pulsars.conventions import Conventions, settled
-from ..pulsars.copying import apply_noisedict, copy_pulsar
-from ..pulsars.origins import values_of, values_of_all
+from ..pulsars.known_signals import KnownSignals, white_noise
 from ..pulsars.pulsar import Pulsar
-from ..pulsars.unused import report_unused
 from ..signals.records import DelayRecord
 from ..signals.toas import Toas
 
 
 @dataclass(frozen=True, eq=False)
 class NoiseModel:
-    """`drawn` is the noise that draws hold, where that is not all that the statistic allows for."""
+    """The noise that a statistic allows for in one pulsar.
+
+    Attributes:
+        drawn: The noise that draws hold, where that is less than `covariance`.
+        shared: The names of the terms that have the same random numbers in other pulsars.
+    """
 
     psr: Pulsar
     covariance: NoiseMatrix
     mean: Floats
     drawn: NoiseMatrix | None = None
+    shared: tuple[str, ...] = ()
 
 
-def noise_models(
-    psrs: Iterable[PulsarLike], noisedict: Mapping[str, Any] | None, conventions: Conventions
-) -> Iterator[NoiseModel]:
-    """A mock's noise is what it has on record. Any other pulsar's is that of its dictionary."""
-    copies = [copy_pulsar(psr, share=True) for psr in psrs]
-    if noisedict is not None:
-        apply_noisedict(copies, noisedict, report=False)
-    listed = [
-        psr
-        for psr in copies
-        if noisedict is not None
-        or not state.has_white_noise(psr)
-        or ledger.has_unrecorded_part(psr)
-    ]
-    with settled(listed, conventions):
-        own = values_of_all(listed)
-        report_unused(listed, own if noisedict is None else noisedict, whole_terms=True)
-    for psr in copies:
-        if psr not in listed:
-            yield _with_records(psr, state.white(psr).noise(Toas(psr)), np.zeros(len(psr.toas)))
-            continue
-        mixer = Mixer([psr], [], Recipe())
-        for doubt in mixer.doubts:
-            warn(doubt)
-        model, known = model_in(mixer, 0), [part.plan.signal.name for part in mixer.parts]
-        yield _with_records(psr, model.covariance, model.mean, known)
+def model_of(known: KnownSignals) -> NoiseModel:
+    """The noise among a pulsar's signals."""
+    toas = Toas(known.psr)
+    records = {name: record for name, record in known.records.items() if record.is_noise}
+    noises = {name: record.noise(toas) for name, record in records.items()}
+    mean = np.zeros(len(toas))
+    for name, record in records.items():
+        if isinstance(record, DelayRecord) and not record.random:
+            mean = mean + known.delay(name)
+        elif isinstance(record, DelayRecord) and record.mean is not None:
+            mean = mean + record.mean
+    shared = tuple(name for name, record in records.items() if record.shared)
+    return NoiseModel(known.psr, _total(known.psr, noises), mean, shared=shared)
 
 
 def model_in(mixer: Mixer, pulsar: int) -> NoiseModel:
     """The noise that a mixer draws. If it draws no white noise, the dictionary's is allowed for."""
-    psr, view = mixer.blanks[pulsar], mixer.views[pulsar]
-    plans = [part.plan for part in mixer.parts_of(pulsar) if part.plan.signal.is_noise]
-    noises = {plan.signal.name: plan.noise(0, {}) for plan in plans}
-    _report_unknown(psr, noises)
-    drawn = sum(filter(None, noises.values()), NoiseMatrix(np.zeros(len(view))))
-    mean = sum((plan.mean(0) for plan in plans), np.zeros(len(view)))
+    psr, toas = mixer.blanks[pulsar], mixer.views[pulsar]
+    noises, mean, shared = {}, np.zeros(len(toas)), []
+    for part in mixer.parts_of(pulsar):
+        plan, slot = part.plan, part.pulsars.index(pulsar)
+        if plan.signal.is_noise:
+            noises[plan.signal.name] = plan.noise(slot, {})
+            mean = mean + plan.mean(slot)
+            if plan.is_shared:
+                shared.append(plan.signal.name)
+    drawn = _total(psr, noises)
     if drawn.diagonal.any():
-        return NoiseModel(psr, drawn, mean)
-    white = dictionary.white_term(view, values_of(psr)).terms[0].signal
-    (plan,) = white.prepare([view], mixer.recipe.drawing)
-    return NoiseModel(psr, sum(filter(None, [plan.noise(0, {})]), drawn), mean, drawn)
+        return NoiseModel(psr, drawn, mean, shared=tuple(shared))
+    return NoiseModel(psr, drawn + white_noise(psr).noise(toas), mean, drawn, tuple(shared))
 
 
-def _with_records(
-    psr: Pulsar, covariance: NoiseMatrix, mean: Floats, known: Iterable[str] = ()
-) -> NoiseModel:
-    records = {k: r for k, r in state.records(psr).items() if r.is_noise and k not in known}
-    noises = {name: record.noise(Toas(psr)) for name, record in records.items()}
-    _report_unknown(psr, noises)
-    for name, record in records.items():
-        if isinstance(record, DelayRecord) and not record.random:
-            mean = mean + state.delay(psr, name)
-        elif isinstance(record, DelayRecord) and record.mean is not None:
-            mean = mean + record.mean
-    return NoiseModel(psr, sum(filter(None, noises.values()), covariance), mean)
-
-
-def _report_unknown(psr: Pulsar, noises: Mapping[str, NoiseMatrix | None]) -> None:
+def _total(psr: Pulsar, noises: Mapping[str, NoiseMatrix | None]) -> NoiseMatrix:
     if unknown := [name for name, noise in noises.items() if noise is None]:
         warn(f"The statistic leaves out {listing(unknown)} of {psr.name}: no covariance is known.")
+    return sum(filter(None, noises.values()), NoiseMatrix(np.zeros(len(psr.toas))))

@@ -14,12 +14,13 @@ from ..model.correlations import separations
 from ..model.skies import as_sky
 from ..protocols import PulsarLike
 from ..pulsars.conventions import Conventions
+from ..pulsars.known_signals import known_signals
 from ..sampling.engine import process_of
 from ..sampling.observations import Observations, pulsar_list
 from ..sampling.seeds import Rng, as_seed
 from ..signals.background import Background
 from ..signals.base import Signal
-from .noise_models import noise_models
+from .noise_models import model_of
 from .reduced import Filter, Pairs, Source, Template
 
 COMPONENTS = 30
@@ -64,7 +65,8 @@ class OptimalStatistic:
     the timing model projected out. Both noise and spectrum are taken as known. It is prepared once.
 
     Args:
-        psrs: The pulsars. A mock's noise is what it has on record; any other's, its dictionary's.
+        psrs: The pulsars. A mock's noise is what it has on record. Any other pulsar also has the
+            terms of its noise dictionary that are not on record.
         background: The template, whose spectrum gives phi = S(k/T)/T.
         components: The number of Fourier bins.
         Tspan: T in seconds; by default the array's span.
@@ -88,7 +90,7 @@ class OptimalStatistic:
         self._seen, self._background = Observations(psrs, Tspan), background
         self._template, seen = template_of(background, self._seen.T, components), self._seen
         correlations = as_sky(orf).correlations(seen.positions)[0]
-        models = noise_models(psrs, noisedict, conventions)
+        models = map(model_of, known_signals(psrs, conventions, noisedict))
         self._filters = [Filter(model, self._template, seen.t0) for model in models]
         self._pairs = Pairs([own.Z for own in self._filters], correlations)
         self._angles = separations(seen.positions)[self._pairs.indices]
@@ -133,6 +135,7 @@ class OptimalStatistic:
         return self._pairs.expected_snr(self._sources(signals))
 
     def _sources(self, signals: Signal | Iterable[Signal] | None) -> list[Source]:
+        refuse_shared_noise(name for own in self._filters for name in own.shared)
         chosen = gaussian_backgrounds(self._background if signals is None else signals)
         for signal in (signal for signal in chosen if signal not in self._kept):
             self._kept[signal] = Source.seen_by(self._filters, process_of(signal, self._seen))
@@ -174,6 +177,14 @@ def template_of(background: Any, T: float, components: int) -> Template:
         raise InputError(f"The template must be a Background, not {_checks.shown(background)}.")
     limits.check("components", _checks.count("components", components), limits.MAX_CYCLES)
     return Template(background, T, int(components))
+
+
+def refuse_shared_noise(names: Iterable[str]) -> None:
+    if shared := sorted(set(names)):
+        raise InputError(
+            f"The pulsars share the noise {listing(shared)}, so it needs time series. Give those "
+            "to OptimalStatistic.measure, or describe it as Background(orf='monopole')."
+        )
 
 
 def gaussian_backgrounds(signals: Signal | Iterable[Signal]) -> list[Background]:

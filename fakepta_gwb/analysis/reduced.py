@@ -45,6 +45,7 @@ class Filter:
 
     def __init__(self, model: NoiseModel, template: Template, t0: float) -> None:
         self.times, noise = model.psr.toas - t0, model.covariance
+        self.shared = model.shared
         basis, timing = template.basis(self.times), TimingFit(model.psr, noise.diagonal).basis
         self.K = Precision(noise + NoiseMatrix.of_factor(basis), timing).solve(basis)
         products = basis.T @ self.K

@@ -14,6 +14,7 @@ from ..pulsars import state, wideband
 from ..pulsars.copying import copy_pulsar
 from ..pulsars.origins import NOTED, NoiseValues, values_of
 from ..pulsars.pulsar import Pulsar
+from ..pulsars.saved_values import refer_amplitudes
 from ..pulsars.waveforms import distance
 from ..pulsars.white import PLACEHOLDER_PTA, saved_values
 from . import plain
@@ -38,6 +39,7 @@ def write_pulsar(psr: Pulsar, path: Path, index: int, shared: SharedArrays) -> d
     order = np.argsort(psr.toas, kind="stable")
     in_memory = values_of(psr)
     noisedict = saved_values(psr)
+    refer_amplitudes(psr, noisedict)
     metadata = dict(getattr(psr, "extra_metadata", {}))
     metadata |= {key: getattr(psr, key, None) for key in _METADATA}
     metadata["pdist"] = distance(psr.pdist)

@@ -6,18 +6,22 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from ..pulsars import conventions, dictionary, ledger, state
-from ..pulsars.noise_values import NEGLIGIBLE, backend_noises, ecorr_alias, has_own_ecorr
+import numpy as np
+
+from ..errors import quietly
+from ..pulsars import conventions, state
+from ..pulsars.known_signals import known_signals
+from ..pulsars.noise_values import NEGLIGIBLE, ecorr_alias, has_own_ecorr
 from ..pulsars.origins import values_of
 from ..pulsars.pulsar import Pulsar
+from ..pulsars.saved_values import refer_amplitudes
 from ..signals.field_record import FieldRecord
-from ..signals.processes import Process
-from ..signals.records import Record
-from ..signals.toas import Toas
+from ..signals.records import WHITE_NOISE, Record
 from ..signals.white import ECORR_DT, ECORR_MIN_TOAS, T2, TN, WhiteRecord, white_key
 from .words import plain
 
 _SMALLEST = -15.0  # log10 seconds; below it lie the values that stand for none
+_SAME_SPAN = 0.01  # the share by which the bins of a noise may miss those of the TOAs
 _NAMED = ("red_noise", "dm_gp", "chrom_gp")
 
 
@@ -49,21 +53,22 @@ class NoiseLines:
 
 
 def noise_lines(psr: Pulsar, selectors: Mapping[str, str], par: str) -> NoiseLines:
-    """What was injected; for real residuals, what the noise dictionary says.
+    """The noise that the pulsar's residuals hold.
 
     `selectors` has the flag and value of each backend, and `par` is the timing model.
     """
-    noise, records = NoiseLines(dict(psr.noisedict)), state.records(psr)
-    terms = {name: _recorded(record) for name, record in records.items() if record.is_noise}
+    with quietly():
+        (known,) = known_signals([psr])
+    values = values_of(known.psr)
+    refer_amplitudes(psr, values)
+    noise = NoiseLines(dict(values))
+    records = {name: record for name, record in known.others.items() if name not in known.assumed}
+    span = float(np.ptp(psr.toas))
+    terms = {name: _power_law(record, span) for name, record in records.items() if record.is_noise}
+    if WHITE_NOISE not in known.assumed:
+        _add_white(noise, known.white, selectors)
     if state.has_white_noise(psr):
-        _add_white(noise, injected := state.white(psr), selectors)
-        _spell_out(noise, injected, psr)
-    elif ledger.has_unrecorded_part(psr):
-        (values,), seen = conventions.converted([psr], "auto")[0], Toas(psr)
-        noise.values = values
-        _add_white(noise, WhiteRecord(backends=backend_noises(psr, values), ecorr=True), selectors)
-        signals = (term.signal for term in dictionary.other_terms(seen, values).terms)
-        terms = {signal.name: _described(signal, seen) for signal in signals} | terms
+        _spell_out(noise, known.white, psr)
     laws = {name: law for name in _NAMED if (law := terms.get(name))}
     noise.left_out += [name for name in terms if name not in laws]
     _add_processes(noise, laws, par)
@@ -127,23 +132,21 @@ def _add_processes(noise: NoiseLines, laws: dict[str, _PowerLaw], par: str) -> N
                 noise.lines += [f"# {line}" for line in law.lines("TNDM", shift)]
 
 
-def _recorded(record: Record) -> _PowerLaw | None:
+def _power_law(record: Record, span: float) -> _PowerLaw | None:
+    """The lines' values, if a power law on the first bins of this span in seconds is the noise."""
     if not isinstance(record, FieldRecord) or record.spectrum != "powerlaw":
         return None
     selects = record.backend is not None or record.weight is not None
-    if selects or not record.params.keys() >= {"log10_A", "gamma"}:
+    if selects or record.shared or not record.params.keys() >= {"log10_A", "gamma"}:
         return None
-    bins = max(1, math.floor(record.top * record.window + 0.25))
-    return _law(record.params, bins, record.idx, record.freqf or 1400.0)
-
-
-def _described(signal: object, psr: Toas) -> _PowerLaw | None:
-    if not isinstance(signal, Process) or signal.name not in _NAMED:
+    if record.method == "periodic":
+        cycles = record.f * span
+        bins = len(cycles)
+        fits = np.allclose(cycles, np.arange(1, bins + 1), rtol=_SAME_SPAN, atol=0)
+    else:
+        bins = math.floor(record.top * span + 0.25)
+        fits = bins > 0 and (record.band or record.f)[0] * span <= 1 + _SAME_SPAN
+    if not fits:
         return None
-    return _law(signal.params, signal.bin_count(psr) or 0, signal.idx, signal.freqf)
-
-
-def _law(params: Mapping[str, float], bins: int, idx: float, freqf: float) -> _PowerLaw:
-    """At 1400 MHz, to which both programs refer a chromatic amplitude."""
-    amplitude = max(float(params["log10_A"]), -99.0) + idx * math.log10(freqf / 1400)
-    return _PowerLaw(float(amplitude), float(params["gamma"]), int(bins), float(idx))
+    amplitude = max(record.reference_amplitude(), -99.0)
+    return _PowerLaw(amplitude, float(record.params["gamma"]), bins, float(record.idx))

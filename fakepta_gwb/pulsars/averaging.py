@@ -14,11 +14,12 @@ from ..signals.ecorr import Ecorr, EcorrRecord, unit_epochs
 from ..signals.processes import Process
 from ..signals.selection import Mask
 from ..signals.toas import Toas
-from ..signals.white import WhiteRecord, epoch_numbers, white_key
+from ..signals.white import epoch_numbers, white_key
 from . import dictionary, noise_values, state
 from .conventions import Conventions, settled
 from .copying import AVERAGED, copy_pulsar
 from .future_columns import dmx_columns
+from .known_signals import white_noise
 from .origins import LITERAL, set_values, values_of
 from .pulsar import Pulsar
 from .rows import finished, forget_tim_lines, with_rows
@@ -73,10 +74,7 @@ class _Groups:
 
 def _averaged(psr: Pulsar, subbands: int) -> tuple[Pulsar, list[str]]:
     """With the pulsar, the terms whose selection of TOAs cuts through a group."""
-    seen, white = Toas(psr), state.white(psr)
-    if not state.has_white_noise(psr):
-        own = noise_values.has_own_ecorr(psr.name, white.backends, values_of(psr))
-        white = WhiteRecord(backends=white.backends, ecorr=own)
+    seen, white = Toas(psr), white_noise(psr)
     noise = white.noise(seen)
     if not noise.diagonal.all():
         raise InputError(f"{psr.name} has a TOA error of zero, which cannot weight an average.")

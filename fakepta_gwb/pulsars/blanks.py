@@ -76,6 +76,10 @@ def _describes(signal: Any, record: Record, psr: Toas) -> bool:
     return (
         record.spectrum == "powerlaw"
         and record.idx == signal.idx
-        and (not record.idx or record.freqf in (None, REFERENCE_MHZ))
+        and (
+            not record.idx
+            or record.freqf in (None, REFERENCE_MHZ)
+            or record.reference_amplitude() == signal.params["log10_A"]
+        )
         and abs(counted - bins) < 0.51
     )

@@ -103,6 +103,11 @@ class FieldRecord(Record):
     def has_spectrum(self) -> bool:
         return self.spectrum in (*psd.NAMED, psd.BINNED) or self.custom_psd is not None
 
+    def reference_amplitude(self) -> float:
+        """log10_A at 1400 MHz, to which noise dictionaries and par files refer it."""
+        ratio = (self.freqf or REFERENCE_MHZ) / REFERENCE_MHZ
+        return float(self.params["log10_A"] + self.idx * np.log10(ratio))
+
     def amplitudes(self, t0: float) -> Complexes:
         """c + i s of each sinusoid, with time counted from `t0`."""
         # fakepta records more frequencies than amplitudes when it cuts f_psd short.

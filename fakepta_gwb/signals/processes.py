@@ -292,6 +292,8 @@ class ProcessPlan(FieldPlan):
         extras = [signal.recorded_weight(self._weight) | {"shared": self.is_shared or None}]
         (record,), (delay,) = self.realisation(seed, values, signal.idx, signal.freqf, extras)
         listed = {key: value for key, value in record.params.items() if value is not None}
+        if "log10_A" in listed and record.spectrum != "function":
+            listed["log10_A"] = record.reference_amplitude()
         listed |= {"idx": signal.idx} if "idx" in self.params else {}
         named = {signal.parameter_name(key, psr.name): value for key, value in listed.items()}
         return [Entry(psr.name, signal.name, record, self._padded(delay), named)]

@@ -1,0 +1,118 @@
+"""Which signals a pulsar has: the one answer for likelihoods, statistics and par files.
+
+1. What is on record counts as it was injected, whatever the noise dictionary says of it.
+2. A mock holds nothing else. Its residuals are the sum of its records.
+3. Any other pulsar, real or still empty, also has those terms of its dictionary that are not on
+   record.
+4. Every analysis needs white noise. Where none is on record, the dictionary's stands in.
+"""
+
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from .._checks import Floats
+from ..errors import warn
+from ..protocols import PulsarLike
+from ..sampling.observations import pulsar_list
+from ..sampling.seeds import Seed
+from ..signals.plan import Entry
+from ..signals.records import WHITE_NOISE, Record
+from ..signals.toas import Toas
+from ..signals.white import WhiteRecord
+from . import dictionary, ledger, noise_values, state
+from .conventions import Conventions, settled
+from .copying import apply_noisedict, copy_pulsar
+from .origins import values_of, values_of_all
+from .pulsar import Pulsar
+from .unused import report_unused
+
+
+@dataclass(frozen=True, eq=False)
+class KnownSignals:
+    """The signals of one pulsar.
+
+    Attributes:
+        psr: A copy of the pulsar, whose noise values are in enterprise's conventions.
+        white: Its white noise.
+        others: Its other signals, by name.
+        from_dictionary: A draw of each of those that is not on record.
+        assumed: The names of the signals that an analysis takes, and the residuals lack.
+    """
+
+    psr: Pulsar
+    white: WhiteRecord
+    others: dict[str, Record]
+    from_dictionary: dict[str, Entry]
+    assumed: set[str]
+
+    @property
+    def records(self) -> dict[str, Record]:
+        return {WHITE_NOISE: self.white} | self.others
+
+    def delay(self, name: str) -> Floats:
+        if name in self.from_dictionary:
+            return self.from_dictionary[name].delay
+        return state.delay(self.psr, name)
+
+
+def known_signals(
+    psrs: Iterable[PulsarLike],
+    conventions: Conventions = "auto",
+    noisedict: Mapping[str, Any] | None = None,
+) -> Iterator[KnownSignals]:
+    """Those of each pulsar. The copies share their large arrays with `psrs`.
+
+    The values of a `noisedict` are the user's choice, so they come even before the records.
+    """
+    copies = [copy_pulsar(psr, share=True) for psr in pulsar_list(psrs)]
+    if noisedict is None:
+        described = [psr for psr in copies if not is_mock(psr)]
+        given = None
+    else:
+        described = copies
+        given = noise_values.as_given_to(copies, noisedict)
+        apply_noisedict(copies, given, report=False)
+    with settled(described, conventions):
+        if described:
+            values = values_of_all(described) if given is None else given
+            report_unused(described, values, whole_terms=True)
+    for psr in copies:
+        if psr in described:
+            yield _with_dictionary(psr, overrule=given is not None)
+        else:
+            assumed = set() if state.has_white_noise(psr) else {WHITE_NOISE}
+            yield KnownSignals(psr, white_noise(psr), state.records(psr), {}, assumed)
+
+
+def is_mock(psr: PulsarLike) -> bool:
+    """Whether signals were injected, and the residuals hold nothing else."""
+    was_injected = state.has_white_noise(psr) or state.names(psr, everything=False)
+    return bool(was_injected) and not ledger.has_unrecorded_part(psr)
+
+
+def white_noise(psr: PulsarLike, *, overrule: bool = False) -> WhiteRecord:
+    """That on record, or else the dictionary's, with ECORR if the user's values include one."""
+    recorded = state.white(psr)
+    if state.has_white_noise(psr) and not overrule:
+        return recorded
+    has_ecorr = noise_values.has_own_ecorr(psr.name, recorded.backends, values_of(psr))
+    return WhiteRecord(backends=recorded.backends, ecorr=has_ecorr)
+
+
+def _with_dictionary(psr: Pulsar, overrule: bool) -> KnownSignals:
+    toas, values, records = Toas(psr), values_of(psr), state.records(psr)
+    reading = dictionary.other_terms(toas, values)
+    for doubt in reading.doubts + dictionary.white_term(toas, values).doubts:
+        warn(doubt)
+    drawn = {}
+    for term in reading.terms:
+        name = term.signal.name
+        came_with_record = set(term.keys.values()) <= set(state.owned_keys(psr, name))
+        if name in records and (came_with_record or not overrule):
+            continue
+        (drawn[name],) = term.signal.prepare_alone(toas).entries(Seed(0), {})
+        records[name] = drawn[name].record
+    is_empty = not state.names(psr) and not ledger.has_unrecorded_part(psr)
+    assumed = {WHITE_NOISE, *drawn} if is_empty else set()
+    return KnownSignals(psr, white_noise(psr, overrule=overrule), records, drawn, assumed)
