@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any
 
 from numpy.typing import ArrayLike
@@ -13,12 +14,13 @@ from .model.psd import without_power_law
 from .model.skies import KinematicDipole
 from .model.sky_map import SkyMap
 from .protocols import PulsarLike
-from .pulsars import ledger
+from .pulsars import ledger, wideband
 from .pulsars.waveforms import checked_delay
 from .sampling.observations import pulsar_list
 from .sampling.seeds import Rng, as_seed
 from .signals.background import Background
 from .signals.plan import Drawing, Entry
+from .signals.toas import dm_per_second
 
 
 def add_common_correlated_noise(
@@ -80,7 +82,17 @@ def add_common_correlated_noise(
     (plan,) = background.prepare(psrs, drawing, idx, freqf)
     entries = plan.entries(as_seed(rng), {})
     listed = {f"{entries[0].name}_{key}": value for key, value in params.items()}
-    ledger.replace(psrs, [Entry(e.pulsar, e.name, e.record, e.delay, listed) for e in entries])
+    entries = [replace(entry, values=listed) for entry in entries]
+    if idx == 2:
+        entries = [_with_dm(psr, entry) for psr, entry in zip(psrs, entries, strict=True)]
+    ledger.replace(psrs, entries)
+
+
+def _with_dm(psr: PulsarLike, entry: Entry) -> Entry:
+    """A dispersive delay, with its part of any wideband DM measurements."""
+    if not wideband.is_wideband(psr):
+        return entry
+    return replace(entry, dm=entry.delay * dm_per_second(psr.freqs, wideband.errors(psr)))
 
 
 def add_kinematic_dipole(

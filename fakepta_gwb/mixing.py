@@ -29,6 +29,7 @@ from .signals.toas import Toas
 
 WHITE_CHOICES = ("noisedict", "paper", "none")
 RED_CHOICES = (*NOISE_METHODS, "none")
+VERSION_SWITCHES = ("first_terms_only", "as_version_2")  # of a Recipe; only old ensembles set them
 
 _BLOCK_NUMBERS = 2**20  # of one pulsar's rows at a time: few calls, on arrays that stay in cache
 _FEWEST_ROWS = 16
@@ -46,6 +47,7 @@ class Recipe:
     red: str = "periodic"
     post_fit: bool = False
     first_terms_only: bool = False  # the noise dictionary is read as version 0.1.0 read it
+    as_version_2: bool = False  # it is read as 0.2.0 read it, and wideband DMs are not fitted
 
     def __post_init__(self) -> None:
         _checks.choice("method", self.method, METHODS)
@@ -148,9 +150,18 @@ class Mixer:
                 return noise.diagonal
         return state.white(self.blanks[pulsar]).noise(self.views[pulsar]).diagonal
 
+    def uses_dms(self, pulsar: int) -> bool:
+        """Whether the pulsar has wideband DM measurements that count as data."""
+        return self.views[pulsar].dm_errors is not None and not self.recipe.as_version_2
+
+    def empty_dms(self, n: int) -> list[Floats | None]:
+        """Room for `n` realisations of each wideband pulsar's DM residuals; None for the others."""
+        return [None if psr.dm_errors is None else np.zeros((n, len(psr))) for psr in self.views]
+
     def fits(self, pulsars: Iterable[int]) -> list[TimingFit]:
         def prepare(index: int) -> None:
-            self._fits[index] = TimingFit(self.blanks[index], self.white_variance(index))
+            variance, use_dms = self.white_variance(index), self.uses_dms(index)
+            self._fits[index] = TimingFit(self.blanks[index], variance, use_dms=use_dms)
 
         pulsars = list(pulsars)
         missing = [index for index in pulsars if index not in self._fits]
@@ -184,7 +195,7 @@ class Mixer:
         for part in self.parts:
             own = part.own(values)
             ((_, plan, quick),) = part.plan.pieces(1, own)
-            for entry in plan.entries(seed, quick):
+            for entry in plan.entries_with_dms(seed, quick):
                 if part.keys is not None:  # the dictionary already holds its values
                     entry = replace(entry, values={})
                 entries[self._places[entry.pulsar]].append(entry)
@@ -210,15 +221,33 @@ class Mixer:
                 self._fits[index].apply(psr)
         return psrs
 
-    def fill(self, out: Sequence[Floats], seed: Seed, values: Values) -> None:
-        """Write realisations into one (n, TOAs) array a pulsar."""
+    def fill(
+        self,
+        out: Sequence[Floats],
+        seed: Seed,
+        values: Values,
+        dms: Sequence[Floats | None] | None = None,
+    ) -> None:
+        """Write realisations into one (n, TOAs) array a pulsar, and their DMs into `empty_dms`."""
         begun = [False] * len(out)
+        if dms is None:
+            dms = self.empty_dms(len(out[0])) if self.recipe.post_fit else [None] * len(out)
+
+        def dm_rows(index: int, rows: slice) -> Floats | None:
+            whole = dms[index]
+            return None if whole is None else whole[rows]
 
         def draw(part: Part, rows: slice, add: bool) -> None:
             own = {key: given[rows] for key, given in part.own(values).items()}
             for piece, plan, quick in part.plan.pieces(rows.stop - rows.start, own):
                 targets = [out[index][rows][piece] for index in part.pulsars]
-                plan.draw(targets, seed.skipping(rows.start + piece.start), quick, add)
+                within = slice(rows.start + piece.start, rows.start + piece.stop)
+                plan.draw(targets, seed.skipping(within.start), quick, add)
+                wanted = [dm_rows(index, within) for index in part.pulsars]
+                if any(each is not None for each in wanted) and plan.dm_plan is not None:
+                    pairs = zip(wanted, targets, strict=True)
+                    targets = [np.zeros(t.shape) if each is None else each for each, t in pairs]
+                    plan.dm_plan.draw(targets, seed.skipping(within.start), quick, add=True)
 
         local = [list[Part]() for _ in out]
         for part in self.parts:
@@ -240,7 +269,7 @@ class Mixer:
                 for number, part in enumerate(local[index]):
                     draw(part, rows, begun[index] or number > 0)
                 if self.recipe.post_fit:
-                    out[index][rows] -= self._fits[index].best_fit(out[index][rows])
+                    self._fits[index].subtract(out[index][rows], dm_rows(index, rows))
 
         if len(out[0]) and (any(local) or self.recipe.post_fit or not all(begun)):
             with runner(sum(rows.size for rows in out)) as run:

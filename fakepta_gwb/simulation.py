@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import _checks
+from . import _checks, moments
 from ._checks import Floats
 from .errors import InputError, listing, quietly, warn
-from .mixing import Mixer, Part, Recipe, signal_list
+from .mixing import Mixer, Recipe, signal_list
 from .protocols import PulsarLike
 from .pulsars import noise_values, white
 from .pulsars.blanks import blank_array
@@ -22,7 +22,6 @@ from .sampling.observations import pulsar_list
 from .sampling.sampler import empty_batch
 from .sampling.seeds import Rng, Seed, as_seed
 from .signals.base import Signal
-from .signals.plan import unknown_moment
 from .signals.white import WhitePlan
 
 Signals = Signal | Iterable[Signal] | None
@@ -132,47 +131,54 @@ class Simulation:
 
         Each of `parameters` takes one value, or one for each realisation.
         """
-        n, seed = _checks.count("n", n, 0), as_seed(rng)
-        mixer, skipped = self._setup.mixer(seed), _checks.count("start", start, 0)
-        out = empty_batch(n, [len(psr) for psr in mixer.views])
-        mixer.fill(out, seed.skipping(skipped), checked_values(mixer, parameters, n))
-        return out
+        return self._batch(n, rng, parameters, start, with_dms=False)[0]
+
+    def dm_residuals(
+        self,
+        n: int,
+        rng: Rng = None,
+        parameters: Mapping[str, ArrayLike] | None = None,
+        *,
+        start: int = 0,
+    ) -> list[Floats | None]:
+        """The wideband DM residuals that go with `residuals` for the same arguments.
+
+        Args:
+            n: The number of realisations.
+            rng: The seed. Give the same integer here and to `residuals`.
+            parameters: Other values for some parameters: one, or one for each realisation.
+            start: The number of the first realisation.
+
+        Returns:
+            For each pulsar an array in pc/cm^3 shaped (n, TOAs), or None if it has no wideband TOA.
+        """
+        return self._batch(n, rng, parameters, start, with_dms=True)[1]
 
     def mean(self, pulsar: int) -> Floats:
         """The mean residuals in seconds of the pulsar with that number, shaped (TOAs,)."""
         index = _checks.index("pulsar", pulsar, len(self.mixer.views))
-        for part in self.mixer.parts_of(index):
-            if not part.plan.has_mean:
-                raise unknown_moment(part.plan.signal, "mean")
-        means = (part.plan.mean(part.pulsars.index(index)) for part in self.mixer.parts_of(index))
-        return self._fitted(index, sum(means, np.zeros(len(self.mixer.views[index]))))
+        return moments.mean(self.mixer, index)
 
     def covariance(self, a: int, b: int | None = None) -> Floats:
         """The covariance in s^2 of pulsars number a and b (by default a), shaped (TOAs, TOAs)."""
-        views = self.mixer.views
-        a = _checks.index("a", a, len(views))
-        b = a if b is None else _checks.index("b", b, len(views))
-        total = np.zeros((len(views[a]), len(views[b])))
-        for part in self.mixer.parts_of(a):
-            if b in part.pulsars:
-                total += part.plan.covariance(part.pulsars.index(a), part.pulsars.index(b))
-            elif part.plan.is_shared:
-                total += self._shared_covariance(part, b)
-        return self._fitted(a, self._fitted(b, total).T).T
+        a = _checks.index("a", a, len(self.mixer.views))
+        b = a if b is None else _checks.index("b", b, len(self.mixer.views))
+        return moments.covariance(self.mixer, a, b)
 
-    def _shared_covariance(self, part: Part, other: int) -> Floats | float:
-        """That between a shared signal in one pulsar, and in the pulsar number `other`."""
-        for twin in self.mixer.parts_of(other):
-            if twin.plan.is_shared and twin.plan.signal.name == part.plan.signal.name:
-                first, second = part.plan.shared_factor(0), twin.plan.shared_factor(0)
-                width = min(first.shape[1], second.shape[1])
-                return first[:, :width] @ second[:, :width].T
-        return 0.0
-
-    def _fitted(self, index: int, rows: Floats) -> Floats:
-        if not self.mixer.recipe.post_fit:
-            return rows
-        return rows - self.mixer.fits([index])[0].best_fit(rows)
+    def _batch(
+        self,
+        n: int,
+        rng: Rng,
+        parameters: Mapping[str, ArrayLike] | None,
+        start: int,
+        with_dms: bool,
+    ) -> tuple[list[Floats], list[Floats | None]]:
+        n, seed = _checks.count("n", n, 0), as_seed(rng)
+        mixer, skipped = self._setup.mixer(seed), _checks.count("start", start, 0)
+        out = empty_batch(n, [len(psr) for psr in mixer.views])
+        dms = mixer.empty_dms(n) if with_dms else None
+        mixer.fill(out, seed.skipping(skipped), checked_values(mixer, parameters, n), dms)
+        return out, dms or []
 
 
 class Setup:

@@ -12,7 +12,7 @@ FLOORS = [
     "model",
     "sampling",
     "signals",
-    "pulsars inject mixing simulation",
+    "pulsars inject mixing moments simulation",
     "io partim analysis",
     "cli ensemble correlated_noises ephemeris fake_pta __init__ __main__ _old_names",
 ]
@@ -44,4 +44,4 @@ def test_no_module_reaches_into_another(path):
     private = {name for name in used if name.startswith("_") and not name.startswith("__")}
     assert private - own <= {"_checks", "_old_names", "_negative_number_matcher"}
     if path.name != "state.py":
-        assert not used & {"signal_model", "stored_delays", "white_model"}
+        assert not used & {"signal_model", "stored_delays", "stored_dms", "white_model"}

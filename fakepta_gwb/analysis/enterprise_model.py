@@ -17,6 +17,7 @@ from ..pulsars.pulsar import Pulsar
 from ..signals.processes import NOISE_METHODS
 from ..signals.records import WHITE_NOISE
 from .enterprise_signals import Builder, Choices
+from .wideband_prior import wideband_prior
 
 
 def enterprise_model(
@@ -38,7 +39,8 @@ def enterprise_model(
     table or function `<name>_log10_scale`, the logarithm of a factor on its amplitude.
 
     A finite-window background is a Fourier basis at the quadrature nodes of its band, which is the
-    injected process itself, correlations between bins included.
+    injected process itself, correlations between bins included. Wideband DM measurements enter as
+    a prior on the timing model and on the dispersive noise.
 
     Args:
         psrs: Pulsars with residuals in seconds. The model works on copies.
@@ -72,8 +74,12 @@ def enterprise_model(
     unknown = {_checks.choice("signal to leave out", name, names) for name in unknown}
     builder = Builder(known, choices)
     for each in known:
+        modelled = set(unknown)
+        if (prior := wideband_prior(each, unknown, choices.vary_noise)) is not None:
+            builder.wideband(each.psr, prior)
+            modelled |= prior.included
         for name, record in each.records.items():
-            if name not in unknown:
+            if name not in modelled:
                 record.add_to(builder, each.psr, name)
     pta = builder.pta()
     if builder.left_out:

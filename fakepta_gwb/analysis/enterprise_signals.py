@@ -21,6 +21,7 @@ from ..signals.field_record import CHANGING, FieldRecord, spatial_matrix
 from ..signals.records import DelayRecord
 from ..signals.toas import Toas
 from ..signals.white import ECORR_DT, ECORR_MIN_TOAS, T2, TN, WhiteRecord, white_key
+from .wideband_prior import WidebandPrior
 
 PRIORS = {"log10_A": (-18.0, -11.0), "gamma": (0.0, 7.0), "log10_scale": (-4.0, 4.0)}
 _NOISE_AMPLITUDES, _ECORRS = (-20.0, -10.0), (-10.0, -5.0)
@@ -145,6 +146,12 @@ class Builder:
 
             waveform = self.parameter.Function(delay, **free)
         self._models[psr.name] += self.deterministic.Deterministic(waveform, name=f"{name}_delay")
+
+    def wideband(self, psr: Pulsar, prior: WidebandPrior) -> None:
+        psr.Mmat = prior.design
+        self.basis(psr, "wideband_dm", prior.factor)
+        waveform = self.parameter.Function(lambda toas: prior.mean)
+        self._models[psr.name] += self.deterministic.Deterministic(waveform, name="wideband_delay")
 
     def leave_out(self, name: str) -> None:
         self.left_out.add(name)

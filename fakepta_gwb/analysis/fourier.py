@@ -7,9 +7,9 @@ from numpy.typing import ArrayLike
 
 from .. import _checks, limits
 from .._checks import Complexes, Floats
-from ..errors import InputError
+from ..errors import InputError, warn
 from ..protocols import PulsarLike
-from ..pulsars import state
+from ..pulsars import state, wideband
 from ..pulsars.timing import TimingFit
 from ..sampling.covariance import BinCovariance, measured_covariance, uncorrelated_covariance
 from ..sampling.engine import Engine
@@ -57,7 +57,14 @@ class FourierEstimator:
         self.operators = [_operator(times / seen.T, self.bins) for times in seen.times]
         for index, psr in enumerate(self._psrs):
             if state.is_fitted(psr) if post_fit is None else post_fit:
-                self.operators[index] = TimingFit(psr).after_fit(self.operators[index])
+                fit = TimingFit(psr, use_dms=False)
+                self.operators[index] = fit.after_fit(self.operators[index])
+                if wideband.is_wideband(psr):
+                    warn(
+                        f"The estimator fits the TOAs of {psr.name} without their wideband DMs, "
+                        "which removes more of a signal. For residuals that are already post-fit, "
+                        "pass post_fit=False. An ensemble's statistics have their theory."
+                    )
 
     def measure(self, residuals: Sequence[ArrayLike] | None = None) -> tuple[Floats, Floats]:
         """alpha and beta in seconds, each (n, pulsars, bins).

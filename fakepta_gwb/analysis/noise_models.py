@@ -11,7 +11,7 @@ from ..mixing import Mixer
 from ..model.noise_matrix import NoiseMatrix
 from ..pulsars.known_signals import KnownSignals, white_noise
 from ..pulsars.pulsar import Pulsar
-from ..signals.records import DelayRecord
+from ..signals.records import Record
 from ..signals.toas import Toas
 
 
@@ -20,6 +20,7 @@ class NoiseModel:
     """The noise that a statistic allows for in one pulsar.
 
     Attributes:
+        covariance, mean: Those of its residuals, followed `with_dms` by its wideband DM residuals.
         drawn: The noise that draws hold, where that is less than `covariance`.
         shared: The names of the terms that have the same random numbers in other pulsars.
     """
@@ -27,43 +28,55 @@ class NoiseModel:
     psr: Pulsar
     covariance: NoiseMatrix
     mean: Floats
+    with_dms: bool
     drawn: NoiseMatrix | None = None
     shared: tuple[str, ...] = ()
 
 
-def model_of(known: KnownSignals) -> NoiseModel:
+def model_of(known: KnownSignals, use_dms: bool = True) -> NoiseModel:
     """The noise among a pulsar's signals."""
     toas = Toas(known.psr)
+    with_dms = use_dms and toas.dm_errors is not None
     records = {name: record for name, record in known.records.items() if record.is_noise}
-    noises = {name: record.noise(toas) for name, record in records.items()}
-    mean = np.zeros(len(toas))
-    for name, record in records.items():
-        if isinstance(record, DelayRecord) and not record.random:
-            mean = mean + known.delay(name)
-        elif isinstance(record, DelayRecord) and record.mean is not None:
-            mean = mean + record.mean
+    noises = {name: _data_noise(record, toas, with_dms) for name, record in records.items()}
+    means = [known.mean(name) for name in records]
+    mean = np.sum([np.hstack(pair) if with_dms else pair[0] for pair in means], axis=0)
     shared = tuple(name for name, record in records.items() if record.shared)
-    return NoiseModel(known.psr, _total(known.psr, noises), mean, shared=shared)
+    covariance = _invertible(_total(known.psr, noises, len(mean)), len(toas))
+    return NoiseModel(known.psr, covariance, mean, with_dms, shared=shared)
 
 
 def model_in(mixer: Mixer, pulsar: int) -> NoiseModel:
     """The noise that a mixer draws. If it draws no white noise, the dictionary's is allowed for."""
-    psr, toas = mixer.blanks[pulsar], mixer.views[pulsar]
-    noises, mean, shared = {}, np.zeros(len(toas)), []
+    psr, toas, with_dms = mixer.blanks[pulsar], mixer.views[pulsar], mixer.uses_dms(pulsar)
+    noises, shared = {}, []
+    mean = np.zeros(len(toas) * (2 if with_dms else 1))
     for part in mixer.parts_of(pulsar):
         plan, slot = part.plan, part.pulsars.index(pulsar)
         if plan.signal.is_noise:
-            noises[plan.signal.name] = plan.noise(slot, {})
-            mean = mean + plan.mean(slot)
+            noises[plan.signal.name] = plan.data_noise(slot, {}, with_dms)
+            mean = mean + plan.data_mean(slot, with_dms)
             if plan.is_shared:
                 shared.append(plan.signal.name)
-    drawn = _total(psr, noises)
+    drawn = _total(psr, noises, len(mean))
     if drawn.diagonal.any():
-        return NoiseModel(psr, drawn, mean, shared=tuple(shared))
-    return NoiseModel(psr, drawn + white_noise(psr).noise(toas), mean, drawn, tuple(shared))
+        return NoiseModel(psr, _invertible(drawn, len(toas)), mean, with_dms, None, tuple(shared))
+    covariance = sum(filter(None, [_data_noise(white_noise(psr), toas, with_dms)]), drawn)
+    return NoiseModel(psr, _invertible(covariance, len(toas)), mean, with_dms, drawn, tuple(shared))
 
 
-def _total(psr: Pulsar, noises: Mapping[str, NoiseMatrix | None]) -> NoiseMatrix:
+def _data_noise(record: Record, toas: Toas, with_dms: bool) -> NoiseMatrix | None:
+    noise = record.noise(toas)
+    return noise.with_rows(record.dm_noise(toas)) if noise is not None and with_dms else noise
+
+
+def _total(psr: Pulsar, noises: Mapping[str, NoiseMatrix | None], size: int) -> NoiseMatrix:
     if unknown := [name for name, noise in noises.items() if noise is None]:
         warn(f"The statistic leaves out {listing(unknown)} of {psr.name}: no covariance is known.")
-    return sum(filter(None, noises.values()), NoiseMatrix(np.zeros(len(psr.toas))))
+    return sum(filter(None, noises.values()), NoiseMatrix(np.zeros(size)))
+
+
+def _invertible(noise: NoiseMatrix, toas: int) -> NoiseMatrix:
+    """With a variance for the DMs that TOAs lack. Those rows are tied to no others."""
+    is_lacking = (noise.diagonal == 0) & (np.arange(len(noise.diagonal)) >= toas)
+    return noise + NoiseMatrix(1.0 * is_lacking)

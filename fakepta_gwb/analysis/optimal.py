@@ -2,19 +2,22 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .. import _checks, limits
 from .._checks import Floats, Indices
-from ..errors import InputError, listing
+from ..errors import InputError, listing, quietly, warn
 from ..mixing import signal_list
 from ..model.correlations import separations
 from ..model.skies import as_sky
 from ..protocols import PulsarLike
+from ..pulsars import wideband
 from ..pulsars.conventions import Conventions
-from ..pulsars.known_signals import known_signals
+from ..pulsars.known_signals import KnownSignals, known_signals
 from ..sampling.engine import process_of
 from ..sampling.observations import Observations, pulsar_list
 from ..sampling.seeds import Rng, as_seed
@@ -63,6 +66,7 @@ class OptimalStatistic:
 
     X = F^T P^-1 r and Z = F^T P^-1 F, where P is the pulsar's noise plus the template's power, with
     the timing model projected out. Both noise and spectrum are taken as known. It is prepared once.
+    Wideband DM measurements are part of the data r.
 
     Args:
         psrs: The pulsars. A mock's noise is what it has on record. Any other pulsar also has the
@@ -90,23 +94,52 @@ class OptimalStatistic:
         self._seen, self._background = Observations(psrs, Tspan), background
         self._template, seen = template_of(background, self._seen.T, components), self._seen
         correlations = as_sky(orf).correlations(seen.positions)[0]
-        models = map(model_of, known_signals(psrs, conventions, noisedict))
-        self._filters = [Filter(model, self._template, seen.t0) for model in models]
+        self._filters = []
+        self._wideband: dict[int, KnownSignals] = {}
+        for index, known in enumerate(known_signals(psrs, conventions, noisedict)):
+            self._filters.append(Filter(model_of(known), self._template, seen.t0))
+            if self._filters[-1].K_dm is not None:
+                self._wideband[index] = known
+        self._correlations, self._has_own_values = correlations, noisedict is not None
         self._pairs = Pairs([own.Z for own in self._filters], correlations)
         self._angles = separations(seen.positions)[self._pairs.indices]
         self._kept: dict[Signal, Source] = {}
 
-    def measure(self, data: Iterable[Any]) -> OptimalResult:
-        """The statistic of residuals in seconds at the same TOAs.
+    def measure(
+        self, data: Iterable[Any], dm_residuals: Iterable[ArrayLike | None] | None = None
+    ) -> OptimalResult:
+        """The statistic of one data set, or of a batch, at the same TOAs.
 
-        `data` holds the pulsars, or for each one an array shaped (TOAs,) or (n, TOAs).
+        Args:
+            data: The pulsars, or for each one its residuals in seconds, shaped (TOAs,) or
+                (n, TOAs).
+            dm_residuals: Beside such arrays, each pulsar's wideband DM residuals in pc/cm^3, as
+                `Simulation.dm_residuals` gives them. Without them the statistic is that of the
+                TOAs alone, which is less sensitive, and a warning says so.
         """
-        series = self._series(data)
-        X = np.array([own.measure(rows) for rows, own in zip(series, self._filters, strict=True)])
+        items = list(data) if isinstance(data, Iterable) else []
+        if items and all(hasattr(item, "residuals") for item in items):
+            psrs = self._in_order(items)
+            items = [psr.residuals for psr in psrs]
+            if dm_residuals is None:
+                dm_residuals = [self._dms_of(index, psr) for index, psr in enumerate(psrs)]
+        series = self._checked_series(items)
+        dms = self._checked_dms(dm_residuals, series)
+        filters, pairs = self._filters, self._pairs
+        if lacking := [self._seen.names[index] for index in self._wideband if dms[index] is None]:
+            warn(
+                f"The data lack the wideband DMs of {listing(lacking)}, so this is the statistic "
+                "of the TOAs alone. For the full one, pass dm_residuals too."
+            )
+            filters, pairs = self._without_dms
+        parts = zip(filters, series, dms, strict=True)
+        X = np.array([own.measure(rows, dm_rows) for own, rows, dm_rows in parts])
         batch = X.reshape(len(X), -1, X.shape[-1])
         limits.check_memory("The pairs", 16 * batch[0, :, 0].size * len(X) ** 2, "Measure fewer.")
-        snr, rho = self._pairs.snr(batch), self._pairs.correlations(batch)
-        return self._result(snr, rho) if X.ndim == 3 else self._result(float(snr[0]), rho[0])
+        snr, rho = pairs.snr(batch), pairs.correlations(batch)
+        if X.ndim == 3:
+            return self._result(pairs, snr, rho)
+        return self._result(pairs, float(snr[0]), rho[0])
 
     def draw(
         self,
@@ -128,7 +161,8 @@ class OptimalStatistic:
         size = 8 * n * (2 + 2 * len(self._pairs.B) * pairs)
         limits.check_memory(f"{n:,} draws", size, "Draw fewer, or store them as an ensemble.")
         roots, given = np.array([own.L for own in self._filters]), [(s, None) for s in sources]
-        return self._result(*self._pairs.draw(n, as_seed(rng), roots, given, with_pairs=pairs))
+        drawn = self._pairs.draw(n, as_seed(rng), roots, given, with_pairs=pairs)
+        return self._result(self._pairs, *drawn)
 
     def expected_snr(self, signals: Signal | Iterable[Signal] | None = None) -> float:
         """The mean S/N of `draw` for those signals. It is dimensionless, and nothing is drawn."""
@@ -143,16 +177,48 @@ class OptimalStatistic:
         self._kept = dict(list(self._kept.items())[-_KEPT_SOURCES:])
         return sources
 
-    def _series(self, data: Iterable[Any]) -> list[Floats]:
-        items, names = list(data) if isinstance(data, Iterable) else [], self._seen.names
-        if items and all(hasattr(item, "residuals") for item in items):
-            by_name = {psr.name: psr for psr in pulsar_list(items)}
-            if strangers := sorted(by_name.keys() ^ set(names)):
-                raise InputError(f"The data and the statistic differ in {listing(strangers)}.")
-            for name, times in zip(names, self._seen.times, strict=True):
-                if not np.array_equal(by_name[name].toas - self._seen.t0, times):
-                    raise InputError(f"{name} has other TOAs than the statistic was prepared for.")
-            items = [by_name[name].residuals for name in names]
+    @cached_property
+    def _without_dms(self) -> tuple[list[Filter], Pairs]:
+        filters = list(self._filters)
+        for index, known in self._wideband.items():
+            with quietly():
+                model = model_of(known, use_dms=False)
+            filters[index] = Filter(model, self._template, self._seen.t0)
+        return filters, Pairs([own.Z for own in filters], self._correlations)
+
+    def _in_order(self, psrs: list[PulsarLike]) -> list[PulsarLike]:
+        by_name, names = {psr.name: psr for psr in pulsar_list(psrs)}, self._seen.names
+        if strangers := sorted(by_name.keys() ^ set(names)):
+            raise InputError(f"The data and the statistic differ in {listing(strangers)}.")
+        for name, times in zip(names, self._seen.times, strict=True):
+            if not np.array_equal(by_name[name].toas - self._seen.t0, times):
+                raise InputError(f"{name} has other TOAs than the statistic was prepared for.")
+        return [by_name[name] for name in names]
+
+    def _dms_of(self, index: int, psr: PulsarLike) -> Floats | None:
+        if index not in self._wideband or not wideband.is_wideband(psr):
+            return None
+        dms = wideband.residuals(psr)
+        if self._has_own_values:  # which may include DMJUMPs
+            dms = dms + wideband.jumps(self._wideband[index].psr) - wideband.jumps(psr)
+        return dms
+
+    def _checked_dms(
+        self, given: Iterable[ArrayLike | None] | None, series: list[Floats]
+    ) -> list[Floats | None]:
+        items = [None] * len(series) if given is None else list(given)
+        if len(items) != len(series):
+            raise InputError(f"dm_residuals needs an array, or None, for {len(series)} pulsars.")
+        checked = []
+        for name, item, rows in zip(self._seen.names, items, series, strict=True):
+            what = f"The DM residuals of {name}"
+            checked.append(None if item is None else _checks.finite(what, item))
+            if item is not None and np.shape(item) != rows.shape:
+                raise InputError(f"{what} have shape {np.shape(item)}, not {rows.shape}.")
+        return checked
+
+    def _checked_series(self, items: list[Any]) -> list[Floats]:
+        names = self._seen.names
         if len(items) != len(names):
             raise InputError(f"The data must be {len(names)} pulsars, or an array for each.")
         series = [
@@ -163,8 +229,8 @@ class OptimalStatistic:
                 raise InputError(f"The residuals of {name} have shape {rows.shape}, not {wanted}.")
         return series
 
-    def _result(self, snr: Any, correlations: Floats | None) -> OptimalResult:
-        A2, pairs = self._template.A2, self._pairs
+    def _result(self, pairs: Pairs, snr: Any, correlations: Floats | None) -> OptimalResult:
+        A2 = self._template.A2
         error, rho = A2 / pairs.norm, None if correlations is None else A2 * correlations
         with np.errstate(divide="ignore"):
             sigma = A2 / np.sqrt(pairs.B)

@@ -72,7 +72,8 @@ def _plot_levels(ax: Any, psrs: Sequence[Pulsar]) -> None:
     band = {"width": 0.7, "color": "0.88", "label": "within a factor of 2"}
     ax.bar(places, 1.5 * real, bottom=real / 2, **band)
     ax.hlines(real, places - 0.35, places + 0.35, color="black", label="real residuals")
-    mock = [1e6 * TimingFit(psr).rms(psr.residuals) for psr in psrs]
+    fits = map(TimingFit, psrs)
+    mock = [1e6 * fit.rms(fit.data_of(psr)) for psr, fit in zip(psrs, fits, strict=True)]
     ax.plot(places, mock, color=COLOURS[1], marker="o", linestyle="", label="this mock")
     names = [psr.name for psr in psrs]
     ax.set_xticks(places, names, rotation=90, fontsize=7, parse_math=False)

@@ -10,7 +10,7 @@ import numpy as np
 from .._checks import Floats
 from ..errors import InputError, quietly, warn
 from ..protocols import PulsarLike
-from ..pulsars import state
+from ..pulsars import state, wideband
 from ..pulsars.conventions import Conventions
 from ..pulsars.sources import populations
 from ..signals.background import Background
@@ -118,8 +118,10 @@ def _optimal(psrs: list[PulsarLike], conventions: Conventions) -> OptimalResult 
             return False
         return not (own.is_noise or own.random or own.calls)
 
-    def left(psr: PulsarLike) -> Floats:
-        known = (signal for signal, own in state.records(psr).items() if is_known(signal, own))
-        return psr.residuals - sum(state.delay(psr, signal) for signal in known)
-
-    return statistic.measure(map(left, psrs))
+    residuals, dms = [], []
+    for psr in psrs:
+        known = [signal for signal, own in state.records(psr).items() if is_known(signal, own)]
+        residuals.append(psr.residuals - sum(state.delay(psr, signal) for signal in known))
+        known_dms = sum(state.dms(psr).get(signal, 0.0) for signal in known)
+        dms.append(wideband.residuals(psr) - known_dms if wideband.is_wideband(psr) else None)
+    return statistic.measure(residuals, dms)

@@ -41,21 +41,27 @@ class Template:
 
 
 class Filter:
-    """One pulsar's K = P^-1 F, its Z, and the root L of the covariance that noise gives to X."""
+    """One pulsar's K = P^-1 F, its Z, and the root L of the covariance that noise gives to X.
+
+    Wideband DM measurements are further data, in which F is zero. `K_dm` has their rows of K.
+    """
 
     def __init__(self, model: NoiseModel, template: Template, t0: float) -> None:
         self.times, noise = model.psr.toas - t0, model.covariance
-        self.shared = model.shared
-        basis, timing = template.basis(self.times), TimingFit(model.psr, noise.diagonal).basis
-        self.K = Precision(noise + NoiseMatrix.of_factor(basis), timing).solve(basis)
-        products = basis.T @ self.K
-        self.Z, self.offset = (products + products.T) / 2, model.mean @ self.K
-        responses = (noise if model.drawn is None else model.drawn).responses(self.K)
+        self.shared, size = model.shared, len(self.times)
+        basis = np.pad(template.basis(self.times), [(0, len(noise.diagonal) - size), (0, 0)])
+        fit = TimingFit(model.psr, noise.diagonal[:size], use_dms=model.with_dms)
+        K = Precision(noise + NoiseMatrix.of_factor(basis), fit.basis).solve(basis)
+        self.K, self.K_dm = K[:size], K[size:] if model.with_dms else None
+        products = basis.T @ K
+        self.Z, self.offset = (products + products.T) / 2, model.mean @ K
+        responses = (noise if model.drawn is None else model.drawn).responses(K)
         self.L = symmetric_root(responses.T @ responses)
 
-    def measure(self, residuals: Floats) -> Floats:
-        """X of residuals shaped (TOAs,) or (n, TOAs)."""
-        return residuals @ self.K - self.offset
+    def measure(self, residuals: Floats, dms: Floats | None) -> Floats:
+        """X of residuals shaped (TOAs,) or (n, TOAs), and of any DM residuals of that shape."""
+        X = residuals @ self.K - self.offset
+        return X if self.K_dm is None or dms is None else X + dms @ self.K_dm
 
     def response(self, f: Floats) -> Floats:
         """X of a unit cosine and sine at each frequency, shaped (2 frequencies, 2 bins)."""

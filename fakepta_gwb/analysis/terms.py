@@ -82,7 +82,7 @@ def term_table(simulation: Simulation, pulsars: Iterable[str] | str | None = Non
     wanted = places if pulsars is None else [pulsars] if isinstance(pulsars, str) else pulsars
     chosen = [places[_checks.choice("pulsar", name, places)] for name in wanted]
     for index, fit in zip(chosen, mixer.fits(chosen), strict=True):
-        psr, weights = mixer.views[index], fit.deviation**-2.0
+        psr, weights = mixer.views[index], fit.toa_weights
         for part in mixer.parts_of(index):
             plan, slot = part.plan, part.pulsars.index(index)
             variances = plan.variances(slot)

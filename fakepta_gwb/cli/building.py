@@ -14,7 +14,7 @@ from ..io.numeric_tables import read_sky_map, read_spectrum
 from ..io.paths import user_path
 from ..io.population_files import read_population
 from ..io.pulsar_table import read_pulsar_table
-from ..mixing import Recipe
+from ..mixing import VERSION_SWITCHES, Recipe
 from ..model.finite_distance import FiniteDistance
 from ..model.psd import NAMED, parameter_defaults
 from ..model.skies import KinematicDipole, PointSources
@@ -52,7 +52,7 @@ class Job:
     @property
     def options(self) -> dict[str, Any]:
         """The keywords that `mock_array`, `Simulation` and `run_ensemble` share."""
-        recipe = {k: v for k, v in asdict(self.recipe).items() if k != "first_terms_only"}
+        recipe = {k: v for k, v in asdict(self.recipe).items() if k not in VERSION_SWITCHES}
         return recipe | {"noisedict": self.noisedict, "conventions": self.conventions}
 
 

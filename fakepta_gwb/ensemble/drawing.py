@@ -9,7 +9,7 @@ import numpy as np
 from .._checks import Floats
 from ..analysis.fourier import FourierEstimator
 from ..errors import quietly
-from ..mixing import Mixer, Recipe
+from ..mixing import VERSION_SWITCHES, Mixer, Recipe
 from ..sampling.engine import even_slices
 from ..sampling.observations import Observations
 from ..sampling.seeds import Seed
@@ -24,7 +24,7 @@ _SET_UP = threading.Lock()
 
 
 def recipe_of(store: Store) -> Recipe:
-    return Recipe(**{"first_terms_only": True} | store.settings["recipe"])
+    return Recipe(**dict.fromkeys(VERSION_SWITCHES, True) | store.settings["recipe"])
 
 
 class Drawer:
@@ -46,11 +46,19 @@ class Drawer:
     @cached_property
     def estimator(self) -> FourierEstimator:
         bins, recipe = self.store.settings["bins"], self.mixer.recipe
-        estimator = FourierEstimator(self.psrs, bins, Tspan=recipe.Tspan, post_fit=False)
-        if recipe.post_fit:  # the mixer's own fit, whose weights a signal may have set
-            pairs = zip(self.mixer.fits(range(len(self.psrs))), estimator.operators, strict=True)
-            estimator.operators = [fit.after_fit(operator) for fit, operator in pairs]
-        return estimator
+        return FourierEstimator(self.psrs, bins, Tspan=recipe.Tspan, post_fit=False)
+
+    @cached_property
+    def operators(self) -> list[Floats]:
+        """For each pulsar, the matrix from its data before any fit to its coefficients."""
+        if not self.mixer.recipe.post_fit:
+            return self.estimator.operators
+        operators = []
+        fits = self.mixer.fits(range(len(self.psrs)))
+        for fit, operator in zip(fits, self.estimator.operators, strict=True):
+            of_data = np.vstack([operator, 0 * operator]) if fit.with_dms else operator
+            operators.append(fit.after_fit(of_data))
+        return operators
 
     @cached_property
     def optimal(self) -> MixerStatistic:
@@ -62,25 +70,29 @@ class Drawer:
         values, output = self.values.draw(rows), OUTPUTS[self.store.settings["output"]]
         return output.draw(self, rows, values) | self.values.arrays(values, rows.stop - rows.start)
 
-    def residuals(self, rows: slice, values: Mapping[str, Floats]) -> Floats:
-        """All pulsars side by side, shaped (realisations, TOAs)."""
+    def residuals(
+        self, rows: slice, values: Mapping[str, Floats], dms: list[Floats | None] | None = None
+    ) -> Floats:
+        """All pulsars side by side, shaped (realisations, TOAs). Wideband DMs go into `dms`."""
         out = np.empty((rows.stop - rows.start, self._ends[-1]))
-        self.mixer.fill(self._by_pulsar(out), self.seed.skipping(rows.start), values)
+        self.mixer.fill(self._by_pulsar(out), self.seed.skipping(rows.start), values, dms)
         return out
 
     def series(
         self, rows: slice, values: Mapping[str, Floats], width: int = 0
-    ) -> Iterator[list[Floats]]:
-        """One (realisations, TOAs) array a pulsar, for a few of these realisations at a time."""
+    ) -> Iterator[tuple[list[Floats], list[Floats | None]]]:
+        """Each pulsar's residuals and any DM residuals, for a few realisations at a time."""
         for block, part in _blocks(rows, values, max(width, self._ends[-1])):
-            yield self._by_pulsar(self.residuals(block, part))
+            dms = self.mixer.empty_dms(block.stop - block.start)
+            yield self._by_pulsar(self.residuals(block, part, dms)), dms
 
     def coefficients(
         self, rows: slice, values: Mapping[str, Floats], width: int = 0
     ) -> Iterator[tuple[Floats, Floats]]:
         """alpha and beta, a few realisations at a time. Each will need `width` more numbers."""
         if not self.direct:
-            yield from map(self.estimator.measure, self.series(rows, values, width))
+            for residuals, _ in self.series(rows, values, width):
+                yield self.estimator.measure(residuals)
             return
         bins, most = self.store.settings["bins"], max(p.plan.bins or 0 for p in self.mixer.parts)
         for block, given in _blocks(rows, values, max(width, 2 * len(self.psrs) * most)):

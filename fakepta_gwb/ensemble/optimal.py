@@ -58,9 +58,10 @@ class MixerStatistic:
         self._pairs = Pairs([own.Z for own in self._filters], hd(seen.positions))
         self.error = template.A2 / self._pairs.norm
 
-    def measured(self, series: Sequence[Floats]) -> Floats:
-        parts = zip(series, self._filters, strict=True)
-        return self._pairs.snr(np.array([own.measure(rows) for rows, own in parts]))
+    def measured(self, series: Sequence[Floats], dms: Sequence[Floats | None]) -> Floats:
+        parts = zip(self._filters, series, dms, strict=True)
+        X = np.array([own.measure(rows, dm_rows) for own, rows, dm_rows in parts])
+        return self._pairs.snr(X)
 
     def reduced(self, n: int, seed: Seed, values: Mapping[str, Floats]) -> Floats:
         sources = [(source, plan.changes(part.own(values))) for part, plan, source in self._sources]
@@ -81,7 +82,10 @@ class MixerStatistic:
         mean = np.zeros((len(self._filters), self._filters[0].K.shape[1]))
         for part in (part for part in self._mixer.parts if not part.plan.signal.is_noise):
             for slot, index in enumerate(part.pulsars):
-                mean[index] += part.plan.mean(slot) @ self._filters[index].K
+                own, dm_plan = self._filters[index], part.plan.dm_plan
+                mean[index] += part.plan.mean(slot) @ own.K
+                if own.K_dm is not None and dm_plan is not None:
+                    mean[index] += dm_plan.mean(slot) @ own.K_dm
         return mean
 
 

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
+from itertools import starmap
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -21,6 +22,8 @@ if TYPE_CHECKING:
 
 OWN_STATISTICS = {"alpha_variance": "s^2", "beta_variance": "s^2", "cross_fourier": "1"}
 PAIR_STATISTICS = ("alpha_alpha", "beta_beta", "alpha_beta")
+
+DM_RESIDUALS = "dm_residuals"
 
 _PAPER_BINS = 14
 _TOP_HZ = 1e-7  # of the bins that are measured where no background sets a band
@@ -82,15 +85,25 @@ class Residuals(Output):
 
     def arrays(self) -> Arrays:
         views = self.mixer.views
-        return {
+        arrays: Arrays = {
             "toas": (["toa"], "s", np.concatenate([np.sort(psr.toas) for psr in views])),
             "pulsar_index": (["toa"], "", np.repeat(np.arange(len(views)), list(map(len, views)))),
             "residuals": (["realisation", "toa"], "s", None),
         }
+        if any(map(self.mixer.uses_dms, range(len(views)))):
+            arrays[DM_RESIDUALS] = (["realisation", "toa"], "pc/cm^3", None)
+        return arrays
 
     @staticmethod
     def draw(drawer: "Drawer", rows: slice, values: Mapping[str, Floats]) -> dict[str, Floats]:
-        return {"residuals": drawer.residuals(rows, values)}
+        if DM_RESIDUALS not in drawer.store.arrays:
+            return {"residuals": drawer.residuals(rows, values)}
+        n = rows.stop - rows.start
+        dms = drawer.mixer.empty_dms(n)
+        residuals = drawer.residuals(rows, values, dms)
+        pairs = zip(drawer.mixer.views, dms, strict=True)
+        filled = [np.full((n, len(psr)), np.nan) if dm is None else dm for psr, dm in pairs]
+        return {"residuals": residuals, DM_RESIDUALS: np.hstack(filled)}
 
 
 class Coefficients(Output):
@@ -160,7 +173,7 @@ class Optimal(Output):
         if drawer.direct:
             snr = statistic.reduced(n, drawer.seed.skipping(rows.start), values)
         else:
-            snr = np.concatenate(list(map(statistic.measured, drawer.series(rows, values))))
+            snr = np.concatenate(list(starmap(statistic.measured, drawer.series(rows, values))))
         return {"snr": snr, "A2": snr * statistic.error, "error": np.full(n, statistic.error)}
 
 

@@ -21,7 +21,7 @@ from ..signals.binary import Binary
 from . import integrity, theory
 from .drawing import Drawer
 from .moments import Moments, accumulate
-from .outputs import OWN_STATISTICS, PAIR_STATISTICS
+from .outputs import DM_RESIDUALS, OWN_STATISTICS, PAIR_STATISTICS
 from .store import PULSAR_FOLDER, Store
 from .varying import VARIED
 
@@ -84,9 +84,20 @@ class Ensemble:
     def residuals(self, start: int = 0, stop: int | None = None) -> list[Floats]:
         """One (realisations, TOAs) array a pulsar, in seconds, with the TOAs in time order."""
         self._needs("residuals")
-        stacked = self._read("residuals", self._finished_rows(start, stop))
-        owners = self._store.read("pulsar_index")
-        return np.split(stacked, np.flatnonzero(np.diff(owners)) + 1, axis=1)
+        return self._by_pulsar("residuals", start, stop)
+
+    def dm_residuals(self, start: int = 0, stop: int | None = None) -> list[Floats | None]:
+        """The wideband DM residuals of the realisations from `start` to before `stop`.
+
+        Returns:
+            For each pulsar an array in pc/cm^3, shaped as its `residuals`. It is None for a pulsar
+            with no wideband TOA, and for all in a store that an earlier version began.
+        """
+        self._needs("residuals")
+        if DM_RESIDUALS not in self._store.arrays:
+            return [None] * len(self._store.read("pulsar"))
+        each = self._by_pulsar(DM_RESIDUALS, start, stop)
+        return [None if np.isnan(dms[0, 0]) else dms for dms in each]
 
     def coefficients(self, start: int = 0, stop: int | None = None) -> tuple[Floats, Floats]:
         """alpha and beta in seconds, each (realisations, pulsars, bins), stored or measured."""
@@ -197,6 +208,11 @@ class Ensemble:
             integrity.check_lists(store)
             self._last_drawer = Drawer(store)
         return self._last_drawer
+
+    def _by_pulsar(self, name: str, start: int, stop: int | None) -> list[Floats]:
+        stacked = self._read(name, self._finished_rows(start, stop))
+        owners = self._store.read("pulsar_index")
+        return np.split(stacked, np.flatnonzero(np.diff(owners)) + 1, axis=1)
 
     def _needs(self, output: str) -> None:
         if self.settings["output"] != output:

@@ -14,7 +14,7 @@ from .. import _checks, limits
 from ..errors import InputError, listing, quietly, require, warn
 from ..io.atomic import recover
 from ..io.paths import PathLike, user_path
-from ..mixing import Mixer, Recipe, signal_list
+from ..mixing import VERSION_SWITCHES, Mixer, Recipe, signal_list
 from ..protocols import PulsarLike
 from ..pulsars.conventions import Conventions, checked, converted
 from ..pulsars.copying import copy_array
@@ -129,9 +129,9 @@ def run_ensemble(
     measured = _checks.switch("measured", measured)
     progress = _checks.switch("progress", progress)
     recipe = Recipe(method, components, Tspan, pinned, white, red, post_fit)
-    recipe = replace(
-        recipe, first_terms_only=begun is not None and recipe_of(begun).first_terms_only
-    )
+    if begun is not None:  # it goes on as the version that began it would
+        began_as = recipe_of(begun)
+        recipe = replace(recipe, **{key: getattr(began_as, key) for key in VERSION_SWITCHES})
     signals = signal_list(background)
     mixer = _mixer(pulsar_list(psrs), signals, noisedict, recipe, conventions, Seed(seed), begun)
     if not mixer.parts:
@@ -148,7 +148,7 @@ def run_ensemble(
     varying.check_extremes(mixer, sources.extremes, unbounded)
     settings = {"count": count, "seed": seed} | kept.settings() | sources.settings | held.settings
     settings |= {
-        "recipe": {k: v for k, v in asdict(recipe).items() if (k, v) != ("first_terms_only", True)},
+        "recipe": {k: v for k, v in asdict(recipe).items() if not (v and k in VERSION_SWITCHES)},
         "pulsars": store.fingerprint(mixer.blanks),
     }
     settings["chunk_size"] = _chunk_size(count, kept, len(held.code), chunk_size, earlier)

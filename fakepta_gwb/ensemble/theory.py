@@ -6,7 +6,8 @@ import numpy as np
 
 from .._checks import Floats
 from ..mixing import Part
-from ..sampling.covariance import BinCovariance
+from ..sampling.covariance import BinCovariance, uncorrelated_covariance
+from ..signals.plan import Values
 from .drawing import Drawer
 
 _ROWS_AT_ONCE = 20_000
@@ -27,8 +28,7 @@ def expected(drawer: Drawer, chunks: list[int]) -> tuple[BinCovariance | None, b
         if drawer.direct:
             own: BinCovariance | None = part.plan.window_covariance(bins, quick)
         else:
-            operators = [drawer.estimator.operators[index] for index in part.pulsars]
-            own = part.plan.bin_covariance(operators, drawer.T, quick)
+            own = _measured_covariance(drawer, part, quick)
         if own is not None:
             block = np.ix_(range(3), range(bins), part.pulsars, part.pulsars)
             total[block] += share * np.array([own.alpha_alpha, own.beta_beta, own.alpha_beta])
@@ -43,11 +43,30 @@ def expected(drawer: Drawer, chunks: list[int]) -> tuple[BinCovariance | None, b
         return None, False
     for part in () if drawer.direct else drawer.mixer.parts:
         for slot, index in enumerate(part.pulsars):
-            means[index] += part.plan.mean(slot) @ drawer.estimator.operators[index]
+            mean = part.plan.data_mean(slot, _fits_dms(drawer, index))
+            means[index] += mean @ drawer.operators[index]
     alpha, beta = means.T[:bins, :, None], means.T[bins:, :, None]
     total += [alpha * alpha.mT, beta * beta.mT, alpha * beta.mT]
     moments = BinCovariance(np.arange(1, bins + 1) / drawer.T, *total)
     return moments, not (drawer.values.any_vary or means.any())
+
+
+def _measured_covariance(drawer: Drawer, part: Part, values: Values) -> BinCovariance | None:
+    plan, operators = part.plan, [drawer.operators[index] for index in part.pulsars]
+    with_dms = [_fits_dms(drawer, index) for index in part.pulsars]
+    if plan.dm_plan is None or plan.is_shared or not any(with_dms):
+        of_toas = [each[: len(psr)] for psr, each in zip(plan.psrs, operators, strict=True)]
+        return plan.bin_covariance(of_toas, drawer.T, values)
+    responses = []
+    for slot, operator in enumerate(operators):
+        if (noise := plan.data_noise(slot, values, with_dms[slot])) is None:
+            return None
+        responses.append(noise.responses(operator))
+    return uncorrelated_covariance(responses, drawer.T)
+
+
+def _fits_dms(drawer: Drawer, pulsar: int) -> bool:
+    return drawer.mixer.recipe.post_fit and drawer.mixer.uses_dms(pulsar)
 
 
 def _blocks(drawer: Drawer, chunks: list[int]) -> Iterator[tuple[dict[str, Floats], float]]:

@@ -10,7 +10,7 @@ import numpy as np
 
 from .. import limits
 from ..errors import FileFormatError, InputError, LimitError
-from ..pulsars import state, wideband
+from ..pulsars import earlier_versions, state, wideband_values
 from ..pulsars.copying import copy_pulsar
 from ..pulsars.origins import NOTED, NoiseValues, values_of
 from ..pulsars.pulsar import Pulsar
@@ -20,7 +20,7 @@ from ..pulsars.white import PLACEHOLDER_PTA, saved_values
 from . import plain
 from .shared_arrays import SharedArrays
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 _OWN_KEY = "fakepta_gwb"
 _NEEDED = ("toas", "toaerrs", "residuals", "freqs", "backend_flags")
@@ -40,6 +40,7 @@ def write_pulsar(psr: Pulsar, path: Path, index: int, shared: SharedArrays) -> d
     in_memory = values_of(psr)
     noisedict = saved_values(psr)
     refer_amplitudes(psr, noisedict)
+    wideband_values.complete(psr, noisedict)
     metadata = dict(getattr(psr, "extra_metadata", {}))
     metadata |= {key: getattr(psr, key, None) for key in _METADATA}
     metadata["pdist"] = distance(psr.pdist)
@@ -110,7 +111,6 @@ def _columns(psr: Pulsar, of_signals: dict[str, Any]) -> dict[str, Any]:
         for place in np.ndindex(values.shape[1:]):
             columns["_".join([name, *map(str, place)])] = values[:, *place]
     flags = {"pta": np.full(size, PLACEHOLDER_PTA), "f": psr.backend_flags} | psr.flags
-    flags |= wideband.saved_flags(psr)
     columns |= {f"flags_{name}": np.asarray(values) for name, values in flags.items()}
     columns |= of_signals
     columns |= getattr(psr, "extra_columns", {})
@@ -159,7 +159,10 @@ def _pulsar_from(table: Any, shared: SharedArrays | None) -> tuple[Pulsar, int |
     source = SimpleNamespace(
         **fields, noisedict=noisedict, extra_columns=columns, extra_metadata=metadata
     )
-    return copy_pulsar(source), own.get("index")
+    psr = copy_pulsar(source)
+    if own and own.get("format_version", 1) < 3:
+        earlier_versions.record_dms(psr)
+    return psr, own.get("index")
 
 
 def _gather(columns: dict[str, Any], name: str, depth: int) -> Any:

@@ -53,6 +53,17 @@ class NoiseMatrix:
             self.diagonal + other.diagonal, self.epochs + other.epochs, self.factors + other.factors
         )
 
+    def with_rows(self, more: "NoiseMatrix") -> "NoiseMatrix":
+        """The covariance of these data followed by `more`, whose factors have the same normals."""
+        added, upper = len(more.diagonal), self.low_rank()
+        lower = more.low_rank() if more.factors else np.zeros((added, upper.shape[1]))
+        epochs = tuple(
+            Epochs(np.pad(each.numbers, (0, added)), np.pad(each.sizes, (0, added)))
+            for each in self.epochs
+        )
+        diagonal = np.append(self.diagonal, more.diagonal)
+        return NoiseMatrix(diagonal, epochs, (np.vstack([upper, lower]),) if upper.size else ())
+
     def low_rank(self) -> Floats:
         """The factors side by side, shaped (TOAs, k), in seconds."""
         return np.concatenate([np.empty((len(self.diagonal), 0)), *self.factors], axis=1)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import quietly
-from ..pulsars import conventions, state
+from ..pulsars import conventions, state, wideband_values
 from ..pulsars.known_signals import known_signals
 from ..pulsars.noise_values import NEGLIGIBLE, ecorr_alias, has_own_ecorr
 from ..pulsars.origins import values_of
@@ -61,6 +61,7 @@ def noise_lines(psr: Pulsar, selectors: Mapping[str, str], par: str) -> NoiseLin
         (known,) = known_signals([psr])
     values = values_of(known.psr)
     refer_amplitudes(psr, values)
+    wideband_values.complete(psr, values)
     noise = NoiseLines(dict(values))
     records = {name: record for name, record in known.others.items() if name not in known.assumed}
     span = float(np.ptp(psr.toas))

@@ -13,6 +13,7 @@ from ..errors import FileFormatError, MissingFileError, listing, warn
 from ..io.par_noise import ParNoise, read_par_noise, report_assumed
 from ..io.paths import PathLike, real_path
 from ..io.text import TextFile
+from ..pulsars import wideband, wideband_values
 from ..pulsars.arrays import known_distance
 from ..pulsars.conventions import Conventions, stated
 from ..pulsars.copying import copy_pulsar
@@ -89,15 +90,16 @@ def _pulsar(timed: Timed, noise: ParNoise, conventions: Conventions) -> Pulsar:
 
     fields = in_order(timed.per_toa) | timed.others
     fields |= {"name": noise.name, "pdist": known_distance(noise.name)}
-    # The errors of wideband DMs are scaled by the timing model, which keeps those lines.
+    # The timing model has applied the lines for wideband DMs, whichever TOAs they select.
     own = (f"{noise.name}_DMEFAC_".upper(), f"{noise.name}_DMEQUAD_".upper())
     values = noise.values.copy()
     for key in noise.values:
-        if key.upper().startswith(own):
+        if key.upper().startswith(own) or key.endswith(wideband.KINDS):
             del values[key]
     psr = copy_pulsar(
         SimpleNamespace(**fields, noisedict=stated(values, [noise.name], conventions))
     )
+    wideband_values.note_par_values(psr)
     psr.init_tm_pars({"F0": timed.others["spin"]})
     return psr
 

@@ -13,7 +13,7 @@ import numpy as np
 from .._checks import Floats
 from ..constants import day
 from ..errors import FakeptaGWBError, FileFormatError
-from ..pulsars.wideband import ERROR_COLUMN, MODEL_COLUMN
+from ..pulsars import wideband
 from . import kept
 from .flags import Flags
 from .mjd import TICKS_A_DAY, Times
@@ -157,10 +157,23 @@ class _Timer:
         )
         columns = attributes.pop("extra_columns")
         if toas.is_wideband():
-            columns[MODEL_COLUMN] = np.asarray(model.total_dm(toas).value, float)
-            columns[ERROR_COLUMN] = np.asarray(model.scaled_dm_uncertainty(toas).value, float)
+            columns |= self._dm_columns(toas)
         others = attributes | _parameters(model, names) | {"pos": pos}
         return Timed(seen | {"flags": job.flags.columns, "extra_columns": columns}, others)
+
+    def _dm_columns(self, toas: Any) -> dict[str, Floats]:
+        """What the timing model says of the wideband DM measurements."""
+        model, columns, jumps = self._model, {}, np.zeros(len(toas))
+        for name, mask in self._masks().items():
+            if name.startswith("DMJUMP"):
+                selected = 1.0 * np.isin(range(len(toas)), mask.select_toa_mask(toas))
+                jumps += float(mask.value) * selected
+                if not mask.frozen and selected.any():
+                    columns[wideband.FREE_JUMP_PREFIX + name] = selected
+        columns[wideband.JUMP_COLUMN] = jumps
+        columns[wideband.MODEL_COLUMN] = np.asarray(model.total_dm(toas).value, float)
+        columns[wideband.ERROR_COLUMN] = np.asarray(model.scaled_dm_uncertainty(toas).value, float)
+        return columns
 
     def _toas(self, times: Times, ends: list[str] | None = None) -> Any:
         from pint.toa import get_TOAs

@@ -17,6 +17,7 @@ from ..pulsars.pulsar import Pulsar
 from . import kept, synthetic
 from .mjd import Times
 from .noise_lines import noise_lines
+from .wideband_lines import flag_texts, plain_lines, plain_measurements, updated_par
 from .words import plain
 
 Kept = tuple[kept.Model, kept.Rows]
@@ -123,6 +124,16 @@ def _checked(psrs: Sequence[Pulsar]) -> tuple[list[Kept | None], int]:
 def _from_nothing(psr: Pulsar, added_days: int) -> _Draft:
     ideal, turns, par = synthetic.ideal_times(psr, added_days)
     before, after, selectors = synthetic.line_parts(psr)
+    if wideband.is_wideband(psr) and not wideband.is_measured(psr).all():
+        warn(
+            f"Only some TOAs of {psr.name} have a wideband DM, which PINT cannot read. The tim "
+            "file leaves those measurements out; Feather files keep them."
+        )
+    elif wideband.is_wideband(psr):
+        errors = wideband.flag_values(psr, wideband.ERROR_FLAG)
+        after.append(flag_texts(wideband.FLAG, plain_measurements(psr)))
+        after.append(flag_texts(wideband.ERROR_FLAG, errors))
+        par += plain_lines(psr, selectors)
     times = ideal.plus(psr.residuals)
     return _Draft(par, selectors, before, times, after, turns, synthetic.spin_frequency(psr))
 
@@ -133,9 +144,11 @@ def _from_files(psr: Pulsar, model: kept.Model, rows: kept.Rows) -> _Draft:
     after = [rows.tail.tolist()]
     for row in np.flatnonzero(psr.toaerrs != rows.error).tolist():
         after[0][row] = f" {1e6 * psr.toaerrs[row]:.12g} {after[0][row].split(maxsplit=1)[1]}"
-    if wideband.MODEL_COLUMN in psr.extra_columns:
-        after.append([f" -{wideband.FLAG} {dm:.10f}" for dm in wideband.measurements(psr).tolist()])
     par = _frozen_where_unseen(model, set(np.flatnonzero(np.bincount(rows.subset)).tolist()))
+    if wideband.MODEL_COLUMN in psr.extra_columns and wideband.FLAG in psr.flags:
+        after.append(flag_texts(wideband.FLAG, wideband.flag_values(psr, wideband.FLAG)))
+    if wideband.is_wideband(psr):
+        par = updated_par(psr, par, model.selectors)
     before = [rows.head.tolist()]
     return _Draft(par, model.selectors, before, times, after, rows.turn + skipped, model.spin)
 

@@ -1,5 +1,6 @@
 """`average_epochs`: far fewer TOAs, with nearly the same information."""
 
+import copy
 from collections.abc import Iterable, Iterator
 from typing import Any
 
@@ -15,7 +16,7 @@ from ..signals.processes import Process
 from ..signals.selection import Mask
 from ..signals.toas import Toas
 from ..signals.white import epoch_numbers, white_key
-from . import dictionary, noise_values, state
+from . import dictionary, noise_values, state, wideband, wideband_values
 from .conventions import Conventions, settled
 from .copying import AVERAGED, copy_pulsar
 from .future_columns import dmx_columns
@@ -23,6 +24,8 @@ from .known_signals import white_noise
 from .origins import LITERAL, set_values, values_of
 from .pulsar import Pulsar
 from .rows import finished, forget_tim_lines, with_rows
+
+_NO_WEIGHT = 1e-100
 
 
 def average_epochs(
@@ -32,6 +35,7 @@ def average_epochs(
 
     Each is the weighted mean of a group of radio frequencies, with EFAC and EQUAD taken into its
     error (seconds). ECORR stays a noise value, except that with one sub-band it joins the error.
+    Wideband DM measurements are averaged too.
     One sub-band also loses the sweep that measures DMX; four keep nearly everything.
 
     Args:
@@ -41,7 +45,7 @@ def average_epochs(
     copies = [copy_pulsar(psr, share=True) for psr in pulsar_list(psrs)]
     with settled(copies, conventions):
         averaged = [_averaged(psr, subbands) for psr in copies]
-    if subbands == 1 and (with_dmx := [psr.name for psr in copies if dmx_columns(psr)]):
+    if subbands == 1 and (with_dmx := [psr.name for psr in copies if _needs_sweep(psr)]):
         warn(
             f"One sub-band loses the sweep within each band that measures the DMX of "
             f"{listing(with_dmx)}, and with it much of their sensitivity. Use 2 or more."
@@ -52,6 +56,10 @@ def average_epochs(
             "apply to the whole of each or not at all. Use more sub-bands."
         )
     return [psr for psr, _ in averaged]
+
+
+def _needs_sweep(psr: Pulsar) -> bool:
+    return bool(dmx_columns(psr)) and not wideband.is_wideband(psr)
 
 
 class _Groups:
@@ -68,6 +76,13 @@ class _Groups:
         places = (np.argsort(order)[slots], np.arange(len(toas)))
         self._matrix = csr_array((weights / totals[slots], places))
 
+    def weighted_by(self, weights: Floats) -> "_Groups":
+        """The same groups in the same order, for values with other weights."""
+        other, members = copy.copy(self), self._matrix.astype(bool).astype(float)
+        other.variance = 1 / (members @ weights)
+        other._matrix = members.multiply(weights).multiply(other.variance[:, None]).tocsr()
+        return other
+
     def mean(self, values: Any) -> Floats:
         return self._matrix @ np.asarray(values, float)
 
@@ -79,7 +94,10 @@ def _averaged(psr: Pulsar, subbands: int) -> tuple[Pulsar, list[str]]:
     if not noise.diagonal.all():
         raise InputError(f"{psr.name} has a TOA error of zero, which cannot weight an average.")
     groups = _Groups(_labels(seen, subbands, white.dt), psr.toas, 1 / noise.diagonal)
-    new = with_rows(psr, groups.first, records=groups.mean)
+    dm_groups = groups.weighted_by(_dm_weights(psr)) if wideband.is_wideband(psr) else groups
+    new = with_rows(psr, groups.first, delays=groups.mean, dms=dm_groups.mean)
+    if dm_groups is not groups:
+        _average_dms(psr, new, dm_groups)
     new.toas, new.freqs = groups.toas, groups.mean(psr.freqs**-2.0) ** -0.5
     new.residuals, new.Mmat = groups.mean(psr.residuals), groups.mean(psr.Mmat)
     if "stoas" in vars(new):
@@ -102,6 +120,38 @@ def _averaged(psr: Pulsar, subbands: int) -> tuple[Pulsar, list[str]]:
     new.extra_metadata = getattr(new, "extra_metadata", {}) | {AVERAGED: True}
     forget_tim_lines(new)
     return finished(new, psr), blurred
+
+
+def _dm_weights(psr: Pulsar) -> Floats:
+    """A TOA with no measurement counts for nothing, unless its group has no other."""
+    return np.nan_to_num(wideband.errors(psr) ** -2.0, nan=_NO_WEIGHT)
+
+
+def _average_dms(psr: Pulsar, new: Pulsar, groups: _Groups) -> None:
+    """Give `new` the weighted means of the wideband DMs. Its DMEFACs and DMJUMPs still apply."""
+    errors = np.where(groups.mean(wideband.is_measured(psr)) > 0, np.sqrt(groups.variance), np.nan)
+    columns = getattr(new, "extra_columns", {})
+    for name in columns:
+        if name.startswith(wideband.MODEL_COLUMN) and name != wideband.ERROR_COLUMN:
+            columns[name] = groups.mean(psr.extra_columns[name])
+    if wideband.ERROR_COLUMN in columns:
+        columns[wideband.ERROR_COLUMN] = errors
+
+    # DMEQUAD averages down with the errors, so it joins them in a backend that loses TOAs.
+    values, stated = values_of(new), errors.copy()
+    scales = wideband_values.error_scales(psr)
+    for backend, rows in wideband.groups(new, wideband.DMEFAC):
+        dmefac, dmequad = scales.get(backend, (1.0, 0.0))
+        stated[rows] /= dmefac
+        if rows.sum() == np.sum(psr.backend_flags == backend):
+            stated[rows] = wideband.flag_values(new, wideband.ERROR_FLAG)[rows]
+        elif dmequad:
+            values.put(white_key(psr.name, backend, wideband.DMEQUAD), noise_values.NEGLIGIBLE)
+    set_values(new, values)
+
+    measured = groups.mean(np.nan_to_num(wideband.flag_values(psr, wideband.FLAG)))
+    wideband.set_flag(new, wideband.FLAG, np.where(np.isnan(errors), np.nan, measured))
+    wideband.set_flag(new, wideband.ERROR_FLAG, stated)
 
 
 def _selections(

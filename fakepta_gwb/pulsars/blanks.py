@@ -28,7 +28,7 @@ def blank_array(
     fresh_noise: bool,
     share: bool,
 ) -> tuple[list[Pulsar], list[Floats | None]]:
-    """The blank pulsars, and the real residuals of those that had some.
+    """The blank pulsars, and the real data of those that had some.
 
     With `share` they use the originals' large arrays, and must be copied before they are kept.
     """
@@ -37,7 +37,7 @@ def blank_array(
         noisedict = noise_values.as_given_to(blanks, noisedict)
         apply_noisedict(blanks, noisedict, report=False)
     with settled(blanks, conventions):
-        reals = [ledger.real_residuals(psr) for psr in blanks]
+        reals = [ledger.real_data(psr) for psr in blanks]
     empty(blanks, report=fresh_noise)
     given = values_of_all(blanks) if noisedict is None else noisedict
     report_unused(blanks, given, whole_terms=fresh_noise)

@@ -10,7 +10,7 @@ from .. import _checks
 from ..errors import InputError, listing, warn
 from ..protocols import PulsarLike
 from ..sampling.observations import check_toas, pulsar_list
-from . import noise_values, state
+from . import noise_values, state, wideband_values
 from .origins import set_values, values_of
 from .pulsar import Pulsar
 from .unused import report_unused
@@ -78,6 +78,7 @@ def apply_noisedict(
             for key in before:
                 if key.endswith(noise_values.WHITE_ENDINGS):
                     values.take(before, key)
+        wideband_values.choose(psr, given, before, values)
         for name in state.names(psr, everything=False):
             # What the user supplied outlives the signal, as scripts for fakepta expect.
             keys = [key for key in state.owned_keys(psr, name) if key not in values]

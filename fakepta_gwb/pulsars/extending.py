@@ -12,6 +12,7 @@ from ..constants import day, yr
 from ..errors import InputError, warn
 from ..protocols import PulsarLike
 from ..signals.white import epoch_numbers
+from . import wideband
 from .blanks import empty
 from .conventions import Conventions
 from .future_columns import SIDEREAL_YEAR, continued, dmx_columns, future_vectors
@@ -36,7 +37,8 @@ def extend_array(
 
     Every pulsar goes on, even one that has not been observed for years. New TOAs repeat the errors,
     radio frequencies, backends and flags of recent ones. The design matrix carries on, with a new
-    DMX window for each one repeated, and so do the noise values and the Sun's place.
+    DMX window for each one repeated, and so do the noise values, the Sun's place and the errors of
+    wideband DM measurements.
 
     Args:
         last_mjd: The end of the new TOAs. Give this or `years`.
@@ -114,6 +116,8 @@ class Future:
         new.Mmat[size:] = 0
         new.Mmat[size:, others] = continued(psr, others, copied, toas)
         _add_windows(new, psr, copied, shifts, window_of[copied])
+        if wideband.is_wideband(psr):
+            _continue_dms(new, psr, copied)
         if toas.size:
             forget_tim_lines(new)
         return finished(new, psr)
@@ -149,6 +153,14 @@ class Future:
         size = len(psr.toas) + added
         limits.check(f"The TOA count of {psr.name}", size, limits.MAX_TOAS_PER_PULSAR)
         limits.check_memory(psr.name, 8 * size * (psr.Mmat.shape[1] + 100), "Use average_epochs.")
+
+
+def _continue_dms(new: Pulsar, psr: Pulsar, copied: Indices) -> None:
+    """Give the new TOAs the model DMs of their own DMX windows, and ideal measurements."""
+    size = len(psr.toas)
+    if (model := getattr(new, "extra_columns", {}).get(wideband.MODEL_COLUMN)) is not None:
+        model[size:] += wideband.dmx_offsets(new)[size:] - wideband.dmx_offsets(psr)[copied]
+    wideband.make_ideal(new)
 
 
 def _visits(toas: Floats, rows: Indices, window_of: Indices) -> list[Indices]:

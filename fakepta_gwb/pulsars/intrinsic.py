@@ -26,7 +26,7 @@ def add_process(psr: "Pulsar", signal: Process, listed: Mapping[str, Any], rng: 
     (plan,) = signal.prepare([Toas(psr)], Drawing())
     values = {signal.parameter_name(key, psr.name): value for key, value in listed.items()}
     ledger.replace(
-        [psr], [replace(entry, values=values) for entry in plan.entries(as_seed(rng), {})]
+        [psr], [replace(entry, values=values) for entry in plan.entries_with_dms(as_seed(rng), {})]
     )
 
 

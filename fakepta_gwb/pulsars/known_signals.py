@@ -11,13 +11,15 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from .._checks import Floats
 from ..errors import warn
 from ..protocols import PulsarLike
 from ..sampling.observations import pulsar_list
 from ..sampling.seeds import Seed
 from ..signals.plan import Entry
-from ..signals.records import WHITE_NOISE, Record
+from ..signals.records import WHITE_NOISE, DelayRecord, Record
 from ..signals.toas import Toas
 from ..signals.white import WhiteRecord
 from . import dictionary, ledger, noise_values, state
@@ -54,6 +56,23 @@ class KnownSignals:
         if name in self.from_dictionary:
             return self.from_dictionary[name].delay
         return state.delay(self.psr, name)
+
+    def mean(self, name: str) -> tuple[Floats, Floats]:
+        """The part of a signal that is not random: its delay, and its wideband DMs."""
+        record, zeros = self.records[name], np.zeros(len(self.psr.toas))
+        if not isinstance(record, DelayRecord):
+            return zeros, zeros
+        if record.random:
+            delay, dm = record.mean, record.dm_mean
+        else:
+            delay, dm = self.delay(name), self.dm(name)
+        return zeros if delay is None else delay, zeros if dm is None else dm
+
+    def dm(self, name: str) -> Floats | None:
+        """What the signal adds to the wideband DM measurements in pc/cm^3, if anything."""
+        if name in self.from_dictionary:
+            return self.from_dictionary[name].dm
+        return state.dms(self.psr).get(name)
 
 
 def known_signals(
@@ -111,7 +130,7 @@ def _with_dictionary(psr: Pulsar, overrule: bool) -> KnownSignals:
         came_with_record = set(term.keys.values()) <= set(state.owned_keys(psr, name))
         if name in records and (came_with_record or not overrule):
             continue
-        (drawn[name],) = term.signal.prepare_alone(toas).entries(Seed(0), {})
+        (drawn[name],) = term.signal.prepare_alone(toas).entries_with_dms(Seed(0), {})
         records[name] = drawn[name].record
     is_empty = not state.names(psr) and not ledger.has_unrecorded_part(psr)
     assumed = {WHITE_NOISE, *drawn} if is_empty else set()

@@ -15,7 +15,7 @@ from ..errors import InputError, listing, warn
 from ..protocols import PulsarLike
 from ..signals.plan import Entry
 from ..signals.records import TIMING_FIT, DelayRecord, Record
-from . import state
+from . import state, wideband
 from .origins import NoiseValues, values_of
 
 
@@ -65,22 +65,38 @@ def replace(psrs: Sequence[PulsarLike], entries: Sequence[Entry]) -> None:
         psr = by_name[entry.pulsar]
         psr.residuals = psr.residuals + change
         state.put(psr, entry.name, entry.record, entry.delay, entry.values)
+        if entry.dm is not None:
+            state.put_dm(psr, entry.name, entry.dm)
 
 
-def accumulate(psr: PulsarLike, name: str, delay: Floats, record: Record | None = None) -> None:
-    """Add a delay to any that is already there under `name`."""
+def accumulate(
+    psr: PulsarLike,
+    name: str,
+    delay: Floats,
+    record: Record | None = None,
+    dm: Floats | None = None,
+) -> None:
+    """Add a delay, and its part of the wideband DMs, to any that is already there under `name`."""
     residuals, known = current_residuals(psr), name in state.names(psr)
     total = delay + (state.delay(psr, name) if known else 0.0)
     psr.residuals = residuals + delay
     state.put(psr, name, record, total, {})
+    if dm is not None:
+        state.put_dm(psr, name, dm + state.dms(psr).get(name, 0.0))
 
 
-def add_call(psr: PulsarLike, name: str, delay: Floats, arguments: Mapping[str, Any]) -> None:
+def add_call(
+    psr: PulsarLike,
+    name: str,
+    delay: Floats,
+    arguments: Mapping[str, Any],
+    dm: Floats | None = None,
+) -> None:
     """Add a delay as fakepta does: calls of one name add up, and each one's arguments are kept."""
     earlier = state.records(psr).get(name, DelayRecord(calls=()))
     if not isinstance(earlier, DelayRecord) or earlier.calls is None:
         raise InputError(f"{psr.name} already has a signal of another kind named {name!r}.")
-    accumulate(psr, name, delay, DelayRecord(calls=(*earlier.calls, arguments)))
+    accumulate(psr, name, delay, DelayRecord(calls=(*earlier.calls, arguments)), dm)
 
 
 def rebuild(
@@ -104,6 +120,7 @@ def clear(psr: PulsarLike) -> None:
     psr.residuals = np.zeros(len(psr.toas))
     for name in state.names(psr):
         state.forget(psr, name)
+    wideband.make_ideal(psr)
 
 
 def renamed_values(psr: Any, name: str) -> NoiseValues:
@@ -140,6 +157,14 @@ def real_residuals(psr: PulsarLike) -> Floats | None:
     """The residuals less the signals on record; None if their noise is simulated, or absent."""
     simulated = state.has_white_noise(psr) or any(r.is_noise for r in state.records(psr).values())
     return None if simulated else unrecorded_part(psr)
+
+
+def real_data(psr: PulsarLike) -> Floats | None:
+    """`real_residuals`, followed for wideband TOAs by the real DM residuals."""
+    real = real_residuals(psr)
+    if real is None or not wideband.is_wideband(psr):
+        return real
+    return np.append(real, wideband.residuals(psr) - sum(state.dms(psr).values()))
 
 
 def _report_stale_fit(psrs: Sequence[PulsarLike], signals: list[str]) -> None:

@@ -19,7 +19,19 @@ from ..sampling.seeds import Rng, as_seed
 from ..signals.processes import Process, SystemNoise
 from ..signals.toas import Toas
 from ..signals.white import epoch_numbers
-from . import intrinsic, ledger, naming, noise_values, state, timing, waveforms, white, wideband
+from . import (
+    earlier_versions,
+    intrinsic,
+    ledger,
+    naming,
+    noise_values,
+    state,
+    timing,
+    waveforms,
+    white,
+    wideband,
+    wideband_values,
+)
 from .conventions import Conventions, keep_values_in_force, settled
 from .origins import NoiseValues, Origins, set_values, values_of
 from .unused import report_unused
@@ -160,10 +172,28 @@ class Pulsar(PulsarBase):
             self._start_noisedict(ledger.renamed_values(self, name))
         self.__dict__["name"] = name
 
+    @property
+    def dm_residuals(self) -> Floats | None:
+        """Each wideband TOA's measured DM less the timing model's, in pc/cm^3, shaped (TOAs,).
+
+        It is 0 for a TOA with no measurement, and None if the pulsar has no wideband TOA.
+        """
+        return wideband.residuals(self) if wideband.is_wideband(self) else None
+
+    @property
+    def dm_errors(self) -> Floats | None:
+        """The errors of `dm_residuals` in pc/cm^3, with DMEFAC and DMEQUAD applied.
+
+        It is NaN for a TOA with no measurement, and None if the pulsar has no wideband TOA.
+        """
+        return wideband.errors(self) if wideband.is_wideband(self) else None
+
     def __setstate__(self, attributes: dict[str, Any]) -> None:
         self.__dict__.update(attributes)
         if "noise_origins" not in attributes:  # an earlier version kept them in the values' classes
             self._start_noisedict(values_of(self))
+        if "stored_dms" not in attributes:
+            earlier_versions.record_dms(self)
 
     def __repr__(self) -> str:
         signals = ", ".join(state.names(self)) or "no signal"
@@ -191,6 +221,7 @@ class Pulsar(PulsarBase):
         else:
             given = noise_values.as_given_to([self], custom_noisedict)
             selected = noise_values.select(self.name, backends, given)
+            wideband_values.choose(self, given, values_of(self), selected)
             report_unused([self], given, shared=True)
             self._start_noisedict(copy.deepcopy(selected))
 
@@ -388,15 +419,21 @@ class Pulsar(PulsarBase):
         ledger.add_call(self, "cgw", waveforms.cgw_delay(self, **source), source)
 
     def add_deterministic(self, waveform: Callable[..., ArrayLike], **kwargs: Any) -> None:
-        """Add `waveform(toas=toas, **kwargs)`, in seconds, under the function's name."""
+        """Add `waveform(toas=toas, **kwargs)`, in seconds, under the function's name.
+
+        Wideband TOAs measure the part of it that goes as 1 / frequency^2, if one of `kwargs` is
+        the pulsar's `freqs`.
+        """
         name = getattr(waveform, "__name__", "deterministic")
         delay = waveforms.checked_delay(self, name, waveform(toas=self.toas.copy(), **kwargs))
-        ledger.add_call(self, name, delay, kwargs)
+        dm = waveforms.measured_dm(self, name, delay, waveform, kwargs)
+        ledger.add_call(self, name, delay, kwargs, dm)
 
     def fit_timing_model(self) -> None:
         """Make the residuals post-fit: subtract the weighted least-squares fit of `Mmat`.
 
-        The weights follow EFAC and EQUAD. `remove_signal("timing_fit")` undoes the fit.
+        The weights follow EFAC and EQUAD. Wideband DM measurements take part, and become post-fit
+        too. `remove_signal("timing_fit")` undoes the fit.
         """
         timing.TimingFit(self).apply(self)
 
@@ -404,7 +441,6 @@ class Pulsar(PulsarBase):
         """Zero the residuals and forget every signal. Values that you set in `noisedict` stay."""
         keep_values_in_force(self)
         ledger.clear(self)
-        wideband.forget_measurements(self)
 
     def reconstruct_signal(
         self, signals: Iterable[str] | str | None = None, freqf: float = REFERENCE_MHZ

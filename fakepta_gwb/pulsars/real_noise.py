@@ -46,7 +46,7 @@ def preferred_conventions(
 
     @cache
     def fit() -> TimingFit:
-        return TimingFit(psr, psr.toaerrs**2)
+        return TimingFit(psr, psr.toaerrs**2, use_dms=False)
 
     def model(terms: Iterable[Plan]) -> tuple[Precision, Floats]:
         """The inverse covariance, and the residuals less the mean."""
@@ -100,12 +100,10 @@ def _gain_from_scaling(others: Precision, residuals: Floats, factor: Floats) -> 
 
 def expected_rms(plan: Plan, slot: int, fit: TimingFit) -> float:
     """The post-fit weighted rms in seconds that a signal has on average; NaN if unknown."""
-    noise = plan.noise(slot, {})
-    return (
-        np.nan
-        if noise is None
-        else float(np.hypot(fit.expected_rms(noise), fit.rms(plan.mean(slot))))
-    )
+    noise = plan.data_noise(slot, {}, fit.with_dms)
+    if noise is None:
+        return np.nan
+    return float(np.hypot(fit.expected_rms(noise), fit.rms(plan.data_mean(slot, fit.with_dms))))
 
 
 def report_levels(
@@ -137,9 +135,9 @@ def report_levels(
 def _surely_between(low: float, high: float, fit: TimingFit, plans: Sequence[Plan]) -> bool:
     """By cheap bounds: a fit only lowers the rms, and leaves the white noise that weights it."""
     parts = [(plan.variances(0), plan.mean(0)) for plan in plans]
-    if any(variances is None for variances, _ in parts):
+    if fit.with_dms or any(variances is None for variances, _ in parts):
         return False
-    weights = fit.deviation**-2.0
+    weights = fit.toa_weights
     before_fit = sum(weights @ (variances + mean**2) for variances, mean in parts)
     white = len(weights) - fit.rank if any(p.signal.name == WHITE_NOISE for p in plans) else 0
     return bool(low**2 * weights.sum() <= white and before_fit <= high**2 * weights.sum())

@@ -1,7 +1,7 @@
 """Pulsars with other rows of TOAs than they had, and everything else about them kept in step."""
 
 import copy
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -9,9 +9,10 @@ import numpy as np
 from ..protocols import PulsarLike
 from ..sampling.observations import pulsar_list
 from ..signals.white import ECORR_DT, epoch_numbers
-from . import state
+from . import state, wideband
 from .conventions import Conventions, settle_for_good
 from .copying import copy_pulsar
+from .design_columns import column_names, free_jumps
 from .origins import FILLED, set_values, values_of
 from .published import is_dr3
 from .pulsar import Pulsar
@@ -23,33 +24,40 @@ _CONTAINERS = ("dmx", "fitpars", "setpars", "tm_pars", "extra_metadata", "pdist"
 _PAR_AND_TIM = "partim_"  # columns that hold only for the very TOAs of a tim file
 
 
-def with_rows(psr: Pulsar, rows: Any, *, records: Callable[[Any], Any] | None = None) -> Pulsar:
-    """A copy with these rows, which may repeat. `records` makes those of its signals otherwise."""
+def with_rows(
+    psr: Pulsar,
+    rows: Any,
+    *,
+    delays: state.RowChange | None = None,
+    dms: state.RowChange | None = None,
+) -> Pulsar:
+    """A copy with these rows, which may repeat.
+
+    `delays` and `dms` make the rows of its signals in another way, such as by averaging.
+    """
     new = copy_pulsar(psr, share=True)
     own = new.__dict__
     own |= {name: own[name][rows] for name in (*_PER_TOA, *_VECTORS) if name in own}
     new.flags = {name: values[rows] for name, values in psr.flags.items()}
     if "extra_columns" in own:
         new.extra_columns = {name: values[rows] for name, values in new.extra_columns.items()}
-    state.change_rows(new, records or (lambda values: values[rows]))
+    state.change_rows(new, delays or (lambda values: values[rows]), dms)
     own.pop("real_rms", None)
     return new
 
 
 def forget_tim_lines(psr: Pulsar) -> None:
     columns = getattr(psr, "extra_columns", {})
-    for name in [name for name in columns if name.startswith(_PAR_AND_TIM)]:
-        del columns[name]
+    for name in list(columns):
+        if name.startswith(_PAR_AND_TIM) and not name.startswith(wideband.MODEL_COLUMN):
+            del columns[name]
 
 
 def finished(new: Pulsar, original: Pulsar) -> Pulsar:
     """`new` with a fresh span, and without the columns and noise values that it has no TOAs for."""
     new.Tspan, new.backends = float(np.ptp(new.toas)), np.unique(new.backend_flags)
     new.nepochs = int(epoch_numbers(new.toas, ECORR_DT).max()) + 1
-    if not (kept := np.asarray(new.Mmat.any(axis=0))).all():
-        new.Mmat, unnamed = new.Mmat[:, kept], len(kept) - len(new.fitpars)
-        if unnamed in (0, 1):  # a list of names may leave out the offset
-            new.fitpars = [name for name, k in zip(new.fitpars, kept[unnamed:], strict=True) if k]
+    _drop_empty_columns(new)
     values = values_of(new)
     for key in unused_noise([new]).keys() - unused_noise([original]).keys():
         value = values.pop(key)
@@ -58,6 +66,19 @@ def finished(new: Pulsar, original: Pulsar) -> Pulsar:
     set_values(new, values)
     new.__dict__.update({k: copy.deepcopy(v) for k, v in vars(new).items() if k in _CONTAINERS})
     return new
+
+
+def _drop_empty_columns(psr: Pulsar) -> None:
+    kept, names = np.asarray(psr.Mmat.any(axis=0)), column_names(psr)
+    if names is not None and wideband.is_wideband(psr):  # a DMJUMP has TOAs, though it delays none
+        masks = free_jumps(psr)
+        kept |= [n.startswith("DMJUMP") and bool(np.any(masks.get(n, True))) for n in names]
+    if kept.all():
+        return
+    psr.Mmat = psr.Mmat[:, kept]
+    if names is not None:
+        listed = kept[len(kept) - len(psr.fitpars) :]  # the list may leave out the offset
+        psr.fitpars = [name for name, keep in zip(psr.fitpars, listed, strict=True) if keep]
 
 
 def originals(psrs: Iterable[PulsarLike], conventions: Conventions) -> list[Pulsar]:

@@ -9,9 +9,12 @@ from ..constants import day, yr
 from ..errors import InputError, listing, warn
 from ..model.least_squares import LeastSquares
 from ..protocols import PulsarLike
+from . import timing, wideband
 from .conventions import Conventions
 from .pulsar import Pulsar
 from .rows import finished, originals, with_rows
+
+_USUAL_ERROR = 1e-6  # seconds; it only puts TOAs and DMs on one scale
 
 
 def slice_array(
@@ -63,13 +66,21 @@ def sliced(psr: Pulsar, first: float, last: float, min_span: float) -> Pulsar | 
     if not rows.size or np.ptp(psr.toas[rows]) < min_span * yr - slack:
         return None
     new = with_rows(psr, rows[np.argsort(psr.toas[rows], kind="stable")])
-    if len(rows) <= new.Mmat.shape[1] and LeastSquares(new.Mmat, np.ones(len(rows))).rank >= len(
-        rows
-    ):
+    if _fits_everything(new):
         return None
     if getattr(new, "dmx", None):
         new.dmx = {name: entry for name, entry in new.dmx.items() if _holds_toas(entry, new)}
     return finished(new, psr)
+
+
+def _fits_everything(psr: Pulsar) -> bool:
+    """Whether the timing model leaves nothing of the pulsar's data."""
+    design, deviations, count = psr.Mmat, np.ones(len(psr.toas)), len(psr.toas)
+    if wideband.is_wideband(psr):
+        design = timing.joint_design(psr)
+        deviations = np.append(_USUAL_ERROR * deviations, np.sqrt(timing.dm_variances(psr)))
+        count += int(wideband.is_measured(psr).sum())
+    return count <= design.shape[1] and LeastSquares(design, deviations).rank >= count
 
 
 def _holds_toas(window: dict[str, float], psr: Pulsar) -> bool:

@@ -1,8 +1,9 @@
 """The one translation between typed records and what a pulsar carries.
 
 `signal_model` holds dictionaries in fakepta's form, `stored_delays` the signals that are kept TOA
-by TOA, and `white_model` how white noise was drawn. Users may edit them. Other packages' pulsars
-may lack them, or hold fakepta's own records.
+by TOA, `stored_dms` what each signal added to the wideband DM measurements, and `white_model` how
+white noise was drawn. Users may edit them. Other packages' pulsars may lack them, or hold fakepta's
+own records.
 """
 
 from collections.abc import Callable, Iterable, Mapping
@@ -20,19 +21,22 @@ from ..signals.field_record import Correlation, FieldRecord
 from ..signals.records import TIMING_FIT, WHITE_NOISE, DelayRecord, Record
 from ..signals.toas import Toas
 from ..signals.white import WhiteRecord
-from . import noise_values
+from . import noise_values, wideband
 from .origins import values_of
 from .waveforms import cgw_delay
 
-ATTRIBUTES = ("signal_model", "stored_delays", "white_model")
+ATTRIBUTES = ("signal_model", "stored_delays", "stored_dms", "white_model")
+RowChange = Callable[[Floats], Floats]
 
 _TAGGED: dict[str, Any] = {"delay": DelayRecord, "ecorr": EcorrRecord}  # under the key "record"
-_PER_TOA = ("weight", "mean", "factor")  # fields with a row for each TOA
+_OF_DMS = ("dm_weight", "dm_mean", "dm_factor")
+_PER_TOA = ("weight", "mean", "factor", *_OF_DMS)  # fields with a row for each TOA
 _ALWAYS_WRITTEN = ("f_psd", "custom_psd", "hmap")
 
 
 def start(psr: Any) -> None:
     psr.signal_model, psr.stored_delays, psr.white_model = {}, {}, None
+    psr.stored_dms = {}
 
 
 def names(psr: Any, *, everything: bool = True) -> list[str]:
@@ -102,6 +106,24 @@ def delay(psr: Any, name: str, freqf: float = REFERENCE_MHZ) -> Floats:
     )
 
 
+def dms(psr: Any) -> Mapping[str, Floats]:
+    """What each signal added to the wideband DM measurements in pc/cm^3, if anything."""
+    return getattr(psr, "stored_dms", {})
+
+
+def put_dm(psr: Any, name: str, dm: Floats) -> None:
+    """Make this the signal's part of the DM measurements."""
+    wideband.add(psr, dm - dms(psr).get(name, 0.0))
+    note_dm(psr, name, dm)
+
+
+def note_dm(psr: Any, name: str, dm: Floats, **fields: Floats) -> None:
+    """Record a part that the DM measurements already hold, with any `fields` for its record."""
+    vars(psr).setdefault("stored_dms", {})[name] = dm
+    if fields:
+        psr.signal_model[name] |= fields
+
+
 def can_rebuild(psr: Any, name: str) -> bool:
     return name in getattr(psr, "stored_delays", ()) or "fourier" in _entries(psr)[name]
 
@@ -128,6 +150,10 @@ def put(psr: Any, name: str, new: Record | None, delays: Floats, values: Mapping
 def forget(psr: Any, name: str) -> None:
     for key in owned_keys(psr, name):
         psr.noisedict.pop(key, None)
+    if name in dms(psr):
+        added = psr.stored_dms.pop(name)
+        if len(added) == len(psr.toas):
+            wideband.add(psr, -added)
     _entries(psr).pop(name, None)
     getattr(psr, "stored_delays", {}).pop(name, None)
     if name == WHITE_NOISE:
@@ -152,11 +178,15 @@ def relabel_spectrum(psr: Any, name: str, label: str) -> None:
     psr.signal_model[name]["spectrum"] = label
 
 
-def change_rows(psr: Any, change: Callable[[Floats], Floats]) -> None:
-    """Apply `change` to every recorded array that has a row for each TOA."""
+def change_rows(psr: Any, change: RowChange, of_dms: RowChange | None = None) -> None:
+    """Apply `change` to every recorded array with a row for each TOA, or `of_dms` to the DMs'."""
+    of_dms = of_dms or change
     psr.stored_delays = {name: change(values) for name, values in psr.stored_delays.items()}
+    psr.stored_dms = {name: of_dms(values) for name, values in psr.stored_dms.items()}
     for entry in _typed_entries(psr.signal_model).values():
-        entry |= {key: change(entry[key]) for key in _PER_TOA if entry.get(key) is not None}
+        for key in _PER_TOA:
+            if entry.get(key) is not None:
+                entry[key] = (of_dms if key in _OF_DMS else change)(entry[key])
 
 
 def split(psr: Any, set_aside: Callable[[Any], Any]) -> tuple[dict[str, Any], dict[str, Floats]]:
@@ -170,7 +200,9 @@ def split(psr: Any, set_aside: Callable[[Any], Any]) -> tuple[dict[str, Any], di
             columns |= dict(zip(labels, values.reshape(len(values), -1).T, strict=True))
             entry[key] = {"columns": labels, "shape": list(values.shape[1:])}
     metadata = {"signal_model": model, "white_model": psr.white_model}
-    return metadata | {"stored_delays": list(psr.stored_delays)}, columns
+    columns |= {f"injected_dm_{i}": values for i, values in enumerate(psr.stored_dms.values())}
+    metadata |= {"stored_delays": list(psr.stored_delays), "stored_dms": list(psr.stored_dms)}
+    return metadata, columns
 
 
 def joined(
@@ -178,6 +210,7 @@ def joined(
 ) -> dict[str, Any]:
     """The `ATTRIBUTES` that `split` took apart. Their columns are taken out of `columns`."""
     delays = metadata.get("stored_delays", [])
+    with_dms = metadata.get("stored_dms", [])
     model = {name: put_back(entry) for name, entry in metadata.get("signal_model", {}).items()}
     for entry in _typed_entries(model).values():
         for key in (key for key in _PER_TOA if entry.get(key) is not None):
@@ -186,6 +219,7 @@ def joined(
     return {
         "signal_model": model,
         "stored_delays": {name: columns.pop(f"injected_{i}") for i, name in enumerate(delays)},
+        "stored_dms": {name: columns.pop(f"injected_dm_{i}") for i, name in enumerate(with_dms)},
         "white_model": metadata.get("white_model"),
     }
 

@@ -14,7 +14,8 @@ from ..model.noise_matrix import NoiseMatrix
 from ..protocols import PulsarLike
 from ..signals.records import TIMING_FIT
 from ..signals.toas import Toas
-from . import ledger, state
+from . import ledger, state, wideband
+from .design_columns import dm_design
 
 # Each parameter's value and uncertainty, as in fakepta.
 DEFAULT_PARAMETERS = {
@@ -48,9 +49,15 @@ def design_matrix(t: Floats, freqs: Floats, spin: float, columns: int) -> Floats
 
 
 class TimingFit(LeastSquares):
-    """Least squares of `psr.Mmat`, weighted by the EFAC and EQUAD variances, or by those given."""
+    """Least squares of `psr.Mmat`, weighted by the EFAC and EQUAD variances, or by those given.
 
-    def __init__(self, psr: PulsarLike, variance: Floats | None = None) -> None:
+    The data are the residuals, followed for wideband TOAs by the DM residuals. `with_dms` says
+    whether that is so; `use_dms=False` fits the TOAs alone.
+    """
+
+    def __init__(
+        self, psr: PulsarLike, variance: Floats | None = None, *, use_dms: bool = True
+    ) -> None:
         design = _checks.floats(f"The design matrix of {psr.name}", psr.Mmat)
         if design.ndim != 2 or len(design) != len(psr.toas):
             raise InputError(f"{psr.name} has a {design.shape} Mmat for {len(psr.toas)} TOAs.")
@@ -59,21 +66,77 @@ class TimingFit(LeastSquares):
             raise InputError(f"{psr.name} has a TOA error of zero, which cannot weight a fit.")
         if not np.isfinite(design.sum()):
             _checks.finite(f"The design matrix of {psr.name}", design)
+        self.toa_weights = 1 / variance
+        self.with_dms = use_dms and wideband.is_wideband(psr)
+        if self.with_dms:
+            design = joint_design(psr)
+            variance = np.append(variance, dm_variances(psr))
         super().__init__(design, np.sqrt(variance))
 
-    def rms(self, residuals: Floats) -> float:
-        """The weighted rms in seconds of what the fit leaves."""
-        left = (residuals - self.best_fit(residuals)) / self.deviation
-        return float(np.sqrt(np.sum(left**2) / np.sum(self.deviation**-2.0)))
+    def data_of(self, psr: PulsarLike) -> Floats:
+        residuals = _checks.finite(f"The residuals of {psr.name}", psr.residuals)
+        return np.append(residuals, wideband.residuals(psr)) if self.with_dms else residuals
+
+    def subtract(self, residuals: Floats, dms: Floats | None) -> None:
+        """Make each row of a batch post-fit, in place."""
+        if not self.with_dms or dms is None:
+            residuals -= self.best_fit(residuals)
+            return
+        delays, fitted_dms = np.hsplit(self.best_fit(np.hstack([residuals, dms])), 2)
+        residuals -= delays
+        dms -= fitted_dms
+
+    def rms(self, data: Floats) -> float:
+        """The weighted rms in seconds of what the fit leaves in the TOAs."""
+        left = (data - self.best_fit(data))[: len(self.toa_weights)]
+        return float(np.sqrt(self.toa_weights @ left**2 / self.toa_weights.sum()))
 
     def expected_rms(self, noise: NoiseMatrix) -> float:
-        """The root of the mean of `rms` squared, for residuals with this covariance."""
-        weights = self.deviation**-2.0
+        """The root of the mean of `rms` squared, for data with this covariance."""
+        before = noise.variances()[: len(self.toa_weights)] @ self.toa_weights
+        absorbed = self._absorbed_with_dms(noise) if self.with_dms else self._absorbed(noise)
+        return float(np.sqrt(max(before - absorbed, 0.0) / self.toa_weights.sum()))
+
+    def apply(self, psr: PulsarLike) -> None:
+        ledger.current_residuals(psr)
+        change = -self.best_fit(self.data_of(psr))
+        delays = change[: len(psr.toas)]
+        dms = change[len(psr.toas) :] if self.with_dms else dms_of_fit(psr, delays)
+        ledger.accumulate(psr, TIMING_FIT, delays, dm=dms)
+
+    def _absorbed(self, noise: NoiseMatrix) -> float:
+        weights = self.toa_weights
         absorbed = np.trace(self.basis.gram(noise.diagonal * weights**2))
         for factor in (*(epochs.matrix() for epochs in noise.epochs), *noise.factors):
             absorbed += np.sum(self.basis.transposed_times(factor * weights[:, None]) ** 2)
-        return float(np.sqrt(max(noise.variances() @ weights - absorbed, 0.0) / weights.sum()))
+        return float(absorbed)
 
-    def apply(self, psr: PulsarLike) -> None:
-        residuals = _checks.finite(f"The residuals of {psr.name}", ledger.current_residuals(psr))
-        ledger.accumulate(psr, TIMING_FIT, -self.best_fit(residuals))
+    def _absorbed_with_dms(self, noise: NoiseMatrix) -> float:
+        """The mean of 2 r.m - m.m over the TOAs, with their weights, for the fitted delays m."""
+        basis = self.basis.times(np.eye(self.basis.count))
+        in_toas = basis * np.pad(self.toa_weights, (0, len(self.toa_weights)))[:, None]
+        amounts = noise.responses(basis / self.deviation[:, None] ** 2)
+        overlap = np.sum(noise.responses(in_toas) * amounts)
+        return float(2 * overlap - np.sum((amounts @ (basis.T @ in_toas)) * amounts))
+
+
+def joint_design(psr: PulsarLike) -> Floats:
+    """The design matrix of a wideband pulsar's TOAs, above that of its DM measurements."""
+    of_dms = dm_design(psr)
+    jumps = of_dms.shape[1] - psr.Mmat.shape[1]
+    return np.vstack([np.pad(psr.Mmat, [(0, 0), (0, jumps)]), of_dms])
+
+
+def dm_variances(psr: PulsarLike) -> Floats:
+    """Those of the DM measurements. A TOA with none has a row of zeros, so any value serves it."""
+    return np.nan_to_num(wideband.errors(psr), nan=1.0) ** 2
+
+
+def dms_of_fit(psr: PulsarLike, delays: Floats) -> Floats | None:
+    """The change in the model's DMs that goes with delays which were fitted to the TOAs alone."""
+    if not wideband.is_wideband(psr):
+        return None
+    sizes = np.linalg.norm(psr.Mmat, axis=0)
+    sizes[sizes == 0] = 1.0
+    amounts = np.linalg.lstsq(psr.Mmat / sizes, delays)[0] / sizes
+    return dm_design(psr)[:, : len(amounts)] @ amounts

@@ -9,7 +9,7 @@ from ..errors import listing, warn
 from ..protocols import Observed
 from ..sampling.observations import pulsar_list
 from ..signals.toas import Toas
-from . import dictionary, noise_values, published, state
+from . import dictionary, noise_values, published, state, wideband, wideband_values
 from .noise_values import WHITE_ENDINGS
 from .origins import NoiseValues, values_of_all
 
@@ -37,7 +37,7 @@ def _unused(psrs: Sequence[Observed], given: NoiseValues, whole_terms: bool) -> 
     known, problems, used = {"nmodel"}, dict[str, str](), set[str]()
     for psr in psrs:
         seen = Toas(psr)
-        known |= noise_values.known_keys(seen)
+        known |= noise_values.known_keys(seen) | wideband_values.known_keys(psr)
         known |= {key for name in state.names(psr) for key in state.owned_keys(psr, name)}
         if whole_terms:
             own = noise_values.select(psr.name, noise_values.backends_of(seen), given)
@@ -94,6 +94,8 @@ def _reason(key: str, psrs: Mapping[str, Any]) -> str | None:
     rest = key if owner is None else key.removeprefix(f"{owner.name}_")
     if published.parse(rest) is not None:
         return None
+    if rest.endswith(wideband.KINDS):
+        return "such keys must name a backend, or for dmjump a frontend, that has wideband TOAs"
     white = rest.endswith(tuple(f"_{ending}" for ending in WHITE_ENDINGS))
     if white or rest.startswith("system_noise_"):
         holders = psrs.values() if owner is None else [owner]

@@ -1,5 +1,6 @@
 """Deterministic delays, checked before they are added."""
 
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -11,10 +12,34 @@ from ..errors import InputError
 from ..model.binaries import Binaries
 from ..model.distance import distance_and_error as distance
 from ..sampling.chirps import Timing
+from ..signals.dispersion import dm_of
+from ..signals.toas import Toas
 
 
 def checked_delay(psr: Any, what: str, delay: Any) -> Floats:
     return _checks.one_each(f"The delay from {what}", delay, len(psr.toas), f"TOAs of {psr.name}")
+
+
+def measured_dm(
+    psr: Any, name: str, delay: Floats, waveform: Callable[..., Any], keywords: Mapping[str, Any]
+) -> Floats | None:
+    """What a waveform that is given the radio frequencies adds to the wideband DMs."""
+    toas = Toas(psr)
+    if toas.dm_errors is None:
+        return None
+    keys = [k for k, v in keywords.items() if isinstance(v, np.ndarray) and _is_freqs(psr, v)]
+    if not keys:
+        return None
+
+    def evaluate(other: Toas) -> Floats:
+        changed = {key: other.freqs.copy() for key in keys}
+        return checked_delay(psr, name, waveform(toas=psr.toas.copy(), **{**keywords, **changed}))
+
+    return dm_of(name, toas, delay, evaluate)
+
+
+def _is_freqs(psr: Any, values: Floats) -> bool:
+    return np.array_equal(values, psr.freqs)
 
 
 def cgw_delay(psr: Any, *, psrterm: bool, **source: float) -> Floats:

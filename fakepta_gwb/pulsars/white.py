@@ -51,8 +51,8 @@ def add_white_noise(
             "To draw it anew, call remove_signal('white_noise') or make_ideal() first."
         )
     set_values(psr, noisedict)
-    (entry,) = plan.entries(seed, {})
-    ledger.accumulate(psr, WHITE_NOISE, entry.delay, entry.record)
+    (entry,) = plan.entries_with_dms(seed, {})
+    ledger.accumulate(psr, WHITE_NOISE, entry.delay, entry.record, entry.dm)
     publish(psr, entry)
 
 

@@ -1,104 +1,166 @@
-"""The DM that each wideband TOA measures, in its flag pp_dm. A mock has its own, in pc/cm^3."""
+"""The DM that each wideband TOA measures, with its error and its model value, in pc/cm^3.
 
-import re
+As in enterprise, the flags pp_dm and pp_dme hold the measurements. They are always current: each
+signal that goes as 1 / frequency^2 changes them, as it changes the residuals. DMEFAC, DMEQUAD and
+DMJUMP come from the noise dictionary, and where that has none, from the par file.
+"""
+
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
 
+from .. import _checks
 from .._checks import Floats
-from ..constants import DM_K, day
-from ..signals.field_record import FieldRecord
-from ..signals.records import TIMING_FIT, WHITE_NOISE, DelayRecord, Record
-from . import ledger, state
+from ..constants import day
+from ..errors import InputError
+from ..signals.toas import backend_numbers
+from ..signals.white import white_key
 
 FLAG, ERROR_FLAG = "pp_dm", "pp_dme"
-# From a par file: the timing model's DM, and the error with DMEFAC and DMEQUAD applied.
-MODEL_COLUMN, ERROR_COLUMN = "partim_dm", "partim_dm_error"
+DMEFAC, DMEQUAD, DMJUMP = "dmefac", "log10_dmequad", "dmjump"
+KINDS = (DMEFAC, DMEQUAD, DMJUMP)
 
-_DISPERSIVE_PARAMETER = re.compile(r"DM\d*|DMX_\d+|NE_SW\d*|SWXDM_\d+")
-
-
-def forget_measurements(psr: Any) -> None:
-    """Put the timing model's DM in the place of the measured ones."""
-    if FLAG in psr.flags:
-        psr.flags[FLAG] = _as_flag(psr, _model(psr))
+# In `extra_columns`, from a par file. The first name begins all the others.
+MODEL_COLUMN = "partim_dm"  # the timing model's DM, from which each DMJUMP has been subtracted
+ERROR_COLUMN = "partim_dm_error"  # with DMEFAC and DMEQUAD applied
+JUMP_COLUMN = "partim_dm_jump"  # the sum of those DMJUMPs
+FREE_JUMP_PREFIX = "partim_dm_free_"  # before a fitted DMJUMP's name: 1 for each of its TOAs
 
 
-def saved_flags(psr: Any) -> dict[str, Any]:
-    """A mock's DM measurements as a flag; nothing for real or narrowband data."""
-    if FLAG not in psr.flags or _is_real(psr):
-        return {}
-    return {FLAG: _as_flag(psr, measurements(psr))}
+def is_wideband(psr: Any) -> bool:
+    """Whether any of the pulsar's TOAs comes with a DM measurement."""
+    flags = getattr(psr, "flags", ())
+    return FLAG in flags and ERROR_FLAG in flags and bool(is_measured(psr).any())
 
 
-def measurements(psr: Any) -> Floats:
-    """The model's DM, the signals that go as 1 / frequency^2, and the error of measuring.
-
-    The error comes with the white noise. Real residuals keep the real measurements instead.
-    """
-    names = [name for name, record in state.records(psr).items() if _is_dispersive(name, record)]
-    delay = ledger.rebuild(psr, names) + _fitted_dispersion(psr)
-    injected = delay * DM_K * (1e6 * np.where(np.isfinite(psr.freqs), psr.freqs, 0.0)) ** 2
-    if FLAG in psr.flags and _is_real(psr):
-        return _numbers(psr, FLAG) + injected
-    if WHITE_NOISE not in state.names(psr):
-        return _model(psr) + injected
-    errors = getattr(psr, "extra_columns", {}).get(ERROR_COLUMN)
-    errors = np.nan_to_num(_numbers(psr, ERROR_FLAG)) if errors is None else errors
-    return _model(psr) + injected + errors * _normals(state.delay(psr, WHITE_NOISE))
+def is_measured(psr: Any) -> Floats:
+    """Whether each TOA has a DM and an error for it."""
+    return np.isfinite(flag_values(psr, FLAG)) & (flag_values(psr, ERROR_FLAG) > 0)
 
 
-def _is_real(psr: Any) -> bool:
-    return not state.has_white_noise(psr) and ledger.has_unrecorded_part(psr)
+def errors(psr: Any) -> Floats:
+    """DMEFAC sqrt(pp_dme^2 + DMEQUAD^2) for each TOA, or NaN where there is no measurement."""
+    stated = flag_values(psr, ERROR_FLAG)
+    scaled = np.array(_columns(psr).get(ERROR_COLUMN, stated))
+    for backend, rows in groups(psr, DMEFAC):
+        dmefac, log10_dmequad = (_value(psr, backend, kind) for kind in (DMEFAC, DMEQUAD))
+        if dmefac is not None or log10_dmequad is not None:
+            dmequad = 0.0 if log10_dmequad is None else 10.0**log10_dmequad
+            scaled[rows] = (dmefac or 1.0) * np.hypot(stated[rows], dmequad)
+    return np.where(is_measured(psr), scaled, np.nan)
 
 
-def _model(psr: Any) -> Floats:
-    if (kept := getattr(psr, "extra_columns", {}).get(MODEL_COLUMN)) is not None:
-        return kept
-    dm, mjds = getattr(psr, "dm", None), getattr(psr, "stoas", psr.toas) / day
-    if dm is None:
-        measured = _numbers(psr, FLAG)
-        dm = np.nanmedian(measured) if np.isfinite(measured).any() else 0.0
-    model = np.full(len(mjds), float(dm))
+def model(psr: Any) -> Floats:
+    """The DM that the timing model predicts for each measurement."""
+    predicted = _columns(psr).get(MODEL_COLUMN)
+    if predicted is None:
+        predicted = _base_dm(psr) + dmx_offsets(psr)
+    return predicted + (jumps_in_par(psr) - jumps(psr))
+
+
+def residuals(psr: Any) -> Floats:
+    """Each measured DM less the model's, or 0 where there is no measurement."""
+    return np.where(is_measured(psr), flag_values(psr, FLAG) - model(psr), 0.0)
+
+
+def jumps(psr: Any) -> Floats:
+    """What DMJUMP adds to each measurement before it is compared with the model."""
+    total = jumps_in_par(psr).copy()
+    for group, rows in groups(psr, DMJUMP):
+        if (value := _value(psr, group, DMJUMP)) is not None:
+            total[rows] = value
+    return total
+
+
+def jumps_in_par(psr: Any) -> Floats:
+    return _columns(psr).get(JUMP_COLUMN, np.zeros(len(psr.toas)))
+
+
+def dmx_offsets(psr: Any) -> Floats:
+    """The value of each TOA's DMX window."""
+    mjds = getattr(psr, "stoas", psr.toas) / day
+    offsets = np.zeros(len(mjds))
     for window in (getattr(psr, "dmx", None) or {}).values():
-        model[(window["DMXR1"] <= mjds) & (mjds <= window["DMXR2"])] += window["DMX"]
-    return model
+        offsets[(window["DMXR1"] <= mjds) & (mjds <= window["DMXR2"])] += window["DMX"]
+    return offsets
 
 
-def _is_dispersive(name: str, record: Record) -> bool:
-    if isinstance(record, FieldRecord):
-        return record.idx == 2 or name == "gp_sw"
-    described = (record.signal if isinstance(record, DelayRecord) else None) or {}
-    return described.get("idx") == 2 or described.get("kind") == "SolarWind"
+def groups(psr: Any, kind: str) -> Iterator[tuple[str, Floats]]:
+    """The names that keys of this kind can have, with their TOAs: backends, or for DMJUMP -fe."""
+    by_frontend = kind == DMJUMP and "fe" in psr.flags
+    names, numbers = backend_numbers(psr.flags["fe"] if by_frontend else psr.backend_flags)
+    for number, name in enumerate(names):
+        yield name, numbers == number
 
 
-def _fitted_dispersion(psr: Any) -> Floats | float:
-    """The part of the timing fit that changed the DM, and so what its measurements leave."""
-    if not state.is_fitted(psr) or len(psr.fitpars) != psr.Mmat.shape[1]:
-        return 0.0
-    sizes = np.linalg.norm(psr.Mmat, axis=0)
-    design = psr.Mmat / np.where(sizes > 0, sizes, 1.0)
-    amounts = np.linalg.lstsq(design, state.delay(psr, TIMING_FIT))[0]
-    return design @ (amounts * [bool(_DISPERSIVE_PARAMETER.fullmatch(p)) for p in psr.fitpars])
+def add(psr: Any, dms: Floats) -> None:
+    """Add to the measurements."""
+    if is_wideband(psr):
+        _measure(psr, flag_values(psr, FLAG) + dms)
 
 
-def _normals(white: Floats) -> Floats:
-    """A normal for each TOA, from a hash of its white noise: so it follows the seed and the row."""
-    from scipy.special import ndtri
-
-    bits = white.astype(np.float32).view(np.uint32).astype(np.uint64)
-    for factor in (0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9, 0x94D049BB133111EB):
-        bits = (bits + np.uint64(1)) * np.uint64(factor)
-        bits ^= bits >> np.uint64(31)
-    return ndtri(((bits >> np.uint64(12)) + 0.5) / 2.0**52)
+def make_ideal(psr: Any) -> None:
+    """Put the timing model's DM in the place of the measured ones."""
+    if FLAG in getattr(psr, "flags", ()):
+        _measure(psr, model(psr))
 
 
-def _numbers(psr: Any, flag: str) -> Floats:
-    texts = np.asarray(psr.flags.get(flag, np.full(len(psr.toas), "")), str)
-    return np.where(texts == "", "nan", texts).astype(float)
+def flag_values(psr: Any, flag: str) -> Floats:
+    """A flag as numbers, with NaN for a TOA that lacks it."""
+    given = np.asarray(psr.flags.get(flag, np.full(len(psr.toas), np.nan)))
+    if given.shape != np.shape(psr.toas):
+        raise InputError(f"{psr.name} has {given.size} {flag} flags for {len(psr.toas)} TOAs.")
+    if given.dtype.kind in "fiu":
+        return given.astype(float)
+    texts = given.astype(str)
+    try:
+        return np.where(texts == "", "nan", texts).astype(float)
+    except ValueError as error:
+        raise InputError(f"The {flag} flags of {psr.name} must be numbers: {error}.") from None
 
 
-def _as_flag(psr: Any, values: Floats) -> Any:
-    if (old := np.asarray(psr.flags[FLAG])).dtype.kind == "f":
-        return np.where(np.isnan(old), np.nan, values)
-    return np.where(old == "", "", [f"{value:.10f}" for value in values.tolist()])
+def set_flag(psr: Any, flag: str, values: Floats) -> None:
+    """Replace a flag's values, as numbers or as text, whichever it held. NaN stands for none."""
+    if np.asarray(psr.flags[flag]).dtype.kind in "fiu":
+        psr.flags[flag] = values
+    else:
+        psr.flags[flag] = np.where(np.isnan(values), "", list(map(repr, values.tolist())))
+
+
+def _measure(psr: Any, dms: Floats) -> None:
+    if getattr(psr, "dm", None) is None and MODEL_COLUMN not in _columns(psr):
+        # This model comes from the measurements, so it must be kept before they change.
+        predicted = _base_dm(psr) + dmx_offsets(psr)
+        psr.extra_columns = {**_columns(psr), MODEL_COLUMN: predicted}
+    set_flag(psr, FLAG, np.where(np.isnan(flag_values(psr, FLAG)), np.nan, dms))
+
+
+def _base_dm(psr: Any) -> float:
+    if (dm := getattr(psr, "dm", None)) is not None:
+        return float(dm)
+    measured = flag_values(psr, FLAG)
+    return float(np.nanmedian(measured)) if np.isfinite(measured).any() else 0.0
+
+
+def _value(psr: Any, group: str, kind: str) -> float | None:
+    """The dictionary's value for this backend or frontend, or else for the whole pulsar."""
+    noisedict = getattr(psr, "noisedict", None) or {}
+    for key in (white_key(psr.name, group, kind), white_key(psr.name, "", kind)):
+        if (value := noisedict.get(key)) is not None:
+            return checked_value(key, value)
+    return None
+
+
+def checked_value(key: str, value: Any) -> float:
+    if key.endswith(DMEFAC):
+        return _checks.positive(key, value)
+    if key.endswith(DMEQUAD) and isinstance(value, float) and value == -np.inf:
+        return value
+    if _checks.number(key, value) > 0 and key.endswith(DMEQUAD):
+        raise InputError(f"{key} is {value}. It is log10 of a DM in pc/cm^3: -4, say, not 1e-4.")
+    return float(value)
+
+
+def _columns(psr: Any) -> Mapping[str, Floats]:
+    return getattr(psr, "extra_columns", {})

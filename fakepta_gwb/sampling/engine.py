@@ -1,5 +1,6 @@
 """A random field prepared for one set of TOAs: its amplitudes, and their sums at those TOAs."""
 
+import copy
 from collections.abc import Sequence
 from functools import partial
 from itertools import pairwise
@@ -42,6 +43,12 @@ class Engine:
         """The same TOAs and method for another field."""
         options = (self.method, self._components, self.pinned, self.scales)
         return Engine(field, self.observations, *options)
+
+    def with_scales(self, scales: Sequence[Floats | None]) -> "Engine":
+        """The same field and TOAs, with other factors on the sums."""
+        other = copy.copy(self)
+        other.scales = scales
+        return other
 
     def draw(self, rows: slice, seed: Seed, changes: Changes | None) -> Sinusoids:
         generators = seed.skipping(rows.start).generators(rows.stop - rows.start)

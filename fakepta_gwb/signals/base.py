@@ -1,7 +1,9 @@
 """`Signal`, and how one that says no more than its delays is drawn."""
 
+import copy
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import cached_property
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -13,6 +15,7 @@ from ..model import parameters
 from ..model.noise_matrix import NoiseMatrix
 from ..protocols import Located
 from ..sampling.seeds import Seed, as_seed
+from .dispersion import dm_of
 from .plan import Drawing, Entry, Plan, Values, put, unknown_moment
 from .records import DelayRecord
 from .toas import Toas, as_toas
@@ -239,12 +242,11 @@ class PlainPlan(Plan):
         if not self.random:
             put(out[0], self._mean, add)
             return
-        stream = seed.named("own", self.signal.name, "" if self.signal.shared else self._psr.name)
-        for row, rng in zip(out[0], stream.generators(len(out[0])), strict=True):
+        for row, rng in zip(out[0], self._generators(seed, len(out[0])), strict=True):
             if self._gaussian and self._factor is not None:
                 delay = self._mean + self._factor @ rng.standard_normal(self._factor.shape[1])
             else:
-                delay = self._checked(self.signal.delay(self._psr, rng))
+                delay = self._users_delay(rng)
             put(row, delay, add)
 
     def entries(self, seed: Seed, values: Values) -> list[Entry]:
@@ -259,6 +261,7 @@ class PlainPlan(Plan):
             mean=self._mean.copy() if self.random and self._mean.any() else None,
             factor=None if self._factor is None else self._factor.copy(),
             shared=True if self.is_shared else None,
+            **({} if self.dm_plan is None else self.dm_plan.recorded_moments()),
         )
         return [Entry(self._psr.name, self.signal.name, record, delay[0], named)]
 
@@ -287,6 +290,65 @@ class PlainPlan(Plan):
             return NoiseMatrix.of_factor(self._factor)
         return None if self.random else NoiseMatrix(np.zeros(len(self._psr)))
 
+    @cached_property
+    def dm_plan(self) -> "DispersedPlan | None":
+        if self._psr.dm_errors is None:
+            return None
+        plan = DispersedPlan(self.signal, self.psrs, self.drawing, self.params)
+        return None if plan.is_zero else plan
+
+    def _generators(self, seed: Seed, count: int) -> list[np.random.Generator]:
+        owner = "" if self.signal.shared else self._psr.name
+        return seed.named("own", self.signal.name, owner).generators(count)
+
+    def _users_delay(self, rng: np.random.Generator) -> Floats:
+        return self._checked(self.signal.delay(self._psr, rng))
+
     def _checked(self, delay: Any) -> Floats:
         what = f"The delay from {self.signal.name}"
         return _checks.one_each(what, delay, len(self._psr), f"TOAs of {self._psr.name}")
+
+
+class DispersedPlan(PlainPlan):
+    """The same signal as wideband TOAs measure it: DMs in pc/cm^3 in the place of delays."""
+
+    def __init__(
+        self, signal: Signal, psrs: Sequence[Toas], drawing: Drawing, params: Mapping[str, float]
+    ) -> None:
+        super().__init__(signal, psrs, drawing, params)
+
+        def mean(psr: Toas) -> Floats:
+            return self._checked(signal.mean(psr))
+
+        def factor(psr: Toas) -> Floats:
+            found = np.asarray(signal.factor(psr), float)
+            if self._factor is None or found.shape != self._factor.shape:
+                raise InputError(
+                    f"The factor of {signal.name} changes its shape with the radio frequencies, "
+                    "so its part of the wideband DM measurements is unknown."
+                )
+            return found
+
+        if defines(signal, "mean"):
+            self._mean = dm_of(signal.name, self._psr, self._mean, mean)
+        if self._factor is not None:
+            self._factor = dm_of(signal.name, self._psr, self._factor, factor)
+
+    @property
+    def is_zero(self) -> bool:
+        has_factor = self._factor is not None and self._factor.any()
+        return self._gaussian and not has_factor and not self._mean.any()
+
+    def recorded_moments(self) -> dict[str, Any]:
+        """What a random signal's record needs to know of these DMs."""
+        has_mean = self.random and self._mean.any()
+        return {
+            "dm_mean": self._mean.copy() if has_mean else None,
+            "dm_factor": None if self._factor is None else self._factor.copy(),
+        }
+
+    def _users_delay(self, rng: np.random.Generator) -> Floats:
+        def delay(psr: Toas) -> Floats:
+            return self._checked(self.signal.delay(psr, copy.deepcopy(rng)))
+
+        return dm_of(self.signal.name, self._psr, delay(self._psr), delay)

@@ -67,6 +67,7 @@ class FieldRecord(Record):
     band: Sequence[float] | None = None
     backend: str | None = None  # the only one that has it
     weight: Floats | None = None  # a further factor at each TOA
+    dm_weight: Floats | None = None  # the wideband DM at each TOA, for sinusoids that sum to 1 s
     amplitude_range: Sequence[float] | None = None  # of log10_A in an analysis, if unusual
     shared: bool | None = None  # other pulsars' noise of this name has the same random numbers
     correlation: Correlation | None = None
@@ -137,13 +138,21 @@ class FieldRecord(Record):
     def noise(self, psr: Toas, freqf: float = REFERENCE_MHZ) -> NoiseMatrix | None:
         if not self.has_independent_modes or self.orf == CHANGING:
             return None
+        return NoiseMatrix.of_factor(self._sinusoids(psr) * self.gain(psr, freqf)[:, None])
+
+    def dm_noise(self, psr: Toas) -> NoiseMatrix:
+        if self.dm_weight is None:
+            return super().dm_noise(psr)
+        return NoiseMatrix.of_factor(self._sinusoids(psr) * self.dm_weight[:, None])
+
+    def _sinusoids(self, psr: Toas) -> Floats:
+        """A cosine and a sine for each frequency, each times its standard deviation."""
         f, variances = self._mode_variances()
         seen = self.correlation
         if seen is not None and seen.orf_row is not None:
             variances = variances * seen.orf_row[seen.orf_index]
         waves = np.exp(2j * np.pi * np.outer(psr.toas - (self.t0 or 0.0), f)) - self.pinned
-        factor = (waves * np.sqrt(variances)).view(float)
-        return NoiseMatrix.of_factor(factor * self.gain(psr, freqf)[:, None])
+        return (waves * np.sqrt(variances)).view(float)
 
     def free_values(self) -> dict[str, float]:
         """log10_A and gamma, where they only scale and tilt the spectrum; else a plain scale."""

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -34,13 +34,19 @@ class Drawing:
 
 @dataclass(frozen=True, eq=False)
 class Entry:
-    """One pulsar's share of one realisation. `values` are for its noise dictionary."""
+    """One pulsar's share of one realisation.
+
+    Attributes:
+        values: For its noise dictionary.
+        dm: What it adds to each wideband DM measurement in pc/cm^3, if anything.
+    """
 
     pulsar: str
     name: str
     record: Record
     delay: Floats
     values: Mapping[str, Any] = field(default_factory=dict)
+    dm: Floats | None = None
 
 
 class Plan(ABC):
@@ -77,6 +83,40 @@ class Plan(ABC):
     @abstractmethod
     def noise(self, slot: int, values: Values) -> NoiseMatrix | None:
         """The covariance in the pulsar `psrs[slot]`, averaged over `values`; None if unknown."""
+
+    @property
+    def dm_plan(self) -> "Plan | None":
+        """What draws its part of the wideband DMs, from the same random numbers; None for none."""
+        return None
+
+    def entries_with_dms(self, seed: Seed, values: Values) -> list[Entry]:
+        """`entries`, each with what it adds to its pulsar's wideband DM measurements."""
+        entries = self.entries(seed, values)
+        if self.dm_plan is None:
+            return entries
+        dms = [np.empty((1, len(psr))) for psr in self.psrs]
+        self.dm_plan.draw(dms, seed, values, add=False)
+        return [
+            entry if psr.dm_errors is None else replace(entry, dm=dm[0])
+            for psr, entry, dm in zip(self.psrs, entries, dms, strict=True)
+        ]
+
+    def data_mean(self, slot: int, with_dms: bool) -> Floats:
+        """`mean`, followed if asked by the mean of the DM measurements."""
+        mean = self.mean(slot)
+        if not with_dms:
+            return mean
+        return np.append(mean, 0 * mean if self.dm_plan is None else self.dm_plan.mean(slot))
+
+    def data_noise(self, slot: int, values: Values, with_dms: bool) -> NoiseMatrix | None:
+        """`noise`, or if asked the joint covariance of the TOAs and the DM measurements."""
+        noise = self.noise(slot, values)
+        if noise is None or not with_dms:
+            return noise
+        if self.dm_plan is None:
+            return noise.with_rows(NoiseMatrix(0 * noise.diagonal))
+        dm_noise = self.dm_plan.noise(slot, values)
+        return None if dm_noise is None else noise.with_rows(dm_noise)
 
     @property
     def is_idle(self) -> bool:

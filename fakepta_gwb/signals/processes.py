@@ -1,7 +1,10 @@
 """A pulsar's own time-correlated noises: a spectrum, a choice of TOAs and a weight for each."""
 
+import copy
+import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from types import SimpleNamespace
 from typing import Any, ClassVar, Self
 
@@ -19,6 +22,7 @@ from ..sampling.engine import Engine
 from ..sampling.observations import Observations, chromatic_scale
 from ..sampling.seeds import Seed
 from .base import BuiltInSignal, pulsar_names
+from .dispersion import dm_of
 from .field_plan import FieldPlan
 from .plan import Drawing, Entry, Plan, Values
 from .selection import Mask, holders, in_backends
@@ -271,6 +275,30 @@ class ProcessPlan(FieldPlan):
         super().__init__(signal, [psr], drawing, signal.params, engine, stream)
         self._weight, self.threadsafe = weight, signal.describe(psr.pos[None]) is not None
 
+    @cached_property
+    def dm_plan(self) -> "ProcessPlan | None":
+        if self._dm_scale is None:
+            return None
+        plan = copy.copy(self)
+        plan.engine = self.engine.with_scales([self._dm_scale[self._reach]])
+        return plan
+
+    @cached_property
+    def _dm_scale(self) -> Floats | None:
+        """The wideband DM at each TOA for a delay of 1 s at the reference radio frequency."""
+        signal, psr = self.signal, self.psrs[0]
+        if psr.dm_errors is None:
+            return None
+
+        def scale(observed: Toas) -> Floats:
+            parts = (chromatic_scale(observed, signal.idx, signal.freqf), signal.weight(observed))
+            return math.prod((part for part in parts if part is not None), start=np.ones(len(psr)))
+
+        dms = dm_of(signal.name, psr, scale(psr), scale)
+        if (mask := signal.select(psr)) is not None:
+            dms = dms * mask
+        return dms if dms.any() else None
+
     @property
     def is_shared(self) -> bool:
         return self._window is not None
@@ -290,6 +318,8 @@ class ProcessPlan(FieldPlan):
     def entries(self, seed: Seed, values: Values) -> list[Entry]:
         signal, psr = self.signal, self.psrs[0]
         extras = [signal.recorded_weight(self._weight) | {"shared": self.is_shared or None}]
+        if self._dm_scale is not None:  # a record's sinusoids are those at 1400 MHz
+            extras[0]["dm_weight"] = self._dm_scale * (REFERENCE_MHZ / signal.freqf) ** signal.idx
         (record,), (delay,) = self.realisation(seed, values, signal.idx, signal.freqf, extras)
         listed = {key: value for key, value in record.params.items() if value is not None}
         if "log10_A" in listed and record.spectrum != "function":

@@ -49,6 +49,10 @@ class Record:
         """Its covariance in this pulsar; None if the record does not fix that."""
         raise NotImplementedError
 
+    def dm_noise(self, psr: Toas) -> NoiseMatrix:
+        """That of its part of the wideband DMs. Its factors have the normals of `noise`."""
+        return NoiseMatrix(np.zeros(len(psr)))
+
     def truth(self, pulsar: str, name: str) -> dict[str, float]:
         """The injected values of the parameters that an analysis can leave free."""
         return {}
@@ -66,6 +70,7 @@ class DelayRecord(Record):
         params: Its parameters, under enterprise's names.
         signal: Its description, unless it is code.
         mean, factor: Of a `random` one, where it has them.
+        dm_mean, dm_factor: The same for its part of the wideband DMs, in pc/cm^3.
         calls: The arguments of each call, if fakepta's methods added it. Analyses leave those out.
         companions: The names of other records that are part of the same signal.
     """
@@ -76,6 +81,8 @@ class DelayRecord(Record):
     random: bool = False
     mean: Floats | None = None
     factor: Floats | None = None
+    dm_mean: Floats | None = None
+    dm_factor: Floats | None = None
     calls: tuple[Mapping[str, Any], ...] | None = None
     companions: Sequence[str] | None = None
     shared: bool | None = None
@@ -84,6 +91,11 @@ class DelayRecord(Record):
         if self.factor is not None:
             return NoiseMatrix.of_factor(self.factor)
         return None if self.random else NoiseMatrix(np.zeros(len(psr)))
+
+    def dm_noise(self, psr: Toas) -> NoiseMatrix:
+        if self.dm_factor is None:
+            return super().dm_noise(psr)
+        return NoiseMatrix.of_factor(self.dm_factor)
 
     def truth(self, pulsar: str, name: str) -> dict[str, float]:
         from .base import restore
@@ -94,8 +106,12 @@ class DelayRecord(Record):
         free = (key for key in signal.params if signal.prior_range(key))
         return {signal.parameter_name(key, pulsar): signal.params[key] for key in free}
 
+    @property
+    def has_model(self) -> bool:
+        return self.calls is None and (self.factor is not None or not self.random)
+
     def add_to(self, model: Model, psr: Any, name: str) -> None:
-        if self.calls is not None or (self.random and self.factor is None):
+        if not self.has_model:
             model.leave_out(name)
             return
         if self.factor is not None and self.shared:

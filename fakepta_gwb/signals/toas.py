@@ -8,6 +8,7 @@ import numpy as np
 
 from .. import _checks
 from .._checks import Floats, Indices
+from ..constants import DM_K
 from ..errors import InputError
 from ..protocols import Located
 
@@ -86,6 +87,24 @@ class Toas:
         """The backends' names in order, and the place among them of each TOA's."""
         return backend_numbers(self.backend_flags)
 
+    @cached_property
+    def dm_errors(self) -> Floats | None:
+        """The error in pc/cm^3 of each wideband DM, or NaN for none; None if no TOA has one."""
+        return getattr(self._psr, "dm_errors", None)
+
+    @cached_property
+    def dm_per_second(self) -> Floats:
+        """The DM that each TOA measures for a dispersive delay of 1 s; 0 if it measures none."""
+        if self.dm_errors is None:
+            return np.zeros(len(self))
+        return dm_per_second(self.freqs, self.dm_errors)
+
+    def with_freqs(self, freqs: Floats) -> "Toas":
+        """The same observations at other radio frequencies, in MHz."""
+        other = Toas(self._psr)
+        vars(other).update(vars(self), freqs=_read_only(freqs))
+        return other
+
     @property
     def Tspan(self) -> float:
         """The span in seconds, which sets the bins of the pulsar's own noise."""
@@ -95,6 +114,11 @@ class Toas:
     def bin_counts(self) -> Mapping[str, int | None]:
         """fakepta's `custom_model`: the pulsar's own bin counts."""
         return getattr(self._psr, "custom_model", {"RN": 30, "DM": 100, "Sv": 100})
+
+
+def dm_per_second(freqs: Floats, dm_errors: Floats) -> Floats:
+    is_measured = np.isfinite(dm_errors) & np.isfinite(freqs)
+    return DM_K * (1e6 * np.where(is_measured, freqs, 0.0)) ** 2
 
 
 def as_toas(psr: Located) -> Toas:

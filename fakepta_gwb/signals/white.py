@@ -112,6 +112,9 @@ class WhiteRecord(Record):
     def noise(self, psr: Toas) -> NoiseMatrix:
         return self.plan(psr).noise(0, {})
 
+    def dm_noise(self, psr: Toas) -> NoiseMatrix:
+        return NoiseMatrix(_dm_errors(psr) ** 2)
+
     def add_to(self, model: Model, psr: Any, name: str) -> None:
         model.white(psr, self)
 
@@ -224,6 +227,10 @@ class WhitePlan(Plan):
         return [WHITE_NOISE]
 
     @property
+    def dm_plan(self) -> Plan | None:
+        return None if self._psr.dm_errors is None else DMErrorPlan(self)
+
+    @property
     def backends_with_ecorr(self) -> set[str]:
         names = list(self._backends)
         return {names[place] for place in set(self._epoch_owners[self._jitter[0] > 0].tolist())}
@@ -293,6 +300,41 @@ class WhitePlan(Plan):
         variance *= self._psr.toaerrs**2
         variance += floor.take(self._owners, axis=1, mode="clip")
         return variance, shared[:, self._epoch_owners]
+
+
+class DMErrorPlan(Plan):
+    """The errors of a pulsar's wideband DM measurements, which come with its white noise."""
+
+    def __init__(self, white: WhitePlan) -> None:
+        super().__init__(white.signal, white.psrs, white.drawing, white.params)
+        self._white = white
+
+    def draw(self, out: Sequence[Floats], seed: Seed, values: Values, add: bool) -> None:
+        delays = np.empty(out[0].shape)
+        self._white.draw([delays], seed, values, add=False)
+        put(out[0], _dm_errors(self.psrs[0]) * hashed_normals(delays), add)
+
+    def entries(self, seed: Seed, values: Values) -> list[Entry]:
+        return []  # the white noise has the record
+
+    def noise(self, slot: int, values: Values) -> NoiseMatrix:
+        return NoiseMatrix(_dm_errors(self.psrs[0]) ** 2)
+
+
+def hashed_normals(white: Floats) -> Floats:
+    """A normal for each TOA, from a hash of its white noise: so it follows the seed and the row."""
+    from scipy.special import ndtri
+
+    bits = white.astype(np.float32).view(np.uint32).astype(np.uint64)
+    for factor in (0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9, 0x94D049BB133111EB):
+        bits = (bits + np.uint64(1)) * np.uint64(factor)
+        bits ^= bits >> np.uint64(31)
+    normals = ndtri(((bits >> np.uint64(12)) + 0.5) / 2.0**52)
+    return np.where(white == 0, 0.0, normals)
+
+
+def _dm_errors(psr: Toas) -> Floats:
+    return np.zeros(len(psr)) if psr.dm_errors is None else np.nan_to_num(psr.dm_errors)
 
 
 def _key(backend: str, kind: str) -> str:

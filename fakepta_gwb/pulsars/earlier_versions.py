@@ -1,0 +1,69 @@
+"""Wideband pulsars that versions 0.1.0 and 0.2.0 stored, brought into today's form.
+
+Those versions kept no record of what each signal added to the DM measurements. Version 0.2.0 worked
+that out whenever it saved a pulsar, by the rules that are repeated here.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from ..signals.field_record import FieldRecord
+from ..signals.records import TIMING_FIT, WHITE_NOISE, DelayRecord, Record
+from ..signals.toas import Toas
+from ..signals.white import hashed_normals
+from . import ledger, state, timing, wideband, wideband_values
+
+_ROUNDING = 1e-9  # pc/cm^3; saved measurements had ten decimals
+
+
+def record_dms(psr: Any) -> None:
+    """Record each signal's part of the DM measurements, and make the measurements hold them."""
+    vars(psr).setdefault("stored_dms", {})
+    if not wideband.is_wideband(psr):
+        return
+    _keep_par_jumps(psr)
+    wideband_values.note_par_values(psr)
+    toas = Toas(psr)
+    for name, record in state.records(psr).items():
+        if _is_dispersive(name, record):
+            fields = {}
+            if isinstance(record, FieldRecord):
+                fields["dm_weight"] = record.gain(toas) * toas.dm_per_second
+            state.note_dm(psr, name, state.delay(psr, name) * toas.dm_per_second, **fields)
+    if WHITE_NOISE in state.names(psr):
+        errors = np.nan_to_num(wideband.errors(psr))
+        state.note_dm(psr, WHITE_NOISE, errors * hashed_normals(state.delay(psr, WHITE_NOISE)))
+    if state.is_fitted(psr):
+        fitted = timing.dms_of_fit(psr, state.delay(psr, TIMING_FIT))
+        state.note_dm(psr, TIMING_FIT, np.asarray(fitted))
+
+    missing = sum(state.dms(psr).values(), np.zeros(len(toas)))
+    is_real = not state.has_white_noise(psr) and ledger.has_unrecorded_part(psr)
+    if not is_real:
+        missing = missing - wideband.residuals(psr)
+    if np.abs(missing).max() > _ROUNDING:
+        wideband.add(psr, missing)
+
+
+def _is_dispersive(name: str, record: Record) -> bool:
+    if isinstance(record, FieldRecord):
+        return record.idx == 2 or name == "gp_sw"
+    described = (record.signal if isinstance(record, DelayRecord) else None) or {}
+    return described.get("idx") == 2 or described.get("kind") == "SolarWind"
+
+
+def _keep_par_jumps(psr: Any) -> None:
+    """Take the DMJUMPs that select a flag from the par file that the pulsar keeps."""
+    par = getattr(psr, "extra_metadata", {}).get("partim", {}).get("par", "")
+    if wideband.MODEL_COLUMN not in getattr(psr, "extra_columns", {}):
+        return
+    lines = [line.split() for line in par.splitlines() if line.startswith("DMJUMP ")]
+    total = np.zeros(len(psr.toas))
+    for number, (_, flag, value, size, *rest) in enumerate(lines, 1):
+        if flag.startswith("-") and flag[1:] in psr.flags:
+            mask = 1.0 * (psr.flags[flag[1:]] == value)
+            total += float(size) * mask
+            if rest[:1] == ["1"]:
+                psr.extra_columns[f"{wideband.FREE_JUMP_PREFIX}DMJUMP{number}"] = mask
+    psr.extra_columns[wideband.JUMP_COLUMN] = total
