@@ -153,6 +153,7 @@ def forecast(
                 drawn = dates.statistics(number, count, nulls, false_alarm, seed.named(str(number)))
                 rows.append((end / day, len(dates.reduced[number]), *drawn))
             bar.update()
+    future.report_copied_columns()
     if not rows:
         raise InputError(f"At no date do two pulsars span min_span = {min_span:g} years.")
     columns = map(np.array, zip(*rows, strict=True))

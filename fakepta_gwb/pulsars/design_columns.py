@@ -13,7 +13,7 @@ from . import wideband
 _DISPERSIVE = re.compile(
     r"DM\d*|DMX_\d+|DMWX(SIN|COS)_\d+|FDJUMPDM\d*|NE_SW\d*|SWP|SWXDM_\d+|SWXP_\d+"
 )
-_EXACT = 1e-6  # the share of a column that a fit of the right shape leaves
+_TOLERANCE = 1e-3  # a file may list other radio frequencies than its columns were made with
 _DM_DEGREE = 4
 
 
@@ -26,10 +26,10 @@ def column_names(psr: Any) -> list[str] | None:
     return ["Offset", *names] if unnamed else names
 
 
-def polynomials(toas: Floats, degree: int, ends: tuple[float, float]) -> Floats:
-    """Legendre polynomials over the time between `ends`, shaped (TOAs, degree + 1)."""
+def polynomials(x: Floats, degree: int, ends: tuple[float, float]) -> Floats:
+    """Legendre polynomials of x, which lies between `ends`, shaped (len(x), degree + 1)."""
     middle, half = (ends[0] + ends[1]) / 2, (ends[1] - ends[0]) / 2
-    return np.polynomial.legendre.legvander((toas - middle) / (half or 1.0), degree)
+    return np.polynomial.legendre.legvander((x - middle) / (half or 1.0), degree)
 
 
 def misfit(basis: Floats, columns: Floats) -> Floats:
@@ -68,10 +68,10 @@ def _looks_dispersive(psr: Any, column: Floats) -> bool:
     if not rows.size:
         return False
     dms = column[rows] * DM_K * (1e6 * psr.freqs[rows]) ** 2
-    if np.allclose(np.abs(dms), 1.0, rtol=1e-3):  # its parameter is a DM in pc/cm^3
+    if np.allclose(np.abs(dms), 1.0, rtol=_TOLERANCE):  # its parameter is a DM in pc/cm^3
         return True
     times = psr.toas[rows]
     degree = min(_DM_DEGREE, (len(rows) - 1) // 4)
     basis = polynomials(times, degree, (times.min(), times.max()))
     as_dm, as_delay = misfit(basis, np.column_stack([dms, column[rows]]))
-    return bool(as_dm < _EXACT < as_delay)
+    return bool(as_dm < _TOLERANCE and as_delay > max(10 * as_dm, 1e-6))

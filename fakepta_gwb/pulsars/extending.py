@@ -2,14 +2,14 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from .. import _checks, limits
 from .._checks import Floats, Indices
 from ..constants import day, yr
-from ..errors import InputError, warn
+from ..errors import InputError, listing, warn
 from ..protocols import PulsarLike
 from ..signals.white import epoch_numbers
 from . import wideband
@@ -51,6 +51,7 @@ def extend_array(
     future = Future.of(whole, last_mjd, years, recent, cadence, toaerr)
     empty(whole, report=True)
     extended = [future.extended(psr) for psr in whole]
+    future.report_copied_columns()
     if future.end > future.start + 1 and max(psr.toas.max() for psr in extended) <= future.start:
         warn("The extension holds no TOA: it is shorter than the cadence, which is in days.")
     return extended
@@ -65,6 +66,7 @@ class Future:
     recent: int
     cadence: float | None
     toaerr: float | None
+    copied_columns: list[str] = field(default_factory=list)  # smooth ones, of the pulsars so far
 
     @classmethod
     def of(
@@ -114,13 +116,23 @@ class Future:
                 vars(new)[name][size:] = vectors[name]
         others = np.setdiff1d(np.arange(psr.Mmat.shape[1]), list(windows))
         new.Mmat[size:] = 0
-        new.Mmat[size:, others] = continued(psr, others, copied, toas)
+        new.Mmat[size:, others], slow = continued(psr, others, copied, toas)
+        if slow and toas.size:
+            self.copied_columns.append(f"{psr.name} ({listing(slow, 4)})")
         _add_windows(new, psr, copied, shifts, window_of[copied])
         if wideband.is_wideband(psr):
             _continue_dms(new, psr, copied)
         if toas.size:
             forget_tim_lines(new)
         return finished(new, psr)
+
+    def report_copied_columns(self) -> None:
+        if self.copied_columns:
+            warn(
+                f"Some design columns of {listing(sorted(self.copied_columns))} change smoothly, "
+                "but not as spin, DM or astrometry do. The new TOAs repeat their recent values, so "
+                "the fit absorbs other signals than a real one would."
+            )
 
     def _repeats(self, psr: Pulsar, window_of: Indices) -> tuple[Indices, Floats]:
         """The TOA that each new one repeats, and how much later it is, in time order."""

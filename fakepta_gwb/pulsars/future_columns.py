@@ -1,53 +1,164 @@
 """How a design matrix and the Earth's place carry on beyond the last TOA.
 
-Real files do not name their design columns, so each is known by its shape.
+A design column is known by its name where the pulsar lists them, and otherwise by its shape.
 """
+
+import re
 
 import numpy as np
 
 from .._checks import Floats, Indices
 from ..constants import AU, c, day, yr
 from ..model.solar_system import EARTH, sun_and_planets
+from .design_columns import column_names, misfit, polynomials
 from .pulsar import Pulsar
 
 SIDEREAL_YEAR = 365.256363 * day
 
 _LONGEST_WINDOW = yr / 4
-_SPIN_TOLERANCE, _ASTROMETRY_TOLERANCE, _DMX_TOLERANCE = 1e-4, 2e-2, 1e-2
 _SAME_FRAME = 1e-3 * AU / c
+_SPIN_OR_DM = re.compile(r"F(?P<spin>\d+)|DM(?P<dm>\d*)")
+_ASTROMETRIC = re.compile(r"(PM)?(RAJ?|DECJ?|ELONG|ELAT|LAMBDA|BETA)|PX")
+_HIGHEST_DEGREE = 8
+_SLOW_DEGREE = 12
+_ASTROMETRY = -1  # stands beside the degrees of the polynomials
+
+# The share of a column that a fit may leave.
+_SPIN_TOLERANCE = 1e-4
+_DM_TOLERANCE = 1e-3  # a file may list other radio frequencies than its columns were made with
+_DMX_TOLERANCE = 1e-2
+_ASTROMETRY_TOLERANCE = 2e-2
+_ECLIPTIC_TOLERANCE = 0.25  # there, a latitude's yearly wave is weak beside the Earth's wobbles
+_SLOW_TOLERANCE = 0.05
 
 
 def dmx_columns(psr: Pulsar) -> dict[int, Indices]:
     """The columns that fit a dispersion measure for a short while, each with its TOAs."""
     found, filled = {}, np.ascontiguousarray((psr.Mmat != 0).T)
+    names = column_names(psr)
     for column in np.flatnonzero(filled.any(axis=1) & ~filled.all(axis=1)):
         rows = np.flatnonzero(filled[column])
         scaled = psr.Mmat[rows, column] * psr.freqs[rows] ** 2
         is_dispersive = np.abs(scaled - scaled.mean()).max() <= _DMX_TOLERANCE * abs(scaled.mean())
-        if np.ptp(psr.toas[rows]) < _LONGEST_WINDOW and is_dispersive:
+        if names is None:
+            is_window = np.ptp(psr.toas[rows]) < _LONGEST_WINDOW
+        else:
+            is_window = names[column].startswith("DMX")
+        if is_window and is_dispersive:
             found[int(column)] = rows
     return found
 
 
-def continued(psr: Pulsar, columns: Indices, copied: Indices, toas: Floats) -> Floats:
+def continued(
+    psr: Pulsar, columns: Indices, copied: Indices, toas: Floats
+) -> tuple[Floats, list[str]]:
     """These columns at new `toas`, which repeat the TOAs `copied`.
 
     Spin, dispersion and astrometry follow their fits. All others take the copied TOA's value.
+
+    Returns:
+        The new rows, and the names of the smooth columns among those that were copied.
     """
     known, future = psr.Mmat[:, columns], psr.Mmat[np.ix_(copied, columns)]
-    times = np.append(psr.toas, toas)
-    t, dispersion = (times - psr.toas.mean()) / (np.ptp(psr.toas) or 1.0), psr.freqs**-2.0
-    dispersion = np.append(dispersion, dispersion[copied]) / (dispersion.max() or 1.0)
-    spin = [t**power * factor for power in range(3) for factor in (1, dispersion)]
-    astrometry = [t**power * wave for power in range(2) for wave in _harmonics(times).T]
-    waiting = np.ones(len(columns), bool)
-    for basis, tolerance in ((spin, _SPIN_TOLERANCE), (astrometry, _ASTROMETRY_TOLERANCE)):
-        before, after = np.split(np.transpose(basis), [len(psr.toas)])
-        fit = np.linalg.lstsq(before, known, rcond=1e-9)[0]
-        misfit = np.linalg.norm(known - before @ fit, axis=0)
-        fits = waiting & (misfit <= tolerance * np.linalg.norm(known, axis=0))
-        future[:, fits], waiting = after @ fit[:, fits], waiting & ~fits
-    return future
+    names = column_names(psr) or [f"column {index}" for index in range(psr.Mmat.shape[1])]
+    names = [names[column] for column in columns]
+    bases = _Bases(psr, copied, toas)
+    shapes = _shapes(known, names, bases)
+    for shape in {shape for shape in shapes if shape is not None}:
+        chosen = [each == shape for each in shapes]
+        before, after = bases.of(shape)
+        future[:, chosen] = after @ np.linalg.lstsq(before, known[:, chosen], rcond=1e-9)[0]
+    copies = (index for index, shape in enumerate(shapes) if shape is None)
+    return future, [names[index] for index in copies if _is_slow(psr, known[:, index])]
+
+
+class _Bases:
+    """The functions that a column may be a sum of, at the old TOAs and at the new ones."""
+
+    def __init__(self, psr: Pulsar, copied: Indices, toas: Floats) -> None:
+        self.size = len(psr.toas)
+        self.days = len(np.unique(psr.toas // day))
+        times = np.append(psr.toas, toas)
+        self._t = (times - psr.toas.mean()) / (np.ptp(psr.toas) or 1.0)
+        self._harmonics = _harmonics(times)
+        dispersion = psr.freqs**-2.0
+        self._dispersion = np.append(dispersion, dispersion[copied]) / (dispersion.max() or 1.0)
+
+    def of(self, shape: int) -> list[Floats]:
+        """Polynomials of that degree times 1 and 1 / frequency^2, or those of `_ASTROMETRY`."""
+        if shape == _ASTROMETRY:
+            powers, factors = range(2), list(self._harmonics.T)
+        else:
+            powers, factors = range(shape + 1), [np.ones(len(self._t)), self._dispersion]
+        functions = [self._t**power * factor for power in powers for factor in factors]
+        return np.split(np.transpose(functions), [self.size])
+
+    def misfit(self, shape: int, columns: Floats) -> Floats:
+        return misfit(self.of(shape)[0], columns)
+
+    def yearly_misfit(self, columns: Floats) -> Floats:
+        """The share of each column's variation that is no yearly wave of steady growth."""
+        t, harmonics = self._t[: self.size, None], self._harmonics[: self.size]
+        waves = harmonics[:, [1, 4]]
+        basis = np.hstack([harmonics[:, :1], waves, t * waves])
+        return misfit(basis, columns - columns.mean(axis=0))
+
+
+def _shapes(columns: Floats, names: list[str], bases: _Bases) -> list[int | None]:
+    """For each column the degree of its polynomial, `_ASTROMETRY`, or None if it is copied."""
+    degrees = range(2, max(3, min(_HIGHEST_DEGREE + 2, bases.days // 4)))
+    polynomial = {degree: bases.misfit(degree, columns) for degree in degrees}
+    astrometric, yearly = bases.misfit(_ASTROMETRY, columns), bases.yearly_misfit(columns)
+    shapes = []
+    for index, name in enumerate(names):
+        shape = _shape_by_name(name)
+        # A list of names may be out of date, so a column must roughly have the shape of its name.
+        if shape is None or bases.misfit(shape, columns[:, [index]])[0] > 2 * _ECLIPTIC_TOLERANCE:
+            misfits = {degree: values[index] for degree, values in polynomial.items()}
+            shape = _shape_by_fit(misfits, astrometric[index], yearly[index])
+        shapes.append(shape)
+    return shapes
+
+
+def _shape_by_name(name: str) -> int | None:
+    if _ASTROMETRIC.fullmatch(name):
+        return _ASTROMETRY
+    if (match := _SPIN_OR_DM.fullmatch(name)) is None:
+        return None
+    degree = int(match["spin"]) + 1 if match["spin"] else int(match["dm"] or 0)
+    return max(2, degree)
+
+
+def _shape_by_fit(polynomial: dict[int, float], astrometric: float, yearly: float) -> int | None:
+    for degree, left in polynomial.items():
+        # A true polynomial is fitted at once by its degree. Other curves improve by small steps.
+        is_sudden = polynomial.get(degree - 1, 0.0) > max(100 * left, 1e-7)
+        if is_sudden and left <= _DM_TOLERANCE:
+            return degree
+    if polynomial[2] <= _SPIN_TOLERANCE:
+        return 2
+    if astrometric <= _ASTROMETRY_TOLERANCE:
+        return _ASTROMETRY
+    if polynomial[2] <= _DM_TOLERANCE:
+        return 2
+    return _ASTROMETRY if yearly <= _ECLIPTIC_TOLERANCE else None
+
+
+def _is_slow(psr: Pulsar, column: Floats) -> bool:
+    """Whether it changes smoothly over the years, unlike a jump, an orbit or a profile's change."""
+    rows = np.flatnonzero(column)
+    values, times, freqs = column[rows], psr.toas[rows], psr.freqs[rows]
+    days = len(np.unique(times // day))
+    if days < 2 * _SLOW_DEGREE or np.ptp(values) < 1e-2 * np.abs(values).max():
+        return False
+    varying = (values - values.mean())[:, None]
+    if np.isfinite(freqs).all() and (freqs > 0).all():
+        logs = np.log(freqs)
+        if misfit(polynomials(logs, 6, (logs.min(), logs.max())), varying)[0] < _SLOW_TOLERANCE:
+            return False
+    slow = polynomials(times, min(_SLOW_DEGREE, days // 6), (times.min(), times.max()))
+    basis = np.hstack([slow, slow * (1400 / freqs[:, None]) ** 2])
+    return bool(misfit(basis, varying)[0] < _SLOW_TOLERANCE)
 
 
 def future_vectors(psr: Pulsar, toas: Floats) -> tuple[Floats, Floats]:
