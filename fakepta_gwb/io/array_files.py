@@ -29,6 +29,9 @@ class ArrayFile:
     def error(self, cause: str) -> FileFormatError:
         return FileFormatError(f"{self.path}: {cause}")
 
+    def dimensions(self, key: str) -> int:
+        return len(self._unread(key).shape)
+
     def read(self, key: str, dimensions: int, sample: int | None = None) -> Floats:
         """An array of so many dimensions. A `sample` indexes one more, if the array has that."""
         array = self._unread(key)

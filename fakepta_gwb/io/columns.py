@@ -104,16 +104,23 @@ class NumericTable:
         return all(not split_unit(cell)[0] or is_unit(cell) for cell in stated)
 
     def named_columns(
-        self, header: Row, units: Mapping[str, str], ignore: Collection[str] = ()
+        self,
+        header: Row,
+        units: Mapping[str, str],
+        ignore: Collection[str] = (),
+        empty: Mapping[str, float] | None = None,
     ) -> dict[str, Floats]:
-        """The columns by their names in `header`, converted as `read_columns` describes."""
+        """The columns by their names in `header`, converted as `read_columns` describes.
+
+        `empty` names the columns whose cells may be empty, with the value that those stand for.
+        """
         chosen: dict[str, tuple[int, float]] = {}
         ignore = set(ignore)
         for index, title in enumerate(header.cells):
             name, unit = split_unit(title)
             if not (is_unit(unit) or is_blank(unit) or name in units):
                 name, unit = title, ""  # the brackets are part of the name
-            if name in ignore or (index == 0 and not title):
+            if name in ignore or title in ignore or (index == 0 and not title):
                 continue
             if not name or name in chosen:
                 cause = f"two columns are named {name}" if name else "a column has no name"
@@ -126,14 +133,34 @@ class NumericTable:
                 cause = f"{name} is in {' and '.join(stated)}, but must have {wanted}"
                 raise self.file.error(header.line, cause)
             chosen[self.file.name(name, header.line)] = index, factor
-        values = self.numbers([index for index, _ in chosen.values()])
+        empty = {name: value for name, value in (empty or {}).items() if name in chosen}
+        optional = [chosen[name][0] for name in empty]
+        values = self.numbers([index for index, _ in chosen.values()], optional=optional)
         with np.errstate(over="ignore"):
             values *= [factor for _, factor in chosen.values()]
-        if not np.isfinite(values).all():
+        if np.isinf(values).any():
             raise self.file.error(header.line, "a value is out of range in these units")
-        return dict(zip(chosen, values.T, strict=True))
+        columns = dict(zip(chosen, values.T, strict=True))
+        for name, value in empty.items():
+            columns[name][np.isnan(columns[name])] = value
+        return columns
 
-    def columns_like(self, header: Row, units: Mapping[str, str]) -> dict[str, Floats]:
+    def other_columns(self, header: Row, names: Collection[str]) -> list[str]:
+        """The headings of the columns of numbers that are like none of `names`."""
+        known = set(map(heading, names))
+        return [
+            title
+            for index, title in enumerate(header.cells)
+            if title and heading(split_unit(title)[0]) not in known and not self.holds_text(index)
+        ]
+
+    def columns_like(
+        self,
+        header: Row,
+        units: Mapping[str, str],
+        ignore: Collection[str] = (),
+        empty: Mapping[str, float] | None = None,
+    ) -> dict[str, Floats]:
         """`named_columns`, with headings matched to `units` whatever their case and punctuation.
 
         Other columns are left out if they hold only text, as notes do.
@@ -146,10 +173,17 @@ class NumericTable:
         notes = [
             c for i, c in enumerate(cells) if split_unit(c)[0] not in units and self.holds_text(i)
         ]
-        return self.named_columns(replace(header, cells=cells), units, ["name", *notes])
+        return self.named_columns(
+            replace(header, cells=cells), units, ["name", *notes, *ignore], empty
+        )
 
-    def numbers(self, columns: Sequence[int], width: int | None = None) -> Floats:
-        """The values in `columns`, shaped (rows, columns), of rows that have `width` cells."""
+    def numbers(
+        self, columns: Sequence[int], width: int | None = None, optional: Collection[int] = ()
+    ) -> Floats:
+        """The values in `columns`, shaped (rows, columns), of rows that have `width` cells.
+
+        An empty cell of an `optional` column is NaN.
+        """
         width = width or self.width
 
         def is_whole(row: Row) -> bool:
@@ -157,7 +191,7 @@ class NumericTable:
                 last < len(row.cells) < width <= len(row.cells) + row.empty_at_end
             )
 
-        last = max(columns, default=0)
+        last = max((column for column in columns if column not in optional), default=0)
         for row in self.body:
             if not is_whole(row):
                 raise self.file.error(
@@ -165,12 +199,18 @@ class NumericTable:
                     f"the row has {len(row.cells)} cells where {width} belong. With decimal "
                     "commas, separate the columns by semicolons or tabs",
                 )
-        numbers = Numbers(self.file, [row.cells[i] for row in self.body for i in columns])
-        values = [[numbers.read(r.cells[i], r.line, "a value") for i in columns] for r in self.body]
+        numbers = Numbers(self.file, [row.cell(i) for row in self.body for i in columns])
+
+        def value(row: Row, column: int) -> float:
+            if column in optional and row.cell(column).lower() in ("", "-inf"):
+                return np.nan
+            return numbers.read(row.cell(column), row.line, "a value")
+
+        values = [[value(row, column) for column in columns] for row in self.body]
         numbering = [str(index + 1) for index in range(width)]
         sound = [row for row in self._comments if is_whole(row) and row.cells != numbering]
         report_commented_rows(
-            self.file, [row for row in sound if all(is_number(row.cells[i]) for i in columns)]
+            self.file, [row for row in sound if all(is_number(row.cell(i)) for i in columns)]
         )
         return np.array(values, float)
 

@@ -11,25 +11,30 @@ from ..model.binned import checked_edges, midpoints
 from .array_files import ArrayFile
 
 _HUBBLE, _MATTER = 69.33, 0.288  # holodeck's flat cosmology
+_NO_REDSHIFT = -1  # marks binaries that have not reached their frequency by today
 _GRAMS = (1e35, 1e47)  # 50 to 5e13 suns
 _MEAN_STRAIN_SQUARED = 1.6  # h_s^2 / h^2
 
 
-def population_arguments(file: ArrayFile, realisation: int, sample: int) -> dict[str, Any]:
+def population_arguments(
+    file: ArrayFile, realisation: int, sample: int, given_edges: Any = None
+) -> dict[str, Any]:
+    """`given_edges` take the place of the file's own, which are then not looked at."""
     if "fail" in file.keys:
         raise file.error("it records a failed holodeck run (the key 'fail'). Use another sample.")
-    edges = _edges(file)
+    edges = _edges(file) if given_edges is None else checked_edges(given_edges)
     if {"vals", "weights"} <= file.keys:
-        if realisation or sample:
-            raise file.error("it holds one set of rows, so realisation and sample must be 0.")
-        return _sampled(file) | {"edges": edges}
+        if sample:
+            raise file.error("it holds the rows of one model, so sample must be 0.")
+        return _sampled(file, realisation) | {"edges": edges}
     if not ({"hc_ss", "hc_bg"} <= file.keys or "gwb" in file.keys):
         raise file.error(
-            "a population has hc_ss and hc_bg, or gwb, or vals and weights. The keys here are "
+            "a population has hc_ss and hc_bg, or gwb, or vals and weights, or a column "
+            "log10_fgw. The keys here are "
             f"{listing(map(repr, sorted(file.keys))) or 'none'}."
         )
     if edges is None:
-        raise file.error("its bins need fobs_edges, fobs_orb_edges, or fobs with dur.")
+        raise file.error("its bins need fobs_edges, fobs_orb_edges or fobs. Or give edges.")
 
     def read(key: str, dimensions: int, bin_axis: int = 0) -> Floats:
         values = file.read(key, dimensions, sample)
@@ -63,11 +68,8 @@ def _edges(file: ArrayFile) -> Floats | None:
     for key, factor in (("fobs_edges", 1), ("fobs_orb_edges", 2)):
         if key in file.keys:
             found[key] = factor * file.read(key, 1)
-    if not found and {"fobs", "dur"} <= file.keys:
-        centres, duration = file.read("fobs", 1), float(file.read("dur", 0))
-        if not (centres.size and duration > 0) or not np.allclose(np.diff(centres) * duration, 1):
-            raise file.error("fobs must be the midpoints in Hz of bins 1/dur wide, with dur in s.")
-        found["fobs"] = np.append(centres, centres[-1] + 1 / duration) - 0.5 / duration
+    if not found and "fobs" in file.keys:
+        found["fobs"] = _edges_around(file, file.read("fobs", 1))
     if not found:
         return None
     first, *others = found.values()
@@ -76,13 +78,42 @@ def _edges(file: ArrayFile) -> Floats | None:
     return checked_edges(first)
 
 
-def _sampled(file: ArrayFile) -> dict[str, Any]:
+def _edges_around(file: ArrayFile, centres: Floats) -> Floats:
+    """Those of bins 1/T wide. Libraries before holodeck 1.4 do not give T, which is `dur`."""
+    if "dur" in file.keys:
+        duration = float(file.read("dur", 0))
+        if not (centres.size and duration > 0) or not np.allclose(np.diff(centres) * duration, 1):
+            raise file.error("fobs must be the midpoints in Hz of bins 1/dur wide, with dur in s.")
+        width = 1 / duration
+    else:
+        steps = np.diff(centres, prepend=0.0)
+        if not (centres.size and steps[0] > 0 and np.allclose(steps, steps[0], 1e-4, 0)):
+            raise file.error("fobs are not at k/T, so its bins are unknown. Give edges, in Hz.")
+        width = centres[-1] / len(centres)
+    return np.append(centres, centres[-1] + width) - width / 2
+
+
+def _weights(file: ArrayFile, realisation: int) -> Floats:
+    """One realisation's number of binaries in each row."""
+    if file.dimensions("weights") == 1:
+        if realisation:
+            raise file.error("it holds one set of weights, so realisation must be 0.")
+        return file.read("weights", 1)
+    weights = file.read("weights", 2)
+    if realisation >= weights.shape[1]:
+        last = weights.shape[1] - 1
+        raise file.error(f"there is no realisation {realisation}; they are 0 to {last}.")
+    return weights[:, realisation]
+
+
+def _sampled(file: ArrayFile, realisation: int) -> dict[str, Any]:
     from astropy.cosmology import FlatLambdaCDM
 
-    values, weights = file.read("vals", 2), file.read("weights", 1)
+    values, weights = file.read("vals", 2), _weights(file, realisation)
     if values.shape != (4, len(weights)):
         raise file.error(f"vals has the shape {values.shape}; it needs (4, {len(weights)}).")
-    (mass, ratio, z, f), weights = values[:, weights != 0], weights[weights != 0]
+    emitting = (weights != 0) & (values[2] != _NO_REDSHIFT)
+    (mass, ratio, z, f), weights = values[:, emitting], weights[emitting]
     if not ((z > 0) & (z < 1000) & (f > 0)).all():
         raise file.error("vals must be mass, q, redshift and frequency, the last two above 0.")
     redshifts, places = np.unique(z, return_inverse=True)
@@ -93,7 +124,7 @@ def _sampled(file: ArrayFile) -> dict[str, Any]:
 
 
 def _loud_masses(file: ArrayFile, mass: Floats, ratio: Floats, z: Floats) -> Floats | None:
-    known, result = z != -1, np.full(len(z), -np.inf)
+    known, result = z != _NO_REDSHIFT, np.full(len(z), -np.inf)
     result[known] = _log10_chirp_mass(file, mass[known], ratio[known], z[known])
     if not known.all():
         warn(

@@ -11,7 +11,6 @@ from ..errors import listing, warn
 from ..pulsars.conventions import TEMPONEST_SHIFT, Conventions
 from ..pulsars.noise_values import NEGLIGIBLE
 from ..pulsars.origins import CONVERTED, LITERAL, NoiseValues
-from ..pulsars.wideband import DMEFAC, DMEQUAD, DMJUMP
 from ..signals.white import white_key
 from .text import TextFile, is_number, tidy
 
@@ -76,12 +75,7 @@ def read_par_noise(
         raise file.error(None, "no PSR or PSRJ line names the pulsar")
     noise, plain, white = ParNoise(file.name(*named)), dict[str, float](), dict[str, Any]()
     for number, words in (item for item in lines if is_noise_line(item[1])):
-        if not _read_wideband_error(words, noise, select):
-            _read_line(file, number, words, noise, plain, white, select)
-    for _, words in lines:
-        is_by_frontend = [word.upper() for word in words[:2]] == ["DMJUMP", "-FE"]
-        if is_by_frontend and (size := _fourth_number(words)) is not None:
-            noise.values[f"{words[2]}_{DMJUMP}"] = size
+        _read_line(file, number, words, noise, plain, white, select)
     if OWN_MARK in file.text[:64] and plain.get("chrom_gp_idx") == 2 and "dm_gp_gamma" not in plain:
         # That is how this package writes DM noise.
         del plain["chrom_gp_idx"]
@@ -164,25 +158,6 @@ def _read_line(
         )
         last = 3 if flagged and last > 3 else 1 if is_number("".join(words[1:2])) else last
         noise.values["_".join(words[: last or None])] = numbers(last, 1)[0] if last else 1.0
-
-
-def _fourth_number(words: list[str]) -> float | None:
-    word = "".join(words[3:4])
-    return float(word.lower().replace("d", "e")) if is_number(word) and "," not in word else None
-
-
-def _read_wideband_error(words: list[str], noise: ParNoise, select: Selection) -> bool:
-    """Take in a DMEFAC or DMEQUAD line that selects backends. Says whether this was one."""
-    command, value = words[0].upper(), _fourth_number(words)
-    if command not in ("DMEFAC", "DMEQUAD") or value is None or not words[1].startswith("-"):
-        return False
-    backends = select(words[1][1:], words[2])
-    for backend in backends:
-        if command == "DMEFAC":
-            noise.values[f"{backend}_{DMEFAC}"] = value
-        else:
-            noise.values[f"{backend}_{DMEQUAD}"] = math.log10(value) if value > 0 else NEGLIGIBLE
-    return bool(backends)
 
 
 def _white_values(terms: dict[str, float], tneq_kind: str) -> dict[str, float]:

@@ -36,6 +36,9 @@ class Row:
             kept.pop()
         return cls(line, kept, commented, text, len(cells) - len(kept))
 
+    def cell(self, column: int) -> str:
+        return self.cells[column] if column < len(self.cells) else ""
+
     def unit(self, column: int) -> str:
         return self.units[column] if column < len(self.units) else ""
 

@@ -5,6 +5,7 @@ import numpy as np
 from .. import _checks
 from .._checks import Floats
 from ..errors import InputError, warn
+from ..model.psd import HIGHEST_HZ, LOWEST_HZ
 from ..model.strain import psd_from_h2omega, psd_from_strain
 from .columns import NumericTable
 from .paths import PathLike
@@ -12,6 +13,7 @@ from .spectrum_headings import QUANTITIES, QUANTITY_HINT, Heading, spectrum_layo
 from .text import TextFile
 
 _FAINTEST_PSD = 1e-11  # s^2/Hz, the white noise of 2 ns TOAs every two weeks
+_BAND_TOP_HZ = 1e-6
 _H_HINT = "h= (--hubble), which is H0 / (100 km/s/Mpc)"
 
 
@@ -21,7 +23,8 @@ def read_spectrum(
     """(f_psd, custom_psd), in Hz and s^2/Hz, from a delimited, ECSV, IPAC or LaTeX table.
 
     Rows may come in any order. Headings such as `f (nHz)` and `h_c` give the units and the
-    quantity. Two columns with no heading are the frequency in Hz and the PSD.
+    quantity. It may run on beyond the band that a background takes from it.
+    Two columns with no heading are the frequency in Hz and the PSD.
 
     Args:
         quantity: What the values are, if the file does not say: "psd" of the residuals,
@@ -41,7 +44,7 @@ def read_spectrum(
     if value.kind != "omega" and h is not None:
         raise file.error(None, f"the values are {value.kind}; only omega takes {_H_HINT}")
     with np.errstate(all="ignore"):  # what overflows is refused below
-        f, values = _in_own_unit(frequency, numbers[:, 0]), _in_own_unit(value, numbers[:, 1])
+        f, values = in_own_unit(frequency, numbers[:, 0]), in_own_unit(value, numbers[:, 1])
         psd = _as_psd(value.kind, f, values, h or 1.0)
     _check_rows(table, value.kind, f, values, psd)
     if quantity is None and value.kind == "psd" and 0 < psd.max() < _FAINTEST_PSD:
@@ -54,7 +57,7 @@ def read_spectrum(
     return f[order], psd[order]
 
 
-def _in_own_unit(heading: Heading, numbers: Floats) -> Floats:
+def in_own_unit(heading: Heading, numbers: Floats) -> Floats:
     return heading.factor * (10.0**numbers if heading.is_log10 else numbers)
 
 
@@ -68,8 +71,10 @@ def _as_psd(quantity: str, f: Floats, values: Floats, h: float) -> Floats:
 
 def _check_rows(table: NumericTable, quantity: str, f: Floats, values: Floats, psd: Floats) -> None:
     seen = set()
+    # A theorist's table may run far beyond the band. One in another unit does not reach into it.
+    reaches_band = np.any((f >= LOWEST_HZ) & (f <= _BAND_TOP_HZ))
     for row, hertz, value, density in zip(table.body, f, values, psd, strict=True):
-        if not 1e-13 <= hertz <= 1e-2:
+        if not (0 < hertz < np.inf and (reaches_band or LOWEST_HZ <= hertz <= HIGHEST_HZ)):
             raise table.file.error(
                 row.line,
                 f"{hertz:g} Hz is no timing-array frequency. The first column is f in Hz; for "

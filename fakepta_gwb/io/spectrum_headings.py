@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 from ..errors import FileFormatError
@@ -25,6 +26,11 @@ _NAMES = {
         r"|^[sp] ?(?:f|r|res)?$|^p ?gwb?$"
     ),
     "frequency": re.compile(r"\b[a-z]*freq[a-z]*\b|^(?:f|nu)(?:gw|obs|s)?\b"),
+}
+_LOG10_RHO = re.compile(r"(?:gwb? )?log ?10 ?(?:rho|\u03c1)(?: (?:k|gwb?|s|sec))*")
+_EDGES = {
+    "f_low": re.compile(r"\b(?:lo|low|lower|min|left)\b"),
+    "f_high": re.compile(r"\b(?:hi|high|upper|max|right)\b"),
 }
 _FILLER = re.compile(r"\b(?:s?gwb?|of|the|in|timing|residuals?|one sided|obs|dimensionless)\b")
 # Words that make a known name another quantity, or that are left of a unit we could not read.
@@ -77,9 +83,7 @@ def spectrum_layout(table: NumericTable, quantity: str | None) -> tuple[Heading,
             frequency = unnamed[0] if unnamed and unnamed[0].column == 0 else None
         value = headings[1 - frequency.column] if frequency else None
     else:
-        named = [h for h in headings if not _UNCERTAINTY.search(h.qualifiers)]
-        groups = [[h for h in named if h.kind == kind] for kind in (quantity, *QUANTITIES)]
-        value = _only(next(filter(None, groups), []))
+        value = values_heading(headings, (quantity, *QUANTITIES))
     if frequency is None or value is None or value.kind in ("foreign", "frequency"):
         raise refusal(
             "One column must be the frequency, and one the residual PSD in s^2/Hz, the "
@@ -186,6 +190,25 @@ def _layout_from_prose(table: NumericTable, quantity: str | None) -> tuple[Headi
             f"(the residual PSD in s^2/Hz), h_c, h2Omega_GW or Omega_GW, or give {QUANTITY_HINT}",
         )
     return Heading("frequency", 0, factor), Heading(quantity or "psd", 1)
+
+
+def binned_heading(title: str, stated_unit: str, column: int) -> Heading:
+    """As for any spectrum, with the further kinds "f_low", "f_high" and "log10_rho"."""
+    if _LOG10_RHO.fullmatch(_plain_words(title)) and (is_blank(stated_unit) or stated_unit == "s"):
+        return Heading("log10_rho", column)
+    title = re.sub(r"(?i)^(f|freq|nu)(low?|min|hi|high|max)", r"\1_\2", title)
+    found = _heading(title, stated_unit, column)
+    if found.kind == "frequency":
+        edge = next((k for k, words in _EDGES.items() if words.search(found.qualifiers)), None)
+        return replace(found, kind=edge, qualifiers="") if edge else found
+    return found
+
+
+def values_heading(headings: list[Heading], kinds: Iterable[str | None]) -> Heading | None:
+    """The column of the first of these kinds that the table has, leaving out uncertainties."""
+    named = [h for h in headings if not _UNCERTAINTY.search(h.qualifiers)]
+    groups = [[h for h in named if h.kind == kind] for kind in kinds]
+    return _only(next(filter(None, groups), []))
 
 
 def _heading(title: str, stated_unit: str, column: int) -> Heading:

@@ -8,11 +8,10 @@ import numpy as np
 from .. import _checks, limits
 from .._checks import Floats
 from ..errors import InputError
-from .psd import BINNED, PSD
+from .psd import BINNED, HIGHEST_HZ, PSD
 from .strain import psd_from_h2omega, psd_from_strain
 
 QUANTITIES = ("psd", "hc", "log10_rho", "omega")
-_HIGHEST_HZ = 1e-2
 
 
 class BinnedPSD(PSD):
@@ -103,7 +102,7 @@ def checked_edges(given: Any, what: str = "", values: Floats | None = None) -> F
     edges = _checks.frozen("edges", given)
     if edges.ndim != 1 or len(edges) < 2 or edges[0] <= 0 or (np.diff(edges) <= 0).any():
         raise InputError(f"edges must be rising frequencies above 0 Hz: {_checks.shown(given)}.")
-    if edges[-1] > _HIGHEST_HZ:
+    if edges[-1] > HIGHEST_HZ:
         raise InputError(f"edges are in Hz, and {edges[-1]:g} Hz is no timing-array frequency.")
     if values is not None and len(edges) != len(values) + 1:
         raise InputError(

@@ -15,14 +15,14 @@ from .._checks import Floats
 from ..errors import InputError
 from . import parameters
 from .binned import binned_psd
-from .psd import BINNED, PSD, make_psd
+from .psd import BINNED, HIGHEST_HZ, LOWEST_HZ, PSD, make_psd
 from .quadrature import band_rule
 from .skies import MatrixCorrelation, Sky, as_sky
 
 _SKY = "sky_"
 DEFAULT_F_MIN = 1e-9
 _DEFAULT_F_MAX = 1e-7
-_SHORTEST_WINDOW = 1e5  # seconds; anything shorter is a span in days or years
+SHORTEST_WINDOW = 1e5  # seconds; anything shorter is a span in days or years
 
 
 @dataclass(frozen=True)
@@ -133,8 +133,17 @@ class RandomField:
                 f"The band from f_min = {f_min:g} to f_max = {f_max:g} Hz reaches beyond the "
                 f"table, which covers {low:g} to {high:g} Hz."
             )
+        if tabulated:
+            self.check_table_ends(low, high)
         limits.check(f"f_max ({f_max:g} Hz) times T", f_max * T, limits.MAX_CYCLES)
         return f_min, f_max
+
+    def check_table_ends(self, low: float, high: float) -> None:
+        """Refuse to take a table's ends, in Hz, for the band if no array could observe them."""
+        if self.f_min is None and low < LOWEST_HZ:
+            raise InputError(f"The table starts at {low:g} Hz. Choose a band with f_min (--f-min).")
+        if self.f_max is None and high > HIGHEST_HZ:
+            raise InputError(f"The table runs to {high:g} Hz. Choose a band with f_max (--f-max).")
 
     def psd(self, f: ArrayLike, T: float, components: int | None = None) -> Floats:
         """S(f) in s^2/Hz at `f` in Hz, zero outside the band, for a window of `T` seconds."""
@@ -197,7 +206,7 @@ def _psd_of(spectrum: Any, f_psd: Any, custom_psd: Any, params: dict[str, Any]) 
 
 
 def check_window(T: Any, what: str = "T") -> float:
-    if _checks.positive(what, T) < _SHORTEST_WINDOW:
+    if _checks.positive(what, T) < SHORTEST_WINDOW:
         raise InputError(f"{what} is {T}, which looks like days or years. Give it in seconds.")
     return float(T)
 

@@ -17,6 +17,7 @@ NAMED: dict[str, Callable[..., Floats]] = {
     name: getattr(spectrum, name) for name in spectrum.__all__
 }
 BINNED = "binned"
+LOWEST_HZ, HIGHEST_HZ = 1e-13, 1e-2  # wide of any timing array's frequencies
 _PER_BIN = ("alphas", "alphas_adapt")
 
 

@@ -13,7 +13,7 @@ from ..errors import FileFormatError, MissingFileError, listing, warn
 from ..io.par_noise import ParNoise, read_par_noise, report_assumed
 from ..io.paths import PathLike, real_path
 from ..io.text import TextFile
-from ..pulsars import wideband, wideband_values
+from ..pulsars import wideband_values
 from ..pulsars.arrays import known_distance
 from ..pulsars.conventions import Conventions, stated
 from ..pulsars.copying import copy_pulsar
@@ -94,7 +94,7 @@ def _pulsar(timed: Timed, noise: ParNoise, conventions: Conventions) -> Pulsar:
     own = (f"{noise.name}_DMEFAC_".upper(), f"{noise.name}_DMEQUAD_".upper())
     values = noise.values.copy()
     for key in noise.values:
-        if key.upper().startswith(own) or key.endswith(wideband.KINDS):
+        if key.upper().startswith(own):
             del values[key]
     psr = copy_pulsar(
         SimpleNamespace(**fields, noisedict=stated(values, [noise.name], conventions))

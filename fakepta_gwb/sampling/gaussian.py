@@ -245,4 +245,8 @@ def periodic_grid(field: RandomField, T: float, components: int | None) -> tuple
             f"None of the periodic bins, {grid[0]:g} to {grid[-1]:g} Hz, lies between "
             f"f_min = {f_min:g} and f_max = {f_max:g} Hz."
         )
+    if field.psd_model.table is not None:
+        field.check_table_ends(grid[0], grid[-1])
+    if grid[-1] * T > limits.MAX_CYCLES:  # a theorist's table may run far beyond the band
+        return grid[inside], widths[inside]
     return grid, widths * inside

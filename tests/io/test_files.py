@@ -139,8 +139,8 @@ DAMAGE = {
     "no pulsar": lambda path: feather.write_feather(pyarrow.table({"logl": [1.0]}), path),
     "Mmat columns are missing": lambda path: rewrite(path, lambda t, m: t.drop_columns(["Mmat_3"])),
     "damaged pulsar metadata": lambda path: rewrite(path, lambda t, m: m.__delitem__("pos")),
-    "format version 3": lambda path: rewrite(
-        path, lambda t, m: m["fakepta_gwb"].update(format_version=3)
+    "format version 4": lambda path: rewrite(
+        path, lambda t, m: m["fakepta_gwb"].update(format_version=4)
     ),
 }
 

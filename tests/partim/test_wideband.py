@@ -22,7 +22,7 @@ from fakepta_gwb.analysis import OptimalStatistic
 
 LAW = {"log10_A": -13.3, "gamma": 3.0}
 BACKGROUND = fg.Background(log10_A=-14.6, gamma=13 / 3)
-ONE_BAND = ROOT / "tests" / "faults" / "wideband_one_band"
+ONE_BAND = ROOT / "tests" / "partim" / "wideband_one_band"
 NAME = "J0412+2140"
 KEYS = {"dmefac": 1.5, "log10_dmequad": -3.7, "high_dmjump": 3e-3, "low_dmjump": -1e-3}
 
@@ -249,7 +249,7 @@ def test_the_par_files_values_are_in_the_dictionary(with_jumps, clocks, tmp_path
         folder = fg.save_array(mock, tmp_path / form, format=form)
         saved = json.loads((folder / "noisedict.json").read_text())
         assert {key: saved[f"{NAME}_{key}"] for key in expected} == pytest.approx(expected)
-    from_par = fg.read_noise(tmp_path / "partim" / f"{NAME}.par")
+    from_par = fg.load_array(tmp_path / "partim", clock_dir=clocks)[0].noisedict
     assert {key: from_par[f"{NAME}_{key}"] for key in expected} == pytest.approx(expected)
     assert not fg.unused_noise(mock, saved)
 
