@@ -21,11 +21,12 @@ from ..pulsars.extending import Future
 from ..pulsars.pulsar import Pulsar
 from ..pulsars.slicing import sliced
 from ..sampling.engine import process_of
-from ..sampling.observations import Observations
+from ..sampling.observations import Observations, pulsar_list
 from ..sampling.seeds import Rng, Seed, as_seed
 from ..sampling.threads import runner
 from ..signals.background import Background
 from ..signals.base import Signal, pulsar_names
+from ..signals.processes import Process
 from ..signals.toas import Toas
 from ..signals.white import WhiteNoise
 from .noise_models import model_in
@@ -109,6 +110,7 @@ def forecast(
     Args:
         psrs: The pulsars. Their residuals are not used.
         signals: Gaussian `Background`s, of which the first is the template, and any noise signals.
+            A `Population` that resolves no binary counts as such a background.
             A spectrum given at k/T has the T of the array as it is now.
         years: How far to look beyond the last TOA.
         step: Years between dates. One date is that of the last TOA, and one is the end.
@@ -124,7 +126,9 @@ def forecast(
     signals, count, seed = signal_list(signals), _checks.count("count", count), as_seed(rng)
     progress = _checks.switch("progress", progress)
     noises, recipe = [signal for signal in signals if signal.is_noise], Recipe(red=red)
-    if not (backgrounds := gaussian_backgrounds([s for s in signals if not s.is_noise])):
+    psrs = pulsar_list(psrs)
+    seen = Observations(psrs)
+    if not (backgrounds := gaussian_backgrounds([s for s in signals if not s.is_noise], seen.T)):
         raise InputError("A forecast needs a Background.")
     if not 0 < _checks.number("false_alarm", false_alarm) < 1:
         raise InputError(f"false_alarm is a probability between 0 and 1, not {false_alarm}.")
@@ -227,6 +231,8 @@ def _in_pulsar(signal: Signal, psr: Toas) -> Signal | None:
     names = pulsar_names(signal.pulsars)
     mask = signal.select(psr) if hasattr(signal, "select") else None
     if (names is not None and psr.name not in names) or (mask is not None and mask.sum() < 2):
+        return None
+    if isinstance(signal, Process) and not signal.has_frequencies(psr):
         return None
     if isinstance(signal, WhiteNoise):
         tables = {k: v for k, v in signal.arguments.items() if isinstance(v, Mapping)}

@@ -23,6 +23,7 @@ from ..sampling.observations import Observations, pulsar_list
 from ..sampling.seeds import Rng, as_seed
 from ..signals.background import Background
 from ..signals.base import Signal
+from ..signals.population import Population, whole_background
 from .noise_models import model_of
 from .reduced import Filter, Pairs, Source, Template
 
@@ -91,8 +92,9 @@ class OptimalStatistic:
         conventions: Conventions = "auto",
     ) -> None:
         psrs = pulsar_list(psrs)
-        self._seen, self._background = Observations(psrs, Tspan), background
-        self._template, seen = template_of(background, self._seen.T, components), self._seen
+        self._seen = seen = Observations(psrs, Tspan)
+        self._background = as_background(background, seen.T)
+        self._template = template_of(self._background, seen.T, components)
         correlations = as_sky(orf).correlations(seen.positions)[0]
         self._filters = []
         self._wideband: dict[int, KnownSignals] = {}
@@ -170,7 +172,8 @@ class OptimalStatistic:
 
     def _sources(self, signals: Signal | Iterable[Signal] | None) -> list[Source]:
         refuse_shared_noise(name for own in self._filters for name in own.shared)
-        chosen = gaussian_backgrounds(self._background if signals is None else signals)
+        signals = self._background if signals is None else signals
+        chosen = gaussian_backgrounds(signals, self._seen.T)
         for signal in (signal for signal in chosen if signal not in self._kept):
             self._kept[signal] = Source.seen_by(self._filters, process_of(signal, self._seen))
         sources = [self._kept[signal] for signal in chosen]
@@ -253,12 +256,22 @@ def refuse_shared_noise(names: Iterable[str]) -> None:
         )
 
 
-def gaussian_backgrounds(signals: Signal | Iterable[Signal]) -> list[Background]:
-    chosen = signal_list(signals)
-    for signal in chosen:
-        if not (isinstance(signal, Background) and signal.sky.gaussian):
+def gaussian_backgrounds(signals: Signal | Iterable[Signal], T: float) -> list[Background]:
+    """The signals as backgrounds, for an array that spans `T` seconds."""
+    backgrounds = []
+    for signal in signal_list(signals):
+        found = as_background(signal, T)
+        if not (isinstance(found, Background) and found.sky.gaussian):
             raise InputError(
                 f"{signal.name} is no Gaussian Background, so it needs time series. Give those to "
                 "OptimalStatistic.measure, or make an ensemble with the output 'optimal'."
             )
-    return [signal for signal in chosen if isinstance(signal, Background)]
+        backgrounds.append(found)
+    return backgrounds
+
+
+def as_background(signal: Any, T: float) -> Any:
+    """The background that a population is if it resolves no binary; else the signal itself."""
+    if not isinstance(signal, Population):
+        return signal
+    return whole_background(signal, T) or signal

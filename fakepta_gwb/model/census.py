@@ -11,6 +11,9 @@ from .binaries import mean_square
 from .binned import bin_numbers, default_edges
 
 _EDGE_SLACK = 1e-9  # a frequency that has been through a logarithm may miss its edge by rounding
+_FEWEST_CENTRES = 3
+_ROUNDING = 0.05  # of a bin
+_BINARIES_A_CENTRE = 3
 
 
 class Census:
@@ -47,6 +50,37 @@ def covering_edges(f: Floats, T: float, least_bins: int) -> tuple[Floats, int]:
     halvings = max(0, math.ceil(math.log2(0.5 / low)))
     upper = default_edges(max(1, least_bins, math.floor(high + 0.5)), T)
     return np.append(upper[0] / 2.0 ** np.arange(halvings, 0, -1), upper), halvings
+
+
+def own_edges(f: Floats, weights: Floats | None, edges: Floats) -> Floats | None:
+    """The bins at whose centres the rows lie, if they would leave some of `edges`' bins empty.
+
+    A model's rows each stand for many binaries in a bin of its own. Binaries that are listed one by
+    one are no such grid, and may well leave a bin empty.
+    """
+    centres = np.unique(f)
+    binaries = len(f) if weights is None else weights.sum()
+    if len(centres) < _FEWEST_CENTRES or binaries < _BINARIES_A_CENTRE * len(centres):
+        return None
+    filled = np.unique(bin_numbers(edges, centres))
+    if np.ptp(filled) + 1 == len(filled):
+        return None
+    even = _even_edges(centres)
+    if even is not None and even[0] > 0:
+        return even
+    logarithmic = _even_edges(np.log(centres))
+    return None if logarithmic is None else np.exp(logarithmic)
+
+
+def _even_edges(centres: Floats) -> Floats | None:
+    """Those of bins of one width, if these are the centres of most of them."""
+    steps = np.diff(centres)
+    numbers = np.append(0, np.cumsum(np.rint(steps / np.median(steps))))
+    width, first = np.polyfit(numbers, centres, 1)  # files round their frequencies
+    is_even = np.abs(first + width * numbers - centres).max() < _ROUNDING * width
+    if not is_even or numbers[-1] > 2 * len(centres):
+        return None
+    return first + width * (np.arange(numbers[-1] + 2) - 0.5)
 
 
 def are_within(edges: Floats, f: Floats) -> Floats:

@@ -79,11 +79,15 @@ class GroupNoise(Process):
             psr, lambda b: b == self.group if self.exact else self.group in b
         )
 
+    def has_frequencies(self, psr: Toas) -> bool:
+        """Whether the group's TOAs in this pulsar span the shortest period, 30 days."""
+        return self.span(psr) >= GROUP_PERIOD
+
     def bin_count(self, psr: Toas) -> int | None:
         """The number of frequencies in this pulsar."""
-        if (most := int(self.span(psr) // GROUP_PERIOD)) < 1:
+        if not self.has_frequencies(psr):
             raise InputError(f"The TOAs of {self.name} in {psr.name} span less than 30 days.")
-        return self.components or most
+        return self.components or int(self.span(psr) // GROUP_PERIOD)
 
     def frequencies(self, span: float, count: int) -> Floats:
         """`count` frequencies in Hz, for TOAs that `span` this many seconds."""

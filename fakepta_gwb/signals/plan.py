@@ -30,6 +30,7 @@ class Drawing:
     Tspan: float | None = None
     pinned: bool = False
     noise_method: str = "periodic"
+    as_version_2: bool = False  # an ensemble that 0.2.0 began goes on with its default bins
 
 
 @dataclass(frozen=True, eq=False)

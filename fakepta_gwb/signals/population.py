@@ -12,7 +12,7 @@ from .._checks import Floats
 from ..errors import InputError, warn
 from ..model import binned, parameters
 from ..model.binaries import ANGLES, Binaries, chirp_rate, mean_square, random_angles
-from ..model.census import Census, check_within, covering_edges
+from ..model.census import Census, check_within, covering_edges, own_edges
 from ..model.noise_matrix import NoiseMatrix
 from ..model.strain import psd_from_strain
 from ..protocols import Located
@@ -42,7 +42,8 @@ class Population(BuiltInSignal):
             A row with the `log10_mc` -inf does not evolve.
         weights: The number of binaries in each row, 1 by default. It may be a fraction.
         loudest: How many binaries of each bin to resolve, by the strain of one; None for all.
-        edges: The bins' edges in Hz. By default (k + 1/2)/T, continued to cover every row.
+        edges: The bins' edges in Hz. By default (k + 1/2)/T, continued to cover every row. Rows
+            at the centres of even bins that are wider than those keep their own bins.
         unresolved_hc: A further characteristic strain in each bin, which no row holds.
         poisson: Take the weights as means, and draw new counts for each realisation.
         evolve: With `tref` and `name`, as for `Binary`.
@@ -200,24 +201,47 @@ class Realisation:
         return Background.binned(self.edges, hc=self.unresolved_hc, name=self.name)
 
 
+def whole_background(population: Population, T: float) -> Background | None:
+    """The background that a population is in an array of `T` seconds, if it resolves no binary."""
+    edges, floor, census = _binned(population, T, find_grid=True)
+    resolved, variances = census.split(population.loudest, None)
+    if resolved.size or (population.poisson and len(population)):
+        return None
+    strain = binned.strain_of_variance(edges, variances + floor)
+    return Background.binned(edges, hc=strain, name=population.name)
+
+
+def _binned(population: Population, T: float, find_grid: bool) -> tuple[Floats, Floats, Census]:
+    """The bins' edges, the variance in each that no row holds, and the rows by bin."""
+    f, unresolved = 10.0**population.log10_fgw, population.unresolved_hc
+    given = np.empty(0) if unresolved is None else unresolved
+    edges, first = population.edges, 0
+    if edges is None:
+        edges, first = covering_edges(f, T, len(given))
+        if find_grid and unresolved is None:
+            own = own_edges(f, population.weights, edges)
+            edges = edges if own is None else own
+    strain = np.zeros(len(edges) - 1)
+    strain[first : first + len(given)] = given
+    floor = psd_from_strain(binned.midpoints(edges), strain) * np.diff(edges)
+    weights = np.ones(len(population)) if population.weights is None else population.weights
+    return edges, floor, Census(population.log10_fgw, population.log10_h, weights, edges)
+
+
 class PopulationPlan(Plan):
     signal: Population
     threadsafe = False  # it may warn
+    _told_of_mergers = False
 
     def __init__(self, signal: Population, psrs: Sequence[Toas], drawing: Drawing) -> None:
         super().__init__(signal, psrs, drawing, {})
         self._tref, self._timing = timing_of(psrs, signal.tref)
-        given = np.empty(0) if signal.unresolved_hc is None else signal.unresolved_hc
-        self._edges, first = signal.edges, 0
-        if self._edges is None:
-            T = Observations(psrs, drawing.Tspan).T
-            self._edges, first = covering_edges(10.0**signal.log10_fgw, T, len(given))
-        strain = np.pad(given, (first, len(self._edges) - 1 - first - len(given)))
-        self._floor = psd_from_strain(binned.midpoints(self._edges), strain) * np.diff(self._edges)
-        weights = np.ones(len(signal)) if signal.weights is None else signal.weights
-        self._census = Census(signal.log10_fgw, signal.log10_h, weights, self._edges)
+        T = Observations(psrs, drawing.Tspan).T if signal.edges is None else 0.0
+        self._edges, self._floor, self._census = _binned(signal, T, not drawing.as_version_2)
         self._fixed = self._census.split(signal.loudest, None)
         self._remainder = None
+        if signal.edges is None:
+            self.doubts += self._gaps()
         if not signal.poisson:
             self.doubts += self._mergers(self._fixed[0])
             self._remainder = self._remainder_plan(self.realisation(Seed(0)))
@@ -227,8 +251,8 @@ class PopulationPlan(Plan):
         if signal.poisson:
             counts = seed.named("counts", signal.name).generator()
             rows, variances = self._census.split(signal.loudest, counts)
-            if not self.doubts and (doubts := self._mergers(rows)):
-                self.doubts = doubts
+            if not self._told_of_mergers and (doubts := self._mergers(rows)):
+                self._told_of_mergers = True
                 warn(f"{doubts[0]} Other realisations differ; this is said only once.")
         drawn = random_angles(seed.named("angles", signal.name).generator(), len(rows))
         given = {key: getattr(signal, key) for key in ("log10_fgw", "log10_mc", "log10_h", *ANGLES)}
@@ -312,6 +336,17 @@ class PopulationPlan(Plan):
     def _remainder_plan(self, drawn: Realisation) -> Plan | None:
         remainder = drawn.remainder()
         return None if remainder is None else remainder.prepare(self.psrs, self.drawing)[0]
+
+    def _gaps(self) -> list[str]:
+        """A warning, if the rows stand for bins of their own which could not be used."""
+        signal = self.signal
+        own = own_edges(10.0**signal.log10_fgw, signal.weights, self._edges)
+        if own is None or np.array_equal(own, self._edges):
+            return []
+        return [
+            f"The rows of {signal.name} lie at the centres of bins that are wider than the "
+            "array's, so some of the array's bins stay empty. Give the population its edges."
+        ]
 
     def _mergers(self, rows: Any) -> list[str]:
         signal = self.signal

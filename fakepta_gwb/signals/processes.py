@@ -16,7 +16,7 @@ from .._checks import Floats
 from ..constants import REFERENCE_MHZ
 from ..errors import InputError
 from ..model import parameters
-from ..model.field import RandomField
+from ..model.field import SHORTEST_WINDOW, RandomField
 from ..model.noise_matrix import NoiseMatrix
 from ..sampling.engine import Engine
 from ..sampling.observations import Observations, chromatic_scale
@@ -116,6 +116,10 @@ class Process(BuiltInSignal):
             return self.Tspan
         mask = None if self.whole_span else self.select(psr)
         return psr.Tspan if mask is None else float(np.ptp(psr.toas[mask]))
+
+    def has_frequencies(self, psr: Toas) -> bool:
+        """Whether the pulsar's selected TOAs span long enough for at least one bin."""
+        return self.span(psr) >= SHORTEST_WINDOW
 
     def frequencies(self, span: float, count: int) -> Floats | None:
         """The `count` frequencies in Hz of the periodic method; by default None, for k / `span`."""
