@@ -59,7 +59,9 @@ class Recipe:
     @property
     def drawing(self) -> Drawing:
         noise_method = "periodic" if self.red == "none" else self.red
-        return Drawing(self.method, self.components, self.Tspan, self.pinned, noise_method)
+        return Drawing(
+            self.method, self.components, self.Tspan, self.pinned, noise_method, self.as_version_2
+        )
 
     @property
     def uses_dictionary(self) -> bool:
@@ -305,7 +307,9 @@ class Mixer:
             known = noise_values.known_keys(view)
             for key in values.keys() - known:
                 del values[key]
-        others = dictionary.other_terms(view, values, first_terms_only=recipe.first_terms_only)
+        others = dictionary.other_terms(
+            view, values, first_terms_only=recipe.first_terms_only, as_version_2=recipe.as_version_2
+        )
         self.doubts += others.doubts if recipe.red != "none" else []
         for term in others.terms:
             if term.signal.name in taken:

@@ -69,7 +69,6 @@ def apply_noisedict(
     for psr in psrs:
         backends = noise_values.backends_of(psr)
         before = values_of(psr)
-        from_dictionary = psr.custom_model == noise_values.model_from(psr.name, before)
         processes = noise_values.processes_in(psr)
         processes += noise_values.white_terms(psr.name, backends, before.without_filled())
         values = copy.deepcopy(noise_values.select(psr.name, backends, given))
@@ -86,12 +85,11 @@ def apply_noisedict(
             for key in keys:
                 if key in before:
                     values.take(before, key)
+        psr.custom_model = noise_values.model_after(psr, values)
         set_values(psr, values)
         kept = noise_values.processes_in(psr)
         kept += noise_values.white_terms(psr.name, backends, values)
         dropped += [f"{psr.name}_{signal}" for signal in processes if signal not in kept]
-        if from_dictionary:
-            psr.custom_model = noise_values.model_from(psr.name, before | values)
     report_averaged(psr for psr in psrs if psr.name not in uncovered)
     if uncovered and given:
         warn(

@@ -1,16 +1,20 @@
 """The one place where a pulsar's noise dictionary becomes a list of signals."""
 
 import contextlib
+import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
+
 from .. import _checks
-from ..constants import day
+from ..constants import day, yr
 from ..errors import InputError
 from ..signals.bands import GROUP_PERIOD
 from ..signals.base import Signal
 from ..signals.processes import ChromaticNoise, DMNoise, Process, RedNoise, SystemNoise
+from ..signals.solar_wind import SolarWindNoise
 from ..signals.toas import Toas
 from ..signals.white import ECORR_DT, ECORR_MIN_TOAS, WhiteRecord
 from . import noise_values, published
@@ -21,6 +25,7 @@ NAMED_PROCESSES: dict[str, type[Process]] = {
 }
 _DR3_DAYS = {"red_noise": 240, "dm_gp": 60, "chrom_gp": 240}  # of the span, for each bin
 _MEERKAT_BINS = 120
+_STOCK_WIND_PERIOD = 1.5 * yr
 
 
 @dataclass(frozen=True)
@@ -65,16 +70,24 @@ def white_term(
     return Reading([Term(record.signal())], doubts)
 
 
-def other_terms(psr: Toas, noisedict: NoiseValues, *, first_terms_only: bool = False) -> Reading:
+def other_terms(
+    psr: Toas,
+    noisedict: NoiseValues,
+    *,
+    first_terms_only: bool = False,
+    as_version_2: bool = False,
+) -> Reading:
     """Every term but each backend's white noise.
 
-    With `first_terms_only` it is the reading of version 0.1.0, with which its ensembles go on.
+    With `first_terms_only` it is the reading of version 0.1.0, with which its ensembles go on, and
+    with `as_version_2` that of 0.2.0.
     """
     reading = Reading()
     systems = {f"system_noise_{backend}": backend for backend in noise_values.backends_of(psr)}
     for name in [*NAMED_PROCESSES, *systems]:
         if not (keys := noise_values.process_sources(psr.name, noisedict, name)):
             continue
+        reading.unused |= _hidden_spellings(psr, noisedict, name, keys)
         kind, counts = NAMED_PROCESSES.get(name), {}
         if first_terms_only:
             bins = psr.bin_counts.get(kind.model_key) if kind else Process.default_bins
@@ -97,7 +110,7 @@ def other_terms(psr: Toas, noisedict: NoiseValues, *, first_terms_only: bool = F
             signal = kind(**values) if kind else SystemNoise(systems[name], **values)
         reading.terms.append(Term(signal, keys, counts))
     if not first_terms_only:
-        _read_published(psr, noisedict, reading)
+        _read_published(psr, noisedict, reading, as_version_2)
     return reading
 
 
@@ -119,6 +132,18 @@ def _release_bins(psr: Toas, noisedict: Mapping[str, Any], dr3_days: float | Non
     return _MEERKAT_BINS if published.is_meerkat(psr.name, noisedict) else None
 
 
+def _hidden_spellings(
+    psr: Toas, noisedict: NoiseValues, name: str, keys: Mapping[str, str]
+) -> dict[str, str]:
+    """The keys that give one of a process's parameters another value than its `keys` do."""
+    return {
+        key: f"{keys[parameter]} takes precedence"
+        for key, parameter in noise_values.process_keys(psr.name, name)
+        if noisedict.get(key) is not None
+        and not np.array_equal(noisedict[key], noisedict[keys[parameter]])
+    }
+
+
 def _power_law_problem(keys: Mapping[str, str], bins: int | None) -> str | None:
     if missing := [key for key in ("log10_A", "gamma") if key not in keys]:
         return f"its term lacks {' and '.join(missing)}"
@@ -127,7 +152,9 @@ def _power_law_problem(keys: Mapping[str, str], bins: int | None) -> str | None:
     return None if bins else "the pulsar's custom_model has no bins for its term"
 
 
-def _read_published(psr: Toas, noisedict: NoiseValues, reading: Reading) -> None:
+def _read_published(
+    psr: Toas, noisedict: NoiseValues, reading: Reading, as_version_2: bool
+) -> None:
     found: dict[str, tuple[published.Kind, Any, dict[str, str]]] = {}
     white, dr3 = (
         set(noise_values.white_keys_in(psr, noisedict)),
@@ -135,6 +162,8 @@ def _read_published(psr: Toas, noisedict: NoiseValues, reading: Reading) -> None
     )
     for key, value in noisedict.items():
         if value is None or key in white or not str(key).startswith(f"{psr.name}_"):
+            continue
+        if as_version_2 and published.is_newer_than_version_2(key.removeprefix(f"{psr.name}_")):
             continue
         if (parsed := published.parse(key.removeprefix(f"{psr.name}_"))) is not None:
             kind, match, parameter = parsed
@@ -150,12 +179,27 @@ def _read_published(psr: Toas, noisedict: NoiseValues, reading: Reading) -> None
             if kind.is_process and "components" not in values:
                 usual = None if dr3 else Process.default_bins
                 values["components"] = _release_bins(psr, noisedict, kind.dr3_days) or usual
+            if name == SolarWindNoise.name and not as_version_2:
+                values |= _stock_solar_wind(psr, noisedict, keys)
             with _naming(keys):
                 signal = kind.make(match, values, dr3)
             if (problem := _selection_problem(signal, psr)) is None:
                 reading.terms.append(Term(signal, keys))
         if problem is not None:
             reading.unused |= dict.fromkeys(keys.values(), problem)
+
+
+def _stock_solar_wind(psr: Toas, noisedict: NoiseValues, keys: Mapping[str, str]) -> dict[str, Any]:
+    """The modes of enterprise_extensions' `gp_sw`, unless the values are the PPTA's or MeerKAT's.
+
+    That model keeps those of the first 30 modes whose period is over 1.5 years.
+    """
+    if published.is_dr3(psr.name, noisedict) or published.is_meerkat(psr.name, noisedict):
+        return {}
+    if "components" in keys:
+        return {"spacing": "even"}
+    modes = math.ceil(psr.Tspan / _STOCK_WIND_PERIOD) - 1
+    return {"spacing": "even", "components": min(max(modes, 1), Process.default_bins)}
 
 
 def _selection_problem(signal: Any, psr: Toas) -> str | None:

@@ -160,6 +160,15 @@ def model_from(name: str, noisedict: Mapping[str, Any]) -> dict[str, int | None]
     return model
 
 
+def model_after(psr: Any, values: Mapping[str, Any]) -> dict[str, int | None]:
+    """The pulsar's bin counts once it has these noise values. Counts that the user set stay."""
+    before = getattr(psr, "noisedict", None) or {}
+    own = getattr(psr, "custom_model", None)
+    if own is not None and own != model_from(psr.name, before):
+        return dict(own)
+    return model_from(psr.name, {**before, **values})
+
+
 def checked_model(custom_model: Any) -> dict[str, int | None]:
     keys = [process.model_key for process in PROCESSES.values()]
     if not isinstance(custom_model, Mapping):

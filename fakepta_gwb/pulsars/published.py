@@ -94,12 +94,12 @@ KINDS = (
     Kind("basis_ecorr_(?:[124]0CM(?:_uwl)?|all_uwl|all_dr2)", ("log10_ecorr",), _band_ecorr),
     Kind("basis_ecorr_(?:group_)?(?P<group>.+)", ("log10_ecorr",), _group_ecorr),
     Kind(
-        rf"(?:dmexp|magnexp)(?:_\d+)?|\d+_magnexp_|expd-(?P<idx>{_NUMBER})_\d+_\d+",
+        rf"dmexp(?:_.+)?|magnexp(?:_\d+)?|\d+_magnexp_|expd-(?P<idx>{_NUMBER})_\d+_\d+",
         (*_EVENT, "log10_tau"),
         _event(ExponentialDip),
-        ("idx",),
+        ("idx", "sign_param"),
     ),
-    Kind("dm1yr|chrom1yr", ("log10_Amp", "phase"), _event(AnnualSinusoid), ("idx",)),
+    Kind("dm1yr|dm_s1yr|chrom1yr", ("log10_Amp", "phase"), _event(AnnualSinusoid), ("idx",)),
     Kind(
         "dmgauss",
         ("log10_Amp", "epoch", "log10_sigma"),
@@ -122,6 +122,15 @@ def parse(key: str) -> tuple[Kind, re.Match[str], str] | None:
             if name != key and (match := re.fullmatch(f"(?P<name>{kind.pattern})", name)):
                 return kind, match, parameter
     return None
+
+
+def is_newer_than_version_2(key: str) -> bool:
+    """Whether version 0.2.0 passed over this key, which is given without its pulsar."""
+    if (parsed := parse(key)) is None:
+        return False
+    kind, match, parameter = parsed
+    is_new_name = re.fullmatch(r"dm_s1yr|dmexp_(?!\d+$).+", match["name"])
+    return bool(is_new_name) or (parameter == "sign_param" and "log10_tau" in kind.needed)
 
 
 def is_dr3(name: str, noisedict: Mapping[str, Any]) -> bool:

@@ -29,11 +29,25 @@ def unused_noise(
     """
     psrs = pulsar_list(psrs)
     given = values_of_all(psrs) if noisedict is None else noise_values.as_given_to(psrs, noisedict)
-    return _unused(psrs, given, whole_terms=True)
+    reasons = _unused(psrs, given, whole_terms=True, is_applied=noisedict is None)
+    for psr in psrs:
+        backends = noise_values.backends_of(psr)
+        own = noise_values.select(psr.name, backends, given)
+        for backend in backends:
+            for key in noise_values.passed_over(psr.name, own, backend):
+                spelling = key if key in given else key.removeprefix(f"{psr.name}_")
+                if spelling in given:
+                    reasons[spelling] = "another spelling takes precedence"
+    return reasons
 
 
-def _unused(psrs: Sequence[Observed], given: NoiseValues, whole_terms: bool) -> dict[str, str]:
-    """With `whole_terms`, a known key is unused too if its term cannot be injected."""
+def _unused(
+    psrs: Sequence[Observed], given: NoiseValues, whole_terms: bool, is_applied: bool = True
+) -> dict[str, str]:
+    """With `whole_terms`, a known key is unused too if its term cannot be injected.
+
+    `is_applied` says that the values are the pulsars' own by now, and have set their bin counts.
+    """
     known, problems, used = {"nmodel"}, dict[str, str](), set[str]()
     for psr in psrs:
         seen = Toas(psr)
@@ -41,6 +55,9 @@ def _unused(psrs: Sequence[Observed], given: NoiseValues, whole_terms: bool) -> 
         known |= {key for name in state.names(psr) for key in state.owned_keys(psr, name)}
         if whole_terms:
             own = noise_values.select(psr.name, noise_values.backends_of(seen), given)
+            if not is_applied or not hasattr(psr, "custom_model"):
+                model = noise_values.model_after(psr, own)
+                seen = Toas(psr, bin_counts=model)
             reading, prefix = dictionary.other_terms(seen, own), f"{psr.name}_"
             problems |= reading.unused | {
                 k.removeprefix(prefix): v for k, v in reading.unused.items()

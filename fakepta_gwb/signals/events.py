@@ -70,17 +70,19 @@ class ExponentialDip(_Chromatic):
     """-Amp c exp(-(t - t0) / tau) from t0 on, with c = (1400 MHz / radio frequency)^idx.
 
     `log10_Amp` is log10 of seconds, `t0` an MJD and `log10_tau` log10 of days. `free_idx` says
-    whether `vary_noise` frees the index too.
+    whether `vary_noise` frees the index too. A positive `sign_param` makes the dip a rise.
     """
 
     t0: float
     log10_tau: float
+    sign_param: float | None = None
     name: str = "dmexp"
 
     def mean(self, psr: Toas) -> Floats:
         """The delay in seconds, shaped (TOAs,)."""
         since = (psr.toas - _seconds(self.t0, _NO_MJD)) / (10.0**self.log10_tau * day)
-        return -self.amplitude(psr) * np.exp(-np.maximum(since, 0)) * (since >= 0)
+        sign = -1.0 if self.sign_param is None else np.sign(self.sign_param)
+        return sign * self.amplitude(psr) * np.exp(-np.maximum(since, 0)) * (since >= 0)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -65,14 +65,21 @@ def _as_density(values: dict[str, Any]) -> dict[str, Any]:
 class SolarWindNoise(Process):
     """A `Process` in the density of the `SolarWind`, named `gp_sw`.
 
-    Its n frequencies are log-spaced from 1/T to n/T. The arguments are those of `Process`.
+    Args:
+        spectrum: With `options`, as for `Process`.
+        spacing: How its n frequencies lie from 1/T to n/T: "log", as the PPTA and MeerKAT have
+            them, or "even", as in enterprise_extensions' stock model.
     """
 
     name = "gp_sw"
     amplitude_range = (-12.0, -2.0)
 
-    def __init__(self, spectrum: Any = "powerlaw", **options: Any) -> None:
+    spacing = "log"
+
+    def __init__(self, spectrum: Any = "powerlaw", *, spacing: str = "log", **options: Any) -> None:
         super().__init__(spectrum, **_as_density(options))
+        if _checks.choice("spacing", spacing, ("log", "even")) != self.spacing:
+            vars(self).update(spacing=spacing)
 
     def with_params(self, **values: float) -> Self:
         """The same signal with other values of some `params`."""
@@ -82,6 +89,6 @@ class SolarWindNoise(Process):
         """The delay in seconds for one electron a cm^3, shaped (TOAs,)."""
         return delay_per_density(psr)
 
-    def frequencies(self, span: float, count: int) -> Floats:
-        """`count` frequencies in Hz, for TOAs that `span` this many seconds."""
-        return np.geomspace(1 / span, count / span, count)
+    def frequencies(self, span: float, count: int) -> Floats | None:
+        """`count` frequencies in Hz, for TOAs that `span` this many seconds; None for k / span."""
+        return np.geomspace(1 / span, count / span, count) if self.spacing == "log" else None

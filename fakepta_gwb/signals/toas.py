@@ -39,8 +39,10 @@ class Toas:
             seconds), `dm`, `stoas`, `telescope` and `Mmat` are as in enterprise.
     """
 
-    def __init__(self, psr: Located) -> None:
+    def __init__(self, psr: Located, bin_counts: Mapping[str, int | None] | None = None) -> None:
         self._psr, self.name = psr, psr.name
+        if bin_counts is not None:
+            vars(self).update(bin_counts=bin_counts)
 
     @cached_property
     def toas(self) -> Floats:
@@ -110,7 +112,7 @@ class Toas:
         """The span in seconds, which sets the bins of the pulsar's own noise."""
         return getattr(self._psr, "Tspan", None) or float(np.ptp(self.toas))
 
-    @property
+    @cached_property
     def bin_counts(self) -> Mapping[str, int | None]:
         """fakepta's `custom_model`: the pulsar's own bin counts."""
         return getattr(self._psr, "custom_model", {"RN": 30, "DM": 100, "Sv": 100})
