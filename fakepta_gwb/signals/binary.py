@@ -113,6 +113,7 @@ class Binary(BuiltInSignal):
 class BinaryPlan(Plan):
     signal: Binary
     threadsafe = False  # it may warn
+    random = False
 
     def __init__(self, signal: Binary, psrs: Sequence[Toas], drawing: Drawing) -> None:
         super().__init__(signal, psrs, drawing, signal.params)

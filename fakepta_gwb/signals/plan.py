@@ -58,6 +58,7 @@ class Plan(ABC):
     """
 
     threadsafe = True
+    random = True  # it uses random numbers
     bins: int | None = None  # if it has Fourier coefficients on the array's whole window
     components: int | None = None  # its number of Fourier bins, if it is a process
     selected: int | None = None  # the number of TOAs that it reaches, if not all

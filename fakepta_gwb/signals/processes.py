@@ -160,7 +160,7 @@ class Process(BuiltInSignal):
         """One plan for each pulsar that has such TOAs."""
         self.check_subclass()
         chosen = holders(self, psrs, self.select)
-        window = SharedWindow.of(self, chosen) if self.shared else None
+        window = self.shared_window(chosen) if self.shared else None
         return [ProcessPlan(self, psr, drawing, window) for psr in chosen]
 
     def bin_count(self, psr: Toas) -> int | None:
@@ -169,6 +169,30 @@ class Process(BuiltInSignal):
         if self.components or model.f_psd is not None or model.table is not None:
             return self.components
         return psr.bin_counts.get(self.model_key) or self.default_bins
+
+    def dm_scale(self, psr: Toas) -> Floats | None:
+        """The wideband DM in pc/cm^3 at each TOA for a process of 1 s; None if it is all zero."""
+        if psr.dm_errors is None:
+            return None
+
+        def scale(observed: Toas) -> Floats:
+            parts = (chromatic_scale(observed, self.idx, self.freqf), self.weight(observed))
+            return math.prod((part for part in parts if part is not None), start=np.ones(len(psr)))
+
+        dms = dm_of(self.name, psr, scale(psr), scale)
+        if (mask := self.select(psr)) is not None:
+            dms = dms * mask
+        return dms if dms.any() else None
+
+    def shared_window(self, psrs: Sequence[Toas]) -> "SharedWindow":
+        """The span and bins of a `shared` process in these pulsars."""
+        masks = [None if self.whole_span else self.select(psr) for psr in psrs]
+        times = [p.toas if m is None else p.toas[m] for p, m in zip(psrs, masks, strict=True)]
+        first = min(float(each.min()) for each in times)
+        last = max(float(each.max()) for each in times)
+        span = self.Tspan or max(last - first, *map(self.span, psrs))
+        bins = max(self.bin_count(psr) or 0 for psr in psrs)
+        return SharedWindow((first, last), span, bins or None)
 
     def recorded_weight(self, weight: Floats | None) -> dict[str, Any]:
         """What the record needs to know of `weight`."""
@@ -233,16 +257,6 @@ class SharedWindow:
     span: float
     bins: int | None
 
-    @classmethod
-    def of(cls, signal: Process, psrs: Sequence[Toas]) -> "SharedWindow":
-        masks = [None if signal.whole_span else signal.select(psr) for psr in psrs]
-        times = [p.toas if m is None else p.toas[m] for p, m in zip(psrs, masks, strict=True)]
-        first = min(float(each.min()) for each in times)
-        last = max(float(each.max()) for each in times)
-        span = signal.Tspan or max(last - first, *map(signal.span, psrs))
-        bins = max(signal.bin_count(psr) or 0 for psr in psrs)
-        return cls((first, last), span, bins or None)
-
 
 class ProcessPlan(FieldPlan):
     signal: Process
@@ -250,7 +264,7 @@ class ProcessPlan(FieldPlan):
     def __init__(
         self, signal: Process, psr: Toas, drawing: Drawing, window: SharedWindow | None
     ) -> None:
-        self._window = window
+        self.window = window
         weight, mask, span = signal.weight(psr), signal.select(psr), signal.span(psr)
         if weight is not None:
             weight = _checks.one_each(f"The weight of {signal.name}", weight, len(psr), "TOAs")
@@ -289,30 +303,18 @@ class ProcessPlan(FieldPlan):
 
     @cached_property
     def _dm_scale(self) -> Floats | None:
-        """The wideband DM at each TOA for a delay of 1 s at the reference radio frequency."""
-        signal, psr = self.signal, self.psrs[0]
-        if psr.dm_errors is None:
-            return None
-
-        def scale(observed: Toas) -> Floats:
-            parts = (chromatic_scale(observed, signal.idx, signal.freqf), signal.weight(observed))
-            return math.prod((part for part in parts if part is not None), start=np.ones(len(psr)))
-
-        dms = dm_of(signal.name, psr, scale(psr), scale)
-        if (mask := signal.select(psr)) is not None:
-            dms = dms * mask
-        return dms if dms.any() else None
+        return self.signal.dm_scale(self.psrs[0])
 
     @property
     def is_shared(self) -> bool:
-        return self._window is not None
+        return self.window is not None
 
     def shared_factor(self, slot: int) -> Floats:
         return self.noise(0, {}).low_rank()
 
     def changed(self, values: Mapping[str, float]) -> Plan:
         signal = self.signal.with_params(**values)
-        return ProcessPlan(signal, self.psrs[0], self.drawing, self._window)
+        return ProcessPlan(signal, self.psrs[0], self.drawing, self.window)
 
     def draw(self, out: Sequence[Floats], seed: Seed, values: Values, add: bool) -> None:
         if not add and self._reach != slice(None):

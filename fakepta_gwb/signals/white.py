@@ -98,12 +98,15 @@ class WhiteRecord(Record):
 
     is_noise = True
 
-    def signal(self) -> "WhiteNoise":
+    def signal(self, every_value: bool = False) -> "WhiteNoise":
+        """The signal that draws this noise. With `every_value` it has ECORRs that are not in it."""
         kinds: dict[str, dict[str, float]] = {"efac": {}, TN: {}, T2: {}, "log10_ecorr": {}}
         for backend, noise in self.backends.items():
             for kind, value in noise.params.items():
                 kinds[kind][backend] = value
-        options: dict[str, Any] = kinds if self.ecorr else kinds | {"log10_ecorr": None}
+        options: dict[str, Any] = dict(kinds)
+        if not (self.ecorr or every_value):
+            options["log10_ecorr"] = None
         return WhiteNoise(**options, ecorr_dt=self.dt, ecorr_min_toas=self.min_toas)
 
     def plan(self, psr: Toas) -> "WhitePlan":
@@ -262,19 +265,22 @@ class WhitePlan(Plan):
             target += shared.repeat(np.diff(self._runs), axis=1)
 
     def entries(self, seed: Seed, values: Values) -> list[Entry]:
-        delay, noises = np.empty((1, len(self._psr))), list(self._backends.values())
+        delay = np.empty((1, len(self._psr)))
         self.draw([delay], seed, values, add=False)
+        return [Entry(self._psr.name, WHITE_NOISE, self.record(values), delay[0])]
+
+    def record(self, values: Values) -> WhiteRecord:
+        noises = list(self._backends.values())
         for key, given in values.items():
             place, kind = self._keys[key]
             field = "log10_equad" if kind in (TN, T2) else kind
             noises[place] = replace(noises[place], **{field: float(given[0])})  # type: ignore[arg-type]
-        record = WhiteRecord(
+        return WhiteRecord(
             backends=dict(zip(self._backends, noises, strict=True)),
             ecorr=bool(self._moments(values)[1].any()) if values else self.has_ecorr,
             dt=self.signal.ecorr_dt,
             min_toas=self.signal.ecorr_min_toas,
         )
-        return [Entry(self._psr.name, WHITE_NOISE, record, delay[0])]
 
     def noise(self, slot: int, values: Values) -> NoiseMatrix:
         variance, shared = self._moments(values, averaged=True) if values else self._fixed
