@@ -14,12 +14,13 @@ import numpy as np
 
 from .. import _checks, limits
 from .._checks import Floats
-from ..errors import InputError
+from ..errors import InputError, listing, warn
 from ..mixing import Mixer
 from ..model.description import is_plain
+from ..pulsars.dictionary import NAMED_PROCESSES
 from ..sampling.seeds import Seed
 from ..signals.background import Background
-from . import identity, priors
+from . import identity, noise_switches, priors
 from .store import Store
 
 VARIED = "varied"
@@ -156,7 +157,7 @@ def _expanded(mixer: Mixer, vary: Mapping[str, Any] | None) -> dict[str, tuple[A
     for pattern, value in vary.items():
         is_pattern = "*" in str(pattern) and pattern not in mixer.parameters
         found = matched if is_pattern else exact
-        for name in _matching(mixer, pattern) if is_pattern else [mixer.canonical(pattern)]:
+        for name in _matching(mixer, pattern) if is_pattern else [_named(mixer, pattern)]:
             if name in found:
                 raise InputError(f"vary gives {name} twice, the second time as {pattern!r}.")
             found[name] = (value, is_pattern)
@@ -169,11 +170,54 @@ def _matching(mixer: Mixer, pattern: str) -> list[str]:
     expression = re.compile(
         first + "".join(f"(?>.*?{part})" for part in middle) + f".*{last}", re.S
     )
-    if not (names := list(filter(expression.fullmatch, mixer.parameters))):
-        general = {f"*_{name.partition('_')[2]}" for name in mixer.parameters}
-        hint = _checks.suggestion(pattern, sorted(general))
-        raise InputError(f"No parameter matches {_checks.shown(pattern)}.{hint}")
-    return names
+    if names := list(filter(expression.fullmatch, mixer.parameters)):
+        _report_partial_match(mixer, pattern, names)
+        return names
+    off = noise_switches.parameters_that_are_off(mixer)
+    if arguments := [argument for name, argument in off.items() if expression.fullmatch(name)]:
+        raise noise_switches.refusal(pattern, arguments)
+    raise InputError(f"No parameter matches {_checks.shown(pattern)}.{_hint(mixer, pattern)}")
+
+
+def _named(mixer: Mixer, name: str) -> str:
+    try:
+        return mixer.canonical(name)
+    except InputError:
+        if (argument := noise_switches.parameters_that_are_off(mixer).get(name)) is None:
+            raise
+    raise noise_switches.refusal(name, [argument])
+
+
+def _hint(mixer: Mixer, pattern: str) -> str:
+    """A pattern for a like parameter of each pulsar, never one that would match a background's."""
+    for name, kind in NAMED_PROCESSES.items():
+        if f"{name}_" in pattern and all(part.plan.signal.name != name for part in mixer.parts):
+            return f" No pulsar has {name}. {_give_to_all(kind.__name__)}"
+    general = {
+        "*" + name.removeprefix(part.plan.psrs[0].name)
+        for part in mixer.parts
+        if part.plan.signal.per_pulsar
+        for name in part.names.values()
+    }
+    return _checks.suggestion(pattern, sorted(general))
+
+
+def _report_partial_match(mixer: Mixer, pattern: str, names: list[str]) -> None:
+    """Warn if a pattern for all pulsars finds its red, DM or chromatic noise in only some."""
+    matched = set(names)
+    for name, kind in NAMED_PROCESSES.items() if pattern.startswith("*") else ():
+        parts = [part for part in mixer.parts if part.plan.signal.name == name]
+        varied = [part for part in parts if not matched.isdisjoint(part.names.values())]
+        if varied and len(parts) < len(mixer.blanks):
+            holders = listing((part.plan.psrs[0].name for part in varied), 4)
+            warn(
+                f"{pattern!r} matches the {name} of {len(varied)} of {len(mixer.blanks)} pulsars "
+                f"({holders}); the others have none. {_give_to_all(kind.__name__)}"
+            )
+
+
+def _give_to_all(kind: str) -> str:
+    return f"To give it to all, add signals.{kind}(log10_A=..., gamma=...) to the signals."
 
 
 def _source(

@@ -1,0 +1,73 @@
+"""What to tell a user whose pulsars have noise values that an ensemble leaves off."""
+
+from collections.abc import Collection
+from dataclasses import replace
+
+from ..errors import InputError, listing, quietly, warn
+from ..mixing import Mixer, Part
+from ..pulsars import noise_values
+from ..pulsars.origins import values_of
+from ..signals.base import Signal
+from ..signals.ecorr import Ecorr
+from ..signals.records import WHITE_NOISE
+
+TURN_ON = {
+    "white": "white='noisedict' (--white noisedict)",
+    "red": "red='periodic' (--red periodic)",
+}
+
+
+def report_defaults(mixer: Mixer, arguments: Collection[str]) -> None:
+    """Warn if those of `white` and `red` that were not given leave out the pulsars' own noise."""
+    if not arguments or not any(values_of(psr).without_filled() for psr in mixer.blanks):
+        return
+    off = {
+        _argument(part.plan.signal)
+        for part in _parts_that_are_off(mixer)
+        if part.plan.signal.name != WHITE_NOISE or _has_white_values(mixer, part)
+    }
+    if names := [name for name in arguments if name in off]:
+        on = " and ".join(TURN_ON[name] for name in names)
+        none = " and ".join(f"{name}='none'" for name in names)
+        warn(
+            "The pulsars have noise values, but an ensemble leaves out that noise unless it is "
+            f"asked for. Pass {on} to draw it as mock_array does, or {none} to leave it out."
+        )
+
+
+def parameters_that_are_off(mixer: Mixer) -> dict[str, str]:
+    """The parameters that the pulsars' noise values would add, each with its argument."""
+    return {
+        name: _argument(part.plan.signal)
+        for part in _parts_that_are_off(mixer)
+        for name in (*part.names.values(), *(part.keys or {}).values())
+    }
+
+
+def refusal(asked: str, arguments: Collection[str]) -> InputError:
+    remedy = listing(TURN_ON[name] for name in sorted(set(arguments)))
+    return InputError(
+        f"{asked!r} belongs to the pulsars' noise, which is off in this ensemble. To turn it on, "
+        f"pass {remedy}."
+    )
+
+
+def _parts_that_are_off(mixer: Mixer) -> list[Part]:
+    recipe = replace(mixer.recipe, white="noisedict", red="periodic", post_fit=False)
+    try:
+        with quietly():
+            noisy = Mixer(mixer.blanks, [], recipe)
+    except InputError:  # values that are not used need not be sound
+        return []
+    drawn = {(index, p.plan.signal.name) for p in mixer.parts for index in p.pulsars}
+    return [part for part in noisy.parts if (part.pulsars[0], part.plan.signal.name) not in drawn]
+
+
+def _argument(signal: Signal) -> str:
+    return "white" if signal.name == WHITE_NOISE or isinstance(signal, Ecorr) else "red"
+
+
+def _has_white_values(mixer: Mixer, part: Part) -> bool:
+    psr = mixer.blanks[part.pulsars[0]]
+    given = values_of(psr).without_filled()
+    return bool(noise_values.white_terms(psr.name, noise_values.backends_of(psr), given))
