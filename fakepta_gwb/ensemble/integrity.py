@@ -1,4 +1,4 @@
-"""Checks of what a store holds besides its drawn chunks. Each raises `DamagedStoreError`."""
+"""Checks of what a store holds. Each raises `DamagedStoreError`."""
 
 import json
 
@@ -36,6 +36,15 @@ def check_lists(store: Store) -> None:
         values = store.read(name, slice(store.count))
         if identity.list_digest(values) != source["listed"]:
             raise store.damaged(f"the values of {name} have changed")
+
+
+def check_chunks(store: Store) -> None:
+    """Every finished chunk is as it was written."""
+    for chunk in store.flagged() if store.checked else ():
+        if store.is_finished(chunk) and not store.is_sound(chunk):
+            rows = store.rows(chunk)
+            which = f"realisations {rows.start} to {rows.stop - 1}"
+            raise store.damaged(f"{which} do not match their checksums")
 
 
 def stored_pulsars(store: Store) -> list[Pulsar]:

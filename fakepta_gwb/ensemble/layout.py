@@ -14,7 +14,7 @@ from ..io.folders import write_array
 from ..io.paths import checksum
 from ..pulsars.pulsar import Pulsar
 from .outputs import Arrays
-from .store import FORMAT, FORMAT_VERSION, GROWING, PULSAR_FOLDER
+from .store import CHECKSUM, FORMAT, FORMAT_VERSION, GROWING, PULSAR_FOLDER, checked_arrays
 
 
 @dataclass(frozen=True)
@@ -69,12 +69,19 @@ def write_empty_store(blueprint: Blueprint, folder: Path) -> None:
         add(name, ["realisation"], "1", blueprint.listed.get(name))
     for name, (dims, unit, values) in blueprint.arrays.items():
         add(name, dims, unit, values)
+    has_checksums = "as_version_2" in settings["recipe"]  # an older store keeps its format
+    if has_checksums:
+        drawn = [name for name, (dims, *_) in blueprint.arrays.items() if dims[0] in GROWING]
+        checked = checked_arrays([*drawn, *settings["parameters"]])
+        sizes["checked"] = steps["checked"] = len(checked)
+        add("checked", ["checked"], "", np.array(checked))
+        add(CHECKSUM, ["chunk", "checked"], "")
     (folder / PULSAR_FOLDER).mkdir()
     write_array(psrs, folder / PULSAR_FOLDER)
     files = sorted(file for name in fixed for file in (folder / name).glob("[!.]*"))
     group.attrs.update(
         format=FORMAT,
-        format_version=FORMAT_VERSION,
+        format_version=FORMAT_VERSION if has_checksums else 2,
         version=__version__,
         seed=str(settings["seed"]),
         coefficients="measured from residuals" if settings["measured"] else "of the whole window",

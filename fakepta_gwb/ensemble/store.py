@@ -1,6 +1,7 @@
 """The Zarr store of an ensemble. See docs/files.md.
 
-Data that were never written read as NaN, and a chunk's `done` flag is written after its data.
+Data that were never written read as NaN, and a chunk's `done` flag is written after its data and
+their checksums. Stores of formats 1 and 2 have no such checksums.
 """
 
 import contextlib
@@ -8,6 +9,7 @@ import hashlib
 import json
 import math
 import os
+import zlib
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
@@ -23,9 +25,10 @@ from ..io.paths import PathLike, real_path
 from ..pulsars.pulsar import Pulsar
 from . import identity
 
-FORMAT, FORMAT_VERSION = "fakepta_gwb ensemble", 2
+FORMAT, FORMAT_VERSION = "fakepta_gwb ensemble", 3
 PULSAR_FOLDER = "pulsars"
 GROWING = ("realisation", "chunk")  # an array that starts with one of these has a file a chunk
+CHECKSUM = "checksum"  # the array of the CRC-32 of each chunk's files
 _DONE = b"\x01"
 
 
@@ -72,6 +75,11 @@ class Store:
         """The arrays that have a file for each chunk."""
         return [name for name in self.arrays if self.dimension(name) in GROWING]
 
+    @cached_property
+    def checked(self) -> list[str]:
+        """The arrays whose chunks have checksums, in the order of those."""
+        return checked_arrays(self.chunked) if CHECKSUM in self.arrays else []
+
     def dimension(self, name: str) -> str:
         """The name of an array's first axis."""
         return self.arrays[name].attrs.get("_ARRAY_DIMENSIONS", [""])[0]
@@ -101,9 +109,21 @@ class Store:
         whole = self.is_whole("done", chunk) and all(self.is_whole(n, chunk) for n in self.chunked)
         return whole and _bytes_of(self.file("done", chunk)) == _DONE
 
+    def is_sound(self, chunk: int) -> bool:
+        """Whether the chunk is finished and has not changed since. This reads all its files."""
+        return self.is_finished(chunk) and all(
+            self._is_as_written(name, chunk, _bytes_of(self.file(name, chunk)))
+            for name in self.checked
+        )
+
     def unfinished(self, chunks: range) -> list[int]:
         """Chunks that are not flagged as done, or whose files have been lost or cut since."""
         return [chunk for chunk in chunks if not self.is_finished(chunk)]
+
+    def unflag(self, chunk: int) -> None:
+        """Mark a chunk as not done, before it is drawn again."""
+        self.check_unchanged(chunk)
+        self.file("done", chunk).unlink(missing_ok=True)
 
     def flagged(self) -> Iterator[int]:
         """The chunks that have a flag, in any order. Those never begun cost no time."""
@@ -119,13 +139,28 @@ class Store:
             if not self.is_whole(name, chunk):
                 lost = self.file(name, chunk).relative_to(self.path)
                 raise self.damaged(f"{lost} is missing or cut off")
-        return array[rows]
+        if name not in self.checked:
+            return array[rows]
+        out, step = np.empty((stop - start, *array.shape[1:]), array.dtype), array.chunks[0]
+        for chunk in range(start // step, -(-stop // step)):
+            first, last = max(start, chunk * step), min(stop, (chunk + 1) * step)
+            whole = np.frombuffer(self._checked_bytes(name, chunk), array.dtype)
+            within = slice(first - chunk * step, last - chunk * step)
+            out[first - start : last - start] = whole.reshape(array.chunks)[within]
+        return out
 
     def write_chunk(self, chunk: int, values: Mapping[str, Any]) -> None:
-        """Write each array's rows of one chunk, and then its flag."""
-        self.write_rows(chunk, {**values, "done": np.ones(1)})
+        """Write each array's rows of one chunk, then the checksums, and last its flag."""
+        sums = self.write_rows(chunk, values)
+        if self.checked:
+            for name in set(self.checked) - sums.keys():  # these were written beforehand
+                sums[name] = zlib.crc32(_bytes_of(self.file(name, chunk)))
+            self.write_rows(chunk, {CHECKSUM: [[sums[name] for name in self.checked]]})
+        self.write_rows(chunk, {"done": np.ones(1)})
 
-    def write_rows(self, chunk: int, values: Mapping[str, Any]) -> None:
+    def write_rows(self, chunk: int, values: Mapping[str, Any]) -> dict[str, int]:
+        """Returns the checksum of each file."""
+        sums = {}
         for name, rows in values.items():
             array = self.arrays[name]
             padded = np.ascontiguousarray(rows, array.dtype)
@@ -133,6 +168,8 @@ class Store:
                 padded = np.full(array.chunks, np.nan, array.dtype)
                 padded[: len(rows)] = rows
             self.put(self.file(name, chunk), padded.data, chunk)
+            sums[name] = zlib.crc32(padded.data)
+        return sums
 
     def put(self, file: Path, data: bytes | memoryview, chunk: int | None = None) -> None:
         """Write a file of this store, and never of another that has taken its path.
@@ -175,6 +212,20 @@ class Store:
             f"{self.path} is damaged: {cause}. Run the ensemble again, with its inputs, to mend it."
         )
 
+    def _checked_bytes(self, name: str, chunk: int) -> bytes:
+        data = _bytes_of(self.file(name, chunk))
+        is_done = _bytes_of(self.file("done", chunk)) == _DONE
+        if is_done and not self._is_as_written(name, chunk, data):
+            changed = self.file(name, chunk).relative_to(self.path)
+            raise self.damaged(f"{changed} does not match its checksum")
+        return data
+
+    def _is_as_written(self, name: str, chunk: int, data: bytes) -> bool:
+        if not self.is_whole(CHECKSUM, chunk):
+            return False
+        sums = np.frombuffer(_bytes_of(self.file(CHECKSUM, chunk)), self.arrays[CHECKSUM].dtype)
+        return bool(sums[self.checked.index(name)] == zlib.crc32(data))
+
     @cached_property
     def _files(self) -> dict[str, tuple[str, str, int]]:
         """What stands before and after the chunk's number in each array's paths, and the size."""
@@ -186,6 +237,10 @@ class Store:
             )
             for name, array in self.arrays.items()
         }
+
+
+def checked_arrays(chunked: Iterable[str]) -> list[str]:
+    return sorted(set(chunked) - {"done", CHECKSUM})
 
 
 def is_store(path: Path) -> bool:

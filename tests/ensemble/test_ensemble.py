@@ -139,7 +139,7 @@ print(json.dumps([rows, done, data.attrs, names]))
     rows, done, attributes, names = json.loads(printed.stdout)
     np.testing.assert_equal(np.array(rows)[:4], stacked(ensemble, 0, 4))
     assert np.isnan(rows[4:]).all() and done == [1, 0, 0] and names == [psr.name for psr in psrs]
-    assert (attributes["seed"], attributes["format_version"], ensemble.finished) == ("2", 2, 4)
+    assert (attributes["seed"], attributes["format_version"], ensemble.finished) == ("2", 3, 4)
     with pytest.raises(fg.InputError, match=r"4 to 7 .* not finished"):
         ensemble.residuals()
     (tmp_path / "e" / "residuals" / "0.0").unlink()
