@@ -82,6 +82,9 @@ def run_ensemble(settings: Settings) -> None:
     count = settings.get("count", listed[0] if listed else earlier.get("count", 1000))
     options = job.options | varying | {"output": settings.get("output", "residuals")}
     options |= {"bins": settings.get("bins"), "angular_bins": settings.get("angular_bins", 15)}
+    for name in ("white", "red"):
+        if name not in settings and options[name] == "none":
+            options[name] = None  # so that it says if the pulsars' own noise is left out
     options |= {"chunk_size": settings.get("chunk_size")}
     options |= {"measured": settings.get("measured", False)}
     options["realisations"] = wanted = _range(settings.get("range"), count)

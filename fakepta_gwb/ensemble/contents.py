@@ -1,51 +1,50 @@
 """An ensemble's signals as plain data. A user's function or class is stored as its delays."""
 
-import hashlib
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
 import numpy as np
 
 from .._checks import Floats
+from ..errors import InputError
 from ..mixing import Mixer
 from ..model.correlations import positions_of
-from ..sampling.seeds import Seed
+from ..model.field import RandomField
 from ..signals.background import Background
-from ..signals.base import Signal, restore
+from ..signals.base import Signal, restore, users_methods
 from ..signals.stored import StoredDelays
+from ..signals.tabulated import as_plain_signal
+from . import user_code
 from .identity import list_digest
 from .store import Store
+from .user_code import Code
+
+DELAYS, MOMENTS, SCALES = "delays_", "moments_", "scales_"  # before the number of a signal
 
 _LONGEST_LIST = 100
-
-
-class Code:
-    """A user's signal, by itself. Only the process that was given it can draw it."""
-
-    def __init__(self, mixer: Mixer, signal: Signal) -> None:
-        bare = replace(mixer.recipe, white="none", red="none", post_fit=False)
-        self.mixer = Mixer(mixer.blanks, [signal], bare)
-        self.pulsars = sorted({index for part in self.mixer.parts for index in part.pulsars})
-
-    def delays(self, rows: slice, seed: Seed, values: Mapping[str, Floats]) -> Floats:
-        """Its pulsars side by side, each in time order as in the store."""
-        views = self.mixer.views
-        out = [np.empty((rows.stop - rows.start, len(psr))) for psr in views]
-        self.mixer.fill(out, seed.skipping(rows.start), values)
-        return np.hstack(
-            [out[i][:, np.argsort(views[i].toas, kind="stable")] for i in self.pulsars]
-        )
+_FIELD_METHODS = {"prepare", "parameter_name", *(k for k in vars(RandomField) if k[0] != "_")}
+_NESTED = ("sky", "table")  # parts of a description that may hold long lists
 
 
 @dataclass
 class Contents:
-    """Settings for a store, the fixed delays that they refer to, and the code for the others."""
+    """An ensemble's signals, as its store holds them.
+
+    Attributes:
+        settings: Their descriptions.
+        tables: The fixed arrays that those refer to.
+        code: For each array of delays that differ between realisations, what draws them.
+        scaled: The same for each array of scales.
+        doubtful: Random signals that an earlier version stored as fixed delays, by array.
+    """
 
     settings: dict[str, Any]
     tables: dict[str, Floats] = field(default_factory=dict)
     code: dict[str, Code] = field(default_factory=dict)
+    scaled: dict[str, Code] = field(default_factory=dict)
+    doubtful: dict[str, Code] = field(default_factory=dict)
 
 
 def first_background(signals: Sequence[Signal]) -> Background | None:
@@ -53,22 +52,21 @@ def first_background(signals: Sequence[Signal]) -> Background | None:
 
 
 def contents_of(mixer: Mixer, signals: Sequence[Signal], varied: Mapping[str, Any]) -> Contents:
-    positions, main = positions_of(mixer.blanks), first_background(signals)
+    main = first_background(signals)
     contents = Contents({"background": None})
     for signal in signals:
-        plan = next(part.plan for part in mixer.parts if part.plan.signal is signal)
-        description = plan.describe(positions)
-        if signal is main and description is not None:
+        descriptions = _descriptions(mixer, signal)
+        if signal is main and descriptions:
             usual = {"kind": "Background", "name": "gw"}
-            own = {k: v for k, v in description.items() if k not in usual or v != usual[k]}
+            own = {k: v for k, v in descriptions[0].items() if k not in usual or v != usual[k]}
             if main.sky.changing:
                 own["sky"] = _with_tables_apart(own["sky"], "sky", contents)
             contents.settings["background"] = own
             continue
         others = contents.settings.setdefault("signals", [])
-        if description is None:
-            others.append(_as_delays(mixer, signal, f"delays_{len(others)}", varied, contents))
-        else:
+        if not descriptions:
+            others.append(_as_delays(Code(mixer, signal), len(others), varied, contents))
+        for description in descriptions:
             others.append(_with_tables_apart(description, f"signal_{len(others)}", contents))
     return contents
 
@@ -79,18 +77,37 @@ def signals_in(store: Store) -> list[Signal]:
         signals.append(Background.restore(_with_tables(store, settings["background"])))
     for description in settings.get("signals", ()):
         if "array" in description and description["kind"] == StoredDelays.__name__:
-            own = {key: description[key] for key in ("name", "pulsars", "named_values", "random")}
-            signals.append(StoredDelays(**own, read=partial(_read, store, description["array"])))
+            signals.append(_stored_delays(store, description))
         else:
             signals.append(restore(_with_tables(store, description)))
     return signals
+
+
+def _descriptions(mixer: Mixer, signal: Signal) -> list[dict[str, Any]]:
+    """The signal as one or more built-in ones; none if it takes the user's code to draw it."""
+    plans = [part.plan for part in mixer.parts if part.plan.signal is signal]
+    positions = positions_of(mixer.blanks)
+    if isinstance(signal, Background) and (own := users_methods(signal) & _FIELD_METHODS):
+        raise InputError(
+            f"{type(signal).__name__} defines {' and '.join(sorted(own))}, which is code and "
+            "cannot be stored. Use Simulation.residuals for it."
+        )
+    if (description := plans[0].describe(positions)) is not None:
+        return [description]
+    descriptions = []
+    for plan in () if mixer.recipe.as_version_2 else plans:
+        plain = as_plain_signal(plan, np.argsort(plan.psrs[0].toas, kind="stable"))
+        if plain is None or (description := plain.describe(positions)) is None:
+            return []
+        descriptions.append(description)
+    return descriptions
 
 
 def _with_tables_apart(description: dict[str, Any], prefix: str, held: Contents) -> dict[str, Any]:
     """Long lists, as of a population's rows, become arrays: the settings are read often."""
     short = dict(description)
     for key, value in description.items():
-        if isinstance(value, dict) and key == "sky":
+        if isinstance(value, dict) and key in _NESTED:
             short[key] = _with_tables_apart(value, f"{prefix}_{key}", held)
         elif isinstance(value, np.ndarray) and value.ndim == 1 and len(value) > _LONGEST_LIST:
             held.tables[f"{prefix}_{key}"] = value[None]
@@ -107,26 +124,46 @@ def _with_tables(store: Store, value: Any) -> Any:
 
 
 def _as_delays(
-    mixer: Mixer, signal: Signal, array: str, varied: Mapping[str, Any], contents: Contents
+    code: Code, number: int, varied: Mapping[str, Any], contents: Contents
 ) -> dict[str, Any]:
-    code = Code(mixer, signal)
-    probe = code.delays(slice(0, 2), Seed(0), {})
-    random = not np.array_equal(*probe)
-    if random or not varied.keys().isdisjoint(code.mixer.parameters):
+    array, trial = f"{DELAYS}{number}", code.trial()
+    is_varied = not varied.keys().isdisjoint(code.mixer.parameters)
+    is_random = code.is_random
+    if code.mixer.recipe.as_version_2:  # which judged that by a trial
+        is_random = not np.array_equal(trial[0], trial[1])
+    if is_random or is_varied:
         contents.code[array] = code
     else:
-        contents.tables[array] = probe[:1]
-    # To six digits, since sines differ in the last ones between a cluster's machines.
-    rounded = np.rint(1e6 * probe / (np.abs(probe).max() or 1.0)).astype(np.int64)
-    return {
+        contents.tables[array] = trial[:1]
+        if code.is_random:
+            contents.doubtful[array] = code
+    description = {
         "kind": StoredDelays.__name__,
-        "name": signal.name,
-        "pulsars": [mixer.blanks[index].name for index in code.pulsars],
+        "name": code.signal.name,
+        "pulsars": [code.mixer.blanks[index].name for index in code.pulsars],
         "named_values": code.mixer.parameters,
-        "random": random,
+        "random": is_random,
         "array": array,
-        "digest": f"{hashlib.sha256(rounded.tobytes()).hexdigest()} {np.abs(probe).max():.6g}",
+        "digest": user_code.digest(trial),
     }
+    if code.mixer.recipe.as_version_2:
+        return description
+    contents.tables[f"{MOMENTS}{number}"] = code.moments()
+    if is_varied and code.states_moments:
+        contents.scaled[f"{SCALES}{number}"] = code
+    return description | {"traits": code.traits()}
+
+
+def _stored_delays(store: Store, description: Mapping[str, Any]) -> StoredDelays:
+    array = description["array"]
+    moments, scales = (array.replace(DELAYS, prefix) for prefix in (MOMENTS, SCALES))
+    return StoredDelays(
+        **{key: description[key] for key in ("name", "pulsars", "named_values", "random")},
+        read=partial(_read, store, array),
+        traits=description.get("traits"),
+        moments=store.read(moments) if "traits" in description else None,
+        read_scales=partial(store.read, scales) if scales in store.arrays else None,
+    )
 
 
 def _read(store: Store, array: str, rows: slice) -> Floats:

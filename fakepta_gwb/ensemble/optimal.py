@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from ..sampling.observations import Observations
 from ..sampling.seeds import Seed
 from ..signals.background import Background, BackgroundPlan
 from ..signals.population import PopulationPlan
+from ..signals.stored import StoredDelays
 from .contents import first_background
 
 
@@ -36,12 +38,20 @@ def can_reduce(mixer: Mixer, varied: Mapping[str, Floats]) -> bool:
     return all(map(can, mixer.parts))
 
 
-def report_code(mixer: Mixer) -> None:
-    own = {p.plan.signal.name for p in mixer.parts if p.plan.signal.is_noise and _is_code(p)}
+def report_code(mixer: Mixer, descriptions: Sequence[Mapping[str, Any]]) -> None:
+    """Warn of a user's noise whose covariance the store will not have."""
+    noises = {part.plan.signal.name for part in mixer.parts if part.plan.signal.is_noise}
+    own = {
+        description["name"]
+        for description in descriptions
+        if description["kind"] == StoredDelays.__name__
+        and description["name"] in noises
+        and None in description.get("traits", {"columns": [None]})["columns"]
+    }
     if own:
         warn(
             f"The data hold {listing(sorted(own))}, but the statistic does not allow for that: it "
-            "is code, and is stored as delays. OptimalStatistic on a mock does."
+            "is code, and is stored as delays with no covariance."
         )
 
 

@@ -15,7 +15,7 @@ from ..errors import InputError
 from ..mixing import Mixer
 from ..sampling.observations import Observations
 from .moments import Moments, accumulate
-from .optimal import can_reduce, report_code
+from .optimal import can_reduce
 
 if TYPE_CHECKING:
     from .drawing import Drawer
@@ -160,7 +160,6 @@ class Optimal(Output):
         self.measured = bool(measured)
 
     def allow_for(self, varied: Mapping[str, Floats]) -> None:
-        report_code(self.mixer)
         self.measured = self.measured or not can_reduce(self.mixer, varied)
 
     def arrays(self) -> Arrays:

@@ -19,6 +19,7 @@ from ..pulsars.pulsar import Pulsar
 from ..pulsars.sources import injected_binaries
 from ..signals.binary import Binary
 from . import integrity, theory
+from .contents import DELAYS, SCALES
 from .drawing import Drawer
 from .moments import Moments, accumulate
 from .outputs import DM_RESIDUALS, OWN_STATISTICS, PAIR_STATISTICS
@@ -52,22 +53,26 @@ class Ensemble:
 
     @property
     def finished(self) -> int:
-        """The number of realisations drawn so far."""
-        return self._store.size_of(self._finished_chunks())
+        """The number of realisations drawn so far, and still as they were written."""
+        return self._store.size_of(self._sound_chunks())
 
     @property
     def missing(self) -> list[range]:
-        """The ranges of realisations that are still to be drawn."""
+        """The ranges of realisations that are still to be drawn, or to be drawn again."""
         store, gaps, start = self._store, [], 0
-        for rows in map(store.rows, self._finished_chunks()):
+        for rows in map(store.rows, self._sound_chunks()):
             gaps.append(range(start, rows.start))
             start = rows.stop
         return [gap for gap in (*gaps, range(start, store.count)) if gap]
 
     def to_xarray(self) -> Any:
-        """The store as a lazy xarray `Dataset`, in which unfinished chunks are NaN."""
+        """The store as a lazy xarray `Dataset`, in which unfinished chunks are NaN.
+
+        xarray knows nothing of the checksums, so this first reads every chunk to check it.
+        """
         integrity.check_arrays(self._store)
         integrity.check_lists(self._store)
+        integrity.check_chunks(self._store)
         return require("xarray", "ensemble").open_zarr(self.path)
 
     def parameters(self, start: int = 0, stop: int | None = None) -> dict[str, Floats]:
@@ -169,7 +174,7 @@ class Ensemble:
         if _checks.count("The realisation's index", index, 0) >= len(self):
             raise InputError(f"There is no realisation {index}; they are 0 to {len(self) - 1}.")
         drawer, index = self._drawer, int(index)
-        for name in (name for name in drawer.store.chunked if name.startswith("delays_")):
+        for name in (name for name in drawer.store.chunked if name.startswith((DELAYS, SCALES))):
             if not drawer.store.is_whole(name, index // drawer.store.chunk_size):
                 raise InputError(
                     f"Realisation {index} holds a signal that is code, and is stored as its delays "
@@ -225,6 +230,10 @@ class Ensemble:
         store = self._store
         return sorted(filter(store.is_finished, store.flagged()))
 
+    def _sound_chunks(self) -> list[int]:
+        store = self._store
+        return sorted(filter(store.is_sound, store.flagged()))
+
     def _finished_rows(self, start: int, stop: int | None) -> slice:
         start = _checks.count("start", start, 0)
         stop = _checks.count("stop", len(self) if stop is None else stop, start + 1)
@@ -246,8 +255,7 @@ class Ensemble:
 
     def _stored_moments(self, name: str, chunks: list[int]) -> Iterator[tuple[int, Floats, Floats]]:
         store = self._store
-        for first in range(0, len(chunks), 1024):
-            part = chunks[first : first + 1024]
-            means, stds = (store.arrays[f"{name}_{kind}"].oindex[part] for kind in ("mean", "std"))
-            counts = [store.size_of([chunk]) for chunk in part]
-            yield from zip(counts, means, stds, strict=True)
+        for chunk in chunks:
+            row = slice(chunk, chunk + 1)
+            (mean,), (std,) = (store.read(f"{name}_{kind}", row) for kind in ("mean", "std"))
+            yield store.size_of([chunk]), mean, std

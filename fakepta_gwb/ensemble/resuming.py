@@ -8,25 +8,16 @@ from pathlib import Path
 import numpy as np
 
 from ..errors import (
-    FileFormatError,
     InputError,
-    MissingFileError,
     OutputExistsError,
     quietly,
     warn,
 )
 from ..io.atomic import new_folder
-from ..io.folders import load_array
 from ..io.paths import checksum
-from ..pulsars.copying import copy_pulsar
-from ..pulsars.noise_values import WHITE_ENDINGS
-from ..pulsars.published import parse
-from ..pulsars.pulsar import Pulsar
-from . import identity, integrity
+from . import identity, integrity, same_inputs
 from .layout import Blueprint, write_empty_store
-from .store import PULSAR_FOLDER, DamagedStoreError, Store, StoreChangedError, fingerprint, is_store
-
-_UNKNOWN_DISTANCE = (1.0, 0.2)
+from .store import PULSAR_FOLDER, DamagedStoreError, Store, StoreChangedError, is_store
 
 
 def create(path: Path, blueprint: Blueprint, try_out: Callable[[Store], object]) -> None:
@@ -42,61 +33,40 @@ def create(path: Path, blueprint: Blueprint, try_out: Callable[[Store], object])
             ) from None
 
 
-def reopen(path: Path, blueprint: Blueprint, wanted: range) -> Store:
-    """The store at `path`, at the blueprint's count, and fit to draw the `wanted` realisations."""
+def reopen(
+    path: Path, blueprint: Blueprint, wanted: range, check_code: Callable[[Store], None]
+) -> Store:
+    """The store at `path`, at the blueprint's count, and fit to draw the `wanted` realisations.
+
+    Nothing in it is changed until the pulsars, and by `check_code` the user's code, are found the
+    same as it began with.
+    """
     store = _open_same(path, blueprint)
-    if store.count == blueprint.settings["count"]:
+    stored = None
+    with contextlib.suppress(DamagedStoreError):
+        stored = integrity.stored_pulsars(store)
+        same_inputs.check_pulsars(store, stored, blueprint.psrs)
+    with contextlib.suppress(DamagedStoreError):
+        integrity.check_arrays(store)
+        check_code(store)
+    if store.count == blueprint.settings["count"] and stored is not None:
         with contextlib.suppress(DamagedStoreError):
             return _checked(store, blueprint, wanted)
     with contextlib.suppress(StoreChangedError):  # the jobs of an array all extend it at once
         _renew(store, blueprint)
-    store = _open_same(path, blueprint)
-    return _checked(store, blueprint, wanted)
-
-
-def as_begun(store: Store, psrs: list[Pulsar], uses_distances: bool) -> list[Pulsar] | None:
-    """`psrs` as version 0.1.0 prepared them, if that is what the ensemble began with.
-
-    That version knew no distances of the built-in arrays, and took fewer keys from a dictionary.
-    """
-    if fingerprint(psrs) == store.settings["pulsars"]:
-        return psrs
-    try:
-        stored = {psr.name: psr for psr in load_array(store.path / PULSAR_FOLDER)}
-    except (FileFormatError, MissingFileError):
-        stored = {}
-    begun = [copy_pulsar(psr, share=True) for psr in psrs]
-    for psr in begun:
-        if psr.name not in stored or tuple(stored[psr.name].pdist) == _UNKNOWN_DISTANCE:
-            psr.pdist = _UNKNOWN_DISTANCE
-    if fingerprint(begun) != store.settings["pulsars"]:
-        for psr in begun:
-            if psr.name in stored and "first_terms_only" not in store.settings["recipe"]:
-                _respell(psr, stored[psr.name])
-    if fingerprint(begun) != store.settings["pulsars"]:
-        return None
-    moved = any(not np.array_equal(a.pdist, b.pdist) for a, b in zip(psrs, begun, strict=True))
-    if moved and uses_distances:
+    renewed = _open_same(path, blueprint)
+    if stored is None and _pulsar_sums(renewed) != _pulsar_sums(store):
         warn(
-            f"{store.path} began with pulsars at the default distance of 1 kpc, and keeps that "
-            "for the pulsar terms. A new ensemble would use their present distances."
+            f"{store.path} had lost some of its pulsars' files, and now holds this run's. They may "
+            "differ from those that it began with in their flags or their ephemeris."
         )
-    return begun
+    integrity.stored_pulsars(renewed)
+    check_code(_checked(renewed, blueprint, wanted))
+    return renewed
 
 
-def _respell(psr: Pulsar, stored: Pulsar) -> None:
-    for kind in WHITE_ENDINGS if "" in psr.backends else ():
-        if (key := f"{psr.name}_{kind}") in psr.noisedict:
-            psr.noisedict[f"{psr.name}__{kind}"] = psr.noisedict.pop(key)
-    for key in psr.noisedict.keys() - stored.noisedict.keys():
-        if key.endswith("_components"):
-            psr.custom_model = dict(stored.custom_model)
-        if (
-            key == psr.name
-            or key.endswith("_components")
-            or parse(key.removeprefix(f"{psr.name}_"))
-        ):
-            del psr.noisedict[key]
+def _pulsar_sums(store: Store) -> dict[str, str]:
+    return {name: value for name, value in store.checksums.items() if PULSAR_FOLDER + "/" in name}
 
 
 def _open_same(path: Path, blueprint: Blueprint) -> Store:
@@ -114,7 +84,6 @@ def _open_same(path: Path, blueprint: Blueprint) -> Store:
 
 def _checked(store: Store, blueprint: Blueprint, wanted: range) -> Store:
     integrity.check_arrays(store)
-    integrity.stored_pulsars(store)
     chunks = store.chunks_of(wanted.start, wanted.stop)
     rows = slice(store.rows(chunks[0]).start, store.rows(chunks[-1]).stop)
     for name, values in blueprint.listed.items():

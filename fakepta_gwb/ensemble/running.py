@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from .. import _checks, limits
-from ..errors import InputError, listing, quietly, require, warn
+from ..errors import InputError, quietly, require, warn
 from ..io.atomic import recover
 from ..io.paths import PathLike, user_path
 from ..mixing import VERSION_SWITCHES, Mixer, Recipe, signal_list
@@ -22,9 +22,20 @@ from ..sampling.observations import pulsar_list
 from ..sampling.seeds import Seed
 from ..signals.base import Signal
 from ..simulation import Setup, Signals
-from . import contents, identity, priors, resuming, store, varying
+from . import (
+    contents,
+    earlier_versions,
+    identity,
+    noise_switches,
+    priors,
+    resuming,
+    same_inputs,
+    store,
+    varying,
+)
 from .drawing import BLOCK_BYTES, Drawer, recipe_of, shared_drawer, write_chunk
 from .layout import Blueprint
+from .optimal import report_code
 from .outputs import OUTPUTS, Optimal, Output
 from .reading import Ensemble
 
@@ -80,7 +91,8 @@ def run_ensemble(
         log10_A: With `gamma`, the same for the first background.
         white: With `red`, `post_fit`, `noisedict`, `conventions`, `method`, `components`, `Tspan`
             (seconds) and `pinned`, as for `mock_array`. There is no noise by default, unless given
-            `noisedict`, or the output is "optimal".
+            `noisedict`, or the output is "optimal". A warning says so if the pulsars have noise
+            values of their own.
         bins: Fourier bins to keep; by default all for coefficients, 30 for "optimal", else 14.
         measured: Measure the coefficients from the residuals, as `FourierEstimator` does. With
             noise or a fit they always are. Otherwise they are those of the whole window, which
@@ -120,6 +132,7 @@ def run_ensemble(
     seed = _checks.count("seed", seed, 0)
 
     noisy = noisedict is not None or output == Optimal.name
+    defaulted = [name for name, value in (("white", white), ("red", red)) if not value]
     white, red = (
         white or ("noisedict" if noisy else "none"),
         red or ("periodic" if noisy else "none"),
@@ -134,6 +147,8 @@ def run_ensemble(
         recipe = replace(recipe, **{key: getattr(began_as, key) for key in VERSION_SWITCHES})
     signals = signal_list(background)
     mixer = _mixer(pulsar_list(psrs), signals, noisedict, recipe, conventions, Seed(seed), begun)
+    if not noisy:
+        noise_switches.report_defaults(mixer, defaulted)
     if not mixer.parts:
         raise InputError("An ensemble needs a background, another signal or some noise.")
     kept = OUTPUTS[_checks.choice("output", output, OUTPUTS)](mixer, bins, measured, angular_bins)
@@ -141,6 +156,8 @@ def run_ensemble(
     sources = varying.sources_of(mixer, main, own, vary, count, Seed(seed))
     kept.allow_for(sources.extremes)
     held = contents.contents_of(mixer, signals, sources.extremes)
+    if output == Optimal.name:
+        report_code(mixer, held.settings.get("signals", ()))
     given = [*own.values(), *(vary or {}).values()]
     unbounded = any(
         priors.quantile_function(v) and not isinstance(v, priors.Uniform) for v in given
@@ -157,10 +174,14 @@ def run_ensemble(
     with _connected(client) as cluster:
         if not begun:
             resuming.create(target, blueprint, lambda staged: _try_out(Drawer(staged, mixer)))
-        opened = resuming.reopen(target, blueprint, wanted)
+
+        def check_code(opened: store.Store) -> None:
+            same_inputs.check_code(opened, held, varying.Values(opened, main), count)
+
+        opened = resuming.reopen(target, blueprint, wanted, check_code)
         chunks = opened.chunks_of(wanted.start, wanted.stop)
-        missing = opened.unfinished(chunks)
-        _store_delays(opened, missing, held.code, varying.Values(opened, main))
+        missing = _chunks_to_draw(opened, chunks)
+        _store_delays(opened, missing, held, varying.Values(opened, main))
         _fill(opened, chunks, missing, cluster, progress)
     return Ensemble(target)
 
@@ -178,8 +199,7 @@ def _mixer(
     if begun is not None and checked(conventions) in ("auto", "as_spelled"):
         with quietly():
             spelled = Setup(psrs, signals, noisedict, recipe, "as_spelled", share=True).blanks(seed)
-        main = contents.first_background(signals)
-        blanks = resuming.as_begun(begun, spelled, main is not None and not main.sky.gaussian)
+        blanks = earlier_versions.as_begun(begun, spelled, signals)
         if blanks is not None:
             with quietly():
                 changes = (
@@ -187,27 +207,24 @@ def _mixer(
                     and converted(copy_array(psrs, noisedict), conventions)[1]
                 )
                 mixer = Mixer(blanks, signals, recipe)
-                anew = (
-                    Mixer(spelled, signals, replace(recipe, first_terms_only=False))
-                    if recipe.first_terms_only
-                    else mixer
-                )
-            if differing := _terms(anew) ^ _terms(mixer):
-                warn(
-                    f"{begun.path} goes on with the noise terms and bins that it began with. A new "
-                    f"ensemble would differ in {listing(sorted({name for name, _ in differing}))}."
-                )
+            earlier_versions.report_terms(begun, mixer, spelled, signals)
             if changes:
                 warn(
                     f"{begun.path} goes on with the noise values that it began with, taken as "
                     f"spelled. A new ensemble would convert {changes}."
                 )
             return mixer
-    return Setup(psrs, signals, noisedict, recipe, conventions, share=True).mixer(seed)
-
-
-def _terms(mixer: Mixer) -> set[tuple[str, int | None]]:
-    return {(f"{p.plan.psrs[0].name}_{p.plan.signal.name}", p.plan.components) for p in mixer.parts}
+    setup = Setup(psrs, signals, noisedict, recipe, conventions, share=True)
+    mixer = setup.mixer(seed)
+    if begun is None:
+        return mixer
+    converted_blanks = mixer.blanks
+    blanks = earlier_versions.as_begun(begun, converted_blanks, signals)
+    if blanks is not None and blanks is not converted_blanks:
+        with quietly():
+            mixer = Mixer(blanks, signals, recipe)
+    earlier_versions.report_terms(begun, mixer, converted_blanks, signals)
+    return mixer
 
 
 def _blueprint(
@@ -217,16 +234,22 @@ def _blueprint(
     held: contents.Contents,
     notes: dict[str, str],
 ) -> Blueprint:
-    arrays, views = output.arrays(), output.mixer.views
+    arrays = output.arrays()
     if "vary" in settings:
         arrays["parameter"] = (["parameter"], "", np.array(list(settings["vary"])))
         arrays[varying.VARIED] = (["realisation", "parameter"], "", None)
     if (listed := sources.listed.get(identity.LISTED)) is not None:
         arrays[identity.LISTED] = (["realisation", "listed_column"], "", listed)
     for name, table in (sources.tables | held.tables).items():
-        arrays[name] = ([f"{name}_row", f"{name}_column"], "s" * name.startswith("delays_"), table)
+        arrays[name] = (
+            [f"{name}_row", f"{name}_column"],
+            "s" if name.startswith((contents.DELAYS, contents.MOMENTS)) else "",
+            table,
+        )
     arrays |= {name: (["realisation", f"{name}_toa"], "s", None) for name in held.code}
-    sizes = {f"{k}_toa": sum(len(views[i]) for i in code.pulsars) for k, code in held.code.items()}
+    arrays |= {name: (["realisation", f"{name}_row"], "1", None) for name in held.scaled}
+    sizes = {f"{name}_toa": code.width for name, code in held.code.items()}
+    sizes |= {f"{name}_row": code.scales_width for name, code in held.scaled.items()}
     return Blueprint(settings, output.mixer.blanks, arrays, sizes, sources.listed, notes)
 
 
@@ -236,20 +259,27 @@ def _try_out(drawer: Drawer) -> None:
         drawer.draw(slice(0, 1))
 
 
+def _chunks_to_draw(opened: store.Store, chunks: range) -> list[int]:
+    """Those that are unfinished or damaged. A flag that would vouch for one is taken away."""
+    missing = [chunk for chunk in chunks if not opened.is_sound(chunk)]
+    for chunk in missing:
+        # Another job may have finished it just now.
+        if opened.is_whole("done", chunk) and not opened.is_sound(chunk):
+            opened.unflag(chunk)
+    return missing
+
+
 def _store_delays(
-    opened: store.Store,
-    chunks: list[int],
-    code: Mapping[str, contents.Code],
-    values: varying.Values,
+    opened: store.Store, chunks: list[int], held: contents.Contents, values: varying.Values
 ) -> None:
     """Draw the user's own signals here, so that workers and readers need none of their code."""
     seed = Seed(opened.settings["seed"])
-    for chunk in chunks if code else ():
+    for chunk in chunks if held.code else ():
         rows = opened.rows(chunk)
-        given = values.draw(rows)
-        opened.write_rows(
-            chunk, {name: own.delays(rows, seed, given) for name, own in code.items()}
-        )
+        given, n = values.draw(rows), rows.stop - rows.start
+        drawn = {name: code.delays(rows, seed, given) for name, code in held.code.items()}
+        drawn |= {name: code.scales(n, given) for name, code in held.scaled.items()}
+        opened.write_rows(chunk, drawn)
 
 
 def _chunk_size(

@@ -1,0 +1,132 @@
+"""Whether a run that resumes an ensemble has the inputs that the ensemble began with.
+
+The settings cover what can be put into a few words or a digest. This compares the rest with what
+the store holds: all that a signal can read of a pulsar, and the delays of a user's code.
+"""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from .._checks import Floats
+from ..errors import InputError, listing
+from ..model.solar_system import sun_and_planets
+from ..pulsars import wideband
+from ..pulsars.design_columns import dm_design
+from ..pulsars.known_signals import white_noise
+from ..pulsars.pulsar import Pulsar
+from ..pulsars.white import PLACEHOLDER_PTA
+from ..sampling.seeds import Seed
+from .contents import Contents
+from .store import DamagedStoreError, Store
+from .user_code import Code
+from .varying import Values
+
+_TOLERANCE = 1e-6  # of the largest value; sines differ in the last digits between machines
+_SAMPLED_TOAS = 8  # at which an ephemeris that is worked out is compared with one that is stored
+_COMPARED = 1000  # realisations of a user's signal
+_MOST_CHUNKS = 20  # over which those are spread
+
+
+def check_pulsars(store: Store, stored: list[Pulsar], given: list[Pulsar]) -> None:
+    for old, new in zip(stored, given, strict=True):
+        if changed := list(_differences(old, new, store)):
+            raise InputError(
+                f"{store.path} was started with other pulsars: {listing(changed)} of {new.name} "
+                "changed. Resume with the same ones, or choose another folder."
+            )
+
+
+def check_code(store: Store, contents: Contents, values: Values, count: int) -> None:
+    """Draw some of the stored delays again, since a store cannot hold the code to compare."""
+    seed = Seed(store.settings["seed"])
+    for array, code in contents.doubtful.items():
+        drawn = code.delays(slice(0, min(count, _COMPARED)), seed, {})
+        if not _agree(drawn, np.broadcast_to(store.read(array), drawn.shape)):
+            raise InputError(
+                f"An earlier version began {store.path}, and took {code.signal.name} for the same "
+                "in every realisation, which it is not. The stored data are wrong: start a new "
+                "ensemble in another folder."
+            )
+    for array, code in contents.code.items():
+        if not all(_same_delays(store, array, code, values)):
+            raise InputError(
+                f"{store.path} was started with different settings: {code.signal.name} gave other "
+                "delays. Resume with the same function or class, or choose another folder."
+            )
+
+
+def _same_delays(store: Store, array: str, code: Code, values: Values) -> Iterator[bool]:
+    chunks = sorted(chunk for chunk in store.flagged() if store.is_whole(array, chunk))
+    chunks = chunks[:: -(-len(chunks) // max(_MOST_CHUNKS, _COMPARED // store.chunk_size)) or 1]
+    seed = Seed(store.settings["seed"])
+    for chunk in chunks:
+        rows = store.rows(chunk)
+        try:
+            stored, given = store.read(array, rows), values.draw(rows)
+        except DamagedStoreError:  # it will be drawn again
+            continue
+        # A rare signal is zero in most rows, so the largest one is compared too.
+        largest = int(np.abs(stored).max(axis=1).argmax())
+        first = slice(0, min(len(stored), max(1, _COMPARED // len(chunks))))
+        for part in (first, slice(largest, largest + 1)):
+            own = {name: column[part] for name, column in given.items()}
+            drawn = code.delays(slice(rows.start + part.start, rows.start + part.stop), seed, own)
+            yield _agree(drawn, stored[part])
+
+
+def _differences(stored: Pulsar, given: Pulsar, store: Store) -> Iterator[str]:
+    order = np.argsort(given.toas, kind="stable")
+    old, new = _attributes(stored, slice(None)), _attributes(given, order)
+    yield from (name for name in sorted({*old, *new}) if not _agree(old.get(name), new.get(name)))
+    yield from _changed_ephemerides(stored, given, order)
+    uses_ecorr = store.settings["recipe"]["white"] == "noisedict"
+    if uses_ecorr and white_noise(stored).ecorr != white_noise(given).ecorr:
+        yield "the ECORR"
+
+
+def _attributes(psr: Pulsar, order: Any) -> dict[str, Any]:
+    """Those that the settings do not cover, with the defaults that a saved pulsar is given."""
+    size = len(psr.toas)
+    flags = {"pta": np.full(size, PLACEHOLDER_PTA), "f": psr.backend_flags} | psr.flags
+    flags.pop(wideband.FLAG, None)  # a mock has its own measurements
+    per_toa = {f"the flag {name}": values for name, values in flags.items()}
+    per_toa["stoas"] = getattr(psr, "stoas", psr.toas) - psr.toas
+    per_toa["telescope"] = getattr(psr, "telescope", np.full(size, ""))
+    per_toa["pos_t"] = psr.pos_t
+    if wideband.is_wideband(psr):
+        per_toa["dm_errors"] = wideband.errors(psr)
+        per_toa["the fit of the DMs"] = dm_design(psr)
+    found = {name: np.asarray(values)[order] for name, values in per_toa.items()}
+    return found | {name: getattr(psr, name, None) for name in ("dm", "theta", "phi")}
+
+
+def _changed_ephemerides(stored: Pulsar, given: Pulsar, order: Any) -> Iterator[str]:
+    names = ("sunssb", "planetssb")
+    sample = slice(None, None, max(1, len(order) // _SAMPLED_TOAS))
+    worked_out: Mapping[str, Floats] = {}
+    for name in names:
+        old, new = vars(stored).get(name), vars(given).get(name)
+        new = None if new is None else np.asarray(new)[order]
+        if (old is None) != (new is None):
+            worked_out = worked_out or dict(
+                zip(names, sun_and_planets(stored.toas[sample]), strict=True)
+            )
+            old, new = (worked_out[name] if each is None else each[sample] for each in (old, new))
+        if old is not None and new is not None:
+            common = tuple(slice(min(sizes)) for sizes in zip(old.shape, new.shape, strict=True))
+            if not _agree(old[common], new[common]):  # a saved pulsar is padded to nine planets
+                yield name
+
+
+def _agree(first: Any, second: Any) -> bool:
+    if first is None or second is None:
+        return first is second
+    first, second = np.asarray(first), np.asarray(second)
+    if first.shape != second.shape:
+        return False
+    if first.dtype.kind != "f" or second.dtype.kind != "f":
+        return np.array_equal(first.astype(str), second.astype(str))
+    largest = np.nanmax(np.abs(np.nan_to_num(second)), initial=0.0)
+    return np.allclose(first, second, rtol=0, atol=_TOLERANCE * largest, equal_nan=True)

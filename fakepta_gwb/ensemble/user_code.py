@@ -1,0 +1,146 @@
+"""A user's own function or class in an ensemble, which stores its delays and never its code."""
+
+import hashlib
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from .._checks import Floats
+from ..mixing import Mixer
+from ..sampling.seeds import Seed
+from ..signals.base import Signal, defines
+from ..signals.plan import Plan, Values
+
+_MOST_MOMENTS = 2**27  # numbers; a larger factor is not stored
+
+
+class Code:
+    """A user's signal, by itself. Only the process that was given it can draw it.
+
+    Its numbers are laid out as `signals.stored` describes, with each pulsar in time order.
+    """
+
+    def __init__(self, mixer: Mixer, signal: Signal) -> None:
+        bare = replace(mixer.recipe, white="none", red="none", post_fit=False)
+        self.signal, self.mixer = signal, Mixer(mixer.blanks, [signal], bare)
+        self._places = {
+            index: (part, slot)
+            for part in self.mixer.parts
+            for slot, index in enumerate(part.pulsars)
+        }
+        self.pulsars = sorted(self._places)
+        self.wideband = [index for index in self.pulsars if self.mixer.uses_dms(index)]
+        views = self.mixer.views
+        self._orders = {i: np.argsort(views[i].toas, kind="stable") for i in self.pulsars}
+        self.width = sum(len(views[index]) for index in [*self.pulsars, *self.wideband])
+
+    def delays(self, rows: slice, seed: Seed, values: Mapping[str, Floats]) -> Floats:
+        n = rows.stop - rows.start
+        out = [np.empty((n, len(psr))) for psr in self.mixer.views]
+        dms = self.mixer.empty_dms(n) if self.wideband else None
+        self.mixer.fill(out, seed.skipping(rows.start), values, dms)
+        return self._side_by_side(out, dms)
+
+    def trial(self) -> Floats:
+        """Two realisations with the signal's own parameters."""
+        return self.delays(slice(0, 2), Seed(0), {})
+
+    @property
+    def is_random(self) -> bool:
+        """By what its class defines: a rare delay may well be the same in any trial."""
+        return any(part.plan.random for part in self.mixer.parts)
+
+    def traits(self) -> dict[str, Any]:
+        """Those of `StoredDelays`."""
+        plans = [part.plan for part in self.mixer.parts]
+        return {
+            "is_noise": bool(self.signal.is_noise),
+            "shared": any(plan.is_shared for plan in plans),
+            "has_mean": all(plan.has_mean for plan in plans),
+            "with_dms": bool(self.wideband),
+            "columns": [self._own_moments[index][1] for index in self.pulsars],
+        }
+
+    def moments(self) -> Floats:
+        """The table of `StoredDelays`, for the signal's own parameters."""
+        rows = {index: self._padded(self._own_moments[index][0]) for index in self.pulsars}
+        sizes = {index: len(order) for index, order in self._orders.items()}
+        of_toas = {index: rows[index][:, : sizes[index]] for index in self.pulsars}
+        of_dms = {index: rows[index][:, sizes[index] :] for index in self.wideband}
+        return self._side_by_side(of_toas, of_dms)
+
+    @property
+    def states_moments(self) -> bool:
+        """Whether a realisation has a mean or a factor that its record should keep."""
+        has_factor = any(columns for _, columns in self._own_moments.values())
+        return self.is_random and (has_factor or defines(self.signal, "mean"))
+
+    @property
+    def scales_width(self) -> int:
+        return len(self.pulsars) * self._height
+
+    def scales(self, n: int, values: Mapping[str, Floats]) -> Floats:
+        """For each realisation, the factor that the `values` give to each row of `moments`."""
+        scales = np.ones((n, len(self.pulsars), self._height))
+        for place, index in enumerate(self.pulsars):
+            part, slot = self._places[index]
+            reference = self._padded(self._own_moments[index][0])
+            for row in range(n):
+                own = {key: given[row : row + 1] for key, given in part.own(values).items()}
+                ((_, plan, quick),) = part.plan.pieces(1, own)
+                changed, _ = self._moments_of(plan, slot, quick, index)
+                scales[row, place] = _ratios(self._padded(changed), reference)
+        return scales.reshape(n, -1)
+
+    @cached_property
+    def _own_moments(self) -> dict[int, tuple[Floats, int | None]]:
+        return {
+            index: self._moments_of(part.plan, slot, {}, index)
+            for index, (part, slot) in self._places.items()
+        }
+
+    @property
+    def _height(self) -> int:
+        return max(len(rows) for rows, _ in self._own_moments.values())
+
+    def _moments_of(
+        self, plan: Plan, slot: int, values: Values, index: int
+    ) -> tuple[Floats, int | None]:
+        """The mean and the factor's columns as rows, and their number if they are all there is."""
+        with_dms = index in self.wideband
+        mean, noise = plan.data_mean(slot, with_dms), plan.data_noise(slot, values, with_dms)
+        # A table holds neither white noise nor a background's correlations.
+        if noise is None or noise.diagonal.any() or noise.epochs or len(plan.psrs) > 1:
+            return mean[None], None if plan.random else 0
+        factor = noise.low_rank()
+        if factor.shape[1] * self.width > _MOST_MOMENTS:
+            return mean[None], None
+        return np.vstack([mean, factor.T]), factor.shape[1]
+
+    def _padded(self, rows: Floats) -> Floats:
+        return np.pad(rows, [(0, max(0, self._height - len(rows))), (0, 0)])
+
+    def _side_by_side(self, of_toas: Any, of_dms: Any) -> Floats:
+        parts = [of_toas[index][:, self._orders[index]] for index in self.pulsars]
+        parts += [of_dms[index][:, self._orders[index]] for index in self.wideband]
+        return np.hstack(parts)
+
+
+def digest(delays: Floats) -> str:
+    """To six digits, since sines differ in the last ones between a cluster's machines."""
+    largest = np.abs(delays).max()
+    rounded = np.rint(1e6 * delays / (largest or 1.0)).astype(np.int64)
+    return f"{hashlib.sha256(rounded.tobytes()).hexdigest()} {largest:.6g}"
+
+
+def _ratios(rows: Floats, reference: Floats) -> Floats | float:
+    """The factor on each row of `reference` that gives `rows`; NaN if there is none."""
+    if rows.shape != reference.shape:
+        return np.nan
+    squares = np.sum(reference**2, axis=1)
+    ratios = np.sum(rows * reference, axis=1) / np.where(squares > 0, squares, 1.0)
+    misfit = np.abs(rows - ratios[:, None] * reference).max()
+    return ratios if misfit <= 1e-9 * np.abs(rows).max() else np.nan
