@@ -2,13 +2,13 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from itertools import product
+from itertools import compress, product
 from typing import Any
 
 import numpy as np
 
 from .._checks import Floats
-from ..errors import InputError, quietly, warn
+from ..errors import InputError, listing, quietly, warn
 from ..protocols import PulsarLike
 from ..pulsars import state, wideband
 from ..pulsars.conventions import Conventions
@@ -28,7 +28,9 @@ class Recovery:
     Errors come from the curvature there, and are NaN where the data do not fix a parameter.
     `optimal` is the optimal statistic, with the first injected background as its template, or None
     for a single pulsar or a spectrum that was a function. A population counts whole; other
-    deterministic signals are subtracted first, as in the likelihood.
+    deterministic signals are subtracted first, as in the likelihood. `at_edge` names the parameters
+    whose peak is at the edge of their prior, and `held_fixed` the signals, noise apart, that the
+    model is told and does not search for.
     """
 
     best: dict[str, float]
@@ -36,15 +38,32 @@ class Recovery:
     injected: dict[str, float]
     log_likelihood: float
     optimal: OptimalResult | None = None
+    at_edge: tuple[str, ...] = ()
+    held_fixed: tuple[str, ...] = ()
 
     def __str__(self) -> str:
-        found = f"\nHellings-Downs correlations, by the optimal statistic: {self.optimal}"
-        lines = "\n".join(
-            f"{name:<12} {value:7.2f} +- {self.errors[name]:.2f}   "
+        lines = [
+            f"{name:<12} {value:7.2f} {self._uncertainty(name)}   "
             f"(injected {self.injected[name]:.2f})"
             for name, value in self.best.items()
-        )
-        return lines + found * (self.optimal is not None)
+        ]
+        if self.at_edge:
+            lines.append(
+                "The peak is at the edge of the prior, so these values are no measurement. "
+                "The signal may be too weak for these data."
+            )
+        if self.held_fixed:
+            lines.append(f"Held fixed as injected, not searched for: {listing(self.held_fixed)}")
+        if self.optimal is not None:
+            lines.append(f"Hellings-Downs correlations, by the optimal statistic: {self.optimal}")
+        return "\n".join(lines)
+
+    def _uncertainty(self, name: str) -> str:
+        if name in self.at_edge:
+            return "at the edge of its prior"
+        if np.isnan(self.errors[name]):
+            return "not fixed by the data"
+        return f"+- {self.errors[name]:.2f}"
 
 
 def recover(psrs: Iterable[PulsarLike], *, orf: str | None = "curn", **options: Any) -> Recovery:
@@ -57,7 +76,9 @@ def recover(psrs: Iterable[PulsarLike], *, orf: str | None = "curn", **options: 
     from scipy.optimize import minimize
 
     psrs = list(psrs)
-    pta = enterprise_model(psrs, orf=orf, **options)
+    left_out = options.pop("leave_out", ())
+    left_out = [left_out] if isinstance(left_out, str) else list(left_out)
+    pta = enterprise_model(psrs, orf=orf, leave_out=left_out, **options)
     names = list(pta.param_names)
     if not names:
         raise InputError(
@@ -85,6 +106,8 @@ def recover(psrs: Iterable[PulsarLike], *, orf: str | None = "curn", **options: 
     if np.linalg.eigvalsh(curvature)[0] > 0:
         errors = np.sqrt(np.linalg.inv(curvature).diagonal())
     errors[errors > np.ptp(bounds, axis=1)] = np.nan
+    is_at_edge = np.abs(bounds - peak.x[:, None]).min(axis=1) < _STEP
+    errors[is_at_edge] = np.nan
     with quietly():
         truth = injected_parameters(psrs, conventions=options.get("conventions", "auto"))
         optimal = _optimal(psrs, options.get("conventions", "auto"))
@@ -94,7 +117,19 @@ def recover(psrs: Iterable[PulsarLike], *, orf: str | None = "curn", **options: 
         {name: truth[name] for name in names},
         -float(peak.fun),
         optimal,
+        tuple(compress(names, is_at_edge)),
+        _held_fixed(psrs, left_out),
     )
+
+
+def _held_fixed(psrs: list[PulsarLike], left_out: list[str]) -> tuple[str, ...]:
+    names = {
+        name: None
+        for psr in psrs
+        for name, record in state.records(psr).items()
+        if isinstance(record, DelayRecord) and record.has_model and not record.is_noise
+    }
+    return tuple(name for name in names if name not in left_out)
 
 
 def _optimal(psrs: list[PulsarLike], conventions: Conventions) -> OptimalResult | None:
