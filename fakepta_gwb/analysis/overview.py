@@ -121,7 +121,8 @@ def _plot_spectrum(
         f = np.geomspace(*background.band(T), 400)
         ax.plot(f, background.psd(f, T), color="black", linestyle="-", label="S(f)")
     method = record.method
-    title = f"Spectrum of {signal} ({method}), in sine (α) and cosine (β) coefficients"
+    title = f"Spectrum of the injected {signal} ({method}), without noise"
+    title += "\nα and β are its sine and cosine coefficients"
     if method in ("exact", "full"):
         title += "\nBins are correlated, so they can all lie on one side of the theory"
     ax.set_title(title, fontsize=10, parse_math=False)
@@ -145,5 +146,7 @@ def _plot_correlation(ax: Any, psrs: Sequence[Pulsar], records: Sequence[FieldRe
     theory = bin_curve(spatial_matrix(psrs, records)[pairs], angles, 15)[0]
     known = np.isfinite(theory)
     ax.plot(centres[known], theory[known], color="black", linestyle="-", label="theory")
-    ax.set_title(f"Correlation of the injected amplitudes ({records[0].orf})", parse_math=False)
+    title = f"Correlation of the injected signal ({records[0].orf}), without noise"
+    title += "\nIt does not show whether the signal can be detected"
+    ax.set_title(title, fontsize=10, parse_math=False)
     ax.legend(fontsize=8)
