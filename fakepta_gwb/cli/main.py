@@ -1,6 +1,8 @@
 """Parse the command line, run a command, and report its warnings and errors in one line each."""
 
 import argparse
+import contextlib
+import os
 import re
 import sys
 import warnings
@@ -42,6 +44,9 @@ def main(argv: Sequence[str] | None = None) -> int:
                 converting.convert(arguments)
             else:
                 getattr(commands, arguments.command)(arguments)
+            sys.stdout.flush()
+        except BrokenPipeError:
+            _discard_output()
         except (FakeptaGWBError, OSError) as error:
             _report("error", error)
             return 2
@@ -52,6 +57,12 @@ def main(argv: Sequence[str] | None = None) -> int:
             print("fakepta-gwb: interrupted", file=sys.stderr)
             return 130
     return 0
+
+
+def _discard_output() -> None:
+    """The reader has left, as `head` does. Python would report the pipe again as it exits."""
+    with contextlib.suppress(OSError, ValueError):
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
 def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
