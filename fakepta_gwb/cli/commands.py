@@ -57,7 +57,7 @@ def simulate(settings: Settings) -> None:
         write_array(psrs, folder, pickle, form)
         (folder / RUN_FILE).write_text(settings.as_toml(out), "utf-8")
         analysis.plot_overview(psrs, _figure()).savefig(folder / PICTURE_FILE, dpi=110)
-        inputs.check_kept(settings.inputs, target, folder)
+        inputs.check_kept(settings.input_paths, target, folder)
     print(f"Wrote {out}: {summaries.array(psrs)}, seed {seed}")
     for label, text in summaries.signals(psrs):
         print(f"  {label:<11} {text}")
@@ -117,6 +117,7 @@ def run_ensemble(settings: Settings) -> None:
 def noise(settings: Settings) -> None:
     job = build_job(settings, settings.get("seed", 0), noisy=True)
     simulation = Simulation(job.psrs, job.signals, **job.options)
+    print("Each rms is the expected one. The realised rms of one mock scatters about it.\n")
     print(analysis.term_table(simulation, settings.get("pulsar")), end="\n\n")
     reasons = unused_noise(job.psrs, job.noisedict)
     if (name := settings.get("pulsar")) is not None:

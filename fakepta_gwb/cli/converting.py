@@ -6,7 +6,7 @@ from ..errors import InputError, MissingFileError
 from ..io.atomic import check_target
 from ..io.folders import is_release, load_array, replacement_rule, save_array
 from ..io.paths import real_path, user_path
-from . import summaries, values
+from . import inputs, summaries, values
 from .options import CLOCK_HELP
 
 
@@ -26,8 +26,10 @@ def convert(arguments: argparse.Namespace) -> None:
     if not is_release(source):
         raise InputError(f"{arguments.path} holds no par file, or has Feather files already.")
     out = arguments.out or f"{real_path(source).stem}_feather"
-    if real_path(source).is_relative_to(check_target(out, replacement_rule(arguments.overwrite))):
+    target = check_target(out, replacement_rule(arguments.overwrite))
+    if real_path(source).is_relative_to(target):
         raise InputError(f"{out} holds the files to convert. Choose another --out.")
+    inputs.check_kept({"array": source}, target, replacement=None)
     conventions = values.conventions("--conventions", arguments.conventions)
     psrs = load_array(source, clock_dir=arguments.clock_dir, conventions=conventions, progress=True)
     save_array(psrs, out, overwrite=arguments.overwrite)

@@ -8,6 +8,7 @@ from ..analysis.optimal import COMPONENTS
 from ..errors import InputError
 from ..io.atomic import check_target, new_folder
 from ..io.folders import FORECAST_FILES, RUN_FILE, replacement_rule
+from ..io.paths import user_path
 from ..sampling.seeds import Seed
 from ..simulation import Setup
 from . import inputs, summaries
@@ -18,7 +19,8 @@ from .settings import Settings
 def forecast(settings: Settings) -> None:
     from matplotlib.figure import Figure
 
-    out, rule = settings.get("out", "forecast"), replacement_rule(settings.get("overwrite", False))
+    out = settings.get("out", "forecast")
+    rule = replacement_rule(_may_overwrite(settings, out))
     target, seed = check_target(out, rule), settings.get("seed", secrets.randbelow(2**31))
     job = build_job(settings, seed, noisy=True, extends_itself=True)
     recipe = job.recipe
@@ -28,6 +30,8 @@ def forecast(settings: Settings) -> None:
             "--method and --components; --f-max sets the band, and --bins the statistic's bins."
         )
     defaults = {"years": 10.0, "step": 1.0, "min_span": 3.0, "recent": 2, "count": 2000}
+    if "extend" in settings:  # of a run that extended the array as the forecast does
+        defaults["years"] = settings.take("extend")
     options = {key: settings.get(key, value) for key, value in defaults.items()}
     options |= {key: settings.get(f"future_{key}") for key in ("cadence", "toaerr")}
     options |= {"false_alarm": settings.get("false_alarm", 0.001), "red": recipe.red}
@@ -47,10 +51,17 @@ def forecast(settings: Settings) -> None:
             columns = {name: values.tolist() for name, values in result.columns().items()}
             csv.writer(file).writerows([list(columns), *zip(*columns.values(), strict=True)])
         analysis.plot_forecast(result, Figure()).savefig(folder / picture, dpi=110)
-        inputs.check_kept(settings.inputs, target, folder)
-    print(f"Forecast for {summaries.array(job.psrs)}, seed {seed}\n{result}")
+        inputs.check_kept(settings.input_paths, target, folder)
+    print(f"Forecast for {summaries.array(job.psrs)}, seed {seed}, {options['count']:,} draws")
+    print(result)
     if recipe.white == "paper":
         print(
             "The white-noise values are drawn from the paper's ranges; give --noise for your own."
         )
     print(f"Wrote {out}: {table}, {picture}, {RUN_FILE}")
+
+
+def _may_overwrite(settings: Settings, out: str) -> bool:
+    """A config file may be a mock's, so only the flag replaces what is no forecast."""
+    holds_forecast = (user_path(out) / FORECAST_FILES[0]).exists()
+    return settings.get("overwrite", False) and (holds_forecast or settings.is_flag("overwrite"))

@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -9,7 +10,8 @@ from typing import Any
 from ..errors import InputError
 from ..io.folders import is_release
 from ..io.noise_files import NOISE_SUFFIXES
-from ..io.paths import checksum
+from ..io.paths import PathLike, checksum, real_path, user_path
+from ..io.shared_arrays import SHARED_FILE
 from ..partim.layout import files_read
 
 # The kinds of file that are read from a folder given as this setting.
@@ -18,6 +20,7 @@ _READ_FROM_FOLDER = {
     "noise": NOISE_SUFFIXES,
     "clock_dir": (".clk", ".dat", ".bsp"),
 }
+_MOST_LINKS = 40  # as many as Linux follows
 
 
 @dataclass(frozen=True)
@@ -37,13 +40,8 @@ class Input:
 
 
 def digest(setting: str, path: Path) -> str:
-    if setting == "array" and path.exists() and is_release(path):
-        files = files_read(path)
-    elif path.is_dir():
-        kinds = _READ_FROM_FOLDER.get(setting, ())
-        patterns = ("[!.]*", "*/clock/*") if setting == "clock_dir" else ("[!.]*",)
-        files = [f for p in patterns for f in sorted(path.glob(p)) if f.suffix.lower() in kinds]
-    else:
+    files = _files_in(setting, path)
+    if files is None:
         return checksum(path) or ""
     return hashlib.sha256(" ".join(checksum(file) or "" for file in files).encode()).hexdigest()
 
@@ -58,13 +56,53 @@ def read_records(table: Any) -> dict[str, Input]:
     raise InputError("inputs must be as a run wrote it, with a path and a sha256 for each.")
 
 
-def check_kept(inputs: dict[str, Input], target: Path, replacement: Path) -> None:
-    """Refuse to replace `target` if an input in it is not in `replacement` too, unchanged."""
-    for name, used in inputs.items():
-        if (path := Path(used.path)).is_relative_to(target) and (
-            digest(name, replacement / path.relative_to(target)) != used.sha256
-        ):
-            raise InputError(
-                f"{path} is this run's {name}, and --overwrite would destroy it. "
-                "Choose another --out."
-            )
+def check_kept(given: Mapping[str, PathLike], target: Path, replacement: Path | None) -> None:
+    """Refuse to replace `target` if a file that the run reads is there, or is reached through it.
+
+    A file may stay that is the same in `replacement`. `given` has each path by its setting.
+    """
+    for setting, path in given.items():
+        for file in _files_read(setting, user_path(path)):
+            for place in _places(file):
+                if place.is_relative_to(target) and not _is_kept(place, target, replacement):
+                    raise InputError(
+                        f"This run reads {place} as its {setting}, and --overwrite would destroy "
+                        "it. Choose another --out."
+                    )
+
+
+def _is_kept(file: Path, target: Path, replacement: Path | None) -> bool:
+    if replacement is None:
+        return False
+    return checksum(replacement / file.relative_to(target)) == checksum(file)
+
+
+def _places(file: Path) -> Iterator[Path]:
+    """Where a file stands, and then where each link in turn leads."""
+    for _ in range(_MOST_LINKS):
+        file = real_path(file.parent) / file.name
+        yield file
+        if not file.is_symlink():
+            return
+        file = file.parent / file.readlink()
+
+
+def _files_read(setting: str, path: Path) -> list[Path]:
+    files = _files_in(setting, path)
+    if files is not None:
+        return files
+    is_saved_pulsar = setting == "array" and path.suffix.lower() == ".feather"
+    shared = path.parent / SHARED_FILE
+    return [path, shared] if is_saved_pulsar and shared.exists() else [path]
+
+
+def _files_in(setting: str, path: Path) -> list[Path] | None:
+    """The files that a folder or a par file stands for; None if the path is one plain file."""
+    if setting == "array" and path.exists() and is_release(path):
+        return files_read(path)
+    if not path.is_dir():
+        return None
+    kinds = _READ_FROM_FOLDER.get(setting, ())
+    patterns = ("[!.]*", "*/clock/*") if setting == "clock_dir" else ("[!.]*",)
+    files = (file for pattern in patterns for file in sorted(path.glob(pattern)))
+    return [file for file in files if file.suffix.lower() in kinds]

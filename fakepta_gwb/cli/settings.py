@@ -12,7 +12,7 @@ from ..io.paths import PathLike, real_path, user_path
 from ..io.text import TextFile
 from ..model.psd import NAMED
 from ..pulsars.arrays import BUILT_IN
-from . import inputs
+from . import borrowing, inputs
 from .config import line_of, parse
 from .options import OWN, options_of
 
@@ -41,6 +41,14 @@ class Settings:
     def __contains__(self, name: str) -> bool:
         return name in self._given
 
+    @property
+    def input_paths(self) -> dict[str, str]:
+        """The `inputs` as they were given, with no link followed."""
+        return {name: self._given[name] for name in self.inputs}
+
+    def is_flag(self, name: str) -> bool:
+        return name in self._flags
+
     def chosen(self, name: str) -> bool:
         """Whether the user set this, and did not just inherit it from an earlier run."""
         # A run.toml lists defaults too, which a flag may leave idle through no fault of the user's.
@@ -57,6 +65,10 @@ class Settings:
     def forget(self, name: str) -> None:
         """Leave out of the record a setting that was read, and that another then displaced."""
         del self._used[name]
+
+    def take(self, name: str) -> Any:
+        """Remove a given setting, and return its value for another to use."""
+        return self._given.pop(name)
 
     def check_all_used(self) -> None:
         """Refuse a setting that the others leave without effect."""
@@ -106,14 +118,8 @@ class Settings:
             self._recorded_inputs = inputs.read_records(parsed.pop("inputs", {}))
         except InputError as error:
             raise file.error(line_of(file, "inputs"), str(error)) from None
-        for key, value in parsed.items():
+        for key, value in borrowing.usable_settings(parsed, command).items():
             name, line = key.replace("-", "_"), line_of(file, key)
-            if (
-                name not in self._options
-                and command in ("noise", "forecast")
-                and any(name in options_of(c) for c in OWN)
-            ):
-                continue  # these two take the array, noise and signals of any run's config file
             if name not in self._options:
                 owners = [other for other in OWN if name in options_of(other)]
                 hint = _checks.suggestion(name, self._options)
