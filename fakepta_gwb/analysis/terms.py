@@ -60,7 +60,7 @@ class TermTable:
             width = max([4, *(len(term.name) for term in terms)])
             total = 1e6 * np.linalg.norm([term.post_fit_rms for term in terms])
             beside = "" if real is None else f", real residuals {1e6 * real:.3g} us"
-            lines = [f"{pulsar}: post-fit weighted rms {total:.3g} us{beside}"]
+            lines = [f"{pulsar}: expected post-fit weighted rms {total:.3g} us{beside}"]
             lines.append(f"  {'term':<{width}}  bins    TOAs  rms (us)  post-fit  parameters")
             lines += [
                 f"  {term.name:<{width}} {term.bins or '':>5} {term.toas:>7} {1e6 * term.rms:9.3g} "

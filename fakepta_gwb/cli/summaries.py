@@ -41,8 +41,8 @@ def signals(psrs: list[Pulsar]) -> list[tuple[str, str]]:
         parts += [*_values((record.correlation and record.correlation.sky) or {}), record.method]
         low, high = (1e9 * edge for edge in record.band or record.f[[0, -1]])
         title = "" if name == "gw_common" else f"{record.prefix('', name)}: "
-        text = f"{title}{', '.join(parts)}, {low:.3g} to {high:.3g} nHz, rms {1e6 * rms:.3g} us"
-        lines.append(("background", text))
+        parts += [f"{low:.3g} to {high:.3g} nHz", f"realised rms {1e6 * rms:.3g} us"]
+        lines.append(("background", title + ", ".join(parts)))
     others = _holders(psrs, lambda record: not (record.is_noise or record.is_common))
     if count := len(injected_binaries(psrs)):
         others += f"; {count:,} binar{'ies' if count > 1 else 'y'}, listed in {BINARY_FILE}"
