@@ -51,7 +51,14 @@ def _dispersive_part(samples: Floats) -> tuple[Floats, Floats]:
         correction = np.where(has_one_other, others[0] / (ratio - _STEP), 0.0)
     slope = differences[0] / (_STEP - 1)
     part = slope - correction / (_STEP - 1)
-    is_known = is_linear | has_one_other
-    part[~is_known | (np.abs(part) < _NEGLIGIBLE * np.abs(slope))] = 0.0
+    is_other_power = ~is_linear & _is_geometric(samples)  # near 2, rounding hides it from Prony
+    is_known = is_linear | has_one_other | is_other_power
+    part[~is_known | is_other_power | (np.abs(part) < _NEGLIGIBLE * np.abs(slope))] = 0.0
     is_whole = np.abs(part - samples[0]) <= 1e-9 * np.abs(samples[0])
     return np.where(is_whole, samples[0], part), is_known
+
+
+def _is_geometric(samples: Floats) -> Floats:
+    with np.errstate(all="ignore"):
+        ratios = samples[1:] / samples[:-1]
+        return np.ptp(ratios, axis=0) <= _ROUNDING
