@@ -35,6 +35,7 @@ nav:
   - What you came to do:
       - real-arrays.md
       - par-and-tim.md
+      - wideband.md
       - signals.md
       - enterprise.md
       - recipes.md
