@@ -3,7 +3,7 @@
 Times are in seconds, frequencies in Hz and radio frequencies in MHz, unless a name says otherwise.
 """
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 from . import (
     _old_names,
