@@ -81,3 +81,16 @@ def test_version_2_keeps_its_signals_and_varied_parameters(tmp_path):
     assert len(binaries) == 331 and binaries[0].psi == ensemble.parameters()["cw_psi"][3] == 0.3
     found = fg.ensemble.Ensemble(tmp_path / "optimal").optimal()
     np.testing.assert_allclose(found.A2, found.snr * found.error)
+
+
+def test_version_3_keeps_its_wideband_dms_and_a_users_noise(tmp_path):
+    shutil.unpack_archive(ROOT / "tests" / "stored" / "format_3.zip", tmp_path)
+    ensemble = fg.ensemble.Ensemble(tmp_path / "wideband")
+    saved, again = fg.load_array(tmp_path / "wideband_mock"), ensemble.pulsars(3)
+    assert ensemble.finished == 4
+    for psr, other, dms in zip(saved, again, ensemble.dm_residuals(), strict=True):
+        assert_close(psr.dm_residuals, dms[3], 1e-6)
+        assert_close(other.dm_residuals, dms[3], 1e-6)
+    template = fg.Background(log10_A=-14.6, gamma=13 / 3)
+    first, second = (fg.analysis.OptimalStatistic(a, template).measure(a) for a in (saved, again))
+    assert first.snr == pytest.approx(second.snr, rel=1e-6)
