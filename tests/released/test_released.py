@@ -61,8 +61,9 @@ def test_a_users_pickles_load_and_draw_the_same_data(version):
         assert_close(pickled.draws(pickle.loads(pickle.dumps(item))), np.array(draws), 1e-8)
 
 
-def test_every_name_and_argument_is_still_there():
-    for path, released in json.loads((HERE / "interface.json").read_text()).items():
+@pytest.mark.parametrize("file", ["interface.json", "interface_0.2.0.json"])
+def test_every_name_and_argument_is_still_there(file):
+    for path, released in json.loads((HERE / file).read_text()).items():
         item = fg
         for name in path.split(".")[1:]:
             item = getattr(item, name)
