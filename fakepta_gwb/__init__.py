@@ -18,6 +18,11 @@ from . import (
     transfer,
 )
 from .analysis import enterprise_model, plot_pta
+from .arrays.averaging import average_epochs
+from .arrays.extending import extend_array
+from .arrays.fake_array import make_fake_array
+from .arrays.making import PulsarRow, make_array
+from .arrays.slicing import slice_array
 from .errors import (
     BatchTooLargeError,
     FakeptaGWBError,
@@ -44,13 +49,8 @@ from .model.finite_distance import FiniteDistance
 from .model.harmonics import computational_correlation, harmonic_correlation
 from .model.skies import CMB_BETA, CMB_DIRECTION, KinematicDipole, PointSources, Sky
 from .model.sky_map import SkyMap
-from .pulsars.arrays import PulsarRow, make_array
-from .pulsars.averaging import average_epochs
 from .pulsars.copying import copy_array
-from .pulsars.extending import extend_array
-from .pulsars.fake_array import make_fake_array
 from .pulsars.pulsar import Pulsar
-from .pulsars.slicing import slice_array
 from .pulsars.unused import unused_noise
 from .sampling.covariance import BinCovariance
 from .sampling.sampler import Sampler

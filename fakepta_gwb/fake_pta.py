@@ -1,8 +1,8 @@
 """The names of `fakepta.fake_pta`."""
 
 from .analysis.plots import plot_pta
+from .arrays.fake_array import make_fake_array
 from .pulsars.copying import copy_array
-from .pulsars.fake_array import make_fake_array
 from .pulsars.pulsar import Pulsar
 
 __all__ = ["Pulsar", "copy_array", "make_fake_array", "plot_pta"]

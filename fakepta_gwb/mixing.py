@@ -11,9 +11,10 @@ import numpy as np
 from . import _checks
 from ._checks import Floats
 from .errors import InputError, listing
-from .pulsars import dictionary, ledger, noise_values, state, white
+from .noise import dictionary, dictionary_keys
+from .noise.origins import LITERAL, NoiseValues, set_values, values_of
+from .pulsars import ledger, state, white
 from .pulsars.copying import copy_pulsar
-from .pulsars.origins import LITERAL, NoiseValues, set_values, values_of
 from .pulsars.pulsar import Pulsar
 from .pulsars.timing import TimingFit
 from .sampling.engine import even_slices
@@ -304,7 +305,7 @@ class Mixer:
     def _add_dictionary(self, index: int, psr: Pulsar, taken: set[Any]) -> None:
         recipe, view, values = self.recipe, self.views[index], values_of(psr)
         if recipe.first_terms_only:
-            known = noise_values.known_keys(view)
+            known = dictionary_keys.known_keys(view)
             for key in values.keys() - known:
                 del values[key]
         others = dictionary.other_terms(
@@ -322,7 +323,7 @@ class Mixer:
                 self._add(term.signal, [index], term.keys)
                 self._bins[index] |= term.bins_in_force
         if WHITE_NOISE in taken:
-            self._displaced[index] += noise_values.white_keys_in(psr, values_of(psr))
+            self._displaced[index] += dictionary_keys.white_keys_in(psr, values_of(psr))
         elif self.recipe.white != "none":
             reading = dictionary.white_term(view, values)
             self._add(reading.terms[0].signal, [index], {})

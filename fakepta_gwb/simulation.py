@@ -8,14 +8,15 @@ from numpy.typing import ArrayLike
 
 from . import _checks, moments
 from ._checks import Floats
+from .arrays.ideal import blank_array
 from .errors import InputError, listing, quietly, warn
 from .mixing import Mixer, Recipe, signal_list
+from .noise import dictionary_keys
+from .noise.origins import set_values
 from .protocols import PulsarLike
-from .pulsars import noise_values, white
-from .pulsars.blanks import blank_array
+from .pulsars import white
 from .pulsars.conventions import Conventions, checked
 from .pulsars.copying import copy_pulsar, report_averaged
-from .pulsars.origins import set_values
 from .pulsars.pulsar import Pulsar
 from .pulsars.real_noise import report_levels
 from .sampling.observations import pulsar_list
@@ -199,9 +200,9 @@ class Setup:
         psrs = pulsar_list(psrs)
         options = {"fresh_noise": recipe.red != "none", "share": share}
         self._blanks, self._reals = blank_array(psrs, noisedict, conventions, **options)
-        given = noise_values.as_given_to(psrs, noisedict or {}).without_filled()
+        given = dictionary_keys.as_given_to(psrs, noisedict or {}).without_filled()
         if recipe.white == "paper" and any(
-            str(k).endswith(noise_values.WHITE_ENDINGS) for k in given
+            str(k).endswith(dictionary_keys.WHITE_ENDINGS) for k in given
         ):
             warn("The dictionary's white-noise values are passed over, since white is 'paper'.")
         self._last: tuple[int, Mixer] | None = None

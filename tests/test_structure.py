@@ -8,11 +8,13 @@ from helpers import ROOT
 PACKAGE = ROOT / "fakepta_gwb"
 FILES = sorted(path for path in PACKAGE.rglob("*.py"))
 FLOORS = [
-    "_checks _fakepta constants errors limits protocols spectrum transfer",
+    "_checks _fakepta _version constants errors limits protocols spectrum transfer",
     "model",
     "sampling",
     "signals",
-    "pulsars inject mixing moments simulation",
+    "noise",
+    "pulsars",
+    "arrays inject mixing moments simulation",
     "io partim analysis",
     "cli ensemble correlated_noises ephemeris fake_pta __init__ __main__ _old_names",
 ]

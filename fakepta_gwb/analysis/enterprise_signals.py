@@ -13,8 +13,8 @@ from ..errors import InputError, require, warn
 from ..model import correlations
 from ..model.noise_matrix import Epochs
 from ..model.psd import rescaling
+from ..noise.dictionary_keys import NEGLIGIBLE
 from ..pulsars.known_signals import KnownSignals
-from ..pulsars.noise_values import NEGLIGIBLE
 from ..pulsars.pulsar import Pulsar
 from ..signals.base import restore
 from ..signals.field_record import CHANGING, FieldRecord, spatial_matrix

@@ -9,17 +9,17 @@ import numpy as np
 
 from .. import _checks, limits
 from .._checks import Floats
+from ..arrays.extending import Future
+from ..arrays.ideal import blank_array
+from ..arrays.slicing import sliced
 from ..constants import day, yr
 from ..errors import InputError, quietly, warn
 from ..mixing import Mixer, Recipe, signal_list
 from ..model import parameters
 from ..model.correlations import hd
 from ..protocols import PulsarLike
-from ..pulsars.blanks import blank_array
 from ..pulsars.conventions import Conventions
-from ..pulsars.extending import Future
 from ..pulsars.pulsar import Pulsar
-from ..pulsars.slicing import sliced
 from ..sampling.engine import process_of
 from ..sampling.observations import Observations, pulsar_list
 from ..sampling.seeds import Rng, Seed, as_seed

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from .. import _checks
+from ..arrays.making import BUILT_IN, all_state, make_array
 from ..errors import InputError, MissingFileError, warn
 from ..io.binned_file import read_binned_spectrum
 from ..io.folders import is_release, load_array
@@ -19,7 +20,6 @@ from ..model.finite_distance import FiniteDistance
 from ..model.psd import NAMED, parameter_defaults
 from ..model.skies import KinematicDipole, PointSources
 from ..model.sky_map import SkyMap
-from ..pulsars.arrays import BUILT_IN, all_state, make_array
 from ..pulsars.copying import copy_array
 from ..pulsars.pulsar import Pulsar
 from ..sampling.seeds import Seed

@@ -2,12 +2,12 @@
 
 from typing import Any
 
+from ..arrays.averaging import average_epochs
+from ..arrays.extending import extend_array
+from ..arrays.slicing import slice_array
 from ..constants import day
 from ..errors import InputError, warn
-from ..pulsars.averaging import average_epochs
-from ..pulsars.extending import extend_array
 from ..pulsars.pulsar import Pulsar
-from ..pulsars.slicing import slice_array
 from .settings import Settings
 
 

@@ -6,12 +6,12 @@ from pathlib import Path
 from typing import Any
 
 from .. import _checks
+from ..arrays.making import BUILT_IN
 from ..errors import InputError, warn
 from ..io.folders import RUN_HEADING
 from ..io.paths import PathLike, real_path, user_path
 from ..io.text import TextFile
 from ..model.psd import NAMED
-from ..pulsars.arrays import BUILT_IN
 from . import borrowing, inputs
 from .config import line_of, parse
 from .options import OWN, options_of

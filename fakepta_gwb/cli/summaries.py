@@ -11,9 +11,9 @@ from ..errors import listing
 from ..io.binary_table import BINARY_FILE
 from ..mixing import Recipe
 from ..model.psd import BINNED
+from ..noise.dictionary_keys import white_terms
+from ..noise.origins import values_of
 from ..pulsars import state
-from ..pulsars.noise_values import white_terms
-from ..pulsars.origins import values_of
 from ..pulsars.pulsar import Pulsar
 from ..pulsars.sources import injected_binaries
 from ..signals.records import Record

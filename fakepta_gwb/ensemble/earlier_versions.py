@@ -8,9 +8,10 @@ import numpy as np
 from ..errors import FileFormatError, MissingFileError, listing, quietly, warn
 from ..io.folders import load_array
 from ..mixing import VERSION_SWITCHES, Mixer
-from ..pulsars import published, wideband
+from ..noise import published_keys
+from ..noise.dictionary_keys import WHITE_ENDINGS
+from ..pulsars import wideband
 from ..pulsars.copying import copy_pulsar
-from ..pulsars.noise_values import WHITE_ENDINGS
 from ..pulsars.pulsar import Pulsar
 from ..signals.background import Background
 from ..signals.base import Signal, users_methods
@@ -115,7 +116,9 @@ def _respell(psr: Pulsar, stored: Pulsar | None) -> None:
         is_count = key.endswith("_components")
         if is_count:
             psr.custom_model = dict(stored.custom_model)
-        is_term = published.parse(key.removeprefix(f"{psr.name}_")) or key.endswith(wideband.KINDS)
+        is_term = published_keys.parse(key.removeprefix(f"{psr.name}_")) or key.endswith(
+            wideband.KINDS
+        )
         if key == psr.name or is_count or is_term:
             del psr.noisedict[key]
 
@@ -123,7 +126,7 @@ def _respell(psr: Pulsar, stored: Pulsar | None) -> None:
 def _drop_newer_keys(psr: Pulsar, stored: Pulsar | None) -> None:
     """Version 0.2.0 listed no wideband values, and shared out fewer keys among the pulsars."""
     for key in list(psr.noisedict):
-        is_newer = published.is_newer_than_version_2(key.removeprefix(f"{psr.name}_"))
+        is_newer = published_keys.is_newer_than_version_2(key.removeprefix(f"{psr.name}_"))
         is_stored = stored is not None and key in stored.noisedict
         if key.endswith(wideband.KINDS) or (is_newer and not is_stored):
             del psr.noisedict[key]

@@ -5,8 +5,8 @@ from dataclasses import replace
 
 from ..errors import InputError, listing, quietly, warn
 from ..mixing import Mixer, Part
-from ..pulsars import noise_values
-from ..pulsars.origins import values_of
+from ..noise import dictionary_keys
+from ..noise.origins import values_of
 from ..signals.base import Signal
 from ..signals.ecorr import Ecorr
 from ..signals.records import WHITE_NOISE
@@ -70,4 +70,4 @@ def _argument(signal: Signal) -> str:
 def _has_white_values(mixer: Mixer, part: Part) -> bool:
     psr = mixer.blanks[part.pulsars[0]]
     given = values_of(psr).without_filled()
-    return bool(noise_values.white_terms(psr.name, noise_values.backends_of(psr), given))
+    return bool(dictionary_keys.white_terms(psr.name, dictionary_keys.backends_of(psr), given))

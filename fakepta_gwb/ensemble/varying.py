@@ -17,7 +17,7 @@ from .._checks import Floats
 from ..errors import InputError, listing, warn
 from ..mixing import Mixer
 from ..model.description import is_plain
-from ..pulsars.dictionary import NAMED_PROCESSES
+from ..noise.dictionary import NAMED_PROCESSES
 from ..sampling.seeds import Seed
 from ..signals.background import Background
 from . import identity, noise_switches, priors

@@ -10,9 +10,9 @@ import numpy as np
 
 from .. import limits
 from ..errors import FileFormatError, InputError, LimitError
+from ..noise.origins import NOTED, NoiseValues, values_of
 from ..pulsars import earlier_versions, state, wideband_values
 from ..pulsars.copying import copy_pulsar
-from ..pulsars.origins import NOTED, NoiseValues, values_of
 from ..pulsars.pulsar import Pulsar
 from ..pulsars.saved_values import refer_amplitudes
 from ..pulsars.waveforms import distance

@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import FileFormatError, MissingFileError
+from ..noise.origins import NoiseValues
 from ..pulsars.conventions import Conventions, stated
 from ..pulsars.conventions import checked as checked_conventions
-from ..pulsars.origins import NoiseValues
 from .par_noise import read_par_noise, report_assumed
 from .paths import PathLike, user_path
 from .rows import Row, heading, report_commented_rows

@@ -8,9 +8,9 @@ from typing import Any
 
 from ..constants import yr
 from ..errors import listing, warn
+from ..noise.dictionary_keys import NEGLIGIBLE
+from ..noise.origins import CONVERTED, LITERAL, NoiseValues
 from ..pulsars.conventions import TEMPONEST_SHIFT, Conventions
-from ..pulsars.noise_values import NEGLIGIBLE
-from ..pulsars.origins import CONVERTED, LITERAL, NoiseValues
 from ..signals.white import white_key
 from .text import TextFile, is_number, tidy
 

@@ -7,8 +7,8 @@ from dataclasses import replace
 import numpy as np
 
 from .._checks import Floats
+from ..arrays.making import PulsarRow
 from ..errors import FileFormatError, InputError, listing, warn
-from ..pulsars.arrays import PulsarRow
 from ..pulsars.naming import unit_vector
 from .paths import PathLike
 from .psrcat import catalogue_rows

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from ..errors import quietly
+from ..noise.dictionary_keys import NEGLIGIBLE, ecorr_alias, has_own_ecorr
+from ..noise.origins import values_of
 from ..pulsars import conventions, state, wideband_values
 from ..pulsars.known_signals import known_signals
-from ..pulsars.noise_values import NEGLIGIBLE, ecorr_alias, has_own_ecorr
-from ..pulsars.origins import values_of
 from ..pulsars.pulsar import Pulsar
 from ..pulsars.saved_values import refer_amplitudes
 from ..signals.field_record import FieldRecord

@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 
+from ..arrays.making import known_distance
 from ..errors import FileFormatError, MissingFileError, listing, warn
 from ..io.par_noise import ParNoise, read_par_noise, report_assumed
 from ..io.paths import PathLike, real_path
 from ..io.text import TextFile
 from ..pulsars import wideband_values
-from ..pulsars.arrays import known_distance
 from ..pulsars.conventions import Conventions, stated
 from ..pulsars.copying import copy_pulsar
 from ..pulsars.pulsar import Pulsar

@@ -1,1 +1,1 @@
-"""`Pulsar`, its noise, and the ways to build an array."""
+"""The `Pulsar` class, its methods from fakepta, and the timing fit."""

@@ -8,9 +8,10 @@ from typing import Any
 
 from .. import _checks
 from ..errors import InputError, listing, warn
-from . import ledger, noise_values, state
-from .noise_values import EQUADS
-from .origins import CONVERTED, LITERAL, NoiseValues, set_values, values_of
+from ..noise import dictionary_keys
+from ..noise.dictionary_keys import EQUADS
+from ..noise.origins import CONVERTED, LITERAL, NoiseValues, set_values, values_of
+from . import ledger, state
 from .real_noise import preferred_conventions
 
 Conventions = str | Mapping[str, str]
@@ -110,7 +111,7 @@ def convert(name: str, noisedict: NoiseValues, kind: str, choice: str) -> NoiseV
             if given == [key]:  # both kinds side by side are already one EQUAD, spelled twice
                 for spelling in spellings:
                     result.pop(spelling, None)
-                noise_values.white_value(key, value)
+                dictionary_keys.white_value(key, value)
                 result.put(f"{stem}log10_{choice}equad", value, CONVERTED)
     return result
 
@@ -177,7 +178,7 @@ def _keys(name: str, noisedict: NoiseValues, kind: str) -> list[str]:
         keys = [k for k in noisedict if str(k).startswith(f"{name}_") and k.endswith(EQUADS)]
     else:
         signal, wanted = ("dm_gp", "log10_A") if kind == "dm" else ("red_noise", "gamma")
-        keys = [key for key, field in noise_values.process_keys(name, signal) if field == wanted]
+        keys = [key for key, field in dictionary_keys.process_keys(name, signal) if field == wanted]
     return [key for key in keys if noisedict.is_set(key)]
 
 
@@ -206,7 +207,7 @@ def _with_marks_in_force(psr: Any) -> NoiseValues:
         if _in_doubt(psr.name, values, kind)
         and signal in records
         and records[signal].params.get(field)
-        == noise_values.process_parameters(psr.name, values, signal).get(field)
+        == dictionary_keys.process_parameters(psr.name, values, signal).get(field)
     ]
     return _marked(psr.name, values, drawn)
 

@@ -8,10 +8,11 @@ import numpy as np
 
 from .. import _checks
 from ..errors import InputError, listing, warn
+from ..noise import dictionary_keys
+from ..noise.origins import set_values, values_of
 from ..protocols import PulsarLike
 from ..sampling.observations import check_toas, pulsar_list
-from . import noise_values, state, wideband_values
-from .origins import set_values, values_of
+from . import state, wideband_values
 from .pulsar import Pulsar
 from .unused import report_unused
 
@@ -47,7 +48,7 @@ def copy_array(
         apply_noisedict(copies, custom_noisedict)
     for psr in copies:
         if (model := model_for(psr.name, custom_models)) is not None:
-            psr.custom_model = noise_values.checked_model(model)
+            psr.custom_model = dictionary_keys.checked_model(model)
     return copies
 
 
@@ -64,18 +65,18 @@ def model_for(name: str, models: Any) -> Any:
 def apply_noisedict(
     psrs: list[Pulsar], noisedict: Mapping[str, Any], *, report: bool = True
 ) -> None:
-    given = noise_values.as_given_to(psrs, noisedict)
+    given = dictionary_keys.as_given_to(psrs, noisedict)
     uncovered, dropped = [], []
     for psr in psrs:
-        backends = noise_values.backends_of(psr)
+        backends = dictionary_keys.backends_of(psr)
         before = values_of(psr)
-        processes = noise_values.processes_in(psr)
-        processes += noise_values.white_terms(psr.name, backends, before.without_filled())
-        values = copy.deepcopy(noise_values.select(psr.name, backends, given))
-        if not noise_values.white_terms(psr.name, backends, values):
+        processes = dictionary_keys.processes_in(psr)
+        processes += dictionary_keys.white_terms(psr.name, backends, before.without_filled())
+        values = copy.deepcopy(dictionary_keys.select(psr.name, backends, given))
+        if not dictionary_keys.white_terms(psr.name, backends, values):
             uncovered.append(psr.name)
             for key in before:
-                if key.endswith(noise_values.WHITE_ENDINGS):
+                if key.endswith(dictionary_keys.WHITE_ENDINGS):
                     values.take(before, key)
         wideband_values.choose(psr, given, before, values)
         for name in state.names(psr, everything=False):
@@ -85,10 +86,10 @@ def apply_noisedict(
             for key in keys:
                 if key in before:
                     values.take(before, key)
-        psr.custom_model = noise_values.model_after(psr, values)
+        psr.custom_model = dictionary_keys.model_after(psr, values)
         set_values(psr, values)
-        kept = noise_values.processes_in(psr)
-        kept += noise_values.white_terms(psr.name, backends, values)
+        kept = dictionary_keys.processes_in(psr)
+        kept += dictionary_keys.white_terms(psr.name, backends, values)
         dropped += [f"{psr.name}_{signal}" for signal in processes if signal not in kept]
     report_averaged(psr for psr in psrs if psr.name not in uncovered)
     if uncovered and given:
@@ -109,8 +110,10 @@ def report_averaged(psrs: Iterable[Pulsar]) -> None:
     """Warn of new EFACs and EQUADs for pulsars whose errors already hold the first ones."""
 
     def has_values(psr: Pulsar) -> bool:
-        noises = noise_values.backend_noises(psr, values_of(psr)).values()
-        return any(n.scale != 1 or (n.log10_equad or -99) > noise_values.NEGLIGIBLE for n in noises)
+        noises = dictionary_keys.backend_noises(psr, values_of(psr)).values()
+        return any(
+            n.scale != 1 or (n.log10_equad or -99) > dictionary_keys.NEGLIGIBLE for n in noises
+        )
 
     averaged = (psr for psr in psrs if getattr(psr, "extra_metadata", {}).get(AVERAGED))
     if names := [psr.name for psr in averaged if has_values(psr)]:
@@ -131,7 +134,7 @@ def copy_pulsar(source: Any, *, share: bool = False) -> Pulsar:
         values = _checks.floats(f"{name} of {psr.name}", _per_toa(source, name, len(toas)))
         setattr(psr, name, values)
     psr.backend_flags = np.asarray(_per_toa(source, "backend_flags", len(toas)), str)
-    psr.backends = np.array(noise_values.backends_of(psr))
+    psr.backends = np.array(dictionary_keys.backends_of(psr))
     psr.flags = {k: np.asarray(v) for k, v in getattr(source, "flags", {}).items()}
     # `pos` stays as stored: enterprise's correlations use it, even where `pos_t` differs.
     x, y, z = _checks.direction(f"The position of {psr.name}", source.pos)
@@ -160,7 +163,7 @@ def copy_pulsar(source: Any, *, share: bool = False) -> Pulsar:
         state.set_owned_keys(psr, name, state.owned_keys(psr, name))  # fakepta lists none
     model = getattr(source, "custom_model", None)
     psr.custom_model = dict(
-        noise_values.model_from(psr.name, psr.noisedict) if model is None else model
+        dictionary_keys.model_from(psr.name, psr.noisedict) if model is None else model
     )
     return psr
 

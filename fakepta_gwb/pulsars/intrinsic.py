@@ -8,12 +8,13 @@ from typing import TYPE_CHECKING, Any
 from .. import _checks
 from ..errors import InputError, warn
 from ..model.psd import NAMED, parameter_defaults, without_power_law
+from ..noise import dictionary_keys
+from ..noise.dictionary import NAMED_PROCESSES, bin_count
 from ..sampling.seeds import Rng, as_seed
 from ..signals.plan import Drawing
 from ..signals.processes import Process, SystemNoise
 from ..signals.toas import Toas
-from . import conventions, ledger, noise_values, state
-from .dictionary import NAMED_PROCESSES, bin_count
+from . import conventions, ledger, state
 
 if TYPE_CHECKING:
     from .pulsar import Pulsar
@@ -51,7 +52,7 @@ def add_named_noise(
         return
     from_dictionary = not given and not tabulated and not callable(spectrum)
     with conventions.settled([psr] if from_dictionary else [], reading):
-        stored = noise_values.process_parameters(psr.name, psr.noisedict, name)
+        stored = dictionary_keys.process_parameters(psr.name, psr.noisedict, name)
         if from_dictionary:
             wanted = parameter_defaults(_checks.choice("spectrum", spectrum, [*NAMED, "custom"]))
             needed = {key for key, default in wanted.items() if default is inspect.Parameter.empty}

@@ -15,6 +15,8 @@ import numpy as np
 
 from .._checks import Floats
 from ..errors import warn
+from ..noise import dictionary, dictionary_keys
+from ..noise.origins import values_of, values_of_all
 from ..protocols import PulsarLike
 from ..sampling.observations import pulsar_list
 from ..sampling.seeds import Seed
@@ -22,10 +24,9 @@ from ..signals.plan import Entry
 from ..signals.records import WHITE_NOISE, DelayRecord, Record
 from ..signals.toas import Toas
 from ..signals.white import WhiteRecord
-from . import dictionary, ledger, noise_values, state
+from . import ledger, state
 from .conventions import Conventions, settled
 from .copying import apply_noisedict, copy_pulsar
-from .origins import values_of, values_of_all
 from .pulsar import Pulsar
 from .unused import report_unused
 
@@ -90,7 +91,7 @@ def known_signals(
         given = None
     else:
         described = copies
-        given = noise_values.as_given_to(copies, noisedict)
+        given = dictionary_keys.as_given_to(copies, noisedict)
         apply_noisedict(copies, given, report=False)
     with settled(described, conventions):
         if described:
@@ -115,7 +116,7 @@ def white_noise(psr: PulsarLike, *, overrule: bool = False) -> WhiteRecord:
     recorded = state.white(psr)
     if state.has_white_noise(psr) and not overrule:
         return recorded
-    has_ecorr = noise_values.has_own_ecorr(psr.name, recorded.backends, values_of(psr))
+    has_ecorr = dictionary_keys.has_own_ecorr(psr.name, recorded.backends, values_of(psr))
     return WhiteRecord(backends=recorded.backends, ecorr=has_ecorr)
 
 

@@ -12,11 +12,11 @@ from .. import _checks
 from .._checks import Floats
 from ..constants import REFERENCE_MHZ
 from ..errors import InputError, listing, warn
+from ..noise.origins import NoiseValues, values_of
 from ..protocols import PulsarLike
 from ..signals.plan import Entry
 from ..signals.records import TIMING_FIT, DelayRecord, Record
 from . import state, wideband
-from .origins import NoiseValues, values_of
 
 
 def current_residuals(psr: PulsarLike) -> Floats:

@@ -14,6 +14,8 @@ from ..constants import REFERENCE_MHZ, day
 from ..errors import InputError
 from ..model.noise_matrix import NoiseMatrix, Precision
 from ..model.solar_system import sun_and_planets
+from ..noise import dictionary_keys
+from ..noise.origins import NoiseValues, Origins, set_values, values_of
 from ..sampling.observations import check_toas
 from ..sampling.seeds import Rng, as_seed
 from ..signals.processes import Process, SystemNoise
@@ -24,7 +26,6 @@ from . import (
     intrinsic,
     ledger,
     naming,
-    noise_values,
     state,
     timing,
     waveforms,
@@ -33,7 +34,6 @@ from . import (
     wideband_values,
 )
 from .conventions import Conventions, keep_values_in_force, settled
-from .origins import NoiseValues, Origins, set_values, values_of
 from .unused import report_unused
 
 _FREQUENCY_SCATTER = 10.0  # MHz; keeps the DM columns of the design matrix apart from the spin's
@@ -149,9 +149,9 @@ class Pulsar(PulsarBase):
         self.fitpars = list(self.tm_pars)
         self.init_noisedict(custom_noisedict)
         self.custom_model = (
-            noise_values.model_from(self.name, self.noisedict)
+            dictionary_keys.model_from(self.name, self.noisedict)
             if custom_model is None
-            else noise_values.checked_model(custom_model)
+            else dictionary_keys.checked_model(custom_model)
         )
 
     @classmethod
@@ -215,12 +215,12 @@ class Pulsar(PulsarBase):
 
     def init_noisedict(self, custom_noisedict: Mapping[str, Any] | None = None) -> None:
         """Take this pulsar's values from a dictionary; with none, EFAC 1 and 10 ns EQUAD, ECORR."""
-        backends = noise_values.backends_of(self)
+        backends = dictionary_keys.backends_of(self)
         if custom_noisedict is None:
-            self._start_noisedict(noise_values.defaults(self.name, backends))
+            self._start_noisedict(dictionary_keys.defaults(self.name, backends))
         else:
-            given = noise_values.as_given_to([self], custom_noisedict)
-            selected = noise_values.select(self.name, backends, given)
+            given = dictionary_keys.as_given_to([self], custom_noisedict)
+            selected = dictionary_keys.select(self.name, backends, given)
             wideband_values.choose(self, given, values_of(self), selected)
             report_unused([self], given, shared=True)
             self._start_noisedict(copy.deepcopy(selected))
@@ -307,7 +307,7 @@ class Pulsar(PulsarBase):
 
     def quantise_ecorr(self, dt: float = 1, backends: Iterable[str] | None = None) -> list[Indices]:
         """The TOA indices of each epoch of each backend. As in fakepta, `dt` is in days."""
-        known, groups = noise_values.backends_of(self), []
+        known, groups = dictionary_keys.backends_of(self), []
         for backend in known if backends is None else backends:
             rows = np.flatnonzero(self.backend_flags == _checks.choice("backend", backend, known))
             epochs = epoch_numbers(self.toas[rows], _checks.positive("dt", dt) * day)
@@ -347,7 +347,7 @@ class Pulsar(PulsarBase):
         **kwargs: Any,
     ) -> None:
         """As `add_red_noise`, in one backend's TOAs alone, on 30 bins by default."""
-        backend = _checks.choice("backend", backend, noise_values.backends_of(self))
+        backend = _checks.choice("backend", backend, dictionary_keys.backends_of(self))
         options = kwargs | {"components": components}
         intrinsic.add_named_noise(
             self, f"system_noise_{backend}", spectrum, f_psd, backend, options

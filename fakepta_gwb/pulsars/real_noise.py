@@ -9,11 +9,11 @@ import numpy as np
 from .._checks import Floats
 from ..errors import listing, warn
 from ..model.noise_matrix import NoiseMatrix, Precision
+from ..noise import dictionary, dictionary_keys
+from ..noise.origins import NoiseValues
 from ..signals.plan import Drawing, Plan
 from ..signals.records import WHITE_NOISE
 from ..signals.toas import Toas
-from . import dictionary, noise_values
-from .origins import NoiseValues
 from .timing import TimingFit
 
 if TYPE_CHECKING:
@@ -82,7 +82,7 @@ def preferred_conventions(
 
 def _white_variances(psr: Toas, noisedict: NoiseValues) -> Floats:
     variances = np.empty(len(psr))
-    for place, noise in enumerate(noise_values.backend_noises(psr, noisedict).values()):
+    for place, noise in enumerate(dictionary_keys.backend_noises(psr, noisedict).values()):
         rows = psr.backends[1] == place
         variances[rows] = noise.variances(psr.toaerrs[rows])
     return variances

@@ -4,8 +4,9 @@ from typing import Any
 
 from ..constants import REFERENCE_MHZ
 from ..model.psd import NAMED
-from . import noise_values, state
-from .origins import LITERAL, NoiseValues
+from ..noise import dictionary_keys
+from ..noise.origins import LITERAL, NoiseValues
+from . import state
 
 
 def refer_amplitudes(psr: Any, values: NoiseValues) -> None:
@@ -15,8 +16,8 @@ def refer_amplitudes(psr: Any, values: NoiseValues) -> None:
         if is_referred or record.spectrum not in NAMED or "log10_A" not in record.params:
             continue
         keys = [key for key in state.owned_keys(psr, name) if key.endswith("_log10_A")]
-        if name in noise_values.PROCESSES:
-            sources = noise_values.process_sources(psr.name, values, name)
+        if name in dictionary_keys.PROCESSES:
+            sources = dictionary_keys.process_sources(psr.name, values, name)
             keys += [sources["log10_A"]] if "log10_A" in sources else []
         for key in keys:
             if values.get(key) == record.params["log10_A"]:

@@ -15,14 +15,15 @@ import numpy as np
 from .._checks import Floats
 from ..constants import REFERENCE_MHZ
 from ..errors import InputError
+from ..noise import dictionary_keys
+from ..noise.origins import values_of
 from ..sampling.observations import AnyPulsar
 from ..signals.ecorr import EcorrRecord
 from ..signals.field_record import Correlation, FieldRecord
 from ..signals.records import TIMING_FIT, WHITE_NOISE, DelayRecord, Record
 from ..signals.toas import Toas
 from ..signals.white import WhiteRecord
-from . import noise_values, wideband
-from .origins import values_of
+from . import wideband
 from .waveforms import cgw_delay
 
 ATTRIBUTES = ("signal_model", "stored_delays", "stored_dms", "white_model")
@@ -55,7 +56,7 @@ def is_fitted(psr: Any) -> bool:
 
 def white(psr: Any) -> WhiteRecord:
     """The white noise that was injected, or else the EFAC and EQUAD of the noise dictionary."""
-    backends = noise_values.backend_noises(psr, values_of(psr))
+    backends = dictionary_keys.backend_noises(psr, values_of(psr))
     return WhiteRecord(backends=backends, **(getattr(psr, "white_model", None) or {}))
 
 

@@ -6,12 +6,13 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from ..errors import listing, warn
+from ..noise import dictionary, dictionary_keys, published_keys
+from ..noise.dictionary_keys import WHITE_ENDINGS
+from ..noise.origins import NoiseValues, values_of_all
 from ..protocols import Observed
 from ..sampling.observations import pulsar_list
 from ..signals.toas import Toas
-from . import dictionary, noise_values, published, state, wideband, wideband_values
-from .noise_values import WHITE_ENDINGS
-from .origins import NoiseValues, values_of_all
+from . import state, wideband, wideband_values
 
 _PULSAR_NAME = re.compile(r"[JB]\d{4}[+-]\d+[A-Za-z]*(?=_|$)")
 _MOST_LISTED = 30
@@ -28,13 +29,15 @@ def unused_noise(
         The reason for each key.
     """
     psrs = pulsar_list(psrs)
-    given = values_of_all(psrs) if noisedict is None else noise_values.as_given_to(psrs, noisedict)
+    given = (
+        values_of_all(psrs) if noisedict is None else dictionary_keys.as_given_to(psrs, noisedict)
+    )
     reasons = _unused(psrs, given, whole_terms=True, is_applied=noisedict is None)
     for psr in psrs:
-        backends = noise_values.backends_of(psr)
-        own = noise_values.select(psr.name, backends, given)
+        backends = dictionary_keys.backends_of(psr)
+        own = dictionary_keys.select(psr.name, backends, given)
         for backend in backends:
-            for key in noise_values.passed_over(psr.name, own, backend):
+            for key in dictionary_keys.passed_over(psr.name, own, backend):
                 spelling = key if key in given else key.removeprefix(f"{psr.name}_")
                 if spelling in given:
                     reasons[spelling] = "another spelling takes precedence"
@@ -51,12 +54,12 @@ def _unused(
     known, problems, used = {"nmodel"}, dict[str, str](), set[str]()
     for psr in psrs:
         seen = Toas(psr)
-        known |= noise_values.known_keys(seen) | wideband_values.known_keys(psr)
+        known |= dictionary_keys.known_keys(seen) | wideband_values.known_keys(psr)
         known |= {key for name in state.names(psr) for key in state.owned_keys(psr, name)}
         if whole_terms:
-            own = noise_values.select(psr.name, noise_values.backends_of(seen), given)
+            own = dictionary_keys.select(psr.name, dictionary_keys.backends_of(seen), given)
             if not is_applied or not hasattr(psr, "custom_model"):
-                model = noise_values.model_after(psr, own)
+                model = dictionary_keys.model_after(psr, own)
                 seen = Toas(psr, bin_counts=model)
             reading, prefix = dictionary.other_terms(seen, own), f"{psr.name}_"
             problems |= reading.unused | {
@@ -82,14 +85,14 @@ def report_unused(
     whole_terms: bool = False,
 ) -> None:
     """Warn of `unused_noise`. A `shared` dictionary also serves pulsars that are not at hand."""
-    reasons = _unused(psrs, noise_values.checked(given), whole_terms)
+    reasons = _unused(psrs, dictionary_keys.checked(given), whole_terms)
     prefixes = tuple(f"{psr.name}_" for psr in psrs)
     absent = Counter(key.partition("_")[0] for key, why in reasons.items() if why == _ABSENT)
     unused = {
         key: why
         for key, why in reasons.items()
         if why != _ABSENT
-        and not (shared and not key.startswith(prefixes) and key.endswith(noise_values.ENDINGS))
+        and not (shared and not key.startswith(prefixes) and key.endswith(dictionary_keys.ENDINGS))
     }
     parts = [listing(unused, _MOST_LISTED)] if unused else []
     if absent and not shared:
@@ -109,13 +112,13 @@ def _reason(key: str, psrs: Mapping[str, Any]) -> str | None:
     if owner is None and _PULSAR_NAME.match(key):
         return _ABSENT
     rest = key if owner is None else key.removeprefix(f"{owner.name}_")
-    if published.parse(rest) is not None:
+    if published_keys.parse(rest) is not None:
         return None
     if rest.endswith(wideband.KINDS):
         return "such keys must name a backend, or for dmjump a frontend, that has wideband TOAs"
     white = rest.endswith(tuple(f"_{ending}" for ending in WHITE_ENDINGS))
     if white or rest.startswith("system_noise_"):
         holders = psrs.values() if owner is None else [owner]
-        backends = sorted({b for psr in holders for b in noise_values.backends_of(psr)})
+        backends = sorted({b for psr in holders for b in dictionary_keys.backends_of(psr)})
         return f"such keys must name a pulsar's backend: {listing(backends, 6)}"
     return _UNKNOWN

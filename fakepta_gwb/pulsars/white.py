@@ -7,14 +7,15 @@ import numpy as np
 
 from .. import _checks
 from ..errors import listing, warn
+from ..noise import dictionary, dictionary_keys
+from ..noise.dictionary_keys import EQUADS, NEGLIGIBLE
+from ..noise.origins import FILLED, GIVEN, PLACEHOLDER, NoiseValues, set_values, values_of
 from ..sampling.seeds import Seed
 from ..signals.plan import Drawing, Entry
 from ..signals.records import WHITE_NOISE
 from ..signals.toas import Toas
 from ..signals.white import WhitePlan, WhiteRecord
-from . import dictionary, ledger, noise_values, state
-from .noise_values import EQUADS, NEGLIGIBLE
-from .origins import FILLED, GIVEN, PLACEHOLDER, NoiseValues, set_values, values_of
+from . import ledger, state
 
 if TYPE_CHECKING:
     from .pulsar import Pulsar
@@ -61,12 +62,12 @@ def publish(psr: "Pulsar", entry: Entry) -> None:
     if not isinstance(record := entry.record, WhiteRecord):
         return
     values = values_of(psr)
-    noise_values.put_backends(psr.name, values, record.backends)
+    dictionary_keys.put_backends(psr.name, values, record.backends)
     set_values(psr, values)
     flags = np.asarray(psr.flags.get("pta", ()), str)
     if record.ecorr and any(map(_is_stock, record.backends)) and (flags == PLACEHOLDER_PTA).all():
         psr.flags["pta"] = np.full(len(psr.toas), "NANOGrav")
-    set_values(psr, noise_values.completed(psr, injected=True, overrule=False))
+    set_values(psr, dictionary_keys.completed(psr, injected=True, overrule=False))
 
 
 def randomised(psr: "Pulsar", ranges: str, equad: str, ecorr: bool, seed: Seed) -> NoiseValues:
@@ -74,29 +75,29 @@ def randomised(psr: "Pulsar", ranges: str, equad: str, ecorr: bool, seed: Seed) 
     low, high = np.transpose(RANGES[_checks.choice("set of ranges", ranges, RANGES)])
     convention = f"log10_{_checks.choice('EQUAD convention', equad, ('tnequad', 't2equad'))}"
     generator, noisedict = seed.named("white values", psr.name).generator(), values_of(psr)
-    for backend in noise_values.backends_of(psr):
-        prefix = noise_values.white_key(psr.name, backend, "")
+    for backend in dictionary_keys.backends_of(psr):
+        prefix = dictionary_keys.white_key(psr.name, backend, "")
         efac, log10_equad, log10_ecorr = generator.uniform(low, high).tolist()
         for key in EQUADS:
             noisedict.pop(prefix + key, None)
         noisedict |= {prefix + "efac": efac, prefix + convention: log10_equad}
         if ecorr:
-            noisedict.pop(noise_values.ecorr_alias(psr.name, noisedict, backend) or "", None)
+            noisedict.pop(dictionary_keys.ecorr_alias(psr.name, noisedict, backend) or "", None)
             noisedict[prefix + "log10_ecorr"] = log10_ecorr
     return noisedict
 
 
 def saved_values(psr: "Pulsar") -> NoiseValues:
     """The noise dictionary for other packages: every white term, and ECORR only where injected."""
-    values = noise_values.completed(psr, injected=state.has_white_noise(psr), overrule=True)
+    values = dictionary_keys.completed(psr, injected=state.has_white_noise(psr), overrule=True)
     for backend in _backends_without_ecorr(psr):
-        key = noise_values.white_key(psr.name, backend, "log10_ecorr")
-        given = noise_values.backend_noise(psr.name, values, backend).log10_ecorr
+        key = dictionary_keys.white_key(psr.name, backend, "log10_ecorr")
+        given = dictionary_keys.backend_noise(psr.name, values, backend).log10_ecorr
         origin = PLACEHOLDER if given is None else FILLED
         # A value of the user's stays one, so that it still hides the pulsar's general ECORR.
-        own = noise_values.has_own_ecorr(psr.name, [backend], values_of(psr))
+        own = dictionary_keys.has_own_ecorr(psr.name, [backend], values_of(psr))
         values.put(key, NEGLIGIBLE, GIVEN if own else origin)
-        if alias := noise_values.ecorr_alias(psr.name, values, backend):
+        if alias := dictionary_keys.ecorr_alias(psr.name, values, backend):
             values.put(alias, NEGLIGIBLE)
     return values
 
@@ -106,8 +107,8 @@ def report_lost_values(psrs: Sequence["Pulsar"]) -> None:
     if lost := [
         f"{psr.name} ({backend})"
         for psr in filter(state.has_white_noise, psrs)
-        for backend in noise_values.backends_of(psr)
-        if not noise_values.white_terms(psr.name, [backend], values_of(psr))
+        for backend in dictionary_keys.backends_of(psr)
+        if not dictionary_keys.white_terms(psr.name, [backend], values_of(psr))
     ]:
         warn(
             f"White noise was injected, but its values are gone from the noisedict of "
@@ -134,7 +135,7 @@ def report_absent_ecorr(psrs: Sequence["Pulsar"]) -> None:
     """Warn of an ECORR that the user set, that could have been injected, and that was not."""
     absent = []
     for psr in filter(state.has_white_noise, psrs):
-        given = noise_values.backend_noises(psr, values_of(psr).without_filled())
+        given = dictionary_keys.backend_noises(psr, values_of(psr).without_filled())
         if (
             not state.white(psr).ecorr
             and WhiteRecord(backends=given, ecorr=True).plan(Toas(psr)).has_ecorr
@@ -171,7 +172,7 @@ def _backends_without_ecorr(psr: "Pulsar") -> list[str]:
     """Those of a mock. Real residuals under the injected noise may hold any ECORR."""
     if not state.has_white_noise(psr):
         return []
-    absent = sorted(set(noise_values.backends_of(psr)) - _injected_ecorr(psr))
+    absent = sorted(set(dictionary_keys.backends_of(psr)) - _injected_ecorr(psr))
     return [] if not absent or ledger.has_unrecorded_part(psr) else absent
 
 

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from .._checks import Floats
+from ..noise.dictionary_keys import NEGLIGIBLE
+from ..noise.origins import FILLED, NoiseValues, set_values, values_of
 from ..signals.white import white_key
 from . import wideband
-from .noise_values import NEGLIGIBLE
-from .origins import FILLED, NoiseValues, set_values, values_of
 from .wideband import DMEFAC, DMEQUAD, DMJUMP
 
 _DIGITS = 10  # of a value that is worked out from errors; a par file has fewer

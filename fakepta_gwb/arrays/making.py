@@ -14,11 +14,11 @@ from .._checks import Floats
 from ..constants import REFERENCE_MHZ, day, yr
 from ..errors import InputError, warn
 from ..model.correlations import positions_of
+from ..pulsars import naming
+from ..pulsars.copying import apply_noisedict
+from ..pulsars.pulsar import Pulsar
 from ..sampling.observations import check_unique
 from ..sampling.seeds import Rng, as_seed
-from . import naming
-from .copying import apply_noisedict
-from .pulsar import Pulsar
 
 BUILT_IN = ("ng15", "epta_dr2", "ppta_dr3")
 

@@ -9,21 +9,22 @@ import numpy as np
 from .. import _checks
 from .._checks import Floats, Indices
 from ..errors import InputError, listing, warn
+from ..noise import dictionary, dictionary_keys
+from ..noise.origins import LITERAL, set_values, values_of
 from ..protocols import PulsarLike
+from ..pulsars import state, wideband, wideband_values
+from ..pulsars.conventions import Conventions, settled
+from ..pulsars.copying import AVERAGED, copy_pulsar
+from ..pulsars.known_signals import white_noise
+from ..pulsars.pulsar import Pulsar
 from ..sampling.observations import pulsar_list
 from ..signals.ecorr import Ecorr, EcorrRecord, unit_epochs
 from ..signals.processes import Process
 from ..signals.selection import Mask
 from ..signals.toas import Toas
 from ..signals.white import epoch_numbers, white_key
-from . import dictionary, noise_values, state, wideband, wideband_values
-from .conventions import Conventions, settled
-from .copying import AVERAGED, copy_pulsar
 from .future_columns import dmx_columns
-from .known_signals import white_noise
-from .origins import LITERAL, set_values, values_of
-from .pulsar import Pulsar
-from .rows import finished, forget_tim_lines, with_rows
+from .new_rows import finished, forget_tim_lines, with_rows
 
 _NO_WEIGHT = 1e-100
 
@@ -146,7 +147,7 @@ def _average_dms(psr: Pulsar, new: Pulsar, groups: _Groups) -> None:
         if rows.sum() == np.sum(psr.backend_flags == backend):
             stated[rows] = wideband.flag_values(new, wideband.ERROR_FLAG)[rows]
         elif dmequad:
-            values.put(white_key(psr.name, backend, wideband.DMEQUAD), noise_values.NEGLIGIBLE)
+            values.put(white_key(psr.name, backend, wideband.DMEQUAD), dictionary_keys.NEGLIGIBLE)
     set_values(new, values)
 
     measured = groups.mean(np.nan_to_num(wideband.flag_values(psr, wideband.FLAG)))
@@ -183,9 +184,9 @@ def _labels(psr: Toas, subbands: int, dt: float) -> Indices:
 
 def _fold_white_values(psr: Pulsar, keep_ecorr: bool) -> None:
     values = values_of(psr)
-    for key in noise_values.white_keys_in(psr, values):
+    for key in dictionary_keys.white_keys_in(psr, values):
         if not (keep_ecorr and key.endswith("ecorr")):
             values.pop(key, None)
-    for backend in noise_values.backends_of(psr):
+    for backend in dictionary_keys.backends_of(psr):
         values.put(white_key(psr.name, backend, "efac"), 1.0, LITERAL)
     set_values(psr, values)

@@ -6,18 +6,19 @@ from typing import Any
 from .._checks import Floats
 from ..constants import REFERENCE_MHZ
 from ..errors import listing, warn
+from ..noise import dictionary, dictionary_keys
+from ..noise.origins import values_of, values_of_all
 from ..protocols import PulsarLike
+from ..pulsars import ledger, state
+from ..pulsars.conventions import Conventions, settled
+from ..pulsars.copying import apply_noisedict, copy_pulsar
+from ..pulsars.pulsar import Pulsar
+from ..pulsars.unused import report_unused
 from ..sampling.observations import pulsar_list
 from ..signals.field_record import FieldRecord
 from ..signals.processes import Process
 from ..signals.records import Record
 from ..signals.toas import Toas
-from . import dictionary, ledger, noise_values, state
-from .conventions import Conventions, settled
-from .copying import apply_noisedict, copy_pulsar
-from .origins import values_of, values_of_all
-from .pulsar import Pulsar
-from .unused import report_unused
 
 
 def blank_array(
@@ -34,7 +35,7 @@ def blank_array(
     """
     blanks = [copy_pulsar(psr, share=share) for psr in pulsar_list(psrs)]
     if noisedict is not None:
-        noisedict = noise_values.as_given_to(blanks, noisedict)
+        noisedict = dictionary_keys.as_given_to(blanks, noisedict)
         apply_noisedict(blanks, noisedict, report=False)
     with settled(blanks, conventions):
         reals = [ledger.real_data(psr) for psr in blanks]

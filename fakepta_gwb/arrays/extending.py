@@ -11,13 +11,13 @@ from .._checks import Floats, Indices
 from ..constants import day, yr
 from ..errors import InputError, listing, warn
 from ..protocols import PulsarLike
+from ..pulsars import wideband
+from ..pulsars.conventions import Conventions
+from ..pulsars.pulsar import Pulsar
 from ..signals.white import epoch_numbers
-from . import wideband
-from .blanks import empty
-from .conventions import Conventions
 from .future_columns import SIDEREAL_YEAR, continued, dmx_columns, future_vectors
-from .pulsar import Pulsar
-from .rows import finished, forget_tim_lines, originals, with_rows
+from .ideal import empty
+from .new_rows import finished, forget_tim_lines, originals, with_rows
 
 _VISIT = day / 2
 _LONGEST_YEARS = 300

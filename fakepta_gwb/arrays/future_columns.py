@@ -10,8 +10,8 @@ import numpy as np
 from .._checks import Floats, Indices
 from ..constants import AU, c, day, yr
 from ..model.solar_system import EARTH, sun_and_planets
-from .design_columns import column_names, misfit, polynomials
-from .pulsar import Pulsar
+from ..pulsars.design_columns import column_names, misfit, polynomials
+from ..pulsars.pulsar import Pulsar
 
 SIDEREAL_YEAR = 365.256363 * day
 

@@ -6,17 +6,17 @@ from typing import Any
 
 import numpy as np
 
+from ..noise.origins import FILLED, set_values, values_of
+from ..noise.published_keys import is_dr3
 from ..protocols import PulsarLike
+from ..pulsars import state, wideband
+from ..pulsars.conventions import Conventions, settle_for_good
+from ..pulsars.copying import copy_pulsar
+from ..pulsars.design_columns import column_names, free_jumps
+from ..pulsars.pulsar import Pulsar
+from ..pulsars.unused import unused_noise
 from ..sampling.observations import pulsar_list
 from ..signals.white import ECORR_DT, epoch_numbers
-from . import state, wideband
-from .conventions import Conventions, settle_for_good
-from .copying import copy_pulsar
-from .design_columns import column_names, free_jumps
-from .origins import FILLED, set_values, values_of
-from .published import is_dr3
-from .pulsar import Pulsar
-from .unused import unused_noise
 
 _PER_TOA = ("toas", "toaerrs", "residuals", "freqs", "Mmat", "backend_flags", "stoas", "telescope")
 _VECTORS = ("sunssb", "planetssb", "pos_t")

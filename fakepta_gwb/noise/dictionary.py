@@ -17,7 +17,7 @@ from ..signals.processes import ChromaticNoise, DMNoise, Process, RedNoise, Syst
 from ..signals.solar_wind import SolarWindNoise
 from ..signals.toas import Toas
 from ..signals.white import ECORR_DT, ECORR_MIN_TOAS, WhiteRecord
-from . import noise_values, published
+from . import dictionary_keys, published_keys
 from .origins import NoiseValues
 
 NAMED_PROCESSES: dict[str, type[Process]] = {
@@ -54,17 +54,17 @@ def white_term(
     min_toas: int = ECORR_MIN_TOAS,
 ) -> Reading:
     """EFAC and EQUAD, with ECORR if asked for, or by default if the user's values include one."""
-    backends, doubts = noise_values.backend_noises(psr, noisedict), []
+    backends, doubts = dictionary_keys.backend_noises(psr, noisedict), []
     if ecorr is None:
-        ecorr = noise_values.has_own_ecorr(psr.name, backends, noisedict)
+        ecorr = dictionary_keys.has_own_ecorr(psr.name, backends, noisedict)
     for backend, noise in backends.items():
         if noise.efac is None:
             doubts.append(f"{psr.name} has no EFAC for backend {backend}; using 1.")
-        for key in noise_values.passed_over(psr.name, noisedict, backend):
+        for key in dictionary_keys.passed_over(psr.name, noisedict, backend):
             doubts.append(f"{key} is passed over: another spelling takes precedence.")
-        for kind in noise_values.WHITE_ENDINGS:
+        for kind in dictionary_keys.WHITE_ENDINGS:
             for key in {kind, f"{backend}_{kind}"} & noisedict.keys():
-                full = noise_values.white_key(psr.name, backend, kind)
+                full = dictionary_keys.white_key(psr.name, backend, kind)
                 doubts.append(f"{key} is passed over: in psr.noisedict, write {full}.")
     record = WhiteRecord(backends=backends, ecorr=bool(ecorr), dt=dt, min_toas=min_toas)
     return Reading([Term(record.signal())], doubts)
@@ -83,9 +83,9 @@ def other_terms(
     with `as_version_2` that of 0.2.0.
     """
     reading = Reading()
-    systems = {f"system_noise_{backend}": backend for backend in noise_values.backends_of(psr)}
+    systems = {f"system_noise_{backend}": backend for backend in dictionary_keys.backends_of(psr)}
     for name in [*NAMED_PROCESSES, *systems]:
-        if not (keys := noise_values.process_sources(psr.name, noisedict, name)):
+        if not (keys := dictionary_keys.process_sources(psr.name, noisedict, name)):
             continue
         reading.unused |= _hidden_spellings(psr, noisedict, name, keys)
         kind, counts = NAMED_PROCESSES.get(name), {}
@@ -100,12 +100,12 @@ def other_terms(
             "components": bins
         }
         for key in (
-            (f"{psr.name}_{k}" for k in noise_values.PROCESSES[name].bin_keys) if kind else ()
+            (f"{psr.name}_{k}" for k in dictionary_keys.PROCESSES[name].bin_keys) if kind else ()
         ):
             if noisedict.get(key) not in (None, 0, bins) and not first_terms_only:
                 reading.doubts.append(f"{key} is passed over: custom_model has {bins} bins.")
         if kind and bins and bins != kind.default_bins:
-            counts = {f"{psr.name}_{noise_values.PROCESSES[name].bin_keys[0]}": bins}
+            counts = {f"{psr.name}_{dictionary_keys.PROCESSES[name].bin_keys[0]}": bins}
         with _naming(keys):
             signal = kind(**values) if kind else SystemNoise(systems[name], **values)
         reading.terms.append(Term(signal, keys, counts))
@@ -118,7 +118,7 @@ def bin_count(psr: Toas, noisedict: Mapping[str, Any], name: str) -> int | None:
     """That of red, DM, chromatic or system noise: the user's, dictionary's or release's."""
     if (kind := NAMED_PROCESSES.get(name)) is None:
         return _release_bins(psr, noisedict, None) or Process.default_bins
-    own, keys = psr.bin_counts.get(kind.model_key), noise_values.PROCESSES[name].bin_keys
+    own, keys = psr.bin_counts.get(kind.model_key), dictionary_keys.PROCESSES[name].bin_keys
     listed = next((key for end in keys if noisedict.get(key := f"{psr.name}_{end}")), None)
     is_default = own == kind.default_bins or (own is None and kind is ChromaticNoise)
     if listed is not None:
@@ -127,9 +127,9 @@ def bin_count(psr: Toas, noisedict: Mapping[str, Any], name: str) -> int | None:
 
 
 def _release_bins(psr: Toas, noisedict: Mapping[str, Any], dr3_days: float | None) -> int | None:
-    if published.is_dr3(psr.name, noisedict):
+    if published_keys.is_dr3(psr.name, noisedict):
         return None if dr3_days is None else max(1, int(psr.Tspan // (dr3_days * day)))
-    return _MEERKAT_BINS if published.is_meerkat(psr.name, noisedict) else None
+    return _MEERKAT_BINS if published_keys.is_meerkat(psr.name, noisedict) else None
 
 
 def _hidden_spellings(
@@ -138,7 +138,7 @@ def _hidden_spellings(
     """The keys that give one of a process's parameters another value than its `keys` do."""
     return {
         key: f"{keys[parameter]} takes precedence"
-        for key, parameter in noise_values.process_keys(psr.name, name)
+        for key, parameter in dictionary_keys.process_keys(psr.name, name)
         if noisedict.get(key) is not None
         and not np.array_equal(noisedict[key], noisedict[keys[parameter]])
     }
@@ -155,17 +155,19 @@ def _power_law_problem(keys: Mapping[str, str], bins: int | None) -> str | None:
 def _read_published(
     psr: Toas, noisedict: NoiseValues, reading: Reading, as_version_2: bool
 ) -> None:
-    found: dict[str, tuple[published.Kind, Any, dict[str, str]]] = {}
+    found: dict[str, tuple[published_keys.Kind, Any, dict[str, str]]] = {}
     white, dr3 = (
-        set(noise_values.white_keys_in(psr, noisedict)),
-        published.is_dr3(psr.name, noisedict),
+        set(dictionary_keys.white_keys_in(psr, noisedict)),
+        published_keys.is_dr3(psr.name, noisedict),
     )
     for key, value in noisedict.items():
         if value is None or key in white or not str(key).startswith(f"{psr.name}_"):
             continue
-        if as_version_2 and published.is_newer_than_version_2(key.removeprefix(f"{psr.name}_")):
+        if as_version_2 and published_keys.is_newer_than_version_2(
+            key.removeprefix(f"{psr.name}_")
+        ):
             continue
-        if (parsed := published.parse(key.removeprefix(f"{psr.name}_"))) is not None:
+        if (parsed := published_keys.parse(key.removeprefix(f"{psr.name}_"))) is not None:
             kind, match, parameter = parsed
             keys = found.setdefault(match["name"], (kind, match, {}))[2]
             if noisedict[keys.setdefault(parameter, key)] != value:
@@ -194,7 +196,7 @@ def _stock_solar_wind(psr: Toas, noisedict: NoiseValues, keys: Mapping[str, str]
 
     That model keeps those of the first 30 modes whose period is over 1.5 years.
     """
-    if published.is_dr3(psr.name, noisedict) or published.is_meerkat(psr.name, noisedict):
+    if published_keys.is_dr3(psr.name, noisedict) or published_keys.is_meerkat(psr.name, noisedict):
         return {}
     if "components" in keys:
         return {"spacing": "even"}

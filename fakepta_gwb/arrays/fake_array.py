@@ -8,11 +8,12 @@ import numpy as np
 from .. import _checks, limits
 from ..constants import day, yr
 from ..errors import InputError
+from ..noise import dictionary_keys
+from ..pulsars import intrinsic, naming
+from ..pulsars.copying import model_for
+from ..pulsars.pulsar import Pulsar
+from ..pulsars.unused import report_unused
 from ..sampling.seeds import Rng, as_seed
-from . import intrinsic, naming, noise_values
-from .copying import model_for
-from .pulsar import Pulsar
-from .unused import report_unused
 
 
 def make_fake_array(
@@ -55,7 +56,7 @@ def make_fake_array(
     gaps = _checks.switch("gaps", gaps)
     isotropic = _checks.switch("isotropic", isotropic)
     seed = as_seed(rng)
-    noisedict = None if noisedict is None else noise_values.checked(noisedict)
+    noisedict = None if noisedict is None else dictionary_keys.checked(noisedict)
     draw = seed.named("fake array").generator()
 
     def each(what: str, given: Any, drawn: Any) -> Any:
@@ -91,7 +92,9 @@ def make_fake_array(
             phis[i],
             distances[i],
             freqs,
-            None if noisedict is None else noise_values.select(name, backend_lists[i], noisedict),
+            None
+            if noisedict is None
+            else dictionary_keys.select(name, backend_lists[i], noisedict),
             model_for(name, custom_model),
             {"F0": (spins[i], draw.uniform(1e-13, 1e-12))},
             backend_lists[i],
@@ -100,9 +103,9 @@ def make_fake_array(
             rng=seed,
         )
         psr.add_white_noise(rng=seed)
-        for signal, process in noise_values.PROCESSES.items():
+        for signal, process in dictionary_keys.PROCESSES.items():
             drawn = {"log10_A": draw.uniform(-17, -13), "gamma": draw.uniform(1, 5)}
-            stored = noise_values.process_parameters(name, psr.noisedict, signal)
+            stored = dictionary_keys.process_parameters(name, psr.noisedict, signal)
             given = {key: stored[key] for key in drawn if key in stored}
             if psr.custom_model[process.model_key]:
                 values = {} if len(given) == len(drawn) else drawn | given

@@ -14,7 +14,7 @@ from ..model.psd import NAMED, parameter_defaults
 from ..protocols import Observed
 from ..signals.toas import Toas, backend_numbers
 from ..signals.white import T2, TN, BackendNoise, white_key, white_value
-from . import published
+from . import published_keys
 from .origins import FILLED, LITERAL, PLACEHOLDER, NoiseValues, inherit, values_of, with_origins
 
 EQUADS = ("log10_tnequad", "log10_equad", "log10_t2equad")  # in order of precedence
@@ -91,7 +91,7 @@ def ecorr_alias(name: str, noisedict: Mapping[str, Any], backend: str) -> str | 
     In the PPTA's DR3 such a key is a term of its own.
     """
     key = f"{name}_basis_ecorr_{backend}_log10_ecorr"
-    return key if key in noisedict and not published.is_dr3(name, noisedict) else None
+    return key if key in noisedict and not published_keys.is_dr3(name, noisedict) else None
 
 
 def white_keys_in(psr: Observed, noisedict: NoiseValues) -> list[str]:
@@ -251,7 +251,7 @@ def _take_shared_processes(
 def _take_other_shared_terms(name: str, given: NoiseValues, own: NoiseValues) -> None:
     counts = [key for process in PROCESSES.values() for key in process.bin_keys]
     for key in given:
-        if key not in counts and not (isinstance(key, str) and published.parse(key)):
+        if key not in counts and not (isinstance(key, str) and published_keys.parse(key)):
             continue
         spellings = ("n_earth", "n_earth_n_earth") if key.startswith("n_earth") else (key,)
         if all(own.get(f"{name}_{spelling}") is None for spelling in spellings):
@@ -309,7 +309,7 @@ def _spellings(
         for key, kind in _white_keys(name, backend, kinds)
         if noisedict.get(key) is not None
         and noisedict.origin(key) != PLACEHOLDER
-        and not (key.startswith(f"{name}_basis_ecorr_") and published.is_dr3(name, noisedict))
+        and not (key.startswith(f"{name}_basis_ecorr_") and published_keys.is_dr3(name, noisedict))
     ]
     return sorted(found, key=lambda item: noisedict.is_filled(item[0]))
 

@@ -9,10 +9,10 @@ from ..constants import day, yr
 from ..errors import InputError, listing, warn
 from ..model.least_squares import LeastSquares
 from ..protocols import PulsarLike
-from . import timing, wideband
-from .conventions import Conventions
-from .pulsar import Pulsar
-from .rows import finished, originals, with_rows
+from ..pulsars import timing, wideband
+from ..pulsars.conventions import Conventions
+from ..pulsars.pulsar import Pulsar
+from .new_rows import finished, originals, with_rows
 
 _USUAL_ERROR = 1e-6  # seconds; it only puts TOAs and DMs on one scale
 

@@ -1,0 +1,1 @@
+"""Making arrays of pulsars, and slicing, extending and averaging them."""
