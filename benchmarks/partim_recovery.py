@@ -23,7 +23,7 @@ from pint.residuals import Residuals
 from scipy.optimize import minimize
 
 import fakepta_gwb as fg
-from fakepta_gwb.partim.pint_setup import load_ephemeris, prepared_pint
+from fakepta_gwb.io.partim.pint_setup import load_ephemeris, prepared_pint
 
 LAW = {"log10_A": -14.0, "gamma": 13 / 3}
 WHITE = {"efac": 1.1, "log10_t2equad": -7.0}

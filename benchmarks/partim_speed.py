@@ -15,7 +15,7 @@ from pathlib import Path
 from speed import median_time, optional
 
 import fakepta_gwb as fg
-from fakepta_gwb.partim.pint_setup import load_ephemeris, prepared_pint
+from fakepta_gwb.io.partim.pint_setup import load_ephemeris, prepared_pint
 
 NOISE = {"efac": 1.1, "log10_t2equad": -7.0, "red_noise_log10_A": -14.0, "red_noise_gamma": 3.0}
 

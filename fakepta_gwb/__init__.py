@@ -35,12 +35,12 @@ from .errors import (
     OutputExistsError,
 )
 from .inject import add_common_correlated_noise, add_kinematic_dipole, add_roemer_delay
-from .io.binned_file import read_binned_spectrum
 from .io.folders import load_array, save_array
-from .io.noise_files import read_noise
+from .io.inputs.binned_file import read_binned_spectrum
+from .io.inputs.noise_files import read_noise
+from .io.inputs.population_files import read_population
+from .io.inputs.pulsar_table import read_pulsar_table
 from .io.numeric_tables import read_sky_map, read_spectrum
-from .io.population_files import read_population
-from .io.pulsar_table import read_pulsar_table
 from .model.changing import ChangingSky
 from .model.correlations import hellings_downs
 from .model.distance import finite_distance_hd

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from types import ModuleType
 
 from .arrays.making import PulsarRow
+from .io.partim import check_writable
 from .model import field, finite_distance, psd, skies
 from .noise import origins
 from .sampling import methods
@@ -28,6 +29,7 @@ class _Attributes:
 _MOVED_MODULES: dict[str, dict[str, object]] = {
     "model.background": {"Background": Background, "FourierCovariance": field.FourierCovariance},
     "model.spectra": {"Spectrum": psd.PSD},
+    "partim": {"check_writable": check_writable},
     "pulsars.arrays": {"PulsarRow": PulsarRow},
     "sampling.binaries": {"Binaries": _Attributes},
 }

@@ -15,7 +15,7 @@ FLOORS = [
     "noise",
     "pulsars",
     "arrays inject mixing moments simulation",
-    "io partim analysis",
+    "io analysis",
     "cli ensemble correlated_noises ephemeris fake_pta __init__ __main__ _old_names",
 ]
 FLOOR = {name: floor for floor, names in enumerate(FLOORS) for name in names.split()}

@@ -8,13 +8,13 @@ from typing import Any
 from .. import _checks
 from ..arrays.making import BUILT_IN, all_state, make_array
 from ..errors import InputError, MissingFileError, warn
-from ..io.binned_file import read_binned_spectrum
 from ..io.folders import is_release, load_array
-from ..io.noise_files import read_noise
+from ..io.inputs.binned_file import read_binned_spectrum
+from ..io.inputs.noise_files import read_noise
+from ..io.inputs.population_files import read_population
+from ..io.inputs.pulsar_table import read_pulsar_table
 from ..io.numeric_tables import read_sky_map, read_spectrum
 from ..io.paths import user_path
-from ..io.population_files import read_population
-from ..io.pulsar_table import read_pulsar_table
 from ..mixing import VERSION_SWITCHES, Recipe
 from ..model.finite_distance import FiniteDistance
 from ..model.psd import NAMED, parameter_defaults

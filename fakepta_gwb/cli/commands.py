@@ -12,12 +12,13 @@ from typing import Any
 
 import numpy as np
 
-from .. import analysis, ensemble, limits, partim
+from .. import analysis, ensemble, limits
 from .._checks import choice, shown
 from ..analysis.optimal_plots import plot_snr
 from ..ensemble import integrity
 from ..ensemble.store import Store, is_store
 from ..errors import FileFormatError, InputError, OutputExistsError, listing, require, warn
+from ..io import partim
 from ..io.atomic import check_target, new_file, new_folder
 from ..io.folders import PICTURE_FILE, RUN_FILE, load_array, replacement_rule, write_array
 from ..io.numeric_tables import read_columns, read_parameters

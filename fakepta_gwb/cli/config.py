@@ -4,7 +4,7 @@ import re
 import tomllib
 from typing import Any
 
-from ..io.text import TextFile, tidy
+from ..io.tables.text import TextFile, tidy
 
 # A closing quote is optional, so that the search never starts again inside an open string.
 _STRING_OR_COMMENT = re.compile(

@@ -9,10 +9,10 @@ from typing import Any
 
 from ..errors import InputError
 from ..io.folders import is_release
-from ..io.noise_files import NOISE_SUFFIXES
+from ..io.inputs.noise_files import NOISE_SUFFIXES
+from ..io.partim.pairing import files_read
 from ..io.paths import PathLike, checksum, real_path, user_path
 from ..io.shared_arrays import SHARED_FILE
-from ..partim.layout import files_read
 
 # The kinds of file that are read from a folder given as this setting.
 _READ_FROM_FOLDER = {

@@ -10,7 +10,7 @@ from ..arrays.making import BUILT_IN
 from ..errors import InputError, warn
 from ..io.folders import RUN_HEADING
 from ..io.paths import PathLike, real_path, user_path
-from ..io.text import TextFile
+from ..io.tables.text import TextFile
 from ..model.psd import NAMED
 from . import borrowing, inputs
 from .config import line_of, parse

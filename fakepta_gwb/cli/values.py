@@ -8,7 +8,7 @@ from typing import Any
 from .. import _checks
 from .._checks import shown
 from ..errors import InputError
-from ..io.text import tidy
+from ..io.tables.text import tidy
 from ..pulsars.conventions import checked as checked_conventions
 
 Reader = Callable[[str, Any], Any]

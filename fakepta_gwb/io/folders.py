@@ -9,9 +9,6 @@ from urllib.parse import quote
 
 from .. import _checks, limits
 from ..errors import FileFormatError, InputError, MissingFileError
-from ..partim.layout import holds_par_files
-from ..partim.reading import read_release
-from ..partim.writing import is_own_file, write_files
 from ..protocols import PulsarLike
 from ..pulsars import white
 from ..pulsars.conventions import Conventions, checked
@@ -22,6 +19,9 @@ from . import plain
 from .atomic import ReplacementRule, is_unfinished, new_folder, recover
 from .binary_table import BINARY_FILE, write_binaries
 from .feather import read_pulsar, write_pulsar
+from .partim.pairing import holds_par_files
+from .partim.release import read_release
+from .partim.writing import is_own_file, write_files
 from .paths import PathLike, user_path
 from .shared_arrays import SHARED_FILE, SharedArrays
 

@@ -3,14 +3,14 @@
 from dataclasses import replace
 
 from .._checks import Floats
-from .columns import NumericTable, read_columns
+from .inputs.sky_map_file import read_sky_map
+from .inputs.spectrum_file import read_spectrum
+from .inputs.spectrum_headings import QUANTITIES
 from .paths import PathLike
-from .rows import heading
-from .sky_map_file import read_sky_map
-from .spectrum_file import read_spectrum
-from .spectrum_headings import QUANTITIES
-from .text import TextFile
-from .units import is_blank, split_unit
+from .tables.columns import NumericTable, read_columns
+from .tables.rows import heading
+from .tables.text import TextFile
+from .tables.units import is_blank, split_unit
 
 __all__ = ["QUANTITIES", "read_columns", "read_parameters", "read_sky_map", "read_spectrum"]
 

@@ -6,7 +6,7 @@ import warnings
 import numpy as np
 
 import fakepta_gwb as fg
-from fakepta_gwb.partim.pint_setup import load_ephemeris, prepared_pint
+from fakepta_gwb.io.partim.pint_setup import load_ephemeris, prepared_pint
 
 NAME = "B1234+56"
 AFTER_LEAP = 57204  # a leap second ended the day before

@@ -11,7 +11,7 @@ from helpers import REAL_DATA
 from release_files import AFTER_LEAP, NAME, SIMPLE, par_lines, simple_tim, write_clock, write_pair
 
 import fakepta_gwb as fg
-from fakepta_gwb.partim import workers
+from fakepta_gwb.io.partim import workers
 
 AT_PARKES = simple_tim("pks")
 

@@ -7,9 +7,9 @@ from release_files import SIMPLE, simple_tim, write_pair
 
 import fakepta_gwb as fg
 from fakepta_gwb import limits
-from fakepta_gwb.partim.flags import Flags
-from fakepta_gwb.partim.layout import files_read, find_pairs
-from fakepta_gwb.partim.tim import read_tim
+from fakepta_gwb.io.partim.flags import Flags
+from fakepta_gwb.io.partim.pairing import files_read, find_pairs
+from fakepta_gwb.io.partim.tim import read_tim
 
 NOON = 55000_50000000000000000  # MJD 55000.5 with 17 decimals
 SECOND = 1e17 / 86400

@@ -19,8 +19,9 @@ from release_files import (
 )
 
 import fakepta_gwb as fg
-from fakepta_gwb import partim, signals
+from fakepta_gwb import signals
 from fakepta_gwb.cli.main import main
+from fakepta_gwb.io import partim
 from fakepta_gwb.io.folders import RUN_HEADING
 from fakepta_gwb.pulsars import state
 

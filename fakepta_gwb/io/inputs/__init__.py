@@ -1,0 +1,1 @@
+"""Readers of the files that users bring: pulsars, noise values, spectra, maps and binaries."""

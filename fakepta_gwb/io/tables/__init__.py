@@ -1,0 +1,1 @@
+"""Text files and tables, in whichever encoding and format people save them."""
