@@ -1,6 +1,6 @@
 """The names of `fakepta.fake_pta`."""
 
-from .analysis.plots import plot_pta
+from .analysis.plots.panels import plot_pta
 from .arrays.fake_array import make_fake_array
 from .pulsars.copying import copy_array
 from .pulsars.pulsar import Pulsar

@@ -5,9 +5,8 @@ from .enterprise_model import enterprise_model, injected_parameters
 from .forecasting import Forecast, forecast
 from .fourier import FourierEstimator, fourier_coefficients, from_exponential, to_exponential
 from .optimal import OptimalResult, OptimalStatistic
-from .optimal_plots import plot_correlations, plot_forecast
-from .overview import plot_overview
-from .plots import (
+from .plots.overview import plot_overview
+from .plots.panels import (
     plot_by_angle,
     plot_by_bin,
     plot_pta,
@@ -16,10 +15,11 @@ from .plots import (
     plot_statistics,
     use_style,
 )
+from .plots.significance import plot_correlations, plot_forecast
+from .plots.strain import plot_population
 from .polarization import computational_frame, polarization_degree
 from .recovery import Recovery, recover
 from .statistics import Statistic, cross_fourier, pair_products, paper_statistics, variances
-from .strain_plot import plot_population
 from .terms import Term, TermTable, plot_terms, term_table
 
 __all__ = [

@@ -12,7 +12,7 @@ from ..protocols import PulsarLike
 from ..pulsars import state
 from ..pulsars.real_noise import expected_rms
 from ..simulation import Simulation
-from .plots import pyplot
+from .plots.panels import pyplot
 
 _MOST_PARAMETERS = 5
 

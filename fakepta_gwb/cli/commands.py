@@ -14,7 +14,7 @@ import numpy as np
 
 from .. import analysis, ensemble, limits
 from .._checks import choice, shown
-from ..analysis.optimal_plots import plot_snr
+from ..analysis.plots.significance import plot_snr
 from ..ensemble import integrity
 from ..ensemble.store import Store, is_store
 from ..errors import FileFormatError, InputError, OutputExistsError, listing, require, warn

@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from .. import _checks
-from ..constants import day
-from ..errors import InputError
-from ..model.correlations import positions_of
-from ..protocols import Observed, PulsarLike
-from ..pulsars import ledger, state
-from ..sampling.observations import pulsar_list
-from .statistics import Statistic
+from ... import _checks
+from ...constants import day
+from ...errors import InputError
+from ...model.correlations import positions_of
+from ...protocols import Observed, PulsarLike
+from ...pulsars import ledger, state
+from ...sampling.observations import pulsar_list
+from ..statistics import Statistic
 
 # Okabe and Ito's palette, which people with any common colour blindness can tell apart.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")

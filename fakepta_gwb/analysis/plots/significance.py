@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from .. import _checks
-from ..errors import InputError
-from ..model.correlations import hellings_downs
-from .forecasting import Forecast, calendar_year
-from .optimal import OptimalResult
-from .plots import COLOURS, MARKERS, pyplot
+from ... import _checks
+from ...errors import InputError
+from ...model.correlations import hellings_downs
+from ..forecasting import Forecast, calendar_year
+from ..optimal import OptimalResult
+from .panels import COLOURS, MARKERS, pyplot
 
 
 def plot_correlations(result: OptimalResult, ax: Any = None, *, bins: int = 15) -> Any:

@@ -5,19 +5,19 @@ from typing import Any
 
 import numpy as np
 
-from .. import transfer
-from ..model.correlations import separations
-from ..protocols import PulsarLike
-from ..pulsars import state
-from ..pulsars.copying import copy_array
-from ..pulsars.pulsar import Pulsar
-from ..pulsars.sources import populations
-from ..pulsars.timing import TimingFit
-from ..signals.field_record import FieldRecord, spatial_matrix
-from ..signals.toas import Toas
-from .pairs import bin_curve
-from .plots import COLOURS, MARKERS, plot_residuals, plot_sky, pyplot
-from .strain_plot import plot_population
+from ... import transfer
+from ...model.correlations import separations
+from ...protocols import PulsarLike
+from ...pulsars import state
+from ...pulsars.copying import copy_array
+from ...pulsars.pulsar import Pulsar
+from ...pulsars.sources import populations
+from ...pulsars.timing import TimingFit
+from ...signals.field_record import FieldRecord, spatial_matrix
+from ...signals.toas import Toas
+from ..pairs import bin_curve
+from .panels import COLOURS, MARKERS, plot_residuals, plot_sky, pyplot
+from .strain import plot_population
 
 _MOST_BINS = 200
 

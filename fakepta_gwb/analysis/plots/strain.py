@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
-from ..protocols import PulsarLike
-from ..pulsars.sources import populations
-from .plots import COLOURS, pyplot
+from ...errors import InputError
+from ...protocols import PulsarLike
+from ...pulsars.sources import populations
+from .panels import COLOURS, pyplot
 
 
 def plot_population(psrs: Iterable[PulsarLike], ax: Any = None) -> Any:

@@ -1,0 +1,1 @@
+"""Pictures of arrays, mocks, statistics and forecasts."""
