@@ -51,7 +51,7 @@ from .model.skies import CMB_BETA, CMB_DIRECTION, KinematicDipole, PointSources,
 from .model.sky_map import SkyMap
 from .pulsars.copying import copy_array
 from .pulsars.pulsar import Pulsar
-from .pulsars.unused import unused_noise
+from .pulsars.unused_values import unused_noise
 from .sampling.covariance import BinCovariance
 from .sampling.sampler import Sampler
 from .signals import Background

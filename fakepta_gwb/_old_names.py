@@ -9,6 +9,7 @@ from .io.partim import check_writable
 from .model import field, finite_distance, psd, skies
 from .noise import origins
 from .sampling import methods
+from .sampling.changing_process import ChangingProcess
 from .signals.background import Background
 
 # Versions 0.1.0 and 0.2.0 kept the origin of a noise value in its class.
@@ -32,6 +33,7 @@ _MOVED_MODULES: dict[str, dict[str, object]] = {
     "partim": {"check_writable": check_writable},
     "pulsars.arrays": {"PulsarRow": PulsarRow},
     "sampling.binaries": {"Binaries": _Attributes},
+    "sampling.changing": {"ChangingProcess": ChangingProcess},
 }
 
 

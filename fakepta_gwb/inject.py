@@ -14,12 +14,12 @@ from .model.psd import without_power_law
 from .model.skies import KinematicDipole
 from .model.sky_map import SkyMap
 from .protocols import PulsarLike
-from .pulsars import ledger, wideband
+from .pulsars import injection, wideband
 from .pulsars.waveforms import checked_delay
 from .sampling.observations import pulsar_list
 from .sampling.seeds import Rng, as_seed
 from .signals.background import Background
-from .signals.plan import Drawing, Entry
+from .signals.prepared_signal import Drawing, Entry
 from .signals.toas import dm_per_second
 
 
@@ -85,7 +85,7 @@ def add_common_correlated_noise(
     entries = [replace(entry, values=listed) for entry in entries]
     if idx == 2:
         entries = [_with_dm(psr, entry) for psr, entry in zip(psrs, entries, strict=True)]
-    ledger.replace(psrs, entries)
+    injection.replace(psrs, entries)
 
 
 def _with_dm(psr: PulsarLike, entry: Entry) -> Entry:
@@ -136,14 +136,14 @@ def add_roemer_delay(
     values = [_checks.number(key, value) for key, value in errors.items()]
     delays = []
     for psr in psrs:
-        ledger.current_residuals(psr)
+        injection.current_residuals(psr)
         if (ephemeris := getattr(psr, "ephem", None)) is None:
             raise InputError(f"{psr.name} has no ephemeris; make it with ephem=Ephemeris().")
         if hasattr(ephemeris, "planets"):
             _checks.choice("planet", planet, ephemeris.planets)
         delays.append(checked_delay(psr, planet, _roemer_delay(psr, planet, values)))
     for psr, delay in zip(psrs, delays, strict=True):
-        ledger.add_call(psr, f"roemer_{planet}", delay, dict(errors))
+        injection.add_call(psr, f"roemer_{planet}", delay, dict(errors))
 
 
 def _roemer_delay(psr: Any, planet: str, errors: list[float]) -> Any:

@@ -13,17 +13,17 @@ from ._checks import Floats
 from .errors import InputError, listing
 from .noise import dictionary, dictionary_keys
 from .noise.origins import LITERAL, NoiseValues, set_values, values_of
-from .pulsars import ledger, state, white
+from .pulsars import injection, state, white_injection
 from .pulsars.copying import copy_pulsar
 from .pulsars.pulsar import Pulsar
-from .pulsars.timing import TimingFit
+from .pulsars.timing_fit import TimingFit
 from .sampling.engine import even_slices
 from .sampling.methods import METHODS
 from .sampling.seeds import Seed
 from .sampling.threads import runner
 from .signals.base import Signal, pulsar_names
 from .signals.ecorr import Ecorr
-from .signals.plan import Drawing, Entry, Plan, Values
+from .signals.prepared_signal import Drawing, Entry, Plan, Values
 from .signals.processes import NOISE_METHODS
 from .signals.records import TIMING_FIT, WHITE_NOISE
 from .signals.toas import Toas
@@ -218,8 +218,8 @@ class Mixer:
                 psr.noisedict.pop(key, None)
             set_values(psr, values_of(psr) | changed[index])
             for entry in entries[index]:
-                ledger.replace([psr], [entry])
-                white.publish(psr, entry)
+                injection.replace([psr], [entry])
+                white_injection.publish(psr, entry)
             if self.recipe.post_fit:
                 self._fits[index].apply(psr)
         return psrs

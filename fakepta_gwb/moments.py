@@ -8,7 +8,7 @@ import numpy as np
 
 from ._checks import Floats
 from .mixing import Mixer, Part
-from .signals.plan import Plan, unknown_moment
+from .signals.prepared_signal import Plan, unknown_moment
 
 
 def mean(mixer: Mixer, pulsar: int) -> Floats:

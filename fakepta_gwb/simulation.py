@@ -14,7 +14,7 @@ from .mixing import Mixer, Recipe, signal_list
 from .noise import dictionary_keys
 from .noise.origins import set_values
 from .protocols import PulsarLike
-from .pulsars import white
+from .pulsars import white_injection
 from .pulsars.conventions import Conventions, checked
 from .pulsars.copying import copy_pulsar, report_averaged
 from .pulsars.pulsar import Pulsar
@@ -213,7 +213,9 @@ class Setup:
             return self._blanks
         blanks = [copy_pulsar(psr, share=True) for psr in self._blanks]
         for psr in blanks:
-            set_values(psr, white.randomised(psr, "paper", "tnequad", True, Seed(seed.entropy)))
+            set_values(
+                psr, white_injection.randomised(psr, "paper", "tnequad", True, Seed(seed.entropy))
+            )
         return blanks
 
     def mixer(self, seed: Seed) -> Mixer:

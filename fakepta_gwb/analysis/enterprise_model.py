@@ -9,7 +9,7 @@ from .. import _checks
 from ..errors import listing, warn
 from ..model import correlations
 from ..protocols import PulsarLike
-from ..pulsars import white
+from ..pulsars import white_injection
 from ..pulsars.conventions import Conventions
 from ..pulsars.copying import copy_array
 from ..pulsars.known_signals import known_signals
@@ -61,7 +61,7 @@ def enterprise_model(
     known = list(known_signals(copy_array(psrs), conventions))
     copies = [each.psr for each in known]
     _part_twins(copies)
-    white.report_lost_values(copies)
+    white_injection.report_lost_values(copies)
     choices = Choices(
         orf and _checks.choice("orf", orf, correlations.NAMED),
         method and _checks.choice("method", method, NOISE_METHODS),
@@ -87,7 +87,7 @@ def enterprise_model(
             f"The model leaves out {listing(sorted(builder.left_out))}: fakepta's deterministic "
             "signals, and random ones that give no covariance, have no model."
         )
-    white.report_absent_noise(copies)
+    white_injection.report_absent_noise(copies)
     return pta
 
 

@@ -31,7 +31,7 @@ from ..signals.toas import Toas
 from ..signals.white import WhiteNoise
 from .noise_models import model_in
 from .optimal import COMPONENTS, gaussian_backgrounds, refuse_shared_noise, template_of
-from .reduced import Filter, Pairs, Source, sinusoids
+from .optimal_arithmetic import Filter, Pairs, Source, sinusoids
 
 ASSUMPTIONS = (
     "The noise values and the spectrum are taken as known; a search that fits them finds less. "

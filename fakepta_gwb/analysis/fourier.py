@@ -10,7 +10,7 @@ from .._checks import Complexes, Floats
 from ..errors import InputError, warn
 from ..protocols import PulsarLike
 from ..pulsars import state, wideband
-from ..pulsars.timing import TimingFit
+from ..pulsars.timing_fit import TimingFit
 from ..sampling.covariance import BinCovariance, measured_covariance, uncorrelated_covariance
 from ..sampling.engine import Engine
 from ..sampling.observations import Observations, pulsar_list

@@ -25,7 +25,7 @@ from ..signals.background import Background
 from ..signals.base import Signal
 from ..signals.population import Population, whole_background
 from .noise_models import model_of
-from .reduced import Filter, Pairs, Source, Template
+from .optimal_arithmetic import Filter, Pairs, Source, Template
 
 COMPONENTS = 30
 _KEPT_SOURCES = 4

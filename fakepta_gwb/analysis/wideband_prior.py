@@ -12,7 +12,7 @@ import numpy as np
 
 from .._checks import Floats
 from ..errors import listing, warn
-from ..pulsars import timing, wideband
+from ..pulsars import timing_fit, wideband
 from ..pulsars.known_signals import KnownSignals
 from ..signals.records import DelayRecord, Record
 from ..signals.toas import Toas
@@ -56,8 +56,8 @@ def wideband_prior(
         return None
 
     toas, size = Toas(psr), len(psr.toas)
-    deviations = np.sqrt(timing.dm_variances(psr))
-    constrained, free_design = _split(timing.joint_design(psr), deviations)
+    deviations = np.sqrt(timing_fit.dm_variances(psr))
+    constrained, free_design = _split(timing_fit.joint_design(psr), deviations)
     factors, residuals = {}, wideband.residuals(psr)
     for name, record in in_dms.items():
         delay, dm = known.mean(name)

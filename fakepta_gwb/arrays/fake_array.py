@@ -9,10 +9,10 @@ from .. import _checks, limits
 from ..constants import day, yr
 from ..errors import InputError
 from ..noise import dictionary_keys
-from ..pulsars import intrinsic, naming
+from ..pulsars import intrinsic_noise, naming
 from ..pulsars.copying import model_for
 from ..pulsars.pulsar import Pulsar
-from ..pulsars.unused import report_unused
+from ..pulsars.unused_values import report_unused
 from ..sampling.seeds import Rng, as_seed
 
 
@@ -109,7 +109,7 @@ def make_fake_array(
             given = {key: stored[key] for key in drawn if key in stored}
             if psr.custom_model[process.model_key]:
                 values = {} if len(given) == len(drawn) else drawn | given
-                intrinsic.add_named_noise(
+                intrinsic_noise.add_named_noise(
                     psr, signal, "powerlaw", None, None, values | {"rng": seed}
                 )
         psrs.append(psr)

@@ -9,11 +9,11 @@ from ..errors import listing, warn
 from ..noise import dictionary, dictionary_keys
 from ..noise.origins import values_of, values_of_all
 from ..protocols import PulsarLike
-from ..pulsars import ledger, state
+from ..pulsars import injection, state
 from ..pulsars.conventions import Conventions, settled
 from ..pulsars.copying import apply_noisedict, copy_pulsar
 from ..pulsars.pulsar import Pulsar
-from ..pulsars.unused import report_unused
+from ..pulsars.unused_values import report_unused
 from ..sampling.observations import pulsar_list
 from ..signals.field_record import FieldRecord
 from ..signals.processes import Process
@@ -38,7 +38,7 @@ def blank_array(
         noisedict = dictionary_keys.as_given_to(blanks, noisedict)
         apply_noisedict(blanks, noisedict, report=False)
     with settled(blanks, conventions):
-        reals = [ledger.real_data(psr) for psr in blanks]
+        reals = [injection.real_data(psr) for psr in blanks]
     empty(blanks, report=fresh_noise)
     given = values_of_all(blanks) if noisedict is None else noisedict
     report_unused(blanks, given, whole_terms=fresh_noise)

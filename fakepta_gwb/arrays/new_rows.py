@@ -14,7 +14,7 @@ from ..pulsars.conventions import Conventions, settle_for_good
 from ..pulsars.copying import copy_pulsar
 from ..pulsars.design_columns import column_names, free_jumps
 from ..pulsars.pulsar import Pulsar
-from ..pulsars.unused import unused_noise
+from ..pulsars.unused_values import unused_noise
 from ..sampling.observations import pulsar_list
 from ..signals.white import ECORR_DT, epoch_numbers
 

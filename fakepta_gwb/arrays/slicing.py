@@ -9,7 +9,7 @@ from ..constants import day, yr
 from ..errors import InputError, listing, warn
 from ..model.least_squares import LeastSquares
 from ..protocols import PulsarLike
-from ..pulsars import timing, wideband
+from ..pulsars import timing_fit, wideband
 from ..pulsars.conventions import Conventions
 from ..pulsars.pulsar import Pulsar
 from .new_rows import finished, originals, with_rows
@@ -77,8 +77,8 @@ def _fits_everything(psr: Pulsar) -> bool:
     """Whether the timing model leaves nothing of the pulsar's data."""
     design, deviations, count = psr.Mmat, np.ones(len(psr.toas)), len(psr.toas)
     if wideband.is_wideband(psr):
-        design = timing.joint_design(psr)
-        deviations = np.append(_USUAL_ERROR * deviations, np.sqrt(timing.dm_variances(psr)))
+        design = timing_fit.joint_design(psr)
+        deviations = np.append(_USUAL_ERROR * deviations, np.sqrt(timing_fit.dm_variances(psr)))
         count += int(wideband.is_measured(psr).sum())
     return count <= design.shape[1] and LeastSquares(design, deviations).rank >= count
 

@@ -25,9 +25,9 @@ from ..pulsars.pulsar import Pulsar
 from ..sampling.seeds import Seed
 from ..signals import Background, Population, Signal
 from ..simulation import Setup
-from . import reshaping, tables
+from . import config_tables, reshaping
 from .settings import Settings, is_name
-from .values import whole
+from .value_readers import whole
 
 _SKIES = {
     "--dipole-beta": ("dipole_beta",),
@@ -71,7 +71,7 @@ def build_job(settings: Settings, seed: int, *, noisy: bool, extends_itself: boo
         "red": settings.get("red", "periodic" if noisy or own_values else "none"),
         "post_fit": settings.get("post_fit", False),
     }
-    signals = [tables.make_signal(table) for table in settings.get("signal") or ()]
+    signals = [config_tables.make_signal(table) for table in settings.get("signal") or ()]
     signals += [_population(settings)] if "population" in settings else []
     # Those are the whole mock, unless the settings describe a background too. One that an earlier
     # run only recorded gives way to a population.

@@ -23,12 +23,12 @@ from ..io.atomic import check_target, new_file, new_folder
 from ..io.folders import PICTURE_FILE, RUN_FILE, load_array, replacement_rule, write_array
 from ..io.numeric_tables import read_columns, read_parameters
 from ..io.paths import real_path, user_path
-from ..pulsars.unused import unused_noise
+from ..pulsars.unused_values import unused_noise
 from ..simulation import Simulation, mock_array
-from . import inputs, summaries, tables
+from . import config_tables, input_files, summaries
 from .building import Job, build_job
 from .settings import Settings
-from .values import whole
+from .value_readers import whole
 
 _SAMPLER_COLUMNS = (
     "lnpost",
@@ -58,7 +58,7 @@ def simulate(settings: Settings) -> None:
         write_array(psrs, folder, pickle, form)
         (folder / RUN_FILE).write_text(settings.as_toml(out), "utf-8")
         analysis.plot_overview(psrs, _figure()).savefig(folder / PICTURE_FILE, dpi=110)
-        inputs.check_kept(settings.input_paths, target, folder)
+        input_files.check_kept(settings.input_paths, target, folder)
     print(f"Wrote {out}: {summaries.array(psrs)}, seed {seed}")
     for label, text in summaries.signals(psrs):
         print(f"  {label:<11} {text}")
@@ -223,7 +223,9 @@ def _varying_parameters(settings: Settings) -> dict[str, Any]:
     varying: dict[str, Any] = {} if table is None else dict(read_parameters(table))
     vary = {name: varying.pop(name) for name in list(varying) if name not in ("log10_A", "gamma")}
     chain = settings.get("chain")
-    written = {name: tables.make_prior(name, p) for name, p in (settings.get("vary") or {}).items()}
+    written = {
+        name: config_tables.make_prior(name, p) for name, p in (settings.get("vary") or {}).items()
+    }
     for more in (
         written,
         {} if chain is None else ensemble.Chain(read_columns(chain, ignore=_SAMPLER_COLUMNS)),

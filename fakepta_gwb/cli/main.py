@@ -13,15 +13,15 @@ from .. import __version__
 from ..errors import FakeptaGWBError, FakeptaGWBWarning
 from ..io.folders import FORMATS
 from ..model import correlations
-from . import commands, converting, forecasting
+from . import commands, convert_command, forecast_command
 from .options import FORMAT_HELP, Option, groups_of
 from .settings import Settings
-from .values import switch
+from .value_readers import switch
 
 _RUNS = {
     "simulate": (commands.simulate, "write one mock data set for enterprise"),
     "noise": (commands.noise, "list what would be injected, term by term, and the values not used"),
-    "forecast": (forecasting.forecast, "S/N and probability of detection, date by date"),
+    "forecast": (forecast_command.forecast, "S/N and probability of detection, date by date"),
     "ensemble": (
         commands.run_ensemble,
         "draw many realisations into a Zarr store; resume or extend one",
@@ -41,7 +41,7 @@ def main(argv: Sequence[str] | None = None) -> int:
                 command, config = flags.pop("command"), flags.pop("config", None)
                 _RUNS[command][0](Settings(command, flags, config))
             elif arguments.command == "convert":
-                converting.convert(arguments)
+                convert_command.convert(arguments)
             else:
                 getattr(commands, arguments.command)(arguments)
             sys.stdout.flush()
@@ -130,7 +130,7 @@ def _parser() -> argparse.ArgumentParser:
     export.add_argument("--out", metavar="FOLDER", help="default: realisation_<index>")
     export.add_argument("--format", choices=FORMATS, default=FORMATS[0], help=FORMAT_HELP)
     convert = add_command("convert", "time a folder of par and tim files once, into Feather files")
-    converting.add_arguments(convert)
+    convert_command.add_arguments(convert)
     for command in (plot, export, convert):
         command.add_argument("--overwrite", action="store_true", help="replace earlier output")
     return parser

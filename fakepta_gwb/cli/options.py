@@ -8,8 +8,8 @@ from ..io.numeric_tables import QUANTITIES
 from ..mixing import RED_CHOICES, WHITE_CHOICES
 from ..model import correlations
 from ..sampling.methods import METHODS
-from . import tables
-from .values import (
+from . import config_tables
+from .value_readers import (
     Reader,
     conventions,
     harmonics,
@@ -161,7 +161,7 @@ SHARED = {
         Option("population_realisation", whole, "N", "which realisation in the file (default: 0)"),
         Option("population_sample", whole, "N", "which model of a combined library (default: 0)"),
     ],
-    "signals": [Option("signal", tables.signals, None, "", in_config_only=True)],
+    "signals": [Option("signal", config_tables.signals, None, "", in_config_only=True)],
     "sky, in the place of plain Hellings-Downs": [
         Option("dipole_beta", or_cmb(number), "BETA", "kinematic dipole: speed over c, or cmb"),
         Option(
@@ -230,7 +230,7 @@ OWN = {
             "parameters", text, "FILE", "table of parameters by name, one row a realisation", True
         ),
         Option("chain", text, "FILE", "table of samples by parameter name; rows are drawn", True),
-        Option("vary", tables.priors, None, "", in_config_only=True),
+        Option("vary", config_tables.priors, None, "", in_config_only=True),
         Option(
             "bins",
             whole,

@@ -12,7 +12,7 @@ from ..io.folders import RUN_HEADING
 from ..io.paths import PathLike, real_path, user_path
 from ..io.tables.text import TextFile
 from ..model.psd import NAMED
-from . import borrowing, inputs
+from . import borrowing, input_files
 from .config import line_of, parse
 from .options import OWN, options_of
 
@@ -28,8 +28,8 @@ class Settings:
     def __init__(self, command: str, flags: dict[str, Any], config: str | None) -> None:
         self._options = options_of(command)
         self._is_record = False
-        self._recorded_inputs: dict[str, inputs.Input] = {}
-        self.inputs: dict[str, inputs.Input] = {}
+        self._recorded_inputs: dict[str, input_files.Input] = {}
+        self.inputs: dict[str, input_files.Input] = {}
         self._given = {} if config is None else self._read_config(TextFile(config), command)
         self._flags, self.from_config = set(flags), set(self._given)
         for name, value in flags.items():
@@ -101,7 +101,7 @@ class Settings:
         path = real_path(given)
         if str(path).encode(errors="replace").decode() != str(path):
             raise InputError(f"The path {str(path)!r} is no UTF-8, so run.toml cannot hold it.")
-        used = self.inputs[name] = inputs.Input(str(path), inputs.digest(name, path))
+        used = self.inputs[name] = input_files.Input(str(path), input_files.digest(name, path))
         recorded = None if name in self._flags else self._recorded_inputs.get(name)
         if recorded and used.sha256 and used.sha256 != recorded.sha256:
             warn(
@@ -115,7 +115,7 @@ class Settings:
             raise file.error(None, "there is no setting in it")
         self._is_record = parsed.pop("version", None) is not None
         try:
-            self._recorded_inputs = inputs.read_records(parsed.pop("inputs", {}))
+            self._recorded_inputs = input_files.read_records(parsed.pop("inputs", {}))
         except InputError as error:
             raise file.error(line_of(file, "inputs"), str(error)) from None
         for key, value in borrowing.usable_settings(parsed, command).items():

@@ -14,7 +14,7 @@ from ..sampling.engine import even_slices
 from ..sampling.observations import Observations
 from ..sampling.seeds import Seed
 from . import contents, identity, integrity
-from .optimal import MixerStatistic
+from .optimal_statistic import MixerStatistic
 from .outputs import OUTPUTS
 from .store import Store, StoreChangedError
 from .varying import Values

@@ -14,8 +14,8 @@ from ..analysis.statistics import paper_statistics
 from ..errors import InputError
 from ..mixing import Mixer
 from ..sampling.observations import Observations
-from .moments import Moments, accumulate
-from .optimal import can_reduce
+from .optimal_statistic import can_reduce
+from .running_moments import Moments, accumulate
 
 if TYPE_CHECKING:
     from .drawing import Drawer

@@ -21,8 +21,8 @@ from ..signals.binary import Binary
 from . import integrity, theory
 from .contents import DELAYS, SCALES
 from .drawing import Drawer
-from .moments import Moments, accumulate
 from .outputs import DM_RESIDUALS, OWN_STATISTICS, PAIR_STATISTICS
+from .running_moments import Moments, accumulate
 from .store import PULSAR_FOLDER, Store
 from .varying import VARIED
 

@@ -16,7 +16,7 @@ from ..errors import (
 from ..io.atomic import new_folder
 from ..io.paths import checksum
 from . import identity, integrity, same_inputs
-from .layout import Blueprint, write_empty_store
+from .empty_store import Blueprint, write_empty_store
 from .store import PULSAR_FOLDER, DamagedStoreError, Store, StoreChangedError, is_store
 
 

@@ -24,9 +24,9 @@ from ..signals.base import Signal
 from ..simulation import Setup, Signals
 from . import (
     contents,
-    earlier_versions,
     identity,
     noise_switches,
+    old_stores,
     priors,
     resuming,
     same_inputs,
@@ -34,8 +34,8 @@ from . import (
     varying,
 )
 from .drawing import BLOCK_BYTES, Drawer, recipe_of, shared_drawer, write_chunk
-from .layout import Blueprint
-from .optimal import report_code
+from .empty_store import Blueprint
+from .optimal_statistic import report_code
 from .outputs import OUTPUTS, Optimal, Output
 from .reading import Ensemble
 
@@ -199,7 +199,7 @@ def _mixer(
     if begun is not None and checked(conventions) in ("auto", "as_spelled"):
         with quietly():
             spelled = Setup(psrs, signals, noisedict, recipe, "as_spelled", share=True).blanks(seed)
-        blanks = earlier_versions.as_begun(begun, spelled, signals)
+        blanks = old_stores.as_begun(begun, spelled, signals)
         if blanks is not None:
             with quietly():
                 changes = (
@@ -207,7 +207,7 @@ def _mixer(
                     and converted(copy_array(psrs, noisedict), conventions)[1]
                 )
                 mixer = Mixer(blanks, signals, recipe)
-            earlier_versions.report_terms(begun, mixer, spelled, signals)
+            old_stores.report_terms(begun, mixer, spelled, signals)
             if changes:
                 warn(
                     f"{begun.path} goes on with the noise values that it began with, taken as "
@@ -219,11 +219,11 @@ def _mixer(
     if begun is None:
         return mixer
     converted_blanks = mixer.blanks
-    blanks = earlier_versions.as_begun(begun, converted_blanks, signals)
+    blanks = old_stores.as_begun(begun, converted_blanks, signals)
     if blanks is not None and blanks is not converted_blanks:
         with quietly():
             mixer = Mixer(blanks, signals, recipe)
-    earlier_versions.report_terms(begun, mixer, converted_blanks, signals)
+    old_stores.report_terms(begun, mixer, converted_blanks, signals)
     return mixer
 
 

@@ -16,7 +16,7 @@ from ..pulsars import wideband
 from ..pulsars.design_columns import dm_design
 from ..pulsars.known_signals import white_noise
 from ..pulsars.pulsar import Pulsar
-from ..pulsars.white import PLACEHOLDER_PTA
+from ..pulsars.white_injection import PLACEHOLDER_PTA
 from ..sampling.seeds import Seed
 from .contents import Contents
 from .store import DamagedStoreError, Store

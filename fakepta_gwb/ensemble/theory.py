@@ -7,7 +7,7 @@ import numpy as np
 from .._checks import Floats
 from ..mixing import Part
 from ..sampling.covariance import BinCovariance, uncorrelated_covariance
-from ..signals.plan import Values
+from ..signals.prepared_signal import Values
 from .drawing import Drawer
 
 _ROWS_AT_ONCE = 20_000

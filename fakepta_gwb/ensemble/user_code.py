@@ -12,7 +12,7 @@ from .._checks import Floats
 from ..mixing import Mixer
 from ..sampling.seeds import Seed
 from ..signals.base import Signal, defines
-from ..signals.plan import Plan, Values
+from ..signals.prepared_signal import Plan, Values
 
 _MOST_MOMENTS = 2**27  # numbers; a larger factor is not stored
 

@@ -11,12 +11,12 @@ import numpy as np
 from .. import limits
 from ..errors import FileFormatError, InputError, LimitError
 from ..noise.origins import NOTED, NoiseValues, values_of
-from ..pulsars import earlier_versions, state, wideband_values
+from ..pulsars import old_wideband, state, wideband_values
 from ..pulsars.copying import copy_pulsar
 from ..pulsars.pulsar import Pulsar
 from ..pulsars.saved_values import refer_amplitudes
 from ..pulsars.waveforms import distance
-from ..pulsars.white import PLACEHOLDER_PTA, saved_values
+from ..pulsars.white_injection import PLACEHOLDER_PTA, saved_values
 from . import plain
 from .shared_arrays import SharedArrays
 
@@ -161,7 +161,7 @@ def _pulsar_from(table: Any, shared: SharedArrays | None) -> tuple[Pulsar, int |
     )
     psr = copy_pulsar(source)
     if own and own.get("format_version", 1) < 3:
-        earlier_versions.record_dms(psr)
+        old_wideband.record_dms(psr)
     return psr, own.get("index")
 
 

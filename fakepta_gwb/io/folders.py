@@ -10,7 +10,7 @@ from urllib.parse import quote
 from .. import _checks, limits
 from ..errors import FileFormatError, InputError, MissingFileError
 from ..protocols import PulsarLike
-from ..pulsars import white
+from ..pulsars import white_injection
 from ..pulsars.conventions import Conventions, checked
 from ..pulsars.copying import copy_array, copy_pulsar
 from ..pulsars.pulsar import Pulsar
@@ -151,9 +151,9 @@ def _write_feather_files(
     for index, (psr, stem) in enumerate(zip(psrs, stems, strict=True)):
         merged |= write_pulsar(psr, folder / f"{stem}.feather", index, shared)
     shared.write()
-    white.report_lost_values(psrs)
-    white.report_absent_ecorr(psrs)
-    white.report_missed_ecorr(psrs)
+    white_injection.report_lost_values(psrs)
+    white_injection.report_absent_ecorr(psrs)
+    white_injection.report_missed_ecorr(psrs)
     return merged
 
 

@@ -11,7 +11,7 @@ from ..errors import InputError, listing, warn
 from ..noise import dictionary_keys
 from ..noise.dictionary_keys import EQUADS
 from ..noise.origins import CONVERTED, LITERAL, NoiseValues, set_values, values_of
-from . import ledger, state
+from . import injection, state
 from .real_noise import preferred_conventions
 
 Conventions = str | Mapping[str, str]
@@ -72,7 +72,7 @@ def settle_for_good(psrs: Sequence[Any], conventions: Conventions) -> None:
     """
     if checked(conventions) == "auto":
         psrs = [psr for psr in psrs if not _signature(psr.name, values_of(psr))]
-        psrs = [psr for psr in psrs if ledger.real_residuals(psr) is not None]
+        psrs = [psr for psr in psrs if injection.real_residuals(psr) is not None]
     with settled(psrs, conventions):
         for psr in psrs:
             set_values(psr, _marked(psr.name, values_of(psr)))
@@ -127,7 +127,7 @@ def converted(psrs: Sequence[Any], conventions: Conventions) -> tuple[list[Noise
             doubtful = [k for k in CHOICES if k not in chosen and _in_doubt(psr.name, values, k)]
             if signature:
                 chosen |= {kind: signature[kind] for kind in doubtful if kind in signature}
-            elif doubtful and (real := ledger.real_residuals(psr)) is not None:
+            elif doubtful and (real := injection.real_residuals(psr)) is not None:
                 chosen = preferred_conventions(
                     psr, real, partial(_read_as, psr.name, values), chosen, doubtful
                 )

@@ -14,7 +14,7 @@ from ..protocols import PulsarLike
 from ..sampling.observations import check_toas, pulsar_list
 from . import state, wideband_values
 from .pulsar import Pulsar
-from .unused import report_unused
+from .unused_values import report_unused
 
 AVERAGED = "epochs_averaged"  # in `extra_metadata`
 

@@ -20,15 +20,15 @@ from ..noise.origins import values_of, values_of_all
 from ..protocols import PulsarLike
 from ..sampling.observations import pulsar_list
 from ..sampling.seeds import Seed
-from ..signals.plan import Entry
+from ..signals.prepared_signal import Entry
 from ..signals.records import WHITE_NOISE, DelayRecord, Record
 from ..signals.toas import Toas
 from ..signals.white import WhiteRecord
-from . import ledger, state
+from . import injection, state
 from .conventions import Conventions, settled
 from .copying import apply_noisedict, copy_pulsar
 from .pulsar import Pulsar
-from .unused import report_unused
+from .unused_values import report_unused
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,7 +108,7 @@ def known_signals(
 def is_mock(psr: PulsarLike) -> bool:
     """Whether signals were injected, and the residuals hold nothing else."""
     was_injected = state.has_white_noise(psr) or state.names(psr, everything=False)
-    return bool(was_injected) and not ledger.has_unrecorded_part(psr)
+    return bool(was_injected) and not injection.has_unrecorded_part(psr)
 
 
 def white_noise(psr: PulsarLike, *, overrule: bool = False) -> WhiteRecord:
@@ -133,6 +133,6 @@ def _with_dictionary(psr: Pulsar, overrule: bool) -> KnownSignals:
             continue
         (drawn[name],) = term.signal.prepare_alone(toas).entries_with_dms(Seed(0), {})
         records[name] = drawn[name].record
-    is_empty = not state.names(psr) and not ledger.has_unrecorded_part(psr)
+    is_empty = not state.names(psr) and not injection.has_unrecorded_part(psr)
     assumed = {WHITE_NOISE, *drawn} if is_empty else set()
     return KnownSignals(psr, white_noise(psr, overrule=overrule), records, drawn, assumed)

@@ -22,19 +22,19 @@ from ..signals.processes import Process, SystemNoise
 from ..signals.toas import Toas
 from ..signals.white import epoch_numbers
 from . import (
-    earlier_versions,
-    intrinsic,
-    ledger,
+    injection,
+    intrinsic_noise,
     naming,
+    old_wideband,
     state,
-    timing,
+    timing_fit,
     waveforms,
-    white,
+    white_injection,
     wideband,
     wideband_values,
 )
 from .conventions import Conventions, keep_values_in_force, settled
-from .unused import report_unused
+from .unused_values import report_unused
 
 _FREQUENCY_SCATTER = 10.0  # MHz; keeps the DM columns of the design matrix apart from the spin's
 
@@ -136,7 +136,7 @@ class Pulsar(PulsarBase):
         self.freqs = np.abs(self.freqs + scatter)
         self.backends = np.unique(backends)
         self.flags = {
-            "pta": np.full(len(self.toas), white.PLACEHOLDER_PTA),
+            "pta": np.full(len(self.toas), white_injection.PLACEHOLDER_PTA),
             "f": self.backend_flags.copy(),
         }
         if ephem is not None:
@@ -169,7 +169,7 @@ class Pulsar(PulsarBase):
     @name.setter
     def name(self, name: str) -> None:
         if "name" in vars(self):
-            self._start_noisedict(ledger.renamed_values(self, name))
+            self._start_noisedict(injection.renamed_values(self, name))
         self.__dict__["name"] = name
 
     @property
@@ -193,7 +193,7 @@ class Pulsar(PulsarBase):
         if "noise_origins" not in attributes:  # an earlier version kept them in the values' classes
             self._start_noisedict(values_of(self))
         if "stored_dms" not in attributes:
-            earlier_versions.record_dms(self)
+            old_wideband.record_dms(self)
 
     def __repr__(self) -> str:
         signals = ", ".join(state.names(self)) or "no signal"
@@ -239,13 +239,13 @@ class Pulsar(PulsarBase):
 
     def init_tm_pars(self, timing_model: Mapping[str, Any] | None) -> None:
         """Set `tm_pars` to the default (value, error) pairs, updated by `timing_model`."""
-        self.tm_pars: dict[str, Any] = timing.parameters(timing_model)
+        self.tm_pars: dict[str, Any] = timing_fit.parameters(timing_model)
 
     def make_Mmat(self, t0: float = 0.0) -> None:
         """Build fakepta's design matrix, with time counted from `t0` seconds."""
         spin = _checks.positive("The spin frequency F0", self.tm_pars["F0"][0])
         times = self.toas - _checks.number("t0", t0)
-        self.Mmat = timing.design_matrix(times, self.freqs, spin, len(self.tm_pars) + 1)
+        self.Mmat = timing_fit.design_matrix(times, self.freqs, spin, len(self.tm_pars) + 1)
 
     def update_position(self, theta: float, phi: float, update_name: bool = False) -> None:
         """Move to colatitude `theta` and azimuth `phi`, in radians."""
@@ -301,7 +301,7 @@ class Pulsar(PulsarBase):
         add_ecorr = _checks.switch("add_ecorr", add_ecorr)
         ranges = randomize if isinstance(randomize, str) else "fakepta" if randomize else None
         with settled([self], conventions):
-            white.add_white_noise(
+            white_injection.add_white_noise(
                 self, add_ecorr, ranges, equad, ecorr_dt, ecorr_min_toas, as_seed(rng)
             )
 
@@ -326,17 +326,17 @@ class Pulsar(PulsarBase):
                 `components`, `Tspan` in seconds, `f_min` and `f_max` in Hz, `idx`, `freqf` in MHz,
                 `conventions` and `rng`.
         """
-        intrinsic.add_named_noise(self, "red_noise", spectrum, f_psd, None, kwargs)
+        intrinsic_noise.add_named_noise(self, "red_noise", spectrum, f_psd, None, kwargs)
 
     def add_dm_noise(self, spectrum: Any = "powerlaw", f_psd: Any = None, **kwargs: Any) -> None:
         """As `add_red_noise`, times (1400 MHz / nu)^2, on `custom_model["DM"]` bins."""
-        intrinsic.add_named_noise(self, "dm_gp", spectrum, f_psd, None, kwargs)
+        intrinsic_noise.add_named_noise(self, "dm_gp", spectrum, f_psd, None, kwargs)
 
     def add_chromatic_noise(
         self, spectrum: Any = "powerlaw", f_psd: Any = None, **kwargs: Any
     ) -> None:
         """As `add_red_noise`, times (1400 MHz / nu)^4, on `custom_model["Sv"]` bins."""
-        intrinsic.add_named_noise(self, "chrom_gp", spectrum, f_psd, None, kwargs)
+        intrinsic_noise.add_named_noise(self, "chrom_gp", spectrum, f_psd, None, kwargs)
 
     def add_system_noise(
         self,
@@ -349,7 +349,7 @@ class Pulsar(PulsarBase):
         """As `add_red_noise`, in one backend's TOAs alone, on 30 bins by default."""
         backend = _checks.choice("backend", backend, dictionary_keys.backends_of(self))
         options = kwargs | {"components": components}
-        intrinsic.add_named_noise(
+        intrinsic_noise.add_named_noise(
             self, f"system_noise_{backend}", spectrum, f_psd, backend, options
         )
 
@@ -383,7 +383,7 @@ class Pulsar(PulsarBase):
             if backend is None
             else SystemNoise(backend, "custom", **options)
         )
-        intrinsic.add_process(self, noise, {}, rng)
+        intrinsic_noise.add_process(self, noise, {}, rng)
         state.relabel_spectrum(self, name, spectrum)
 
     def add_cgw(
@@ -416,7 +416,7 @@ class Pulsar(PulsarBase):
         source |= {"log10_mc": log10_mc, "log10_fgw": log10_fgw, "log10_h": log10_h}
         source |= {"phase0": phase0, "psi": psi, "psrterm": psrterm}
         source |= {"p_dist": p_dist, "tref": tref}
-        ledger.add_call(self, "cgw", waveforms.cgw_delay(self, **source), source)
+        injection.add_call(self, "cgw", waveforms.cgw_delay(self, **source), source)
 
     def add_deterministic(self, waveform: Callable[..., ArrayLike], **kwargs: Any) -> None:
         """Add `waveform(toas=toas, **kwargs)`, in seconds, under the function's name.
@@ -427,7 +427,7 @@ class Pulsar(PulsarBase):
         name = getattr(waveform, "__name__", "deterministic")
         delay = waveforms.checked_delay(self, name, waveform(toas=self.toas.copy(), **kwargs))
         dm = waveforms.measured_dm(self, name, delay, waveform, kwargs)
-        ledger.add_call(self, name, delay, kwargs, dm)
+        injection.add_call(self, name, delay, kwargs, dm)
 
     def fit_timing_model(self) -> None:
         """Make the residuals post-fit: subtract the weighted least-squares fit of `Mmat`.
@@ -435,12 +435,12 @@ class Pulsar(PulsarBase):
         The weights follow EFAC and EQUAD. Wideband DM measurements take part, and become post-fit
         too. `remove_signal("timing_fit")` undoes the fit.
         """
-        timing.TimingFit(self).apply(self)
+        timing_fit.TimingFit(self).apply(self)
 
     def make_ideal(self) -> None:
         """Zero the residuals and forget every signal. Values that you set in `noisedict` stay."""
         keep_values_in_force(self)
-        ledger.clear(self)
+        injection.clear(self)
 
     def reconstruct_signal(
         self, signals: Iterable[str] | str | None = None, freqf: float = REFERENCE_MHZ
@@ -450,14 +450,14 @@ class Pulsar(PulsarBase):
         "white_noise" and "timing_fit" can be named too. A signal remembers its reference
         frequency, so `freqf` (MHz) matters only for one that fakepta itself injected.
         """
-        return ledger.rebuild(self, signals, freqf)
+        return injection.rebuild(self, signals, freqf)
 
     def remove_signal(
         self, signals: Iterable[str] | str | None = None, freqf: float = REFERENCE_MHZ
     ) -> None:
         """Subtract what `reconstruct_signal` gives for these arguments, and forget it."""
         keep_values_in_force(self)
-        ledger.remove(self, signals, freqf)
+        injection.remove(self, signals, freqf)
 
     def make_time_correlated_noise_cov(
         self, signal: str = "", freqf: float = REFERENCE_MHZ

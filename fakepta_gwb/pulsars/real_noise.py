@@ -11,10 +11,10 @@ from ..errors import listing, warn
 from ..model.noise_matrix import NoiseMatrix, Precision
 from ..noise import dictionary, dictionary_keys
 from ..noise.origins import NoiseValues
-from ..signals.plan import Drawing, Plan
+from ..signals.prepared_signal import Drawing, Plan
 from ..signals.records import WHITE_NOISE
 from ..signals.toas import Toas
-from .timing import TimingFit
+from .timing_fit import TimingFit
 
 if TYPE_CHECKING:
     from .pulsar import Pulsar

@@ -9,7 +9,7 @@ import numpy as np
 
 from .._checks import Complexes, Floats
 from ..model.field import RandomField
-from .changing import ChangingProcess
+from .changing_process import ChangingProcess
 from .discrete import DiscreteProcess
 from .evaluate import BatchEvaluator, evaluate_few
 from .gaussian import Changes, GaussianProcess, Sinusoids

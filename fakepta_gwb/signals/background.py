@@ -17,16 +17,16 @@ from ..model.description import describe_sky, is_plain, restore_sky
 from ..model.field import RandomField
 from ..model.psd import BINNED
 from ..model.sky_map import SkyMap
-from ..sampling.changing import ChangingProcess
+from ..sampling.changing_process import ChangingProcess
 from ..sampling.covariance import BinCovariance, bin_covariance, measured_covariance
 from ..sampling.engine import Engine
 from ..sampling.methods import METHODS
 from ..sampling.observations import Observations, chromatic_scale
 from ..sampling.seeds import Seed
 from .base import BuiltInSignal
-from .field_plan import FieldPlan
 from .field_record import CHANGING, Correlation
-from .plan import Drawing, Entry, Plan, Values
+from .prepared_field import FieldPlan
+from .prepared_signal import Drawing, Entry, Plan, Values
 from .toas import Toas
 
 

@@ -16,7 +16,7 @@ from ..model.noise_matrix import NoiseMatrix
 from ..protocols import Located
 from ..sampling.seeds import Seed, as_seed
 from .dispersion import dm_of
-from .plan import Drawing, Entry, Plan, Values, put, unknown_moment
+from .prepared_signal import Drawing, Entry, Plan, Values, put, unknown_moment
 from .records import DelayRecord
 from .toas import Toas, as_toas
 

@@ -20,7 +20,7 @@ from ..sampling.chirps import Timing
 from ..sampling.observations import check_toas
 from ..sampling.seeds import Seed
 from .base import BuiltInSignal, checked_name
-from .plan import Drawing, Entry, Plan, Values, put
+from .prepared_signal import Drawing, Entry, Plan, Values, put
 from .records import DelayRecord
 from .toas import Toas, as_toas
 

@@ -13,7 +13,7 @@ from ..model.noise_matrix import Epochs, NoiseMatrix
 from ..sampling.seeds import Seed
 from . import selection
 from .base import BuiltInSignal, checked_name, pulsar_names
-from .plan import Drawing, Entry, Plan, Values
+from .prepared_signal import Drawing, Entry, Plan, Values
 from .records import Model, Record
 from .selection import Mask
 from .toas import Toas

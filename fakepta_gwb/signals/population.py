@@ -12,7 +12,7 @@ from .._checks import Floats
 from ..errors import InputError, warn
 from ..model import binned, parameters
 from ..model.binaries import ANGLES, Binaries, chirp_rate, mean_square, random_angles
-from ..model.census import Census, check_within, covering_edges, own_edges
+from ..model.binned_rows import Census, check_within, covering_edges, own_edges
 from ..model.noise_matrix import NoiseMatrix
 from ..model.strain import psd_from_strain
 from ..protocols import Located
@@ -22,7 +22,7 @@ from ..sampling.seeds import Rng, Seed, as_seed
 from .background import Background
 from .base import BuiltInSignal, checked_name
 from .binary import Binary, checked_strain, checked_tref, timing_of
-from .plan import Drawing, Entry, Plan, Values, unknown_moment
+from .prepared_signal import Drawing, Entry, Plan, Values, unknown_moment
 from .records import DelayRecord
 from .toas import Toas, as_toas
 

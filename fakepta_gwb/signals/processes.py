@@ -23,8 +23,8 @@ from ..sampling.observations import Observations, chromatic_scale
 from ..sampling.seeds import Seed
 from .base import BuiltInSignal, pulsar_names
 from .dispersion import dm_of
-from .field_plan import FieldPlan
-from .plan import Drawing, Entry, Plan, Values
+from .prepared_field import FieldPlan
+from .prepared_signal import Drawing, Entry, Plan, Values
 from .selection import Mask, holders, in_backends
 from .toas import Toas
 

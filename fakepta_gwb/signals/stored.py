@@ -16,7 +16,7 @@ from ..errors import warn
 from ..model.noise_matrix import NoiseMatrix
 from ..sampling.seeds import Seed
 from .base import Signal
-from .plan import Drawing, Entry, Plan, Values, put
+from .prepared_signal import Drawing, Entry, Plan, Values, put
 from .records import DelayRecord
 from .toas import Toas
 

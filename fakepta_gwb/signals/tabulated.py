@@ -14,7 +14,7 @@ from .._checks import Floats, Indices
 from ..errors import InputError
 from .base import Signal, users_methods
 from .ecorr import Ecorr
-from .plan import Plan
+from .prepared_signal import Plan
 from .processes import Process, ProcessPlan, SharedWindow
 from .selection import Mask
 from .toas import Toas

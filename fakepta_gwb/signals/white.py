@@ -13,7 +13,7 @@ from ..errors import InputError, listing
 from ..model.noise_matrix import Epochs, NoiseMatrix
 from ..sampling.seeds import Seed
 from .base import BuiltInSignal, pulsar_names
-from .plan import Drawing, Entry, Plan, Values, put
+from .prepared_signal import Drawing, Entry, Plan, Values, put
 from .records import WHITE_NOISE, Model, Record
 from .toas import Toas
 

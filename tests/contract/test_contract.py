@@ -19,7 +19,7 @@ from wideband_data import make_wideband
 import fakepta_gwb as fg
 from fakepta_gwb.analysis import OptimalStatistic, injected_parameters
 from fakepta_gwb.ensemble import run_ensemble
-from fakepta_gwb.pulsars import state, timing
+from fakepta_gwb.pulsars import state, timing_fit
 
 OPTIONS = {"white": "noisedict", "red": "none"}
 TEMPLATE = fg.Background(name="template", **LAW)
@@ -155,7 +155,7 @@ def is_toa(psrs):
 def chi_squared(psrs, mean, covariance):
     """Of the TOAs given the DMs, as in enterprise, with the timing model marginalised."""
     scale, of_dms = errors(psrs), ~is_toa(psrs)
-    designs = [timing.joint_design(psr) if of_dms.any() else psr.Mmat for psr in psrs]
+    designs = [timing_fit.joint_design(psr) if of_dms.any() else psr.Mmat for psr in psrs]
     design = block_diag(*designs) / scale[:, None]
     design /= np.linalg.norm(design, axis=0)
 

@@ -5,7 +5,7 @@ import pytest
 from helpers import REAL_DATA, YEAR, needs_real_data
 
 import fakepta_gwb as fg
-from fakepta_gwb.pulsars.timing import TimingFit
+from fakepta_gwb.pulsars.timing_fit import TimingFit
 
 
 def share_left(psr, delay):

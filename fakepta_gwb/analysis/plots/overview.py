@@ -12,7 +12,7 @@ from ...pulsars import state
 from ...pulsars.copying import copy_array
 from ...pulsars.pulsar import Pulsar
 from ...pulsars.sources import populations
-from ...pulsars.timing import TimingFit
+from ...pulsars.timing_fit import TimingFit
 from ...signals.field_record import FieldRecord, spatial_matrix
 from ...signals.toas import Toas
 from ..pairs import bin_curve

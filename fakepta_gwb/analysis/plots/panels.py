@@ -11,7 +11,7 @@ from ...constants import day
 from ...errors import InputError
 from ...model.correlations import positions_of
 from ...protocols import Observed, PulsarLike
-from ...pulsars import ledger, state
+from ...pulsars import injection, state
 from ...sampling.observations import pulsar_list
 from ..statistics import Statistic
 
@@ -75,7 +75,7 @@ def plot_residuals(psr: PulsarLike, ax: Any = None) -> Any:
         label = (
             "background" if only_backgrounds else "signals"
         ) + " before the fit" * state.is_fitted(psr)
-        curve = 1e6 * ledger.rebuild(psr, common)[order]
+        curve = 1e6 * injection.rebuild(psr, common)[order]
         ax.plot(days, curve, color="black", linestyle="-", linewidth=1, label=label)
     ax.set(xlabel="MJD", ylabel="Residual (µs)")
     ax.set_title(psr.name, loc="left", fontsize=9, parse_math=False)

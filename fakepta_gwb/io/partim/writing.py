@@ -10,7 +10,7 @@ import numpy as np
 from ...constants import day
 from ...errors import InputError, listing, warn
 from ...protocols import PulsarLike
-from ...pulsars import white, wideband
+from ...pulsars import white_injection, wideband
 from ...pulsars.copying import copy_pulsar
 from ...pulsars.pulsar import Pulsar
 from ..inputs.par_noise import OWN_MARK
@@ -70,8 +70,8 @@ def write_files(given: Sequence[PulsarLike], stems: Sequence[str], folder: Path)
             inexact.append(psr.name)
         if not source and any(getattr(psr, "telescope", ())[:1]):
             plain_model.append(psr.name)
-    white.report_lost_values(doubtful)
-    white.report_absent_ecorr(doubtful)
+    white_injection.report_lost_values(doubtful)
+    white_injection.report_absent_ecorr(doubtful)
     if plain_model:
         warn(
             f"{listing(plain_model)} did not come from par and tim files, and so get barycentric "

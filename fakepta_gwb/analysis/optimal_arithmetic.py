@@ -12,7 +12,7 @@ from .._checks import Floats
 from ..errors import InputError
 from ..model.field import RandomField
 from ..model.noise_matrix import NoiseMatrix, Precision
-from ..pulsars.timing import TimingFit
+from ..pulsars.timing_fit import TimingFit
 from ..sampling.engine import even_slices
 from ..sampling.gaussian import Changes, GaussianProcess
 from ..sampling.seeds import Seed

@@ -13,7 +13,7 @@ from ..model.finite_distance import FiniteDistance
 from ..model.skies import KinematicDipole, PointSources
 from ..model.sky_map import SkyMap
 from ..signals.base import KINDS, Signal
-from .values import number
+from .value_readers import number
 
 _SKIES = {kind.__name__: kind for kind in (FiniteDistance, KinematicDipole, PointSources, SkyMap)}
 _PRIORS = {"Uniform": distributions.Uniform, "Normal": distributions.Normal}

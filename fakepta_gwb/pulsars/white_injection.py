@@ -11,11 +11,11 @@ from ..noise import dictionary, dictionary_keys
 from ..noise.dictionary_keys import EQUADS, NEGLIGIBLE
 from ..noise.origins import FILLED, GIVEN, PLACEHOLDER, NoiseValues, set_values, values_of
 from ..sampling.seeds import Seed
-from ..signals.plan import Drawing, Entry
+from ..signals.prepared_signal import Drawing, Entry
 from ..signals.records import WHITE_NOISE
 from ..signals.toas import Toas
 from ..signals.white import WhitePlan, WhiteRecord
-from . import ledger, state
+from . import injection, state
 
 if TYPE_CHECKING:
     from .pulsar import Pulsar
@@ -44,7 +44,7 @@ def add_white_noise(
             f"ECORR has no effect on {psr.name}: no backend with a log10_ecorr has an epoch of "
             f"{min_toas} or more TOAs within {dt:g} s."
         )
-    if not ledger.current_residuals(psr).any():
+    if not injection.current_residuals(psr).any():
         state.forget(psr, WHITE_NOISE)  # zeroed by hand since
     elif WHITE_NOISE in state.names(psr):
         warn(
@@ -53,7 +53,7 @@ def add_white_noise(
         )
     set_values(psr, noisedict)
     (entry,) = plan.entries_with_dms(seed, {})
-    ledger.accumulate(psr, WHITE_NOISE, entry.delay, entry.record, entry.dm)
+    injection.accumulate(psr, WHITE_NOISE, entry.delay, entry.record, entry.dm)
     publish(psr, entry)
 
 
@@ -123,7 +123,7 @@ def report_absent_noise(psrs: Sequence["Pulsar"]) -> None:
         for psr in psrs
         if not state.has_white_noise(psr)
         and state.names(psr, everything=False)
-        and not ledger.has_unrecorded_part(psr)
+        and not injection.has_unrecorded_part(psr)
     ]:
         warn(
             f"No white noise was injected into {listing(absent, 6)}, but the model expects that of "
@@ -139,7 +139,7 @@ def report_absent_ecorr(psrs: Sequence["Pulsar"]) -> None:
         if (
             not state.white(psr).ecorr
             and WhiteRecord(backends=given, ecorr=True).plan(Toas(psr)).has_ecorr
-            and not ledger.has_unrecorded_part(psr)  # last, since it rebuilds every signal
+            and not injection.has_unrecorded_part(psr)  # last, since it rebuilds every signal
         ):
             absent.append(psr.name)
     if absent:
@@ -173,7 +173,7 @@ def _backends_without_ecorr(psr: "Pulsar") -> list[str]:
     if not state.has_white_noise(psr):
         return []
     absent = sorted(set(dictionary_keys.backends_of(psr)) - _injected_ecorr(psr))
-    return [] if not absent or ledger.has_unrecorded_part(psr) else absent
+    return [] if not absent or injection.has_unrecorded_part(psr) else absent
 
 
 def _is_stock(backend: str) -> bool:

@@ -6,7 +6,7 @@ from ..errors import InputError, MissingFileError
 from ..io.atomic import check_target
 from ..io.folders import is_release, load_array, replacement_rule, save_array
 from ..io.paths import real_path, user_path
-from . import inputs, summaries, values
+from . import input_files, summaries, value_readers
 from .options import CLOCK_HELP
 
 
@@ -29,8 +29,8 @@ def convert(arguments: argparse.Namespace) -> None:
     target = check_target(out, replacement_rule(arguments.overwrite))
     if real_path(source).is_relative_to(target):
         raise InputError(f"{out} holds the files to convert. Choose another --out.")
-    inputs.check_kept({"array": source}, target, replacement=None)
-    conventions = values.conventions("--conventions", arguments.conventions)
+    input_files.check_kept({"array": source}, target, replacement=None)
+    conventions = value_readers.conventions("--conventions", arguments.conventions)
     psrs = load_array(source, clock_dir=arguments.clock_dir, conventions=conventions, progress=True)
     save_array(psrs, out, overwrite=arguments.overwrite)
     print(f"Wrote {out}: {summaries.array(psrs)}")

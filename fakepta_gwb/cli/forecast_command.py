@@ -11,7 +11,7 @@ from ..io.folders import FORECAST_FILES, RUN_FILE, replacement_rule
 from ..io.paths import user_path
 from ..sampling.seeds import Seed
 from ..simulation import Setup
-from . import inputs, summaries
+from . import input_files, summaries
 from .building import build_job
 from .settings import Settings
 
@@ -51,7 +51,7 @@ def forecast(settings: Settings) -> None:
             columns = {name: values.tolist() for name, values in result.columns().items()}
             csv.writer(file).writerows([list(columns), *zip(*columns.values(), strict=True)])
         analysis.plot_forecast(result, Figure()).savefig(folder / picture, dpi=110)
-        inputs.check_kept(settings.input_paths, target, folder)
+        input_files.check_kept(settings.input_paths, target, folder)
     print(f"Forecast for {summaries.array(job.psrs)}, seed {seed}, {options['count']:,} draws")
     print(result)
     if recipe.white == "paper":

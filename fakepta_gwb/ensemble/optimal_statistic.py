@@ -9,7 +9,7 @@ import numpy as np
 from .._checks import Floats
 from ..analysis.noise_models import model_in
 from ..analysis.optimal import template_of
-from ..analysis.reduced import Filter, Pairs, Source
+from ..analysis.optimal_arithmetic import Filter, Pairs, Source
 from ..errors import InputError, listing, warn
 from ..mixing import Mixer, Part
 from ..model.correlations import hd

@@ -12,7 +12,7 @@ from ..signals.field_record import FieldRecord
 from ..signals.records import TIMING_FIT, WHITE_NOISE, DelayRecord, Record
 from ..signals.toas import Toas
 from ..signals.white import hashed_normals
-from . import ledger, state, timing, wideband, wideband_values
+from . import injection, state, timing_fit, wideband, wideband_values
 
 _ROUNDING = 1e-9  # pc/cm^3; saved measurements had ten decimals
 
@@ -35,11 +35,11 @@ def record_dms(psr: Any) -> None:
         errors = np.nan_to_num(wideband.errors(psr))
         state.note_dm(psr, WHITE_NOISE, errors * hashed_normals(state.delay(psr, WHITE_NOISE)))
     if state.is_fitted(psr):
-        fitted = timing.dms_of_fit(psr, state.delay(psr, TIMING_FIT))
+        fitted = timing_fit.dms_of_fit(psr, state.delay(psr, TIMING_FIT))
         state.note_dm(psr, TIMING_FIT, np.asarray(fitted))
 
     missing = sum(state.dms(psr).values(), np.zeros(len(toas)))
-    is_real = not state.has_white_noise(psr) and ledger.has_unrecorded_part(psr)
+    is_real = not state.has_white_noise(psr) and injection.has_unrecorded_part(psr)
     if not is_real:
         missing = missing - wideband.residuals(psr)
     if np.abs(missing).max() > _ROUNDING:

@@ -14,7 +14,7 @@ from ..model.noise_matrix import NoiseMatrix
 from ..protocols import PulsarLike
 from ..signals.records import TIMING_FIT
 from ..signals.toas import Toas
-from . import ledger, state, wideband
+from . import injection, state, wideband
 from .design_columns import dm_design
 
 # Each parameter's value and uncertainty, as in fakepta.
@@ -98,11 +98,11 @@ class TimingFit(LeastSquares):
         return float(np.sqrt(max(before - absorbed, 0.0) / self.toa_weights.sum()))
 
     def apply(self, psr: PulsarLike) -> None:
-        ledger.current_residuals(psr)
+        injection.current_residuals(psr)
         change = -self.best_fit(self.data_of(psr))
         delays = change[: len(psr.toas)]
         dms = change[len(psr.toas) :] if self.with_dms else dms_of_fit(psr, delays)
-        ledger.accumulate(psr, TIMING_FIT, delays, dm=dms)
+        injection.accumulate(psr, TIMING_FIT, delays, dm=dms)
 
     def _absorbed(self, noise: NoiseMatrix) -> float:
         weights = self.toa_weights

@@ -16,7 +16,7 @@ from ..sampling.gaussian import STEEPEST_VARIED_INDEX, Changes, Term
 from ..sampling.seeds import Seed
 from .base import Signal
 from .field_record import CONSTANT_HZ, FieldRecord
-from .plan import Drawing, Plan, Values
+from .prepared_signal import Drawing, Plan, Values
 from .toas import Toas
 
 

@@ -14,7 +14,7 @@ from ..constants import REFERENCE_MHZ
 from ..errors import InputError, listing, warn
 from ..noise.origins import NoiseValues, values_of
 from ..protocols import PulsarLike
-from ..signals.plan import Entry
+from ..signals.prepared_signal import Entry
 from ..signals.records import TIMING_FIT, DelayRecord, Record
 from . import state, wideband
 

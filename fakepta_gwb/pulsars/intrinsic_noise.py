@@ -11,10 +11,10 @@ from ..model.psd import NAMED, parameter_defaults, without_power_law
 from ..noise import dictionary_keys
 from ..noise.dictionary import NAMED_PROCESSES, bin_count
 from ..sampling.seeds import Rng, as_seed
-from ..signals.plan import Drawing
+from ..signals.prepared_signal import Drawing
 from ..signals.processes import Process, SystemNoise
 from ..signals.toas import Toas
-from . import conventions, ledger, state
+from . import conventions, injection, state
 
 if TYPE_CHECKING:
     from .pulsar import Pulsar
@@ -26,7 +26,7 @@ def add_process(psr: "Pulsar", signal: Process, listed: Mapping[str, Any], rng: 
     """Add it, with the `listed` parameters in the noise dictionary for as long as it is in."""
     (plan,) = signal.prepare([Toas(psr)], Drawing())
     values = {signal.parameter_name(key, psr.name): value for key, value in listed.items()}
-    ledger.replace(
+    injection.replace(
         [psr], [replace(entry, values=values) for entry in plan.entries_with_dms(as_seed(rng), {})]
     )
 
