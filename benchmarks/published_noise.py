@@ -47,7 +47,7 @@ def discovery_time(simulation: fg.Simulation) -> float | None:
 
     models = []
     for index, psr in enumerate(simulation.mixer.blanks):
-        first, *others = (part.plan.noise(0, {}) for part in simulation.mixer.parts_of(index))
+        first, *others = (part.prepared.noise(0, {}) for part in simulation.mixer.parts_of(index))
         noise = sum(others, first)
         basis = np.hstack([noise.low_rank(), *(each.matrix().toarray() for each in noise.epochs)])
         process = ds.matrix.ConstantGP(
@@ -65,12 +65,16 @@ def discovery_time(simulation: fg.Simulation) -> float | None:
 def speed(noise: str, array: str) -> None:
     values, psrs = fg.read_noise(noise), fg.load_array(array)
     whole = fg.Simulation(psrs, noisedict=values)
-    terms = {part.plan.signal.name: part for part in whole.mixer.parts}
+    terms = {part.prepared.signal.name: part for part in whole.mixer.parts}
     basic = re.compile(r"efac$|equad$|_(red_noise|dm_gp)_")
     few = {key: value for key, value in values.items() if basic.search(key)}
     for part in whole.mixer.parts:  # the same numbers of bins
-        key = {"red_noise": "red", "dm_gp": "dm_gp"}.get(part.plan.signal.name)
-        few |= {f"{part.plan.psrs[0].name}_{key}_components": part.plan.components} if key else {}
+        key = {"red_noise": "red", "dm_gp": "dm_gp"}.get(part.prepared.signal.name)
+        few |= (
+            {f"{part.prepared.psrs[0].name}_{key}_components": part.prepared.components}
+            if key
+            else {}
+        )
     plain = fg.Simulation(psrs, noisedict=few)
     print(f"{len(psrs)} pulsars, {sum(len(psr.toas) for psr in psrs):,} TOAs")
     print(f"{len(whole.mixer.parts)} terms of {len(terms)} kinds, against {len(plain.mixer.parts)}")

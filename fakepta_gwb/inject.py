@@ -19,7 +19,7 @@ from .pulsars.waveforms import checked_delay
 from .sampling.observations import pulsar_list
 from .sampling.seeds import Rng, as_seed
 from .signals.background import Background
-from .signals.prepared_signal import Drawing, Entry
+from .signals.prepared_signal import Drawing, Injection
 from .signals.toas import dm_per_second
 
 
@@ -79,20 +79,22 @@ def add_common_correlated_noise(
         name
     )
     drawing = Drawing(method, components, Tspan, pinned)
-    (plan,) = background.prepare(psrs, drawing, idx, freqf)
-    entries = plan.entries(as_seed(rng), {})
-    listed = {f"{entries[0].name}_{key}": value for key, value in params.items()}
-    entries = [replace(entry, values=listed) for entry in entries]
+    (prepared,) = background.prepare(psrs, drawing, idx, freqf)
+    injections = prepared.injections(as_seed(rng), {})
+    listed = {f"{injections[0].name}_{key}": value for key, value in params.items()}
+    injections = [replace(injected, values=listed) for injected in injections]
     if idx == 2:
-        entries = [_with_dm(psr, entry) for psr, entry in zip(psrs, entries, strict=True)]
-    injection.replace(psrs, entries)
+        injections = [
+            _with_dm(psr, injected) for psr, injected in zip(psrs, injections, strict=True)
+        ]
+    injection.replace(psrs, injections)
 
 
-def _with_dm(psr: PulsarLike, entry: Entry) -> Entry:
+def _with_dm(psr: PulsarLike, injected: Injection) -> Injection:
     """A dispersive delay, with its part of any wideband DM measurements."""
     if not wideband.is_wideband(psr):
-        return entry
-    return replace(entry, dm=entry.delay * dm_per_second(psr.freqs, wideband.errors(psr)))
+        return injected
+    return replace(injected, dm=injected.delay * dm_per_second(psr.freqs, wideband.errors(psr)))
 
 
 def add_kinematic_dipole(

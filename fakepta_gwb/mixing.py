@@ -23,7 +23,7 @@ from .sampling.seeds import Seed
 from .sampling.threads import runner
 from .signals.base import Signal, pulsar_names
 from .signals.ecorr import Ecorr
-from .signals.prepared_signal import Drawing, Entry, Plan, Values
+from .signals.prepared_signal import Drawing, Injection, PreparedSignal, VariedValues
 from .signals.processes import NOISE_METHODS
 from .signals.records import TIMING_FIT, WHITE_NOISE
 from .signals.toas import Toas
@@ -73,15 +73,15 @@ class Recipe:
 class Part:
     """A plan in its array. `keys` says where its parameters stand, if it is the dictionary's."""
 
-    plan: Plan
+    prepared: PreparedSignal
     pulsars: list[int]
     keys: Mapping[str, str] | None = None
 
     @cached_property
     def names(self) -> dict[str, str]:
-        return self.plan.names
+        return self.prepared.names
 
-    def own(self, values: Values) -> dict[str, Floats]:
+    def own(self, values: VariedValues) -> dict[str, Floats]:
         """Its share of values that are given under enterprise's names."""
         return {key: values[name] for key, name in self.names.items() if name in values}
 
@@ -120,7 +120,7 @@ class Mixer:
                     )
                 taken[index].add(signal.name)
             self._add(signal, places, None)
-            if all(part.plan.is_idle for part in self.parts if part.plan.signal is signal):
+            if all(part.prepared.is_idle for part in self.parts if part.prepared.signal is signal):
                 self.doubts.append(
                     f"{signal.name} adds nothing to any TOA. An ECORR needs two TOAs within 1 s, "
                     "and an event a date near the TOAs, as an MJD."
@@ -128,11 +128,14 @@ class Mixer:
         for index, psr in enumerate(blanks):
             self._add_dictionary(index, psr, taken[index])
         self._check_record_names()
-        self.doubts += [doubt for part in self.parts for doubt in part.plan.doubts]
+        self.doubts += [doubt for part in self.parts for doubt in part.prepared.doubts]
         self.parameters: dict[str, float] = {}
         for part in self.parts:
             for key, name in part.names.items():
-                if self.parameters.setdefault(name, part.plan.params[key]) != part.plan.params[key]:
+                if (
+                    self.parameters.setdefault(name, part.prepared.params[key])
+                    != part.prepared.params[key]
+                ):
                     raise InputError(f"Two signals give {name} different values. Rename one.")
         self._fits: dict[int, TimingFit] = {}
         self.fits(range(len(blanks)) if recipe.post_fit else ())
@@ -141,7 +144,9 @@ class Mixer:
     def has_window_coefficients(self) -> bool:
         """Whether Fourier coefficients can be drawn with no time series."""
         return (
-            bool(self.parts) and all(p.plan.bins for p in self.parts) and not self.recipe.post_fit
+            bool(self.parts)
+            and all(p.prepared.bins for p in self.parts)
+            and not self.recipe.post_fit
         )
 
     def parts_of(self, pulsar: int) -> list[Part]:
@@ -149,7 +154,7 @@ class Mixer:
 
     def white_variance(self, pulsar: int) -> Floats:
         for part in self.parts_of(pulsar):
-            if part.plan.signal.name == WHITE_NOISE and (noise := part.plan.noise(0, {})):
+            if part.prepared.signal.name == WHITE_NOISE and (noise := part.prepared.noise(0, {})):
                 return noise.diagonal
         return state.white(self.blanks[pulsar]).noise(self.views[pulsar]).diagonal
 
@@ -186,23 +191,23 @@ class Mixer:
             f"There are: {listing(self.parameters, 8) or 'none'}."
         )
 
-    def check(self, values: Values) -> None:
+    def check(self, values: VariedValues) -> None:
         for part in self.parts:
             if own := part.own(values):
-                part.plan.check(own)
+                part.prepared.check(own)
 
-    def mock(self, seed: Seed, values: Values) -> list[Pulsar]:
+    def mock(self, seed: Seed, values: VariedValues) -> list[Pulsar]:
         """One realisation as pulsars, each signal on record."""
-        entries: list[list[Entry]] = [[] for _ in self.blanks]
+        injections: list[list[Injection]] = [[] for _ in self.blanks]
         changed = [NoiseValues(counts) for counts in self._bins]
         for part in self.parts:
             own = part.own(values)
-            ((_, plan, quick),) = part.plan.pieces(1, own)
-            for entry in plan.entries_with_dms(seed, quick):
+            ((_, prepared, vectorised),) = part.prepared.pieces(1, own)
+            for injected in prepared.injections_with_dms(seed, vectorised):
                 if part.keys is not None:  # the dictionary already holds its values
-                    entry = replace(entry, values={})
-                entries[self._places[entry.pulsar]].append(entry)
-            if part.keys is not None and plan.signal.name != WHITE_NOISE:
+                    injected = replace(injected, values={})
+                injections[self._places[injected.pulsar]].append(injected)
+            if part.keys is not None and prepared.signal.name != WHITE_NOISE:
                 spelled = {part.keys.get(key, part.names[key]): own[key][0] for key in own}
                 for key, value in spelled.items():
                     changed[part.pulsars[0]].put(key, value, LITERAL)
@@ -217,9 +222,9 @@ class Mixer:
             for key in self._displaced[index]:
                 psr.noisedict.pop(key, None)
             set_values(psr, values_of(psr) | changed[index])
-            for entry in entries[index]:
-                injection.replace([psr], [entry])
-                white_injection.publish(psr, entry)
+            for injected in injections[index]:
+                injection.replace([psr], [injected])
+                white_injection.publish(psr, injected)
             if self.recipe.post_fit:
                 self._fits[index].apply(psr)
         return psrs
@@ -228,7 +233,7 @@ class Mixer:
         self,
         out: Sequence[Floats],
         seed: Seed,
-        values: Values,
+        values: VariedValues,
         dms: Sequence[Floats | None] | None = None,
     ) -> None:
         """Write realisations into one (n, TOAs) array a pulsar, and their DMs into `empty_dms`."""
@@ -242,19 +247,21 @@ class Mixer:
 
         def draw(part: Part, rows: slice, add: bool) -> None:
             own = {key: given[rows] for key, given in part.own(values).items()}
-            for piece, plan, quick in part.plan.pieces(rows.stop - rows.start, own):
+            for piece, prepared, vectorised in part.prepared.pieces(rows.stop - rows.start, own):
                 targets = [out[index][rows][piece] for index in part.pulsars]
                 within = slice(rows.start + piece.start, rows.start + piece.stop)
-                plan.draw(targets, seed.skipping(within.start), quick, add)
+                prepared.draw(targets, seed.skipping(within.start), vectorised, add)
                 wanted = [dm_rows(index, within) for index in part.pulsars]
-                if any(each is not None for each in wanted) and plan.dm_plan is not None:
+                if any(each is not None for each in wanted) and prepared.prepared_dms is not None:
                     pairs = zip(wanted, targets, strict=True)
                     targets = [np.zeros(t.shape) if each is None else each for each, t in pairs]
-                    plan.dm_plan.draw(targets, seed.skipping(within.start), quick, add=True)
+                    prepared.prepared_dms.draw(
+                        targets, seed.skipping(within.start), vectorised, add=True
+                    )
 
         local = [list[Part]() for _ in out]
         for part in self.parts:
-            if len(part.pulsars) == 1 and part.plan.threadsafe:
+            if len(part.pulsars) == 1 and part.prepared.threadsafe:
                 local[part.pulsars[0]].append(part)
                 continue
             add = any(begun[index] for index in part.pulsars)
@@ -282,8 +289,8 @@ class Mixer:
         """A mock keeps one record under each name, so a second would take the first one's place."""
         owners: dict[tuple[int, str], Signal] = {}
         for part in self.parts:
-            signal = part.plan.signal
-            for index, name in product(part.pulsars, part.plan.record_names):
+            signal = part.prepared.signal
+            for index, name in product(part.pulsars, part.prepared.record_names):
                 other = owners.setdefault((index, name), signal)
                 if other is not signal:
                     raise InputError(
@@ -299,8 +306,12 @@ class Mixer:
         return sorted({self._places[_checks.choice("pulsar", n, self._places)] for n in wanted})
 
     def _add(self, signal: Signal, places: list[int], keys: Mapping[str, str] | None) -> None:
-        for plan in signal.prepare([self.views[index] for index in places], self.recipe.drawing):
-            self.parts.append(Part(plan, [self._places[psr.name] for psr in plan.psrs], keys))
+        for prepared in signal.prepare(
+            [self.views[index] for index in places], self.recipe.drawing
+        ):
+            self.parts.append(
+                Part(prepared, [self._places[psr.name] for psr in prepared.psrs], keys)
+            )
 
     def _add_dictionary(self, index: int, psr: Pulsar, taken: set[Any]) -> None:
         recipe, view, values = self.recipe, self.views[index], values_of(psr)

@@ -8,15 +8,15 @@ import numpy as np
 
 from ._checks import Floats
 from .mixing import Mixer, Part
-from .signals.prepared_signal import Plan, unknown_moment
+from .signals.prepared_signal import PreparedSignal, unknown_moment
 
 
 def mean(mixer: Mixer, pulsar: int) -> Floats:
     total = np.zeros(_size(mixer, pulsar))
     for part in mixer.parts_of(pulsar):
-        if not part.plan.has_mean:
-            raise unknown_moment(part.plan.signal, "mean")
-        total += part.plan.data_mean(part.pulsars.index(pulsar), _with_dms(mixer, pulsar))
+        if not part.prepared.has_mean:
+            raise unknown_moment(part.prepared.signal, "mean")
+        total += part.prepared.data_mean(part.pulsars.index(pulsar), _with_dms(mixer, pulsar))
     return _residuals(mixer, pulsar, total)
 
 
@@ -30,26 +30,26 @@ def covariance(mixer: Mixer, a: int, b: int) -> Floats:
 
 def _block(mixer: Mixer, part: Part, a: int, b: int) -> Floats | None:
     """One signal's covariance, less the rows and columns of DMs where those are zero."""
-    plan, slot = part.plan, part.pulsars.index(a)
-    if a == b and _with_dms(mixer, a) and plan.dm_plan is not None:
-        if (noise := plan.data_noise(slot, {}, with_dms=True)) is None:
-            raise unknown_moment(plan.signal, "covariance")
+    prepared, local_index = part.prepared, part.pulsars.index(a)
+    if a == b and _with_dms(mixer, a) and prepared.prepared_dms is not None:
+        if (noise := prepared.data_noise(local_index, {}, with_dms=True)) is None:
+            raise unknown_moment(prepared.signal, "covariance")
         return noise.dense()
     if b in part.pulsars:
-        return plan.covariance(slot, part.pulsars.index(b))
-    for other in mixer.parts_of(b) if plan.is_shared else ():
-        if other.plan.is_shared and other.plan.signal.name == plan.signal.name:
-            first = _shared_factor(plan, _with_dms(mixer, a))
-            second = _shared_factor(other.plan, _with_dms(mixer, b))
+        return prepared.covariance(local_index, part.pulsars.index(b))
+    for other in mixer.parts_of(b) if prepared.is_shared else ():
+        if other.prepared.is_shared and other.prepared.signal.name == prepared.signal.name:
+            first = _shared_factor(prepared, _with_dms(mixer, a))
+            second = _shared_factor(other.prepared, _with_dms(mixer, b))
             width = min(first.shape[1], second.shape[1])
             return first[:, :width] @ second[:, :width].T
     return None
 
 
-def _shared_factor(plan: Plan, with_dms: bool) -> Floats:
-    if with_dms and plan.dm_plan is not None:
-        return np.vstack([plan.shared_factor(0), plan.dm_plan.shared_factor(0)])
-    return plan.shared_factor(0)
+def _shared_factor(prepared: PreparedSignal, with_dms: bool) -> Floats:
+    if with_dms and prepared.prepared_dms is not None:
+        return np.vstack([prepared.shared_factor(0), prepared.prepared_dms.shared_factor(0)])
+    return prepared.shared_factor(0)
 
 
 def _with_dms(mixer: Mixer, pulsar: int) -> bool:

@@ -23,7 +23,7 @@ from .sampling.observations import pulsar_list
 from .sampling.sampler import empty_batch
 from .sampling.seeds import Rng, Seed, as_seed
 from .signals.base import Signal
-from .signals.white import WhitePlan
+from .signals.white import PreparedWhiteNoise
 
 Signals = Signal | Iterable[Signal] | None
 
@@ -234,8 +234,12 @@ class Setup:
         for doubt in mixer.doubts:
             warn(doubt)
         report_averaged(mixer.blanks if self.recipe.white == "paper" else ())
-        plans = [part.plan for part in mixer.parts if isinstance(part.plan, WhitePlan)]
-        idle = [p.psrs[0].name for p in plans if p.signal.log10_ecorr and not p.has_ecorr]
+        prepared_signals = [
+            part.prepared for part in mixer.parts if isinstance(part.prepared, PreparedWhiteNoise)
+        ]
+        idle = [
+            p.psrs[0].name for p in prepared_signals if p.signal.log10_ecorr and not p.has_ecorr
+        ]
         if idle and self.recipe.white != "paper":
             warn(f"ECORR has no effect on {listing(idle)}: no epoch has two TOAs within 1 s.")
         compared = [
@@ -250,7 +254,9 @@ class Setup:
         for index, fit in zip(compared, mixer.fits(compared), strict=True):
             level = fit.rms(np.asarray(self._reals[index]))
             mixer.blanks[index].real_rms = self._blanks[index].real_rms = level
-            plans_of = [part.plan for part in mixer.parts_of(index) if part.plan.signal.is_noise]
+            plans_of = [
+                part.prepared for part in mixer.parts_of(index) if part.prepared.signal.is_noise
+            ]
             noises.append((mixer.blanks[index].name, level, fit, plans_of))
         report_levels(
             noises, whole_model=self.recipe.white == "noisedict" and self.recipe.red != "none"

@@ -167,8 +167,10 @@ def forecast(
 def _check_model(mixer: Mixer) -> None:
     for doubt in mixer.doubts:
         warn(doubt)
-    refuse_shared_noise(part.plan.signal.name for part in mixer.parts if part.plan.is_shared)
-    for plan in (part.plan for part in mixer.parts if part.plan.signal.is_noise):
+    refuse_shared_noise(
+        part.prepared.signal.name for part in mixer.parts if part.prepared.is_shared
+    )
+    for plan in (part.prepared for part in mixer.parts if part.prepared.signal.is_noise):
         if plan.variances(0) is None:
             raise InputError(f"The signal {plan.signal.name} does not say what its covariance is.")
 

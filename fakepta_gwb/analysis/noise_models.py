@@ -52,12 +52,12 @@ def model_in(mixer: Mixer, pulsar: int) -> NoiseModel:
     noises, shared = {}, []
     mean = np.zeros(len(toas) * (2 if with_dms else 1))
     for part in mixer.parts_of(pulsar):
-        plan, slot = part.plan, part.pulsars.index(pulsar)
-        if plan.signal.is_noise:
-            noises[plan.signal.name] = plan.data_noise(slot, {}, with_dms)
-            mean = mean + plan.data_mean(slot, with_dms)
-            if plan.is_shared:
-                shared.append(plan.signal.name)
+        prepared, local_index = part.prepared, part.pulsars.index(pulsar)
+        if prepared.signal.is_noise:
+            noises[prepared.signal.name] = prepared.data_noise(local_index, {}, with_dms)
+            mean = mean + prepared.data_mean(local_index, with_dms)
+            if prepared.is_shared:
+                shared.append(prepared.signal.name)
     drawn = _total(psr, noises, len(mean))
     if drawn.diagonal.any():
         return NoiseModel(psr, _invertible(drawn, len(toas)), mean, with_dms, None, tuple(shared))

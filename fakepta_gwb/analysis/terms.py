@@ -84,17 +84,17 @@ def term_table(simulation: Simulation, pulsars: Iterable[str] | str | None = Non
     for index, fit in zip(chosen, mixer.fits(chosen), strict=True):
         psr, weights = mixer.views[index], fit.toa_weights
         for part in mixer.parts_of(index):
-            plan, slot = part.plan, part.pulsars.index(index)
-            variances = plan.variances(slot)
-            squares = np.nan if variances is None else variances + plan.mean(slot) ** 2
-            description = (psr.name, str(plan.signal.name), type(plan.signal).__name__)
-            values = {name: plan.params[key] for key, name in part.names.items()}
-            reached = len(psr) if plan.selected is None else plan.selected
+            prepared, local_index = part.prepared, part.pulsars.index(index)
+            variances = prepared.variances(local_index)
+            squares = np.nan if variances is None else variances + prepared.mean(local_index) ** 2
+            description = (psr.name, str(prepared.signal.name), type(prepared.signal).__name__)
+            values = {name: prepared.params[key] for key, name in part.names.items()}
+            reached = len(psr) if prepared.selected is None else prepared.selected
             levels = (
                 float(np.sqrt(np.sum(weights * squares) / weights.sum())),
-                expected_rms(plan, slot, fit),
+                expected_rms(prepared, local_index, fit),
             )
-            terms.append(Term(*description, values, plan.components, reached, *levels))
+            terms.append(Term(*description, values, prepared.components, reached, *levels))
     return TermTable(terms, {mixer.blanks[i].name: mixer.blanks[i].real_rms for i in chosen})
 
 

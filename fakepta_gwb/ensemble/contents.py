@@ -85,18 +85,18 @@ def signals_in(store: Store) -> list[Signal]:
 
 def _descriptions(mixer: Mixer, signal: Signal) -> list[dict[str, Any]]:
     """The signal as one or more built-in ones; none if it takes the user's code to draw it."""
-    plans = [part.plan for part in mixer.parts if part.plan.signal is signal]
+    prepared_signals = [part.prepared for part in mixer.parts if part.prepared.signal is signal]
     positions = positions_of(mixer.blanks)
     if isinstance(signal, Background) and (own := users_methods(signal) & _FIELD_METHODS):
         raise InputError(
             f"{type(signal).__name__} defines {' and '.join(sorted(own))}, which is code and "
             "cannot be stored. Use Simulation.residuals for it."
         )
-    if (description := plans[0].describe(positions)) is not None:
+    if (description := prepared_signals[0].describe(positions)) is not None:
         return [description]
     descriptions = []
-    for plan in () if mixer.recipe.as_version_2 else plans:
-        plain = as_plain_signal(plan, np.argsort(plan.psrs[0].toas, kind="stable"))
+    for prepared in () if mixer.recipe.as_version_2 else prepared_signals:
+        plain = as_plain_signal(prepared, np.argsort(prepared.psrs[0].toas, kind="stable"))
         if plain is None or (description := plain.describe(positions)) is None:
             return []
         descriptions.append(description)

@@ -17,7 +17,7 @@ from . import contents, identity, integrity
 from .optimal_statistic import MixerStatistic
 from .outputs import OUTPUTS
 from .store import Store, StoreChangedError
-from .varying import Values
+from .varying import ParameterSampler
 
 BLOCK_BYTES = 2**26
 _SET_UP = threading.Lock()
@@ -37,7 +37,7 @@ class Drawer:
             self.mixer = mixer or Mixer(integrity.stored_pulsars(store), signals, recipe)
         self.psrs, self.values = (
             self.mixer.blanks,
-            Values(store, contents.first_background(signals)),
+            ParameterSampler(store, contents.first_background(signals)),
         )
         self.T = Observations(self.psrs, recipe.Tspan).T
         self.direct = not store.settings["measured"]  # coefficients with no time series
@@ -94,13 +94,18 @@ class Drawer:
             for residuals, _ in self.series(rows, values, width):
                 yield self.estimator.measure(residuals)
             return
-        bins, most = self.store.settings["bins"], max(p.plan.bins or 0 for p in self.mixer.parts)
+        bins, most = (
+            self.store.settings["bins"],
+            max(p.prepared.bins or 0 for p in self.mixer.parts),
+        )
         for block, given in _blocks(rows, values, max(width, 2 * len(self.psrs) * most)):
             both = np.zeros((2, block.stop - block.start, len(self.psrs), bins))
             for part in self.mixer.parts:
-                for piece, plan, quick in part.plan.pieces(both.shape[1], part.own(given)):
+                for piece, prepared, vectorised in part.prepared.pieces(
+                    both.shape[1], part.own(given)
+                ):
                     seed = self.seed.skipping(block.start + piece.start)
-                    drawn = plan.window_coefficients(piece.stop - piece.start, seed, quick)
+                    drawn = prepared.window_coefficients(piece.stop - piece.start, seed, vectorised)
                     for total, coefficients in zip(both, drawn, strict=True):
                         total[piece] += coefficients[..., :bins]
             yield both[0], both[1]

@@ -22,9 +22,9 @@ def report_defaults(mixer: Mixer, arguments: Collection[str]) -> None:
     if not arguments or not any(values_of(psr).without_filled() for psr in mixer.blanks):
         return
     off = {
-        _argument(part.plan.signal)
+        _argument(part.prepared.signal)
         for part in _parts_that_are_off(mixer)
-        if part.plan.signal.name != WHITE_NOISE or _has_white_values(mixer, part)
+        if part.prepared.signal.name != WHITE_NOISE or _has_white_values(mixer, part)
     }
     if names := [name for name in arguments if name in off]:
         on = " and ".join(TURN_ON[name] for name in names)
@@ -38,7 +38,7 @@ def report_defaults(mixer: Mixer, arguments: Collection[str]) -> None:
 def parameters_that_are_off(mixer: Mixer) -> dict[str, str]:
     """The parameters that the pulsars' noise values would add, each with its argument."""
     return {
-        name: _argument(part.plan.signal)
+        name: _argument(part.prepared.signal)
         for part in _parts_that_are_off(mixer)
         for name in (*part.names.values(), *(part.keys or {}).values())
     }
@@ -59,8 +59,10 @@ def _parts_that_are_off(mixer: Mixer) -> list[Part]:
             noisy = Mixer(mixer.blanks, [], recipe)
     except InputError:  # values that are not used need not be sound
         return []
-    drawn = {(index, p.plan.signal.name) for p in mixer.parts for index in p.pulsars}
-    return [part for part in noisy.parts if (part.pulsars[0], part.plan.signal.name) not in drawn]
+    drawn = {(index, p.prepared.signal.name) for p in mixer.parts for index in p.pulsars}
+    return [
+        part for part in noisy.parts if (part.pulsars[0], part.prepared.signal.name) not in drawn
+    ]
 
 
 def _argument(signal: Signal) -> str:

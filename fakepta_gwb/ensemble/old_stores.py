@@ -69,9 +69,10 @@ def report_terms(store: Store, mixer: Mixer, psrs: list[Pulsar], signals: list[S
 
 
 def _terms(mixer: Mixer) -> set[tuple[Any, ...]]:
-    plans = (part.plan for part in mixer.parts)
+    prepared_signals = (part.prepared for part in mixer.parts)
     return {
-        (f"{plan.psrs[0].name}_{plan.signal.name}", plan.components, *plan.params) for plan in plans
+        (f"{prepared.psrs[0].name}_{prepared.signal.name}", prepared.components, *prepared.params)
+        for prepared in prepared_signals
     }
 
 

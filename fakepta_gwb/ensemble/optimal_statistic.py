@@ -15,8 +15,8 @@ from ..mixing import Mixer, Part
 from ..model.correlations import hd
 from ..sampling.observations import Observations
 from ..sampling.seeds import Seed
-from ..signals.background import Background, BackgroundPlan
-from ..signals.population import PopulationPlan
+from ..signals.background import Background, PreparedBackground
+from ..signals.population import PreparedPopulation
 from ..signals.stored import StoredDelays
 from .contents import first_background
 
@@ -25,22 +25,22 @@ def can_reduce(mixer: Mixer, varied: Mapping[str, Floats]) -> bool:
     """Whether all is Gaussian, and nothing varies but a background's amplitude and index."""
 
     def can(part: Part) -> bool:
-        plan, own = part.plan, part.own(varied)
-        if isinstance(plan, BackgroundPlan):
-            return plan.signal.sky.gaussian and plan.quick_part(own) is not None
-        if _is_code(part) or isinstance(plan, PopulationPlan) or plan.is_shared:
+        prepared, own = part.prepared, part.own(varied)
+        if isinstance(prepared, PreparedBackground):
+            return prepared.signal.sky.gaussian and prepared.vectorised_values(own) is not None
+        if _is_code(part) or isinstance(prepared, PreparedPopulation) or prepared.is_shared:
             return False
-        is_fixed = not any((values != plan.params[key]).any() for key, values in own.items())
-        if not is_fixed or (noise := plan.noise(0, {})) is None:
+        is_fixed = not any((values != prepared.params[key]).any() for key, values in own.items())
+        if not is_fixed or (noise := prepared.noise(0, {})) is None:
             return False
-        return plan.signal.is_noise or not noise.variances().any()
+        return prepared.signal.is_noise or not noise.variances().any()
 
     return all(map(can, mixer.parts))
 
 
 def report_code(mixer: Mixer, descriptions: Sequence[Mapping[str, Any]]) -> None:
     """Warn of a user's noise whose covariance the store will not have."""
-    noises = {part.plan.signal.name for part in mixer.parts if part.plan.signal.is_noise}
+    noises = {part.prepared.signal.name for part in mixer.parts if part.prepared.signal.is_noise}
     own = {
         description["name"]
         for description in descriptions
@@ -56,7 +56,7 @@ def report_code(mixer: Mixer, descriptions: Sequence[Mapping[str, Any]]) -> None
 
 
 def _is_code(part: Part) -> bool:
-    return part.plan.signal.describe(part.plan.psrs[0].pos[None]) is None
+    return part.prepared.signal.describe(part.prepared.psrs[0].pos[None]) is None
 
 
 class MixerStatistic:
@@ -74,35 +74,37 @@ class MixerStatistic:
         return self._pairs.snr(X)
 
     def reduced(self, n: int, seed: Seed, values: Mapping[str, Floats]) -> Floats:
-        sources = [(source, plan.changes(part.own(values))) for part, plan, source in self._sources]
+        sources = [
+            (source, prepared.changes(part.own(values))) for part, prepared, source in self._sources
+        ]
         roots = np.array([own.L for own in self._filters])
         return self._pairs.draw(n, seed, roots, sources, mean=self._mean)[0]
 
     @cached_property
-    def _sources(self) -> list[tuple[Part, BackgroundPlan, Source]]:
+    def _sources(self) -> list[tuple[Part, PreparedBackground, Source]]:
         return [
-            (part, plan, Source.seen_by(self._filters, plan.engine.process))
+            (part, prepared, Source.seen_by(self._filters, prepared.engine.process))
             for part in self._mixer.parts
-            if isinstance(plan := part.plan, BackgroundPlan)
+            if isinstance(prepared := part.prepared, PreparedBackground)
         ]
 
     @cached_property
     def _mean(self) -> Floats:
         """X of the deterministic signals that are no part of the noise model."""
         mean = np.zeros((len(self._filters), self._filters[0].K.shape[1]))
-        for part in (part for part in self._mixer.parts if not part.plan.signal.is_noise):
-            for slot, index in enumerate(part.pulsars):
-                own, dm_plan = self._filters[index], part.plan.dm_plan
-                mean[index] += part.plan.mean(slot) @ own.K
-                if own.K_dm is not None and dm_plan is not None:
-                    mean[index] += dm_plan.mean(slot) @ own.K_dm
+        for part in (part for part in self._mixer.parts if not part.prepared.signal.is_noise):
+            for local_index, index in enumerate(part.pulsars):
+                own, prepared_dms = self._filters[index], part.prepared.prepared_dms
+                mean[index] += part.prepared.mean(local_index) @ own.K
+                if own.K_dm is not None and prepared_dms is not None:
+                    mean[index] += prepared_dms.mean(local_index) @ own.K_dm
         return mean
 
 
 def _template(mixer: Mixer) -> Background:
-    if (background := first_background([part.plan.signal for part in mixer.parts])) is not None:
+    if (background := first_background([part.prepared.signal for part in mixer.parts])) is not None:
         return background
     for part in mixer.parts:
-        if isinstance(part.plan, PopulationPlan):
-            return part.plan.mean_background()
+        if isinstance(part.prepared, PreparedPopulation):
+            return part.prepared.mean_background()
     raise InputError("The output 'optimal' needs a Background or a Population as its template.")

@@ -38,7 +38,7 @@ class Output(ABC):
 
     def __init__(self, mixer: Mixer, bins: int | None, measured: bool, angular_bins: int) -> None:
         self.mixer, self.T = mixer, Observations(mixer.blanks, mixer.recipe.Tspan).T
-        held = [part.plan.bins for part in mixer.parts if part.plan.bins]
+        held = [part.prepared.bins for part in mixer.parts if part.prepared.bins]
         most = min(held, default=max(1, int(_TOP_HZ * self.T)))
         if bins is not None and _checks.count("bins", bins) > most and held:
             raise InputError(f"bins is {bins}, and the band holds only {most}.")

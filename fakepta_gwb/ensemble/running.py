@@ -176,12 +176,12 @@ def run_ensemble(
             resuming.create(target, blueprint, lambda staged: _try_out(Drawer(staged, mixer)))
 
         def check_code(opened: store.Store) -> None:
-            same_inputs.check_code(opened, held, varying.Values(opened, main), count)
+            same_inputs.check_code(opened, held, varying.ParameterSampler(opened, main), count)
 
         opened = resuming.reopen(target, blueprint, wanted, check_code)
         chunks = opened.chunks_of(wanted.start, wanted.stop)
         missing = _chunks_to_draw(opened, chunks)
-        _store_delays(opened, missing, held, varying.Values(opened, main))
+        _store_delays(opened, missing, held, varying.ParameterSampler(opened, main))
         _fill(opened, chunks, missing, cluster, progress)
     return Ensemble(target)
 
@@ -270,7 +270,10 @@ def _chunks_to_draw(opened: store.Store, chunks: range) -> list[int]:
 
 
 def _store_delays(
-    opened: store.Store, chunks: list[int], held: contents.Contents, values: varying.Values
+    opened: store.Store,
+    chunks: list[int],
+    held: contents.Contents,
+    values: varying.ParameterSampler,
 ) -> None:
     """Draw the user's own signals here, so that workers and readers need none of their code."""
     seed = Seed(opened.settings["seed"])

@@ -21,7 +21,7 @@ from ..sampling.seeds import Seed
 from .contents import Contents
 from .store import DamagedStoreError, Store
 from .user_code import Code
-from .varying import Values
+from .varying import ParameterSampler
 
 _TOLERANCE = 1e-6  # of the largest value; sines differ in the last digits between machines
 _SAMPLED_TOAS = 8  # at which an ephemeris that is worked out is compared with one that is stored
@@ -38,7 +38,7 @@ def check_pulsars(store: Store, stored: list[Pulsar], given: list[Pulsar]) -> No
             )
 
 
-def check_code(store: Store, contents: Contents, values: Values, count: int) -> None:
+def check_code(store: Store, contents: Contents, values: ParameterSampler, count: int) -> None:
     """Draw some of the stored delays again, since a store cannot hold the code to compare."""
     seed = Seed(store.settings["seed"])
     for array, code in contents.doubtful.items():
@@ -57,7 +57,7 @@ def check_code(store: Store, contents: Contents, values: Values, count: int) -> 
             )
 
 
-def _same_delays(store: Store, array: str, code: Code, values: Values) -> Iterator[bool]:
+def _same_delays(store: Store, array: str, code: Code, values: ParameterSampler) -> Iterator[bool]:
     chunks = sorted(chunk for chunk in store.flagged() if store.is_whole(array, chunk))
     chunks = chunks[:: -(-len(chunks) // max(_MOST_CHUNKS, _COMPARED // store.chunk_size)) or 1]
     seed = Seed(store.settings["seed"])

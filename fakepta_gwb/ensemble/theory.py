@@ -7,7 +7,7 @@ import numpy as np
 from .._checks import Floats
 from ..mixing import Part
 from ..sampling.covariance import BinCovariance, uncorrelated_covariance
-from ..signals.prepared_signal import Values
+from ..signals.prepared_signal import VariedValues
 from .drawing import Drawer
 
 _ROWS_AT_ONCE = 20_000
@@ -23,12 +23,14 @@ def expected(drawer: Drawer, chunks: list[int]) -> tuple[BinCovariance | None, b
     fixed = list(drawer.mixer.parts)
 
     def add(part: Part, values: Mapping[str, Floats], share: float) -> bool:
-        if (quick := part.plan.quick_part(values)) is None or not part.plan.has_mean:
+        if (
+            vectorised := part.prepared.vectorised_values(values)
+        ) is None or not part.prepared.has_mean:
             return False
         if drawer.direct:
-            own: BinCovariance | None = part.plan.window_covariance(bins, quick)
+            own: BinCovariance | None = part.prepared.window_covariance(bins, vectorised)
         else:
-            own = _measured_covariance(drawer, part, quick)
+            own = _measured_covariance(drawer, part, vectorised)
         if own is not None:
             block = np.ix_(range(3), range(bins), part.pulsars, part.pulsars)
             total[block] += share * np.array([own.alpha_alpha, own.beta_beta, own.alpha_beta])
@@ -42,8 +44,8 @@ def expected(drawer: Drawer, chunks: list[int]) -> tuple[BinCovariance | None, b
     if not all(add(part, {}, 1.0) for part in fixed):
         return None, False
     for part in () if drawer.direct else drawer.mixer.parts:
-        for slot, index in enumerate(part.pulsars):
-            mean = part.plan.data_mean(slot, _fits_dms(drawer, index))
+        for local_index, index in enumerate(part.pulsars):
+            mean = part.prepared.data_mean(local_index, _fits_dms(drawer, index))
             means[index] += mean @ drawer.operators[index]
     alpha, beta = means.T[:bins, :, None], means.T[bins:, :, None]
     total += [alpha * alpha.mT, beta * beta.mT, alpha * beta.mT]
@@ -51,15 +53,15 @@ def expected(drawer: Drawer, chunks: list[int]) -> tuple[BinCovariance | None, b
     return moments, not (drawer.values.any_vary or means.any())
 
 
-def _measured_covariance(drawer: Drawer, part: Part, values: Values) -> BinCovariance | None:
-    plan, operators = part.plan, [drawer.operators[index] for index in part.pulsars]
+def _measured_covariance(drawer: Drawer, part: Part, values: VariedValues) -> BinCovariance | None:
+    prepared, operators = part.prepared, [drawer.operators[index] for index in part.pulsars]
     with_dms = [_fits_dms(drawer, index) for index in part.pulsars]
-    if plan.dm_plan is None or plan.is_shared or not any(with_dms):
-        of_toas = [each[: len(psr)] for psr, each in zip(plan.psrs, operators, strict=True)]
-        return plan.bin_covariance(of_toas, drawer.T, values)
+    if prepared.prepared_dms is None or prepared.is_shared or not any(with_dms):
+        of_toas = [each[: len(psr)] for psr, each in zip(prepared.psrs, operators, strict=True)]
+        return prepared.bin_covariance(of_toas, drawer.T, values)
     responses = []
-    for slot, operator in enumerate(operators):
-        if (noise := plan.data_noise(slot, values, with_dms[slot])) is None:
+    for local_index, operator in enumerate(operators):
+        if (noise := prepared.data_noise(local_index, values, with_dms[local_index])) is None:
             return None
         responses.append(noise.responses(operator))
     return uncorrelated_covariance(responses, drawer.T)

@@ -12,7 +12,7 @@ from .._checks import Floats
 from ..mixing import Mixer
 from ..sampling.seeds import Seed
 from ..signals.base import Signal, defines
-from ..signals.prepared_signal import Plan, Values
+from ..signals.prepared_signal import PreparedSignal, VariedValues
 
 _MOST_MOMENTS = 2**27  # numbers; a larger factor is not stored
 
@@ -27,9 +27,9 @@ class Code:
         bare = replace(mixer.recipe, white="none", red="none", post_fit=False)
         self.signal, self.mixer = signal, Mixer(mixer.blanks, [signal], bare)
         self._places = {
-            index: (part, slot)
+            index: (part, local_index)
             for part in self.mixer.parts
-            for slot, index in enumerate(part.pulsars)
+            for local_index, index in enumerate(part.pulsars)
         }
         self.pulsars = sorted(self._places)
         self.wideband = [index for index in self.pulsars if self.mixer.uses_dms(index)]
@@ -51,15 +51,15 @@ class Code:
     @property
     def is_random(self) -> bool:
         """By what its class defines: a rare delay may well be the same in any trial."""
-        return any(part.plan.random for part in self.mixer.parts)
+        return any(part.prepared.random for part in self.mixer.parts)
 
     def traits(self) -> dict[str, Any]:
         """Those of `StoredDelays`."""
-        plans = [part.plan for part in self.mixer.parts]
+        prepared_signals = [part.prepared for part in self.mixer.parts]
         return {
             "is_noise": bool(self.signal.is_noise),
-            "shared": any(plan.is_shared for plan in plans),
-            "has_mean": all(plan.has_mean for plan in plans),
+            "shared": any(prepared.is_shared for prepared in prepared_signals),
+            "has_mean": all(prepared.has_mean for prepared in prepared_signals),
             "with_dms": bool(self.wideband),
             "columns": [self._own_moments[index][1] for index in self.pulsars],
         }
@@ -86,20 +86,20 @@ class Code:
         """For each realisation, the factor that the `values` give to each row of `moments`."""
         scales = np.ones((n, len(self.pulsars), self._height))
         for place, index in enumerate(self.pulsars):
-            part, slot = self._places[index]
+            part, local_index = self._places[index]
             reference = self._padded(self._own_moments[index][0])
             for row in range(n):
                 own = {key: given[row : row + 1] for key, given in part.own(values).items()}
-                ((_, plan, quick),) = part.plan.pieces(1, own)
-                changed, _ = self._moments_of(plan, slot, quick, index)
+                ((_, prepared, vectorised),) = part.prepared.pieces(1, own)
+                changed, _ = self._moments_of(prepared, local_index, vectorised, index)
                 scales[row, place] = _ratios(self._padded(changed), reference)
         return scales.reshape(n, -1)
 
     @cached_property
     def _own_moments(self) -> dict[int, tuple[Floats, int | None]]:
         return {
-            index: self._moments_of(part.plan, slot, {}, index)
-            for index, (part, slot) in self._places.items()
+            index: self._moments_of(part.prepared, local_index, {}, index)
+            for index, (part, local_index) in self._places.items()
         }
 
     @property
@@ -107,14 +107,17 @@ class Code:
         return max(len(rows) for rows, _ in self._own_moments.values())
 
     def _moments_of(
-        self, plan: Plan, slot: int, values: Values, index: int
+        self, prepared: PreparedSignal, local_index: int, values: VariedValues, index: int
     ) -> tuple[Floats, int | None]:
         """The mean and the factor's columns as rows, and their number if they are all there is."""
         with_dms = index in self.wideband
-        mean, noise = plan.data_mean(slot, with_dms), plan.data_noise(slot, values, with_dms)
+        mean, noise = (
+            prepared.data_mean(local_index, with_dms),
+            prepared.data_noise(local_index, values, with_dms),
+        )
         # A table holds neither white noise nor a background's correlations.
-        if noise is None or noise.diagonal.any() or noise.epochs or len(plan.psrs) > 1:
-            return mean[None], None if plan.random else 0
+        if noise is None or noise.diagonal.any() or noise.epochs or len(prepared.psrs) > 1:
+            return mean[None], None if prepared.random else 0
         factor = noise.low_rank()
         if factor.shape[1] * self.width > _MOST_MOMENTS:
             return mean[None], None

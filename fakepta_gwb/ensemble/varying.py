@@ -89,7 +89,7 @@ def check_extremes(mixer: Mixer, extremes: Mapping[str, Floats], unbounded: bool
         ) from error
 
 
-class Values:
+class ParameterSampler:
     """The parameters of a store's realisations, drawn again or read from it."""
 
     def __init__(self, store: Store, main: Background | None) -> None:
@@ -191,12 +191,12 @@ def _named(mixer: Mixer, name: str) -> str:
 def _hint(mixer: Mixer, pattern: str) -> str:
     """A pattern for a like parameter of each pulsar, never one that would match a background's."""
     for name, kind in NAMED_PROCESSES.items():
-        if f"{name}_" in pattern and all(part.plan.signal.name != name for part in mixer.parts):
+        if f"{name}_" in pattern and all(part.prepared.signal.name != name for part in mixer.parts):
             return f" No pulsar has {name}. {_give_to_all(kind.__name__)}"
     general = {
-        "*" + name.removeprefix(part.plan.psrs[0].name)
+        "*" + name.removeprefix(part.prepared.psrs[0].name)
         for part in mixer.parts
-        if part.plan.signal.per_pulsar
+        if part.prepared.signal.per_pulsar
         for name in part.names.values()
     }
     return _checks.suggestion(pattern, sorted(general))
@@ -206,10 +206,10 @@ def _report_partial_match(mixer: Mixer, pattern: str, names: list[str]) -> None:
     """Warn if a pattern for all pulsars finds its red, DM or chromatic noise in only some."""
     matched = set(names)
     for name, kind in NAMED_PROCESSES.items() if pattern.startswith("*") else ():
-        parts = [part for part in mixer.parts if part.plan.signal.name == name]
+        parts = [part for part in mixer.parts if part.prepared.signal.name == name]
         varied = [part for part in parts if not matched.isdisjoint(part.names.values())]
         if varied and len(parts) < len(mixer.blanks):
-            holders = listing((part.plan.psrs[0].name for part in varied), 4)
+            holders = listing((part.prepared.psrs[0].name for part in varied), 4)
             warn(
                 f"{pattern!r} matches the {name} of {len(varied)} of {len(mixer.blanks)} pulsars "
                 f"({holders}); the others have none. {_give_to_all(kind.__name__)}"
@@ -251,7 +251,7 @@ def _source(
 
 def _check_storable(mixer: Mixer, name: str) -> None:
     for part in mixer.parts:
-        sky = getattr(part.plan.signal, "sky", None)
+        sky = getattr(part.prepared.signal, "sky", None)
         if (
             sky is not None
             and not is_plain(sky)

@@ -14,7 +14,7 @@ from ..constants import REFERENCE_MHZ
 from ..errors import InputError, listing, warn
 from ..noise.origins import NoiseValues, values_of
 from ..protocols import PulsarLike
-from ..signals.prepared_signal import Entry
+from ..signals.prepared_signal import Injection
 from ..signals.records import TIMING_FIT, DelayRecord, Record
 from . import state, wideband
 
@@ -35,38 +35,38 @@ def current_residuals(psr: PulsarLike) -> Floats:
     return residuals
 
 
-def replace(psrs: Sequence[PulsarLike], entries: Sequence[Entry]) -> None:
+def replace(psrs: Sequence[PulsarLike], injections: Sequence[Injection]) -> None:
     """Add each entry to its pulsar, in the place of any earlier signal of that name."""
     by_name = {psr.name: psr for psr in psrs}
     changes, stale, unrecorded = [], [], []
-    for entry in entries:
-        psr = by_name[entry.pulsar]
-        residuals, repeated = current_residuals(psr), entry.name in state.names(psr)
+    for injected in injections:
+        psr = by_name[injected.pulsar]
+        residuals, repeated = current_residuals(psr), injected.name in state.names(psr)
         if repeated and (
-            entry.name not in state.names(psr, everything=False)
-            or type(state.record(psr, entry.name)) is not type(entry.record)
+            injected.name not in state.names(psr, everything=False)
+            or type(state.record(psr, injected.name)) is not type(injected.record)
         ):
-            raise InputError(f"A signal of another kind already has the name {entry.name!r}.")
+            raise InputError(f"A signal of another kind already has the name {injected.name!r}.")
         if repeated and residuals.any():  # not if they were zeroed by hand since
             stale.append(psr)
-            changes.append(entry.delay - state.delay(psr, entry.name))
+            changes.append(injected.delay - state.delay(psr, injected.name))
             continue
-        changes.append(entry.delay)
-        listed = not entry.values.keys().isdisjoint(getattr(psr, "noisedict", None) or ())
-        if entry.record.is_common and listed and residuals.any():
+        changes.append(injected.delay)
+        listed = not injected.values.keys().isdisjoint(getattr(psr, "noisedict", None) or ())
+        if injected.record.is_common and listed and residuals.any():
             unrecorded.append(psr.name)
-    _report_stale_fit(stale, list({entry.name: None for entry in entries}))
+    _report_stale_fit(stale, list({injected.name: None for injected in injections}))
     if unrecorded:
         warn(
-            f"{listing(unrecorded)} may already hold {entries[0].name}, with no record to take it "
+            f"{listing(unrecorded)} may already hold {injections[0].name}, with no record to take it "
             "out by. The new one adds to it. Read a mock with load_array to replace its signals."
         )
-    for entry, change in zip(entries, changes, strict=True):
-        psr = by_name[entry.pulsar]
+    for injected, change in zip(injections, changes, strict=True):
+        psr = by_name[injected.pulsar]
         psr.residuals = psr.residuals + change
-        state.put(psr, entry.name, entry.record, entry.delay, entry.values)
-        if entry.dm is not None:
-            state.put_dm(psr, entry.name, entry.dm)
+        state.put(psr, injected.name, injected.record, injected.delay, injected.values)
+        if injected.dm is not None:
+            state.put_dm(psr, injected.name, injected.dm)
 
 
 def accumulate(

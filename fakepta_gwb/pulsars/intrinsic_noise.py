@@ -24,10 +24,14 @@ _OPTIONS = ("components", "method", "Tspan", "f_min", "f_max", "idx", "freqf", "
 
 def add_process(psr: "Pulsar", signal: Process, listed: Mapping[str, Any], rng: Rng) -> None:
     """Add it, with the `listed` parameters in the noise dictionary for as long as it is in."""
-    (plan,) = signal.prepare([Toas(psr)], Drawing())
+    (prepared,) = signal.prepare([Toas(psr)], Drawing())
     values = {signal.parameter_name(key, psr.name): value for key, value in listed.items()}
     injection.replace(
-        [psr], [replace(entry, values=values) for entry in plan.entries_with_dms(as_seed(rng), {})]
+        [psr],
+        [
+            replace(injected, values=values)
+            for injected in prepared.injections_with_dms(as_seed(rng), {})
+        ],
     )
 
 

@@ -20,7 +20,7 @@ from ..noise.origins import values_of, values_of_all
 from ..protocols import PulsarLike
 from ..sampling.observations import pulsar_list
 from ..sampling.seeds import Seed
-from ..signals.prepared_signal import Entry
+from ..signals.prepared_signal import Injection
 from ..signals.records import WHITE_NOISE, DelayRecord, Record
 from ..signals.toas import Toas
 from ..signals.white import WhiteRecord
@@ -46,7 +46,7 @@ class KnownSignals:
     psr: Pulsar
     white: WhiteRecord
     others: dict[str, Record]
-    from_dictionary: dict[str, Entry]
+    from_dictionary: dict[str, Injection]
     assumed: set[str]
 
     @property
@@ -131,7 +131,7 @@ def _with_dictionary(psr: Pulsar, overrule: bool) -> KnownSignals:
         came_with_record = set(term.keys.values()) <= set(state.owned_keys(psr, name))
         if name in records and (came_with_record or not overrule):
             continue
-        (drawn[name],) = term.signal.prepare_alone(toas).entries_with_dms(Seed(0), {})
+        (drawn[name],) = term.signal.prepare_alone(toas).injections_with_dms(Seed(0), {})
         records[name] = drawn[name].record
     is_empty = not state.names(psr) and not injection.has_unrecorded_part(psr)
     assumed = {WHITE_NOISE, *drawn} if is_empty else set()

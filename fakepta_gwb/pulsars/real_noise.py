@@ -11,7 +11,7 @@ from ..errors import listing, warn
 from ..model.noise_matrix import NoiseMatrix, Precision
 from ..noise import dictionary, dictionary_keys
 from ..noise.origins import NoiseValues
-from ..signals.prepared_signal import Drawing, Plan
+from ..signals.prepared_signal import Drawing, PreparedSignal
 from ..signals.records import WHITE_NOISE
 from ..signals.toas import Toas
 from .timing_fit import TimingFit
@@ -37,22 +37,29 @@ def preferred_conventions(
     """
     seen, chosen = Toas(psr), dict(chosen)
 
-    def plans(choices: Mapping[str, str]) -> dict[str, Plan]:
+    def prepared_signals(choices: Mapping[str, str]) -> dict[str, PreparedSignal]:
         values = read_as(choices)
         terms = (
             dictionary.white_term(seen, values).terms + dictionary.other_terms(seen, values).terms
         )
-        return {t.signal.name: plan for t in terms for plan in t.signal.prepare([seen], Drawing())}
+        return {
+            t.signal.name: prepared
+            for t in terms
+            for prepared in t.signal.prepare([seen], Drawing())
+        }
 
     @cache
     def fit() -> TimingFit:
         return TimingFit(psr, psr.toaerrs**2, use_dms=False)
 
-    def model(terms: Iterable[Plan]) -> tuple[Precision, Floats]:
+    def model(terms: Iterable[PreparedSignal]) -> tuple[Precision, Floats]:
         """The inverse covariance, and the residuals less the mean."""
         noise, rest = NoiseMatrix(np.zeros(len(real))), real
-        for plan in terms:
-            noise, rest = noise + (plan.noise(0, {}) or NoiseMatrix(0 * real)), rest - plan.mean(0)
+        for prepared in terms:
+            noise, rest = (
+                noise + (prepared.noise(0, {}) or NoiseMatrix(0 * real)),
+                rest - prepared.mean(0),
+            )
         return Precision(noise, fit().basis), rest
 
     spelled, other = (_white_variances(seen, read_as(chosen | c)) for c in ({}, {"equad": "tn"}))
@@ -63,10 +70,10 @@ def preferred_conventions(
     doubtful = [k for k in doubtful if k != "equad" or np.sum(ratio - 1 - np.log(ratio)) / 2 > 1]
     if not doubtful or not np.isfinite(psr.Mmat).all() or (freedom := len(real) - fit().rank) < 1:
         return chosen
-    precision, rest = model(plans(chosen).values())
+    precision, rest = model(prepared_signals(chosen).values())
     best = precision.log_likelihood(rest)
     for kind in doubtful:
-        terms = plans(chosen | {kind: _OTHER_READING[kind]})
+        terms = prepared_signals(chosen | {kind: _OTHER_READING[kind]})
         precision, rest = model(terms.values())
         if (likelihood := precision.log_likelihood(rest)) - best <= _DECISIVE:
             continue
@@ -98,27 +105,33 @@ def _gain_from_scaling(others: Precision, residuals: Floats, factor: Floats) -> 
     return float(gains.max() - gains[0]) / 2
 
 
-def expected_rms(plan: Plan, slot: int, fit: TimingFit) -> float:
+def expected_rms(prepared: PreparedSignal, local_index: int, fit: TimingFit) -> float:
     """The post-fit weighted rms in seconds that a signal has on average; NaN if unknown."""
-    noise = plan.data_noise(slot, {}, fit.with_dms)
+    noise = prepared.data_noise(local_index, {}, fit.with_dms)
     if noise is None:
         return np.nan
-    return float(np.hypot(fit.expected_rms(noise), fit.rms(plan.data_mean(slot, fit.with_dms))))
+    return float(
+        np.hypot(fit.expected_rms(noise), fit.rms(prepared.data_mean(local_index, fit.with_dms)))
+    )
 
 
 def report_levels(
-    noises: Iterable[tuple[str, float, TimingFit, Sequence[Plan]]], *, whole_model: bool
+    noises: Iterable[tuple[str, float, TimingFit, Sequence[PreparedSignal]]], *, whole_model: bool
 ) -> None:
     """Warn of pulsars, each given with its real rms, whose noise would be far from that.
 
     Unless the `whole_model` is injected, a quiet mock is what was asked for.
     """
     far = []
-    for name, real, fit, plans in noises:
+    for name, real, fit, prepared_signals in noises:
         lowest = real / _TOLERATED if whole_model else 0.0
-        if not plans or _surely_between(lowest, _TOLERATED * real, fit, plans):
+        if not prepared_signals or _surely_between(
+            lowest, _TOLERATED * real, fit, prepared_signals
+        ):
             continue
-        terms = {plan.signal.name: expected_rms(plan, 0, fit) for plan in plans}
+        terms = {
+            prepared.signal.name: expected_rms(prepared, 0, fit) for prepared in prepared_signals
+        }
         total = float(np.linalg.norm(list(terms.values())))
         if total > _TOLERATED * real or total < lowest:
             far.append(
@@ -132,12 +145,18 @@ def report_levels(
         )
 
 
-def _surely_between(low: float, high: float, fit: TimingFit, plans: Sequence[Plan]) -> bool:
+def _surely_between(
+    low: float, high: float, fit: TimingFit, prepared_signals: Sequence[PreparedSignal]
+) -> bool:
     """By cheap bounds: a fit only lowers the rms, and leaves the white noise that weights it."""
-    parts = [(plan.variances(0), plan.mean(0)) for plan in plans]
+    parts = [(prepared.variances(0), prepared.mean(0)) for prepared in prepared_signals]
     if fit.with_dms or any(variances is None for variances, _ in parts):
         return False
     weights = fit.toa_weights
     before_fit = sum(weights @ (variances + mean**2) for variances, mean in parts)
-    white = len(weights) - fit.rank if any(p.signal.name == WHITE_NOISE for p in plans) else 0
+    white = (
+        len(weights) - fit.rank
+        if any(p.signal.name == WHITE_NOISE for p in prepared_signals)
+        else 0
+    )
     return bool(low**2 * weights.sum() <= white and before_fit <= high**2 * weights.sum())

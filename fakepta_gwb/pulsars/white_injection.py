@@ -11,10 +11,10 @@ from ..noise import dictionary, dictionary_keys
 from ..noise.dictionary_keys import EQUADS, NEGLIGIBLE
 from ..noise.origins import FILLED, GIVEN, PLACEHOLDER, NoiseValues, set_values, values_of
 from ..sampling.seeds import Seed
-from ..signals.prepared_signal import Drawing, Entry
+from ..signals.prepared_signal import Drawing, Injection
 from ..signals.records import WHITE_NOISE
 from ..signals.toas import Toas
-from ..signals.white import WhitePlan, WhiteRecord
+from ..signals.white import PreparedWhiteNoise, WhiteRecord
 from . import injection, state
 
 if TYPE_CHECKING:
@@ -36,10 +36,10 @@ def add_white_noise(
     noisedict = randomised(psr, ranges, equad, ecorr, seed) if ranges else values_of(psr)
     seen = Toas(psr)
     reading = dictionary.white_term(seen, noisedict, bool(ecorr), dt, min_toas)
-    (plan,) = reading.terms[0].signal.prepare([seen], Drawing())
+    (prepared,) = reading.terms[0].signal.prepare([seen], Drawing())
     for doubt in reading.doubts:
         warn(doubt)
-    if ecorr and isinstance(plan, WhitePlan) and not plan.has_ecorr:
+    if ecorr and isinstance(prepared, PreparedWhiteNoise) and not prepared.has_ecorr:
         warn(
             f"ECORR has no effect on {psr.name}: no backend with a log10_ecorr has an epoch of "
             f"{min_toas} or more TOAs within {dt:g} s."
@@ -52,14 +52,14 @@ def add_white_noise(
             "To draw it anew, call remove_signal('white_noise') or make_ideal() first."
         )
     set_values(psr, noisedict)
-    (entry,) = plan.entries_with_dms(seed, {})
-    injection.accumulate(psr, WHITE_NOISE, entry.delay, entry.record, entry.dm)
-    publish(psr, entry)
+    (injected,) = prepared.injections_with_dms(seed, {})
+    injection.accumulate(psr, WHITE_NOISE, injected.delay, injected.record, injected.dm)
+    publish(psr, injected)
 
 
-def publish(psr: "Pulsar", entry: Entry) -> None:
+def publish(psr: "Pulsar", injected: Injection) -> None:
     """Make the pulsar's values and flags tell an analysis of the white noise that was added."""
-    if not isinstance(record := entry.record, WhiteRecord):
+    if not isinstance(record := injected.record, WhiteRecord):
         return
     values = values_of(psr)
     dictionary_keys.put_backends(psr.name, values, record.backends)
@@ -138,7 +138,7 @@ def report_absent_ecorr(psrs: Sequence["Pulsar"]) -> None:
         given = dictionary_keys.backend_noises(psr, values_of(psr).without_filled())
         if (
             not state.white(psr).ecorr
-            and WhiteRecord(backends=given, ecorr=True).plan(Toas(psr)).has_ecorr
+            and WhiteRecord(backends=given, ecorr=True).prepared(Toas(psr)).has_ecorr
             and not injection.has_unrecorded_part(psr)  # last, since it rebuilds every signal
         ):
             absent.append(psr.name)
@@ -165,7 +165,7 @@ def report_missed_ecorr(psrs: Sequence["Pulsar"]) -> None:
 
 
 def _injected_ecorr(psr: "Pulsar") -> set[str]:
-    return state.white(psr).plan(Toas(psr)).backends_with_ecorr
+    return state.white(psr).prepared(Toas(psr)).backends_with_ecorr
 
 
 def _backends_without_ecorr(psr: "Pulsar") -> list[str]:

@@ -25,8 +25,8 @@ from ..sampling.observations import Observations, chromatic_scale
 from ..sampling.seeds import Seed
 from .base import BuiltInSignal
 from .field_record import CHANGING, Correlation
-from .prepared_field import FieldPlan
-from .prepared_signal import Drawing, Entry, Plan, Values
+from .prepared_field import PreparedField
+from .prepared_signal import Drawing, Injection, PreparedSignal, VariedValues
 from .toas import Toas
 
 
@@ -133,7 +133,7 @@ class Background(RandomField, BuiltInSignal):
         drawing: Drawing,
         idx: float = 0.0,
         freqf: float = REFERENCE_MHZ,
-    ) -> list[Plan]:
+    ) -> list[PreparedSignal]:
         """One plan for all the pulsars, scaled by (`freqf` / radio frequency)^`idx`.
 
         A background reads so little of a pulsar that it needs no `Toas`.
@@ -147,10 +147,10 @@ class Background(RandomField, BuiltInSignal):
         scales = [chromatic_scale(psr, idx, freqf) for psr in psrs]
         pinned = _checks.switch("pinned", drawing.pinned)
         engine = Engine(self, seen, method, drawing.components, pinned, scales)
-        return [BackgroundPlan(self, psrs, drawing, engine, idx, freqf)]
+        return [PreparedBackground(self, psrs, drawing, engine, idx, freqf)]
 
 
-class BackgroundPlan(FieldPlan):
+class PreparedBackground(PreparedField):
     signal: Background
 
     def __init__(
@@ -171,10 +171,10 @@ class BackgroundPlan(FieldPlan):
     def record_names(self) -> list[str]:
         return ["common" if self.signal.name is None else f"{self.signal.name}_common"]
 
-    def changed(self, values: Mapping[str, float]) -> Plan:
+    def changed(self, values: Mapping[str, float]) -> PreparedSignal:
         signal = self.signal.with_params(**values)
         engine = self.engine.with_field(signal)
-        return BackgroundPlan(signal, self.psrs, self.drawing, engine, *self._scaling)
+        return PreparedBackground(signal, self.psrs, self.drawing, engine, *self._scaling)
 
     def describe(self, positions: Floats) -> dict[str, Any]:
         signal, process = copy.copy(self.signal), self.engine.process
@@ -182,29 +182,31 @@ class BackgroundPlan(FieldPlan):
             vars(signal).update(sky=process.table)
         return signal.describe(positions)
 
-    def entries(self, seed: Seed, values: Values) -> list[Entry]:
+    def injections(self, seed: Seed, values: VariedValues) -> list[Injection]:
         extras = [{"correlation": seen} for seen in self._correlations(values)]
         records, delays = self.realisation(seed, values, *self._scaling, extras)
         (name,) = self.record_names
         listed = {f"{name}_{k}": v for k, v in records[0].params.items() if v is not None}
         listed = {} if records[0].spectrum == BINNED else listed
         return [
-            Entry(psr.name, name, record, delay, listed)
+            Injection(psr.name, name, record, delay, listed)
             for psr, record, delay in zip(self.psrs, records, delays, strict=True)
         ]
 
     def bin_covariance(
-        self, operators: Sequence[Floats], T: float, values: Values
+        self, operators: Sequence[Floats], T: float, values: VariedValues
     ) -> BinCovariance:
         return measured_covariance(self.engine, self.mean_terms(values), operators, T)
 
-    def window_coefficients(self, n: int, seed: Seed, values: Values) -> tuple[Floats, Floats]:
+    def window_coefficients(
+        self, n: int, seed: Seed, values: VariedValues
+    ) -> tuple[Floats, Floats]:
         return self.engine.coefficients(n, seed.named(*self.stream), self.changes(values))
 
-    def window_covariance(self, bins: int, values: Values) -> BinCovariance:
+    def window_covariance(self, bins: int, values: VariedValues) -> BinCovariance:
         return bin_covariance(self.mean_terms(values), bins, self.engine.observations.T)
 
-    def _correlations(self, values: Values) -> list[Correlation]:
+    def _correlations(self, values: VariedValues) -> list[Correlation]:
         sky, process = self.signal.sky, self.engine.process
         shared: dict[str, Any] = {"orf": CHANGING if sky.changing else sky.label}
         shared["array"] = zlib.crc32(" ".join(psr.name for psr in self.psrs).encode())

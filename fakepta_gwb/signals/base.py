@@ -16,7 +16,7 @@ from ..model.noise_matrix import NoiseMatrix
 from ..protocols import Located
 from ..sampling.seeds import Seed, as_seed
 from .dispersion import dm_of
-from .prepared_signal import Drawing, Entry, Plan, Values, put, unknown_moment
+from .prepared_signal import Drawing, Injection, PreparedSignal, VariedValues, put, unknown_moment
 from .records import DelayRecord
 from .toas import Toas, as_toas
 
@@ -121,14 +121,14 @@ class Signal:
         """The signal that `describe` described."""
         return cls(**arguments)
 
-    def prepare(self, psrs: Sequence[Toas], drawing: Drawing) -> list[Plan]:
+    def prepare(self, psrs: Sequence[Toas], drawing: Drawing) -> list[PreparedSignal]:
         """What draws the signal for these pulsars. Built-in kinds have faster ways."""
-        return [PlainPlan(self, [psr], drawing, self.params) for psr in psrs]
+        return [PreparedDelay(self, [psr], drawing, self.params) for psr in psrs]
 
-    def prepare_alone(self, psr: Located) -> Plan:
+    def prepare_alone(self, psr: Located) -> PreparedSignal:
         """What draws the signal in an array of this one pulsar."""
-        (plan,) = self.prepare([as_toas(psr)], Drawing())
-        return plan
+        (prepared,) = self.prepare([as_toas(psr)], Drawing())
+        return prepared
 
 
 class BuiltInSignal(Signal):
@@ -213,7 +213,7 @@ def checked_name(name: Any) -> str:
     return name
 
 
-class PlainPlan(Plan):
+class PreparedDelay(PreparedSignal):
     """One pulsar's part of a signal, from its `mean`, `factor` or `delay`."""
 
     def __init__(
@@ -238,7 +238,7 @@ class PlainPlan(Plan):
                 )
         self.random = self._factor is not None or not self._gaussian
 
-    def draw(self, out: Sequence[Floats], seed: Seed, values: Values, add: bool) -> None:
+    def draw(self, out: Sequence[Floats], seed: Seed, values: VariedValues, add: bool) -> None:
         if not self.random:
             put(out[0], self._mean, add)
             return
@@ -249,7 +249,7 @@ class PlainPlan(Plan):
                 delay = self._users_delay(rng)
             put(row, delay, add)
 
-    def entries(self, seed: Seed, values: Values) -> list[Entry]:
+    def injections(self, seed: Seed, values: VariedValues) -> list[Injection]:
         delay = np.empty((1, len(self._psr)))
         self.draw([delay], seed, {}, add=False)
         named = {name: self.params[key] for key, name in self.names.items()}
@@ -261,9 +261,9 @@ class PlainPlan(Plan):
             mean=self._mean.copy() if self.random and self._mean.any() else None,
             factor=None if self._factor is None else self._factor.copy(),
             shared=True if self.is_shared else None,
-            **({} if self.dm_plan is None else self.dm_plan.recorded_moments()),
+            **({} if self.prepared_dms is None else self.prepared_dms.recorded_moments()),
         )
-        return [Entry(self._psr.name, self.signal.name, record, delay[0], named)]
+        return [Injection(self._psr.name, self.signal.name, record, delay[0], named)]
 
     @property
     def is_idle(self) -> bool:
@@ -277,25 +277,25 @@ class PlainPlan(Plan):
     def is_shared(self) -> bool:
         return bool(self.signal.shared) and self.random
 
-    def mean(self, slot: int) -> Floats:
+    def mean(self, local_index: int) -> Floats:
         return self._mean
 
-    def shared_factor(self, slot: int) -> Floats:
+    def shared_factor(self, local_index: int) -> Floats:
         if self._factor is None or not self._gaussian:
             raise unknown_moment(self.signal, "covariance between pulsars")
         return self._factor
 
-    def noise(self, slot: int, values: Values) -> NoiseMatrix | None:
+    def noise(self, local_index: int, values: VariedValues) -> NoiseMatrix | None:
         if self._factor is not None:
             return NoiseMatrix.of_factor(self._factor)
         return None if self.random else NoiseMatrix(np.zeros(len(self._psr)))
 
     @cached_property
-    def dm_plan(self) -> "DispersedPlan | None":
+    def prepared_dms(self) -> "PreparedDelayDMs | None":
         if self._psr.dm_errors is None:
             return None
-        plan = DispersedPlan(self.signal, self.psrs, self.drawing, self.params)
-        return None if plan.is_zero else plan
+        prepared = PreparedDelayDMs(self.signal, self.psrs, self.drawing, self.params)
+        return None if prepared.is_zero else prepared
 
     def _generators(self, seed: Seed, count: int) -> list[np.random.Generator]:
         owner = "" if self.signal.shared else self._psr.name
@@ -309,7 +309,7 @@ class PlainPlan(Plan):
         return _checks.one_each(what, delay, len(self._psr), f"TOAs of {self._psr.name}")
 
 
-class DispersedPlan(PlainPlan):
+class PreparedDelayDMs(PreparedDelay):
     """The same signal as wideband TOAs measure it: DMs in pc/cm^3 in the place of delays."""
 
     def __init__(

@@ -20,7 +20,7 @@ from ..sampling.chirps import Timing
 from ..sampling.observations import check_toas
 from ..sampling.seeds import Seed
 from .base import BuiltInSignal, checked_name
-from .prepared_signal import Drawing, Entry, Plan, Values, put
+from .prepared_signal import Drawing, Injection, PreparedSignal, VariedValues, put
 from .records import DelayRecord
 from .toas import Toas, as_toas
 
@@ -99,18 +99,18 @@ class Binary(BuiltInSignal):
             _checks.choice(f"parameter of {self.name}:", key, self.params)
         return type(self)(**self.arguments | values)
 
-    def prepare_alone(self, psr: Located) -> Plan:
+    def prepare_alone(self, psr: Located) -> PreparedSignal:
         """What draws the binary in an array of this one pulsar."""
         own = self.p_dist.get(psr.name, 0.0) if isinstance(self.p_dist, Mapping) else self.p_dist
-        return BinaryPlan(replace(self, p_dist=own), [as_toas(psr)], Drawing())
+        return PreparedBinary(replace(self, p_dist=own), [as_toas(psr)], Drawing())
 
-    def prepare(self, psrs: Sequence[Toas], drawing: Drawing) -> list[Plan]:
+    def prepare(self, psrs: Sequence[Toas], drawing: Drawing) -> list[PreparedSignal]:
         """One plan for all the pulsars, which share `tref`."""
         self.check_subclass()
-        return [BinaryPlan(self, psrs, drawing)]
+        return [PreparedBinary(self, psrs, drawing)]
 
 
-class BinaryPlan(Plan):
+class PreparedBinary(PreparedSignal):
     signal: Binary
     threadsafe = False  # it may warn
     random = False
@@ -129,31 +129,33 @@ class BinaryPlan(Plan):
                 "term is zero from then on."
             )
 
-    def changed(self, values: Mapping[str, float]) -> Plan:
-        plan = super().changed(values)
-        if plan.doubts and not self.doubts:
-            self.doubts = plan.doubts
-            warn(f"{plan.doubts[0]} That is with {listing(values)} varied, and is said only once.")
-        return plan
+    def changed(self, values: Mapping[str, float]) -> PreparedSignal:
+        prepared = super().changed(values)
+        if prepared.doubts and not self.doubts:
+            self.doubts = prepared.doubts
+            warn(
+                f"{prepared.doubts[0]} That is with {listing(values)} varied, and is said only once."
+            )
+        return prepared
 
-    def draw(self, out: Sequence[Floats], seed: Seed, values: Values, add: bool) -> None:
+    def draw(self, out: Sequence[Floats], seed: Seed, values: VariedValues, add: bool) -> None:
         for target, delay in zip(out, self._delays, strict=True):
             put(target, delay, add)
 
-    def entries(self, seed: Seed, values: Values) -> list[Entry]:
+    def injections(self, seed: Seed, values: VariedValues) -> list[Injection]:
         named = {name: self.params[key] for key, name in self.names.items()}
         description = {"kind": "Binary"} | self.signal.arguments | {"tref": self._tref}
         record = DelayRecord(params=named, signal=description)
         return [
-            Entry(psr.name, self.signal.name, record, delay.copy(), named)
+            Injection(psr.name, self.signal.name, record, delay.copy(), named)
             for psr, delay in zip(self.psrs, self._delays, strict=True)
         ]
 
-    def mean(self, slot: int) -> Floats:
-        return self._delays[slot]
+    def mean(self, local_index: int) -> Floats:
+        return self._delays[local_index]
 
-    def noise(self, slot: int, values: Values) -> NoiseMatrix:
-        return NoiseMatrix(np.zeros(len(self.psrs[slot])))
+    def noise(self, local_index: int, values: VariedValues) -> NoiseMatrix:
+        return NoiseMatrix(np.zeros(len(self.psrs[local_index])))
 
 
 def timing_of(

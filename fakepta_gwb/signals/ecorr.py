@@ -13,7 +13,7 @@ from ..model.noise_matrix import Epochs, NoiseMatrix
 from ..sampling.seeds import Seed
 from . import selection
 from .base import BuiltInSignal, checked_name, pulsar_names
-from .prepared_signal import Drawing, Entry, Plan, Values
+from .prepared_signal import Drawing, Injection, PreparedSignal, VariedValues
 from .records import Model, Record
 from .selection import Mask
 from .toas import Toas
@@ -69,10 +69,12 @@ class Ecorr(BuiltInSignal):
 
         return selection.in_backends(psr, wanted) & selection.in_band(psr, self.low, self.high)
 
-    def prepare(self, psrs: Sequence[Toas], drawing: Drawing) -> list[Plan]:
+    def prepare(self, psrs: Sequence[Toas], drawing: Drawing) -> list[PreparedSignal]:
         """One plan for each pulsar that has such TOAs."""
         self.check_subclass()
-        return [EcorrPlan(self, psr, drawing) for psr in selection.holders(self, psrs, self.select)]
+        return [
+            PreparedEcorr(self, psr, drawing) for psr in selection.holders(self, psrs, self.select)
+        ]
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -96,7 +98,7 @@ class EcorrRecord(Record):
         model.epochs(psr, name, unit_epochs(psr.toas, self.weight > 0), self.log10_ecorr)
 
 
-class EcorrPlan(Plan):
+class PreparedEcorr(PreparedSignal):
     def __init__(self, signal: Ecorr, psr: Toas, drawing: Drawing) -> None:
         super().__init__(signal, [psr], drawing, signal.params)
         self._mask = signal.select(psr)
@@ -109,10 +111,10 @@ class EcorrPlan(Plan):
         starts = np.flatnonzero(np.diff(numbers, prepend=-1))
         self._runs = numbers[starts], np.diff(starts, append=len(numbers))
 
-    def is_quick(self, key: str, values: Floats) -> bool:
+    def is_vectorised(self, key: str, values: Floats) -> bool:
         return True
 
-    def draw(self, out: Sequence[Floats], seed: Seed, values: Values, add: bool) -> None:
+    def draw(self, out: Sequence[Floats], seed: Seed, values: VariedValues, add: bool) -> None:
         (target,), (numbers, lengths) = out, self._runs
         if not add:
             target[...] = 0
@@ -127,17 +129,17 @@ class EcorrPlan(Plan):
         normals *= 10.0 ** self._exponents(values)[:, None]
         target[:, self._reach] += normals[:, numbers].repeat(lengths, axis=1)
 
-    def entries(self, seed: Seed, values: Values) -> list[Entry]:
+    def injections(self, seed: Seed, values: VariedValues) -> list[Injection]:
         psr, value = self.psrs[0], float(self._exponents(values)[0])
         self.draw([delay := np.empty((1, len(psr)))], seed, values, add=False)
         record = EcorrRecord(log10_ecorr=value, weight=self._mask.astype(float))
         name = self.signal.name
-        return [Entry(psr.name, name, record, delay[0], record.truth(psr.name, name))]
+        return [Injection(psr.name, name, record, delay[0], record.truth(psr.name, name))]
 
-    def noise(self, slot: int, values: Values) -> NoiseMatrix:
+    def noise(self, local_index: int, values: VariedValues) -> NoiseMatrix:
         return _matrix(self._epochs, np.sqrt(np.mean(100.0 ** self._exponents(values))))
 
-    def _exponents(self, values: Values) -> Floats:
+    def _exponents(self, values: VariedValues) -> Floats:
         return values.get("log10_ecorr", np.array([self.params["log10_ecorr"]]))
 
 

@@ -22,7 +22,7 @@ from ..sampling.seeds import Rng, Seed, as_seed
 from .background import Background
 from .base import BuiltInSignal, checked_name
 from .binary import Binary, checked_strain, checked_tref, timing_of
-from .prepared_signal import Drawing, Entry, Plan, Values, unknown_moment
+from .prepared_signal import Drawing, Injection, PreparedSignal, VariedValues, unknown_moment
 from .records import DelayRecord
 from .toas import Toas, as_toas
 
@@ -116,16 +116,16 @@ class Population(BuiltInSignal):
         As a list of signals with the same seed, they give the same mock.
         """
         views = [as_toas(psr) for psr in pulsar_list(psrs)]
-        plan = PopulationPlan(self, views, Drawing())
-        for doubt in plan.doubts:
+        prepared = PreparedPopulation(self, views, Drawing())
+        for doubt in prepared.doubts:
             warn(doubt)
-        drawn = plan.realisation(as_seed(rng))
+        drawn = prepared.realisation(as_seed(rng))
         return drawn.binaries(), drawn.remainder()
 
-    def prepare(self, psrs: Sequence[Toas], drawing: Drawing) -> list[Plan]:
+    def prepare(self, psrs: Sequence[Toas], drawing: Drawing) -> list[PreparedSignal]:
         """One plan for all the pulsars."""
         self.check_subclass()
-        return [PopulationPlan(self, psrs, drawing)]
+        return [PreparedPopulation(self, psrs, drawing)]
 
     def _checked_columns(self) -> dict[str, Floats]:
         size, columns = np.size(self.log10_fgw), {}
@@ -228,7 +228,7 @@ def _binned(population: Population, T: float, find_grid: bool) -> tuple[Floats, 
     return edges, floor, Census(population.log10_fgw, population.log10_h, weights, edges)
 
 
-class PopulationPlan(Plan):
+class PreparedPopulation(PreparedSignal):
     signal: Population
     threadsafe = False  # it may warn
     _told_of_mergers = False
@@ -260,7 +260,7 @@ class PopulationPlan(Plan):
         strain = binned.strain_of_variance(self._edges, variances + self._floor)
         return Realisation(columns, self._edges, strain, signal.evolve, self._tref, signal.name)
 
-    def draw(self, out: Sequence[Floats], seed: Seed, values: Values, add: bool) -> None:
+    def draw(self, out: Sequence[Floats], seed: Seed, values: VariedValues, add: bool) -> None:
         if self._remainder is not None:
             self._remainder.draw(out, seed, {}, add)
         elif not add:
@@ -269,17 +269,17 @@ class PopulationPlan(Plan):
 
         for row in range(len(out[0])):
             drawn = self.realisation(seed.skipping(row))
-            if self.signal.poisson and (plan := self._remainder_plan(drawn)):
-                plan.draw([rows[row : row + 1] for rows in out], seed.skipping(row), {}, True)
+            if self.signal.poisson and (prepared := self._remainder_plan(drawn)):
+                prepared.draw([rows[row : row + 1] for rows in out], seed.skipping(row), {}, True)
             self._timing.add([rows[row] for rows in out], drawn.arrays())
 
-    def entries(self, seed: Seed, values: Values) -> list[Entry]:
+    def injections(self, seed: Seed, values: VariedValues) -> list[Injection]:
         drawn = self.realisation(seed)
-        plan = self._remainder_plan(drawn) if self.signal.poisson else self._remainder
-        rest = plan.entries(seed, {}) if plan else []
+        prepared = self._remainder_plan(drawn) if self.signal.poisson else self._remainder
+        rest = prepared.injections(seed, {}) if prepared else []
         record = DelayRecord(signal=drawn.describe(), companions=[e.name for e in rest[:1]])
         delays = zip(self.psrs, self._timing.delays(drawn.arrays()), strict=True)
-        return [*(Entry(psr.name, drawn.name, record, delay) for psr, delay in delays), *rest]
+        return [*(Injection(psr.name, drawn.name, record, delay) for psr, delay in delays), *rest]
 
     def mean_background(self) -> Background:
         """The Gaussian background that has the population's mean power in each bin."""
@@ -298,15 +298,19 @@ class PopulationPlan(Plan):
         averages_out = self.signal.phase0 is None or self.signal.psi is None
         return averages_out or self._binaries_are_fixed
 
-    def mean(self, slot: int) -> Floats:
-        return self._fixed_delays[slot] if self._binaries_are_fixed else super().mean(slot)
+    def mean(self, local_index: int) -> Floats:
+        return (
+            self._fixed_delays[local_index]
+            if self._binaries_are_fixed
+            else super().mean(local_index)
+        )
 
-    def noise(self, slot: int, values: Values) -> NoiseMatrix | None:
+    def noise(self, local_index: int, values: VariedValues) -> NoiseMatrix | None:
         if not self._binaries_are_fixed:
             return None
         if self._remainder is None:
-            return NoiseMatrix(np.zeros(len(self.psrs[slot])))
-        return self._remainder.noise(slot, {})
+            return NoiseMatrix(np.zeros(len(self.psrs[local_index])))
+        return self._remainder.noise(local_index, {})
 
     def covariance(self, first: int, second: int) -> Floats:
         if not self._binaries_are_fixed:
@@ -316,7 +320,7 @@ class PopulationPlan(Plan):
         return self._remainder.covariance(first, second)
 
     def bin_covariance(
-        self, operators: Sequence[Floats], T: float, values: Values
+        self, operators: Sequence[Floats], T: float, values: VariedValues
     ) -> BinCovariance | None:
         if self._binaries_are_fixed and self._remainder is not None:
             return self._remainder.bin_covariance(operators, T, {})
@@ -333,7 +337,7 @@ class PopulationPlan(Plan):
     def _fixed_delays(self) -> list[Floats]:
         return self._timing.delays(self.realisation(Seed(0)).arrays())
 
-    def _remainder_plan(self, drawn: Realisation) -> Plan | None:
+    def _remainder_plan(self, drawn: Realisation) -> PreparedSignal | None:
         remainder = drawn.remainder()
         return None if remainder is None else remainder.prepare(self.psrs, self.drawing)[0]
 

@@ -16,11 +16,11 @@ from ..sampling.gaussian import STEEPEST_VARIED_INDEX, Changes, Term
 from ..sampling.seeds import Seed
 from .base import Signal
 from .field_record import CONSTANT_HZ, FieldRecord
-from .prepared_signal import Drawing, Plan, Values
+from .prepared_signal import Drawing, PreparedSignal, VariedValues
 from .toas import Toas
 
 
-class FieldPlan(Plan):
+class PreparedField(PreparedSignal):
     """The amplitude and the index only rescale the engine's nodes, so those two are quick."""
 
     def __init__(
@@ -37,22 +37,22 @@ class FieldPlan(Plan):
         self.components = engine.process.bins
         self._variable = engine.field.psd_model.variable()
 
-    def is_quick(self, key: str, values: Floats) -> bool:
+    def is_vectorised(self, key: str, values: Floats) -> bool:
         if key == "gamma" and self.engine.process.index_is_fixed:
             return False
         most = STEEPEST_VARIED_INDEX if key == "gamma" else np.finfo(float).max
         return bool(np.isfinite(self._variable.get(key, np.nan)) and np.abs(values).max() <= most)
 
-    def changes(self, values: Values) -> Changes | None:
+    def changes(self, values: VariedValues) -> Changes | None:
         n = max(map(len, values.values()), default=0)
         return Changes.of(
             self.engine.field.psd_model, n, values.get("log10_A"), values.get("gamma")
         )
 
-    def draw(self, out: Sequence[Floats], seed: Seed, values: Values, add: bool) -> None:
+    def draw(self, out: Sequence[Floats], seed: Seed, values: VariedValues, add: bool) -> None:
         self.engine.fill(out, seed.named(*self.stream), self.changes(values), add=add)
 
-    def mean_terms(self, values: Values) -> list[Term]:
+    def mean_terms(self, values: VariedValues) -> list[Term]:
         """The process at its mean power. A dipole's matrix is taken at the mean index."""
         process = self.engine.process
         if (changes := self.changes(values)) is None:
@@ -69,12 +69,12 @@ class FieldPlan(Plan):
             for term in process.terms
         ]
 
-    def noise(self, slot: int, values: Values) -> NoiseMatrix:
-        times, scale = self.engine.observations.times[slot], self.engine.scales[slot]
+    def noise(self, local_index: int, values: VariedValues) -> NoiseMatrix:
+        times, scale = self.engine.observations.times[local_index], self.engine.scales[local_index]
         factors = []
         for term in self.mean_terms(values):
             responses = unit_series(term, times, scale) * np.sqrt(
-                term.between(slot, slot).real.clip(0)
+                term.between(local_index, local_index).real.clip(0)
             )
             factors += [responses.real.T, responses.imag.T]
         return NoiseMatrix(np.zeros(len(times)), factors=tuple(factors))
@@ -83,7 +83,12 @@ class FieldPlan(Plan):
         return pair_covariance(self.engine, first, second)
 
     def realisation(
-        self, seed: Seed, values: Values, idx: float, freqf: float, extras: Sequence[dict[str, Any]]
+        self,
+        seed: Seed,
+        values: VariedValues,
+        idx: float,
+        freqf: float,
+        extras: Sequence[dict[str, Any]],
     ) -> tuple[list[FieldRecord], list[Floats]]:
         """Each pulsar's record, with its `extras`, and its delays at the engine's TOAs."""
         engine, changes = self.engine, self.changes(values)

@@ -18,7 +18,7 @@ from .toas import Toas
 if TYPE_CHECKING:
     from .base import Signal
 
-Values = Mapping[str, Floats]  # for some of a plan's parameters, one value a realisation
+VariedValues = Mapping[str, Floats]  # for some of a plan's parameters, one value a realisation
 
 
 @dataclass(frozen=True)
@@ -34,7 +34,7 @@ class Drawing:
 
 
 @dataclass(frozen=True, eq=False)
-class Entry:
+class Injection:
     """One pulsar's share of one realisation.
 
     Attributes:
@@ -50,8 +50,8 @@ class Entry:
     dm: Floats | None = None
 
 
-class Plan(ABC):
-    """A subclass draws for its own values, and for any `Values` that it calls quick.
+class PreparedSignal(ABC):
+    """A subclass draws for its own values, and for any `VariedValues` that it calls quick.
 
     For other values the signal is prepared again, one realisation at a time. So every parameter can
     vary, and a subclass need only make the common ones fast.
@@ -75,49 +75,53 @@ class Plan(ABC):
         return {key: self.signal.parameter_name(key, self.psrs[0].name) for key in self.params}
 
     @abstractmethod
-    def draw(self, out: Sequence[Floats], seed: Seed, values: Values, add: bool) -> None:
+    def draw(self, out: Sequence[Floats], seed: Seed, values: VariedValues, add: bool) -> None:
         """Write realisations into one (n, TOAs) array a pulsar, or `add` them to it."""
 
     @abstractmethod
-    def entries(self, seed: Seed, values: Values) -> list[Entry]:
+    def injections(self, seed: Seed, values: VariedValues) -> list[Injection]:
         """One realisation, with its records."""
 
     @abstractmethod
-    def noise(self, slot: int, values: Values) -> NoiseMatrix | None:
-        """The covariance in the pulsar `psrs[slot]`, averaged over `values`; None if unknown."""
+    def noise(self, local_index: int, values: VariedValues) -> NoiseMatrix | None:
+        """The covariance in the pulsar `psrs[local_index]`, averaged over `values`; None if unknown."""
 
     @property
-    def dm_plan(self) -> "Plan | None":
+    def prepared_dms(self) -> "PreparedSignal | None":
         """What draws its part of the wideband DMs, from the same random numbers; None for none."""
         return None
 
-    def entries_with_dms(self, seed: Seed, values: Values) -> list[Entry]:
-        """`entries`, each with what it adds to its pulsar's wideband DM measurements."""
-        entries = self.entries(seed, values)
-        if self.dm_plan is None:
-            return entries
+    def injections_with_dms(self, seed: Seed, values: VariedValues) -> list[Injection]:
+        """`injections`, each with what it adds to its pulsar's wideband DM measurements."""
+        injections = self.injections(seed, values)
+        if self.prepared_dms is None:
+            return injections
         dms = [np.empty((1, len(psr))) for psr in self.psrs]
-        self.dm_plan.draw(dms, seed, values, add=False)
+        self.prepared_dms.draw(dms, seed, values, add=False)
         return [
-            entry if psr.dm_errors is None else replace(entry, dm=dm[0])
-            for psr, entry, dm in zip(self.psrs, entries, dms, strict=True)
+            injected if psr.dm_errors is None else replace(injected, dm=dm[0])
+            for psr, injected, dm in zip(self.psrs, injections, dms, strict=True)
         ]
 
-    def data_mean(self, slot: int, with_dms: bool) -> Floats:
+    def data_mean(self, local_index: int, with_dms: bool) -> Floats:
         """`mean`, followed if asked by the mean of the DM measurements."""
-        mean = self.mean(slot)
+        mean = self.mean(local_index)
         if not with_dms:
             return mean
-        return np.append(mean, 0 * mean if self.dm_plan is None else self.dm_plan.mean(slot))
+        return np.append(
+            mean, 0 * mean if self.prepared_dms is None else self.prepared_dms.mean(local_index)
+        )
 
-    def data_noise(self, slot: int, values: Values, with_dms: bool) -> NoiseMatrix | None:
+    def data_noise(
+        self, local_index: int, values: VariedValues, with_dms: bool
+    ) -> NoiseMatrix | None:
         """`noise`, or if asked the joint covariance of the TOAs and the DM measurements."""
-        noise = self.noise(slot, values)
+        noise = self.noise(local_index, values)
         if noise is None or not with_dms:
             return noise
-        if self.dm_plan is None:
+        if self.prepared_dms is None:
             return noise.with_rows(NoiseMatrix(0 * noise.diagonal))
-        dm_noise = self.dm_plan.noise(slot, values)
+        dm_noise = self.prepared_dms.noise(local_index, values)
         return None if dm_noise is None else noise.with_rows(dm_noise)
 
     @property
@@ -140,16 +144,16 @@ class Plan(ABC):
         """Whether the signal's plans for other pulsars draw the same random numbers."""
         return False
 
-    def mean(self, slot: int) -> Floats:
-        return np.zeros(len(self.psrs[slot]))
+    def mean(self, local_index: int) -> Floats:
+        return np.zeros(len(self.psrs[local_index]))
 
-    def shared_factor(self, slot: int) -> Floats:
+    def shared_factor(self, local_index: int) -> Floats:
         """The delays that each of those random numbers gives, shaped (TOAs, numbers)."""
         raise unknown_moment(self.signal, "covariance between pulsars")
 
-    def variances(self, slot: int) -> Floats | None:
+    def variances(self, local_index: int) -> Floats | None:
         """The diagonal of `noise`, which some plans have more cheaply."""
-        noise = self.noise(slot, {})
+        noise = self.noise(local_index, {})
         return None if noise is None else noise.variances()
 
     def covariance(self, first: int, second: int) -> Floats:
@@ -160,21 +164,23 @@ class Plan(ABC):
         return noise.dense() if first == second else np.zeros(shape)
 
     def bin_covariance(
-        self, operators: Sequence[Floats], T: float, values: Values
+        self, operators: Sequence[Floats], T: float, values: VariedValues
     ) -> BinCovariance | None:
         """That of what each pulsar's operator measures; None if unknown."""
         responses = []
-        for slot, operator in enumerate(operators):
-            if self.is_shared or (noise := self.noise(slot, values)) is None:
+        for local_index, operator in enumerate(operators):
+            if self.is_shared or (noise := self.noise(local_index, values)) is None:
                 return None
             responses.append(noise.responses(operator))
         return uncorrelated_covariance(responses, T)
 
-    def window_coefficients(self, n: int, seed: Seed, values: Values) -> tuple[Floats, Floats]:
+    def window_coefficients(
+        self, n: int, seed: Seed, values: VariedValues
+    ) -> tuple[Floats, Floats]:
         """alpha and beta, each (n, pulsars, bins), for a plan that has `bins`."""
         raise NotImplementedError
 
-    def window_covariance(self, bins: int, values: Values) -> BinCovariance:
+    def window_covariance(self, bins: int, values: VariedValues) -> BinCovariance:
         """That of `window_coefficients`, averaged over `values`."""
         raise NotImplementedError
 
@@ -182,34 +188,36 @@ class Plan(ABC):
         """As `Signal.describe`, with anything that only the plan can put into numbers."""
         return self.signal.describe(positions)
 
-    def is_quick(self, key: str, values: Floats) -> bool:
+    def is_vectorised(self, key: str, values: Floats) -> bool:
         return False
 
-    def changed(self, values: Mapping[str, float]) -> "Plan":
+    def changed(self, values: Mapping[str, float]) -> "PreparedSignal":
         """The plan of the signal with these values."""
-        (plan,) = self.signal.with_params(**values).prepare(self.psrs, self.drawing)
-        return plan
+        (prepared,) = self.signal.with_params(**values).prepare(self.psrs, self.drawing)
+        return prepared
 
-    def check(self, values: Values) -> None:
+    def check(self, values: VariedValues) -> None:
         """Refuse values that the signal could not have been made with."""
         for pick in (np.min, np.max):
             self.signal.with_params(**{key: float(pick(given)) for key, given in values.items()})
 
-    def quick_part(self, values: Values) -> Values | None:
+    def vectorised_values(self, values: VariedValues) -> VariedValues | None:
         """The `values` that are not the plan's own, if it can draw them as it is."""
         other = {key: given for key, given in values.items() if (given != self.params[key]).any()}
-        return other if all(self.is_quick(key, given) for key, given in other.items()) else None
+        return (
+            other if all(self.is_vectorised(key, given) for key, given in other.items()) else None
+        )
 
-    def pieces(self, n: int, values: Values) -> Any:
+    def pieces(self, n: int, values: VariedValues) -> Any:
         """Yield rows of `n` realisations, each with a plan and the quick values that draw them."""
-        if (quick := self.quick_part(values)) is not None:
-            yield slice(0, n), self, quick
+        if (vectorised := self.vectorised_values(values)) is not None:
+            yield slice(0, n), self, vectorised
             return
         for index in range(n):
             rows = slice(index, index + 1)
             row = {key: given[rows] for key, given in values.items()}
-            if (quick := self.quick_part(row)) is not None:
-                yield rows, self, quick
+            if (vectorised := self.vectorised_values(row)) is not None:
+                yield rows, self, vectorised
             else:
                 yield rows, self.changed({key: float(given[0]) for key, given in row.items()}), {}
 

@@ -23,8 +23,8 @@ from ..sampling.observations import Observations, chromatic_scale
 from ..sampling.seeds import Seed
 from .base import BuiltInSignal, pulsar_names
 from .dispersion import dm_of
-from .prepared_field import FieldPlan
-from .prepared_signal import Drawing, Entry, Plan, Values
+from .prepared_field import PreparedField
+from .prepared_signal import Drawing, Injection, PreparedSignal, VariedValues
 from .selection import Mask, holders, in_backends
 from .toas import Toas
 
@@ -156,12 +156,12 @@ class Process(BuiltInSignal):
         """The signal as plain data; None if its spectrum or its class is the user's."""
         return None if self.field.psd_model.name == "function" else super().describe(positions)
 
-    def prepare(self, psrs: Sequence[Toas], drawing: Drawing) -> list[Plan]:
+    def prepare(self, psrs: Sequence[Toas], drawing: Drawing) -> list[PreparedSignal]:
         """One plan for each pulsar that has such TOAs."""
         self.check_subclass()
         chosen = holders(self, psrs, self.select)
         window = self.shared_window(chosen) if self.shared else None
-        return [ProcessPlan(self, psr, drawing, window) for psr in chosen]
+        return [PreparedProcess(self, psr, drawing, window) for psr in chosen]
 
     def bin_count(self, psr: Toas) -> int | None:
         """The number of bins in this pulsar; None if the spectrum's own frequencies set it."""
@@ -258,7 +258,7 @@ class SharedWindow:
     bins: int | None
 
 
-class ProcessPlan(FieldPlan):
+class PreparedProcess(PreparedField):
     signal: Process
 
     def __init__(
@@ -294,12 +294,12 @@ class ProcessPlan(FieldPlan):
         self._weight, self.threadsafe = weight, signal.describe(psr.pos[None]) is not None
 
     @cached_property
-    def dm_plan(self) -> "ProcessPlan | None":
+    def prepared_dms(self) -> "PreparedProcess | None":
         if self._dm_scale is None:
             return None
-        plan = copy.copy(self)
-        plan.engine = self.engine.with_scales([self._dm_scale[self._reach]])
-        return plan
+        prepared = copy.copy(self)
+        prepared.engine = self.engine.with_scales([self._dm_scale[self._reach]])
+        return prepared
 
     @cached_property
     def _dm_scale(self) -> Floats | None:
@@ -309,19 +309,19 @@ class ProcessPlan(FieldPlan):
     def is_shared(self) -> bool:
         return self.window is not None
 
-    def shared_factor(self, slot: int) -> Floats:
+    def shared_factor(self, local_index: int) -> Floats:
         return self.noise(0, {}).low_rank()
 
-    def changed(self, values: Mapping[str, float]) -> Plan:
+    def changed(self, values: Mapping[str, float]) -> PreparedSignal:
         signal = self.signal.with_params(**values)
-        return ProcessPlan(signal, self.psrs[0], self.drawing, self.window)
+        return PreparedProcess(signal, self.psrs[0], self.drawing, self.window)
 
-    def draw(self, out: Sequence[Floats], seed: Seed, values: Values, add: bool) -> None:
+    def draw(self, out: Sequence[Floats], seed: Seed, values: VariedValues, add: bool) -> None:
         if not add and self._reach != slice(None):
             out[0][...] = 0
         super().draw([out[0][:, self._reach]], seed, values, add)
 
-    def entries(self, seed: Seed, values: Values) -> list[Entry]:
+    def injections(self, seed: Seed, values: VariedValues) -> list[Injection]:
         signal, psr = self.signal, self.psrs[0]
         extras = [signal.recorded_weight(self._weight) | {"shared": self.is_shared or None}]
         if self._dm_scale is not None:  # a record's sinusoids are those at 1400 MHz
@@ -332,15 +332,15 @@ class ProcessPlan(FieldPlan):
             listed["log10_A"] = record.reference_amplitude()
         listed |= {"idx": signal.idx} if "idx" in self.params else {}
         named = {signal.parameter_name(key, psr.name): value for key, value in listed.items()}
-        return [Entry(psr.name, signal.name, record, self._padded(delay), named)]
+        return [Injection(psr.name, signal.name, record, self._padded(delay), named)]
 
-    def noise(self, slot: int, values: Values) -> NoiseMatrix:
-        return NoiseMatrix.of_factor(self._padded(super().noise(slot, values).low_rank()))
+    def noise(self, local_index: int, values: VariedValues) -> NoiseMatrix:
+        return NoiseMatrix.of_factor(self._padded(super().noise(local_index, values).low_rank()))
 
     def covariance(self, first: int, second: int) -> Floats:
         return self.noise(0, {}).dense()
 
-    def variances(self, slot: int) -> Floats:
+    def variances(self, local_index: int) -> Floats:
         scale, total = self.engine.scales[0], self.engine.process.variances().sum()
         return self._padded(total * (np.ones(len(self.psrs[0])) if scale is None else scale**2))
 

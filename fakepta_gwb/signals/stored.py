@@ -16,7 +16,7 @@ from ..errors import warn
 from ..model.noise_matrix import NoiseMatrix
 from ..sampling.seeds import Seed
 from .base import Signal
-from .prepared_signal import Drawing, Entry, Plan, Values, put
+from .prepared_signal import Drawing, Injection, PreparedSignal, VariedValues, put
 from .records import DelayRecord
 from .toas import Toas
 
@@ -56,11 +56,11 @@ class StoredDelays(Signal):
     def parameter_name(self, key: str, pulsar: str) -> str:
         return key
 
-    def prepare(self, psrs: Sequence[Toas], drawing: Drawing) -> list[Plan]:
-        return [StoredPlan(self, psrs, drawing, of_dms=False)]
+    def prepare(self, psrs: Sequence[Toas], drawing: Drawing) -> list[PreparedSignal]:
+        return [PreparedStoredDelays(self, psrs, drawing, of_dms=False)]
 
 
-class StoredPlan(Plan):
+class PreparedStoredDelays(PreparedSignal):
     signal: StoredDelays
 
     def __init__(
@@ -70,10 +70,10 @@ class StoredPlan(Plan):
         self._of_dms = of_dms
 
     @cached_property
-    def dm_plan(self) -> "StoredPlan | None":
+    def prepared_dms(self) -> "PreparedStoredDelays | None":
         if self._of_dms or not self.signal.trait("with_dms"):
             return None
-        return StoredPlan(self.signal, self.psrs, self.drawing, of_dms=True)
+        return PreparedStoredDelays(self.signal, self.psrs, self.drawing, of_dms=True)
 
     @property
     def has_mean(self) -> bool:
@@ -83,15 +83,15 @@ class StoredPlan(Plan):
     def is_shared(self) -> bool:
         return bool(self.signal.trait("shared"))
 
-    def is_quick(self, key: str, values: Floats) -> bool:
+    def is_vectorised(self, key: str, values: Floats) -> bool:
         return True
 
-    def draw(self, out: Sequence[Floats], seed: Seed, values: Values, add: bool) -> None:
+    def draw(self, out: Sequence[Floats], seed: Seed, values: VariedValues, add: bool) -> None:
         rows = slice(seed.realisation, seed.realisation + len(out[0]))
         for target, delays in zip(out, self.by_pulsar(self.signal.read(rows)), strict=True):
             put(target, delays, add)
 
-    def entries(self, seed: Seed, values: Values) -> list[Entry]:
+    def injections(self, seed: Seed, values: VariedValues) -> list[Injection]:
         signal, row = self.signal, slice(seed.realisation, seed.realisation + 1)
         params = self.params | {key: float(given[0]) for key, given in values.items()}
         prefixes = tuple(f"{psr.name}_" for psr in self.psrs)
@@ -99,9 +99,9 @@ class StoredPlan(Plan):
         if signal.read_scales is not None:
             scales = signal.read_scales(row).reshape(len(self.psrs), -1)
         self._report_lost_moments(scales)
-        entries = []
-        for slot, delays in enumerate(self.by_pulsar(signal.read(row))):
-            name = self.psrs[slot].name
+        injections = []
+        for local_index, delays in enumerate(self.by_pulsar(signal.read(row))):
+            name = self.psrs[local_index].name
             own = {
                 key: value
                 for key, value in params.items()
@@ -112,25 +112,25 @@ class StoredPlan(Plan):
                 is_noise=signal.is_noise,
                 random=signal.random,
                 shared=self.is_shared or None,
-                **self._recorded_moments(slot, scales[slot]),
+                **self._recorded_moments(local_index, scales[local_index]),
             )
-            entries.append(Entry(name, signal.name, record, delays[0].copy(), own))
-        return entries
+            injections.append(Injection(name, signal.name, record, delays[0].copy(), own))
+        return injections
 
-    def mean(self, slot: int) -> Floats:
+    def mean(self, local_index: int) -> Floats:
         if self.signal.moments is not None:
-            return self.moments[slot][0]
+            return self.moments[local_index][0]
         if self.signal.random:
-            return super().mean(slot)
-        return self.by_pulsar(self.signal.read(slice(0, 1)))[slot][0]
+            return super().mean(local_index)
+        return self.by_pulsar(self.signal.read(slice(0, 1)))[local_index][0]
 
-    def noise(self, slot: int, values: Values) -> NoiseMatrix | None:
-        columns = self._columns(slot)
+    def noise(self, local_index: int, values: VariedValues) -> NoiseMatrix | None:
+        columns = self._columns(local_index)
         if values or columns is None:
             return None
         if not columns:
-            return NoiseMatrix(np.zeros(len(self.psrs[slot])))
-        return NoiseMatrix.of_factor(self.moments[slot][1 : 1 + columns].T)
+            return NoiseMatrix(np.zeros(len(self.psrs[local_index])))
+        return NoiseMatrix.of_factor(self.moments[local_index][1 : 1 + columns].T)
 
     @cached_property
     def moments(self) -> list[Floats]:
@@ -146,23 +146,23 @@ class StoredPlan(Plan):
         pairs = zip(parts, sizes, strict=True)
         return [part if part.size else np.zeros((len(rows), size)) for part, size in pairs]
 
-    def _columns(self, slot: int) -> int | None:
+    def _columns(self, local_index: int) -> int | None:
         if not self.signal.random:
             return 0
-        return None if self.signal.traits is None else self.signal.traits["columns"][slot]
+        return None if self.signal.traits is None else self.signal.traits["columns"][local_index]
 
-    def _recorded_moments(self, slot: int, scales: Floats) -> dict[str, Any]:
+    def _recorded_moments(self, local_index: int, scales: Floats) -> dict[str, Any]:
         if not self.signal.random or self.signal.moments is None or np.isnan(scales).any():
             return {}
-        plans = {"": self}
-        if self.dm_plan is not None and self.psrs[slot].dm_errors is not None:
-            plans["dm_"] = self.dm_plan
+        prepared_signals = {"": self}
+        if self.prepared_dms is not None and self.psrs[local_index].dm_errors is not None:
+            prepared_signals["dm_"] = self.prepared_dms
         fields = {}
-        for prefix, plan in plans.items():
-            mean, *factor = plan.moments[slot] * scales[:, None]
+        for prefix, prepared in prepared_signals.items():
+            mean, *factor = prepared.moments[local_index] * scales[:, None]
             if mean.any():
                 fields[f"{prefix}mean"] = mean
-            if columns := self._columns(slot):
+            if columns := self._columns(local_index):
                 fields[f"{prefix}factor"] = np.transpose(factor[:columns])
         return fields
 

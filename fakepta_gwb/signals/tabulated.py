@@ -14,11 +14,11 @@ from .._checks import Floats, Indices
 from ..errors import InputError
 from .base import Signal, users_methods
 from .ecorr import Ecorr
-from .prepared_signal import Plan
-from .processes import Process, ProcessPlan, SharedWindow
+from .prepared_signal import PreparedSignal
+from .processes import PreparedProcess, Process, SharedWindow
 from .selection import Mask
 from .toas import Toas
-from .white import WhitePlan
+from .white import PreparedWhiteNoise
 
 # A subclass that defines one of these does more than choose and weight TOAs.
 _DEEPER_METHODS = {"params", "with_params", "parameter_name", "prepare", "recorded_weight"}
@@ -68,33 +68,36 @@ class TabulatedEcorr(Ecorr):
         return np.asarray(self.mask) > 0
 
 
-def as_plain_signal(plan: Plan, order: Indices) -> Signal | None:
+def as_plain_signal(prepared: PreparedSignal, order: Indices) -> Signal | None:
     """The built-in signal that a plan for one pulsar amounts to; None if there is none.
 
     Its tables have the pulsar's TOAs in this `order`.
     """
-    signal = plan.signal
+    signal = prepared.signal
     if users_methods(signal) & _DEEPER_METHODS or not (signal.is_noise and signal.per_pulsar):
         return None
-    names = [plan.psrs[0].name]
-    if isinstance(plan, WhitePlan):
-        return replace(plan.record({}).signal(every_value=True), pulsars=names)
+    names = [prepared.psrs[0].name]
+    if isinstance(prepared, PreparedWhiteNoise):
+        return replace(prepared.record({}).signal(every_value=True), pulsars=names)
     if isinstance(signal, Ecorr):
-        mask = 1.0 * signal.select(plan.psrs[0])[order]
+        mask = 1.0 * signal.select(prepared.psrs[0])[order]
         value = signal.log10_ecorr
         return TabulatedEcorr(log10_ecorr=value, name=signal.name, pulsars=names, mask=mask)
-    if not isinstance(plan, ProcessPlan) or plan.signal.field.psd_model.name == "function":
+    if (
+        not isinstance(prepared, PreparedProcess)
+        or prepared.signal.field.psd_model.name == "function"
+    ):
         return None
     try:
-        process = _tabulated_process(plan, order)
+        process = _tabulated_process(prepared, order)
     except InputError:  # as for an amplitude that only the solar wind may have
         return None
     return process if process.params == signal.params else None
 
 
-def _tabulated_process(plan: ProcessPlan, order: Indices) -> TabulatedProcess:
-    signal, (psr,), window = plan.signal, plan.psrs, plan.window
-    span = plan.engine.observations.T
+def _tabulated_process(prepared: PreparedProcess, order: Indices) -> TabulatedProcess:
+    signal, (psr,), window = prepared.signal, prepared.psrs, prepared.window
+    span = prepared.engine.observations.T
     bins = signal.bin_count(psr) if window is None else window.bins
 
     def ordered(values: Any) -> Floats | None:

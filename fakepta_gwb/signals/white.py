@@ -13,7 +13,7 @@ from ..errors import InputError, listing
 from ..model.noise_matrix import Epochs, NoiseMatrix
 from ..sampling.seeds import Seed
 from .base import BuiltInSignal, pulsar_names
-from .prepared_signal import Drawing, Entry, Plan, Values, put
+from .prepared_signal import Drawing, Injection, PreparedSignal, VariedValues, put
 from .records import WHITE_NOISE, Model, Record
 from .toas import Toas
 
@@ -109,11 +109,11 @@ class WhiteRecord(Record):
             options["log10_ecorr"] = None
         return WhiteNoise(**options, ecorr_dt=self.dt, ecorr_min_toas=self.min_toas)
 
-    def plan(self, psr: Toas) -> "WhitePlan":
-        return WhitePlan(self.signal(), psr, Drawing())
+    def prepared(self, psr: Toas) -> "PreparedWhiteNoise":
+        return PreparedWhiteNoise(self.signal(), psr, Drawing())
 
     def noise(self, psr: Toas) -> NoiseMatrix:
-        return self.plan(psr).noise(0, {})
+        return self.prepared(psr).noise(0, {})
 
     def dm_noise(self, psr: Toas) -> NoiseMatrix:
         return NoiseMatrix(_dm_errors(psr) ** 2)
@@ -179,7 +179,7 @@ class WhiteNoise(BuiltInSignal):
         kind = TN if tn is not None else T2 if t2 is not None else None
         return BackendNoise(efac, kind, t2 if tn is None else tn, ecorr)
 
-    def prepare(self, psrs: Sequence[Toas], drawing: Drawing) -> list[Plan]:
+    def prepare(self, psrs: Sequence[Toas], drawing: Drawing) -> list[PreparedSignal]:
         """One plan for each pulsar."""
         self.check_subclass()
         present = {backend for psr in psrs for backend in psr.backends[0]}
@@ -189,10 +189,10 @@ class WhiteNoise(BuiltInSignal):
                     f"WhiteNoise has a value for {listing(absent)}, but the backends are "
                     f"{listing(sorted(present))}."
                 )
-        return [WhitePlan(self, psr, drawing) for psr in psrs]
+        return [PreparedWhiteNoise(self, psr, drawing) for psr in psrs]
 
 
-class WhitePlan(Plan):
+class PreparedWhiteNoise(PreparedSignal):
     """A realisation's stream gives one normal for each TOA, then one for each epoch."""
 
     signal: WhiteNoise
@@ -230,24 +230,24 @@ class WhitePlan(Plan):
         return [WHITE_NOISE]
 
     @property
-    def dm_plan(self) -> Plan | None:
-        return None if self._psr.dm_errors is None else DMErrorPlan(self)
+    def prepared_dms(self) -> PreparedSignal | None:
+        return None if self._psr.dm_errors is None else PreparedDMErrors(self)
 
     @property
     def backends_with_ecorr(self) -> set[str]:
         names = list(self._backends)
         return {names[place] for place in set(self._epoch_owners[self._jitter[0] > 0].tolist())}
 
-    def is_quick(self, key: str, values: Floats) -> bool:
+    def is_vectorised(self, key: str, values: Floats) -> bool:
         return True
 
-    def check(self, values: Values) -> None:
+    def check(self, values: VariedValues) -> None:
         for key, given in values.items():
             white_value(
                 self.names[key], float(given.min() if key.endswith("efac") else given.max())
             )
 
-    def draw(self, out: Sequence[Floats], seed: Seed, values: Values, add: bool) -> None:
+    def draw(self, out: Sequence[Floats], seed: Seed, values: VariedValues, add: bool) -> None:
         (target,), size = out, len(self._psr)
         deviation, jitter = (
             map(np.sqrt, self._moments(values)) if values else (self._deviation, self._jitter)
@@ -264,12 +264,12 @@ class WhitePlan(Plan):
             shared = (normals[:, size:] * jitter)[:, self._epochs[self._runs[:-1]]]
             target += shared.repeat(np.diff(self._runs), axis=1)
 
-    def entries(self, seed: Seed, values: Values) -> list[Entry]:
+    def injections(self, seed: Seed, values: VariedValues) -> list[Injection]:
         delay = np.empty((1, len(self._psr)))
         self.draw([delay], seed, values, add=False)
-        return [Entry(self._psr.name, WHITE_NOISE, self.record(values), delay[0])]
+        return [Injection(self._psr.name, WHITE_NOISE, self.record(values), delay[0])]
 
-    def record(self, values: Values) -> WhiteRecord:
+    def record(self, values: VariedValues) -> WhiteRecord:
         noises = list(self._backends.values())
         for key, given in values.items():
             place, kind = self._keys[key]
@@ -282,12 +282,12 @@ class WhitePlan(Plan):
             min_toas=self.signal.ecorr_min_toas,
         )
 
-    def noise(self, slot: int, values: Values) -> NoiseMatrix:
+    def noise(self, local_index: int, values: VariedValues) -> NoiseMatrix:
         variance, shared = self._moments(values, averaged=True) if values else self._fixed
         epochs = Epochs(self._epochs, np.sqrt(shared[0])[self._epochs])
         return NoiseMatrix(variance[0], (epochs,) if shared.any() else ())
 
-    def _moments(self, values: Values, averaged: bool = False) -> tuple[Floats, Floats]:
+    def _moments(self, values: VariedValues, averaged: bool = False) -> tuple[Floats, Floats]:
         """The variance of each TOA and of each epoch, with a row for each realisation."""
         n = max(map(len, values.values()), default=1)
         table = {
@@ -308,22 +308,22 @@ class WhitePlan(Plan):
         return variance, shared[:, self._epoch_owners]
 
 
-class DMErrorPlan(Plan):
+class PreparedDMErrors(PreparedSignal):
     """The errors of a pulsar's wideband DM measurements, which come with its white noise."""
 
-    def __init__(self, white: WhitePlan) -> None:
+    def __init__(self, white: PreparedWhiteNoise) -> None:
         super().__init__(white.signal, white.psrs, white.drawing, white.params)
         self._white = white
 
-    def draw(self, out: Sequence[Floats], seed: Seed, values: Values, add: bool) -> None:
+    def draw(self, out: Sequence[Floats], seed: Seed, values: VariedValues, add: bool) -> None:
         delays = np.empty(out[0].shape)
         self._white.draw([delays], seed, values, add=False)
         put(out[0], _dm_errors(self.psrs[0]) * hashed_normals(delays), add)
 
-    def entries(self, seed: Seed, values: Values) -> list[Entry]:
+    def injections(self, seed: Seed, values: VariedValues) -> list[Injection]:
         return []  # the white noise has the record
 
-    def noise(self, slot: int, values: Values) -> NoiseMatrix:
+    def noise(self, local_index: int, values: VariedValues) -> NoiseMatrix:
         return NoiseMatrix(_dm_errors(self.psrs[0]) ** 2)
 
 

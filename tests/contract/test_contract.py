@@ -121,12 +121,18 @@ def moments(simulation):
     """The stated mean and covariance of `data`. The rows of the DMs are the plans' own."""
     mixer, means, blocks = simulation.mixer, [], []
     for index in range(2):
-        plans = [(part.plan, part.pulsars.index(index)) for part in mixer.parts_of(index)]
+        prepared_signals = [
+            (part.prepared, part.pulsars.index(index)) for part in mixer.parts_of(index)
+        ]
         with_dms, size = mixer.uses_dms(index), len(mixer.views[index])
         covariance, mean = simulation.covariance(index), simulation.mean(index)
         if with_dms:
-            mean = np.append(mean, sum(plan.data_mean(k, True) for plan, k in plans)[size:])
-            whole = sum(plan.data_noise(k, {}, True).dense() for plan, k in plans)
+            mean = np.append(
+                mean, sum(prepared.data_mean(k, True) for prepared, k in prepared_signals)[size:]
+            )
+            whole = sum(
+                prepared.data_noise(k, {}, True).dense() for prepared, k in prepared_signals
+            )
             assert_close(whole[:size, :size], covariance, 1e-9)
             covariance = whole
         means.append(mean)
