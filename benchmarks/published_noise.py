@@ -46,8 +46,10 @@ def discovery_time(simulation: fg.Simulation) -> float | None:
     import jax
 
     models = []
-    for index, psr in enumerate(simulation.mixer.blanks):
-        first, *others = (part.prepared.noise(0, {}) for part in simulation.mixer.parts_of(index))
+    for index, psr in enumerate(simulation.prepared.ideal_psrs):
+        first, *others = (
+            part.prepared.noise(0, {}) for part in simulation.prepared.terms_of(index)
+        )
         noise = sum(others, first)
         basis = np.hstack([noise.low_rank(), *(each.matrix().toarray() for each in noise.epochs)])
         process = ds.matrix.ConstantGP(
@@ -65,10 +67,10 @@ def discovery_time(simulation: fg.Simulation) -> float | None:
 def speed(noise: str, array: str) -> None:
     values, psrs = fg.read_noise(noise), fg.load_array(array)
     whole = fg.Simulation(psrs, noisedict=values)
-    terms = {part.prepared.signal.name: part for part in whole.mixer.parts}
+    terms = {part.prepared.signal.name: part for part in whole.simulation.terms}
     basic = re.compile(r"efac$|equad$|_(red_noise|dm_gp)_")
     few = {key: value for key, value in values.items() if basic.search(key)}
-    for part in whole.mixer.parts:  # the same numbers of bins
+    for part in whole.simulation.terms:  # the same numbers of bins
         key = {"red_noise": "red", "dm_gp": "dm_gp"}.get(part.prepared.signal.name)
         few |= (
             {f"{part.prepared.psrs[0].name}_{key}_components": part.prepared.components}
@@ -77,7 +79,9 @@ def speed(noise: str, array: str) -> None:
         )
     plain = fg.Simulation(psrs, noisedict=few)
     print(f"{len(psrs)} pulsars, {sum(len(psr.toas) for psr in psrs):,} TOAs")
-    print(f"{len(whole.mixer.parts)} terms of {len(terms)} kinds, against {len(plain.mixer.parts)}")
+    print(
+        f"{len(whole.simulation.terms)} terms of {len(terms)} kinds, against {len(plain.simulation.terms)}"
+    )
     for _ in range(3):
         first, second = (median_time(lambda s=s: s.residuals(BATCH, 1), 5) for s in (whole, plain))
         times = f"{first / BATCH * 1e3:.2f} ms against {second / BATCH * 1e3:.2f}"

@@ -8,7 +8,7 @@ from .arrays.making import PulsarRow
 from .io.partim import check_writable
 from .model import field, finite_distance, psd, skies
 from .noise import origins
-from .sampling import methods
+from .sampling import gaussian, methods
 from .sampling.changing_process import ChangingProcess
 from .signals.background import Background
 
@@ -40,6 +40,7 @@ _MOVED_MODULES: dict[str, dict[str, object]] = {
 def register() -> None:
     """Make the old names known to Python."""
     vars(skies)["FiniteDistance"] = finite_distance.FiniteDistance
+    vars(gaussian)["Term"] = gaussian.SpectralComponent
     vars(methods)["Sinusoids"] = _Attributes
     _add_module(_VALUE_MODULE, {name: _value_class(name) for name in _VALUE_CLASSES})
     for name, contents in _MOVED_MODULES.items():

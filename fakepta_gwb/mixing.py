@@ -70,7 +70,7 @@ class Recipe:
 
 
 @dataclass(frozen=True, eq=False)
-class Part:
+class ModelTerm:
     """A plan in its array. `keys` says where its parameters stand, if it is the dictionary's."""
 
     prepared: PreparedSignal
@@ -97,40 +97,44 @@ def signal_list(signals: Signal | Iterable[Signal] | None) -> list[Signal]:
     return items  # type: ignore[return-value]
 
 
-class Mixer:
+class PreparedSimulation:
     """What realisations share, prepared once. `mock` and `fill` give the same data.
 
     A signal in the list takes the place of the dictionary's term of that name. The timing fit is
     weighted by the EFAC and EQUAD that it was prepared with, whatever values a realisation has.
     """
 
-    def __init__(self, blanks: list[Pulsar], signals: Sequence[Signal], recipe: Recipe) -> None:
-        self.blanks, self.recipe, self.views = blanks, recipe, [Toas(psr) for psr in blanks]
-        self.parts, self.doubts = list[Part](), list[str]()
-        self._places = {psr.name: index for index, psr in enumerate(blanks)}
-        self._displaced: list[list[str]] = [[] for _ in blanks]
-        self._bins: list[dict[str, int]] = [{} for _ in blanks]
-        taken = [set[Any]() for _ in blanks]
+    def __init__(self, ideal_psrs: list[Pulsar], signals: Sequence[Signal], recipe: Recipe) -> None:
+        self.ideal_psrs, self.recipe, self.psr_toas = (
+            ideal_psrs,
+            recipe,
+            [Toas(psr) for psr in ideal_psrs],
+        )
+        self.terms, self.warnings = list[ModelTerm](), list[str]()
+        self._places = {psr.name: index for index, psr in enumerate(ideal_psrs)}
+        self._displaced: list[list[str]] = [[] for _ in ideal_psrs]
+        self._bins: list[dict[str, int]] = [{} for _ in ideal_psrs]
+        taken = [set[Any]() for _ in ideal_psrs]
         for signal in signals:
             for index in (places := self._places_of(signal)):
                 if signal.name in taken[index]:
                     raise InputError(
-                        f"Two signals in {blanks[index].name} have the name {signal.name!r}. "
+                        f"Two signals in {ideal_psrs[index].name} have the name {signal.name!r}. "
                         "Give each its own."
                     )
                 taken[index].add(signal.name)
             self._add(signal, places, None)
-            if all(part.prepared.is_idle for part in self.parts if part.prepared.signal is signal):
-                self.doubts.append(
+            if all(part.prepared.is_idle for part in self.terms if part.prepared.signal is signal):
+                self.warnings.append(
                     f"{signal.name} adds nothing to any TOA. An ECORR needs two TOAs within 1 s, "
                     "and an event a date near the TOAs, as an MJD."
                 )
-        for index, psr in enumerate(blanks):
+        for index, psr in enumerate(ideal_psrs):
             self._add_dictionary(index, psr, taken[index])
         self._check_record_names()
-        self.doubts += [doubt for part in self.parts for doubt in part.prepared.doubts]
+        self.warnings += [warning for part in self.terms for warning in part.prepared.warnings]
         self.parameters: dict[str, float] = {}
-        for part in self.parts:
+        for part in self.terms:
             for key, name in part.names.items():
                 if (
                     self.parameters.setdefault(name, part.prepared.params[key])
@@ -138,42 +142,42 @@ class Mixer:
                 ):
                     raise InputError(f"Two signals give {name} different values. Rename one.")
         self._fits: dict[int, TimingFit] = {}
-        self.fits(range(len(blanks)) if recipe.post_fit else ())
+        self.fits(range(len(ideal_psrs)) if recipe.post_fit else ())
 
     @property
     def has_window_coefficients(self) -> bool:
         """Whether Fourier coefficients can be drawn with no time series."""
         return (
-            bool(self.parts)
-            and all(p.prepared.bins for p in self.parts)
+            bool(self.terms)
+            and all(p.prepared.bins for p in self.terms)
             and not self.recipe.post_fit
         )
 
-    def parts_of(self, pulsar: int) -> list[Part]:
-        return [part for part in self.parts if pulsar in part.pulsars]
+    def terms_of(self, pulsar: int) -> list[ModelTerm]:
+        return [part for part in self.terms if pulsar in part.pulsars]
 
     def white_variance(self, pulsar: int) -> Floats:
-        for part in self.parts_of(pulsar):
+        for part in self.terms_of(pulsar):
             if part.prepared.signal.name == WHITE_NOISE and (noise := part.prepared.noise(0, {})):
                 return noise.diagonal
-        return state.white(self.blanks[pulsar]).noise(self.views[pulsar]).diagonal
+        return state.white(self.ideal_psrs[pulsar]).noise(self.psr_toas[pulsar]).diagonal
 
     def uses_dms(self, pulsar: int) -> bool:
         """Whether the pulsar has wideband DM measurements that count as data."""
-        return self.views[pulsar].dm_errors is not None and not self.recipe.as_version_2
+        return self.psr_toas[pulsar].dm_errors is not None and not self.recipe.as_version_2
 
     def empty_dms(self, n: int) -> list[Floats | None]:
         """Room for `n` realisations of each wideband pulsar's DM residuals; None for the others."""
-        return [None if psr.dm_errors is None else np.zeros((n, len(psr))) for psr in self.views]
+        return [None if psr.dm_errors is None else np.zeros((n, len(psr))) for psr in self.psr_toas]
 
     def fits(self, pulsars: Iterable[int]) -> list[TimingFit]:
         def prepare(index: int) -> None:
             variance, use_dms = self.white_variance(index), self.uses_dms(index)
-            self._fits[index] = TimingFit(self.blanks[index], variance, use_dms=use_dms)
+            self._fits[index] = TimingFit(self.ideal_psrs[index], variance, use_dms=use_dms)
 
         pulsars = list(pulsars)
         missing = [index for index in pulsars if index not in self._fits]
-        with runner(sum(np.size(self.blanks[index].Mmat) for index in missing)) as run:
+        with runner(sum(np.size(self.ideal_psrs[index].Mmat) for index in missing)) as run:
             run(prepare, missing)
         return [self._fits[index] for index in pulsars]
 
@@ -181,7 +185,7 @@ class Mixer:
         """The parameter's name, for which the key that it has in the dictionary may also stand."""
         if name in self.parameters:
             return str(name)
-        for part in self.parts:
+        for part in self.terms:
             for key, spelled in (part.keys or {}).items():
                 if spelled == name and key in part.names:
                     return part.names[key]
@@ -192,15 +196,15 @@ class Mixer:
         )
 
     def check(self, values: VariedValues) -> None:
-        for part in self.parts:
+        for part in self.terms:
             if own := part.own(values):
                 part.prepared.check(own)
 
     def mock(self, seed: Seed, values: VariedValues) -> list[Pulsar]:
         """One realisation as pulsars, each signal on record."""
-        injections: list[list[Injection]] = [[] for _ in self.blanks]
+        injections: list[list[Injection]] = [[] for _ in self.ideal_psrs]
         changed = [NoiseValues(counts) for counts in self._bins]
-        for part in self.parts:
+        for part in self.terms:
             own = part.own(values)
             ((_, prepared, vectorised),) = part.prepared.pieces(1, own)
             for injected in prepared.injections_with_dms(seed, vectorised):
@@ -211,10 +215,10 @@ class Mixer:
                 spelled = {part.keys.get(key, part.names[key]): own[key][0] for key in own}
                 for key, value in spelled.items():
                     changed[part.pulsars[0]].put(key, value, LITERAL)
-        psrs = list(self.blanks)
+        psrs = list(self.ideal_psrs)
 
         def copy(index: int) -> None:
-            psrs[index] = copy_pulsar(self.blanks[index])
+            psrs[index] = copy_pulsar(self.ideal_psrs[index])
 
         with runner(sum(np.size(psr.Mmat) for psr in psrs)) as run:
             run(copy, range(len(psrs)))
@@ -245,7 +249,7 @@ class Mixer:
             whole = dms[index]
             return None if whole is None else whole[rows]
 
-        def draw(part: Part, rows: slice, add: bool) -> None:
+        def draw(part: ModelTerm, rows: slice, add: bool) -> None:
             own = {key: given[rows] for key, given in part.own(values).items()}
             for piece, prepared, vectorised in part.prepared.pieces(rows.stop - rows.start, own):
                 targets = [out[index][rows][piece] for index in part.pulsars]
@@ -259,8 +263,8 @@ class Mixer:
                         targets, seed.skipping(within.start), vectorised, add=True
                     )
 
-        local = [list[Part]() for _ in out]
-        for part in self.parts:
+        local = [list[ModelTerm]() for _ in out]
+        for part in self.terms:
             if len(part.pulsars) == 1 and part.prepared.threadsafe:
                 local[part.pulsars[0]].append(part)
                 continue
@@ -288,14 +292,14 @@ class Mixer:
     def _check_record_names(self) -> None:
         """A mock keeps one record under each name, so a second would take the first one's place."""
         owners: dict[tuple[int, str], Signal] = {}
-        for part in self.parts:
+        for part in self.terms:
             signal = part.prepared.signal
             for index, name in product(part.pulsars, part.prepared.record_names):
                 other = owners.setdefault((index, name), signal)
                 if other is not signal:
                     raise InputError(
                         f"The signals {other.name!r} and {signal.name!r} would both be recorded "
-                        f"as {name!r} in {self.blanks[index].name}. Rename one."
+                        f"as {name!r} in {self.ideal_psrs[index].name}. Rename one."
                     )
 
     def _places_of(self, signal: Signal) -> list[int]:
@@ -307,14 +311,14 @@ class Mixer:
 
     def _add(self, signal: Signal, places: list[int], keys: Mapping[str, str] | None) -> None:
         for prepared in signal.prepare(
-            [self.views[index] for index in places], self.recipe.drawing
+            [self.psr_toas[index] for index in places], self.recipe.drawing
         ):
-            self.parts.append(
-                Part(prepared, [self._places[psr.name] for psr in prepared.psrs], keys)
+            self.terms.append(
+                ModelTerm(prepared, [self._places[psr.name] for psr in prepared.psrs], keys)
             )
 
     def _add_dictionary(self, index: int, psr: Pulsar, taken: set[Any]) -> None:
-        recipe, view, values = self.recipe, self.views[index], values_of(psr)
+        recipe, view, values = self.recipe, self.psr_toas[index], values_of(psr)
         if recipe.first_terms_only:
             known = dictionary_keys.known_keys(view)
             for key in values.keys() - known:
@@ -322,7 +326,7 @@ class Mixer:
         others = dictionary.other_terms(
             view, values, first_terms_only=recipe.first_terms_only, as_version_2=recipe.as_version_2
         )
-        self.doubts += others.doubts if recipe.red != "none" else []
+        self.warnings += others.warnings if recipe.red != "none" else []
         for term in others.terms:
             if term.signal.name in taken:
                 self._displaced[index] += term.keys.values()
@@ -338,4 +342,4 @@ class Mixer:
         elif self.recipe.white != "none":
             reading = dictionary.white_term(view, values)
             self._add(reading.terms[0].signal, [index], {})
-            self.doubts += reading.doubts
+            self.warnings += reading.warnings

@@ -8,9 +8,9 @@ from numpy.typing import ArrayLike
 
 from . import _checks, moments
 from ._checks import Floats
-from .arrays.ideal import blank_array
+from .arrays.ideal import ideal_array
 from .errors import InputError, listing, quietly, warn
-from .mixing import Mixer, Recipe, signal_list
+from .mixing import PreparedSimulation, Recipe, signal_list
 from .noise import dictionary_keys
 from .noise.origins import set_values
 from .protocols import PulsarLike
@@ -68,8 +68,10 @@ def mock_array(
         One `Pulsar` for each of `psrs`, with every signal on record.
     """
     recipe, seed = Recipe(method, components, Tspan, pinned, white, red, post_fit), as_seed(rng)
-    mixer = Setup(psrs, background, noisedict, recipe, conventions, share=True).mixer(seed)
-    return mixer.mock(seed, checked_values(mixer, parameters, 1))
+    simulation = SimulationInputs(
+        psrs, background, noisedict, recipe, conventions, share=True
+    ).prepare(seed)
+    return simulation.mock(seed, checked_values(simulation, parameters, 1))
 
 
 class Simulation:
@@ -98,8 +100,8 @@ class Simulation:
         conventions: Conventions = "auto",
     ) -> None:
         recipe = Recipe(method, components, Tspan, pinned, white, red, post_fit)
-        self._setup = Setup(psrs, signals, noisedict, recipe, conventions, share=False)
-        self.mixer = self._setup.mixer(Seed(0))
+        self._inputs = SimulationInputs(psrs, signals, noisedict, recipe, conventions, share=False)
+        self.prepared = self._inputs.prepare(Seed(0))
 
     @property
     def parameters(self) -> dict[str, float]:
@@ -107,7 +109,7 @@ class Simulation:
 
         With white="paper" each seed draws its own white-noise values, and these are seed 0's.
         """
-        return dict(self.mixer.parameters)
+        return dict(self.prepared.parameters)
 
     def mock(
         self, rng: Rng = None, parameters: Mapping[str, float] | None = None, *, index: int = 0
@@ -117,8 +119,8 @@ class Simulation:
         `parameters` gives other values to some of the parameters.
         """
         seed = as_seed(rng)
-        mixer, skipped = self._setup.mixer(seed), _checks.count("index", index, 0)
-        return mixer.mock(seed.skipping(skipped), checked_values(mixer, parameters, 1))
+        simulation, skipped = self._inputs.prepare(seed), _checks.count("index", index, 0)
+        return simulation.mock(seed.skipping(skipped), checked_values(simulation, parameters, 1))
 
     def residuals(
         self,
@@ -157,14 +159,14 @@ class Simulation:
 
     def mean(self, pulsar: int) -> Floats:
         """The mean residuals in seconds of the pulsar with that number, shaped (TOAs,)."""
-        index = _checks.index("pulsar", pulsar, len(self.mixer.views))
-        return moments.mean(self.mixer, index)
+        index = _checks.index("pulsar", pulsar, len(self.prepared.psr_toas))
+        return moments.mean(self.prepared, index)
 
     def covariance(self, a: int, b: int | None = None) -> Floats:
         """The covariance in s^2 of pulsars number a and b (by default a), shaped (TOAs, TOAs)."""
-        a = _checks.index("a", a, len(self.mixer.views))
-        b = a if b is None else _checks.index("b", b, len(self.mixer.views))
-        return moments.covariance(self.mixer, a, b)
+        a = _checks.index("a", a, len(self.prepared.psr_toas))
+        b = a if b is None else _checks.index("b", b, len(self.prepared.psr_toas))
+        return moments.covariance(self.prepared, a, b)
 
     def _batch(
         self,
@@ -175,14 +177,14 @@ class Simulation:
         with_dms: bool,
     ) -> tuple[list[Floats], list[Floats | None]]:
         n, seed = _checks.count("n", n, 0), as_seed(rng)
-        mixer, skipped = self._setup.mixer(seed), _checks.count("start", start, 0)
-        out = empty_batch(n, [len(psr) for psr in mixer.views])
-        dms = mixer.empty_dms(n) if with_dms else None
-        mixer.fill(out, seed.skipping(skipped), checked_values(mixer, parameters, n), dms)
+        simulation, skipped = self._inputs.prepare(seed), _checks.count("start", start, 0)
+        out = empty_batch(n, [len(psr) for psr in simulation.psr_toas])
+        dms = simulation.empty_dms(n) if with_dms else None
+        simulation.fill(out, seed.skipping(skipped), checked_values(simulation, parameters, n), dms)
         return out, dms or []
 
 
-class Setup:
+class SimulationInputs:
     """Blank pulsars and their signals. It warns of what is doubtful when it first makes a mixer."""
 
     def __init__(
@@ -199,43 +201,45 @@ class Setup:
         conventions = conventions if recipe.uses_dictionary else "as_spelled"
         psrs = pulsar_list(psrs)
         options = {"fresh_noise": recipe.red != "none", "share": share}
-        self._blanks, self._reals = blank_array(psrs, noisedict, conventions, **options)
+        self._ideal_psrs, self._reals = ideal_array(psrs, noisedict, conventions, **options)
         given = dictionary_keys.as_given_to(psrs, noisedict or {}).without_filled()
         if recipe.white == "paper" and any(
             str(k).endswith(dictionary_keys.WHITE_ENDINGS) for k in given
         ):
             warn("The dictionary's white-noise values are passed over, since white is 'paper'.")
-        self._last: tuple[int, Mixer] | None = None
+        self._last: tuple[int, PreparedSimulation] | None = None
 
-    def blanks(self, seed: Seed) -> list[Pulsar]:
+    def ideal_psrs(self, seed: Seed) -> list[Pulsar]:
         """The pulsars with the noise values that every realisation of this seed uses."""
         if self.recipe.white != "paper":
-            return self._blanks
-        blanks = [copy_pulsar(psr, share=True) for psr in self._blanks]
-        for psr in blanks:
+            return self._ideal_psrs
+        ideal_psrs = [copy_pulsar(psr, share=True) for psr in self._ideal_psrs]
+        for psr in ideal_psrs:
             set_values(
                 psr, white_injection.randomised(psr, "paper", "tnequad", True, Seed(seed.entropy))
             )
-        return blanks
+        return ideal_psrs
 
-    def mixer(self, seed: Seed) -> Mixer:
+    def prepare(self, seed: Seed) -> PreparedSimulation:
         if self._last is None:
-            mixer = Mixer(self.blanks(seed), self.signals, self.recipe)
-            self._report(mixer)
+            simulation = PreparedSimulation(self.ideal_psrs(seed), self.signals, self.recipe)
+            self._report(simulation)
         elif self.recipe.white == "paper" and self._last[0] != seed.entropy:
             with quietly():
-                mixer = Mixer(self.blanks(seed), self.signals, self.recipe)
+                simulation = PreparedSimulation(self.ideal_psrs(seed), self.signals, self.recipe)
         else:
             return self._last[1]
-        self._last = (seed.entropy, mixer)
-        return mixer
+        self._last = (seed.entropy, simulation)
+        return simulation
 
-    def _report(self, mixer: Mixer) -> None:
-        for doubt in mixer.doubts:
-            warn(doubt)
-        report_averaged(mixer.blanks if self.recipe.white == "paper" else ())
+    def _report(self, simulation: PreparedSimulation) -> None:
+        for warning in simulation.warnings:
+            warn(warning)
+        report_averaged(simulation.ideal_psrs if self.recipe.white == "paper" else ())
         prepared_signals = [
-            part.prepared for part in mixer.parts if isinstance(part.prepared, PreparedWhiteNoise)
+            part.prepared
+            for part in simulation.terms
+            if isinstance(part.prepared, PreparedWhiteNoise)
         ]
         idle = [
             p.psrs[0].name for p in prepared_signals if p.signal.log10_ecorr and not p.has_ecorr
@@ -247,33 +251,37 @@ class Setup:
             for index, real in enumerate(self._reals)
             if real is not None
             and np.isfinite(real).all()
-            and mixer.white_variance(index).all()
-            and (self.recipe.post_fit or np.isfinite(mixer.blanks[index].Mmat).all())
+            and simulation.white_variance(index).all()
+            and (self.recipe.post_fit or np.isfinite(simulation.ideal_psrs[index].Mmat).all())
         ]
         noises = []
-        for index, fit in zip(compared, mixer.fits(compared), strict=True):
+        for index, fit in zip(compared, simulation.fits(compared), strict=True):
             level = fit.rms(np.asarray(self._reals[index]))
-            mixer.blanks[index].real_rms = self._blanks[index].real_rms = level
+            simulation.ideal_psrs[index].real_rms = self._ideal_psrs[index].real_rms = level
             plans_of = [
-                part.prepared for part in mixer.parts_of(index) if part.prepared.signal.is_noise
+                part.prepared
+                for part in simulation.terms_of(index)
+                if part.prepared.signal.is_noise
             ]
-            noises.append((mixer.blanks[index].name, level, fit, plans_of))
+            noises.append((simulation.ideal_psrs[index].name, level, fit, plans_of))
         report_levels(
             noises, whole_model=self.recipe.white == "noisedict" and self.recipe.red != "none"
         )
 
 
-def checked_values(mixer: Mixer, given: Mapping[str, Any] | None, n: int) -> dict[str, Floats]:
+def checked_values(
+    simulation: PreparedSimulation, given: Mapping[str, Any] | None, n: int
+) -> dict[str, Floats]:
     """`n` usable values for each parameter that is given."""
     if not hasattr(given, "keys") and given is not None:
         raise InputError(f"parameters must map names to values, not {_checks.shown(given)}.")
     values: dict[str, Floats] = {}
     for spelled in () if given is None else given.keys():
-        name, value = mixer.canonical(spelled), given[spelled]  # type: ignore[index]
+        name, value = simulation.canonical(spelled), given[spelled]  # type: ignore[index]
         if name in values:
             raise InputError(f"parameters gives {name} twice, once as {spelled}.")
-        if not (isinstance(value, float) and value == mixer.parameters[name] == -np.inf):
+        if not (isinstance(value, float) and value == simulation.parameters[name] == -np.inf):
             values[name] = _checks.one_each(name, value, n, "realisations")
     if n:
-        mixer.check(values)
+        simulation.check(values)
     return values

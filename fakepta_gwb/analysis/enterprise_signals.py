@@ -40,7 +40,7 @@ class Choices:
 
 
 class Builder:
-    """A `records.Model` that collects enterprise's signals, and then makes the `PTA`."""
+    """A `records.AnalysisModel` that collects enterprise's signals, and then makes the `PTA`."""
 
     def __init__(self, known: Sequence[KnownSignals], choices: Choices) -> None:
         with quiet_import():

@@ -10,11 +10,11 @@ import numpy as np
 from .. import _checks, limits
 from .._checks import Floats
 from ..arrays.extending import Future
-from ..arrays.ideal import blank_array
+from ..arrays.ideal import ideal_array
 from ..arrays.slicing import sliced
 from ..constants import day, yr
 from ..errors import InputError, quietly, warn
-from ..mixing import Mixer, Recipe, signal_list
+from ..mixing import PreparedSimulation, Recipe, signal_list
 from ..model import parameters
 from ..model.correlations import hd
 from ..protocols import PulsarLike
@@ -135,14 +135,14 @@ def forecast(
     nulls = max(count, math.ceil(_NULLS_ABOVE / false_alarm))
     limits.check("The number of draws, count or 20 / false_alarm,", nulls, limits.MAX_REALISATIONS)
     limits.check_memory("The null draws", 24 * nulls, "Allow a higher false_alarm.")
-    blanks, _ = blank_array(psrs, noisedict, conventions, fresh_noise=red != "none", share=True)
-    _check_model(Mixer(blanks, signals, recipe))
-    future = Future.of(blanks, None, years, recent, cadence, toaerr)
-    dates = _Dates(blanks, future, _checks.positive("step", step), min_span, components)
+    ideal_psrs, _ = ideal_array(psrs, noisedict, conventions, fresh_noise=red != "none", share=True)
+    _check_model(PreparedSimulation(ideal_psrs, signals, recipe))
+    future = Future.of(ideal_psrs, None, years, recent, cadence, toaerr)
+    dates = _Dates(ideal_psrs, future, _checks.positive("step", step), min_span, components)
     dates.prepare_for(backgrounds)
     rows, hidden = [], None if progress else True
     with (
-        tqdm(total=len(blanks) + len(dates.ends), disable=hidden, desc="Forecast") as bar,
+        tqdm(total=len(ideal_psrs) + len(dates.ends), disable=hidden, desc="Forecast") as bar,
         quietly(),
     ):
 
@@ -150,8 +150,8 @@ def forecast(
             dates.reduce(index, noises, recipe)
             bar.update()
 
-        with runner(sum(psr.Mmat.size for psr in blanks) * len(dates.ends)) as run:
-            run(reduce, range(len(blanks)))
+        with runner(sum(psr.Mmat.size for psr in ideal_psrs) * len(dates.ends)) as run:
+            run(reduce, range(len(ideal_psrs)))
         for number, end in enumerate(dates.ends):
             if len(dates.reduced[number]) > 1:
                 drawn = dates.statistics(number, count, nulls, false_alarm, seed.named(str(number)))
@@ -164,13 +164,13 @@ def forecast(
     return Forecast(*columns, today=future.start / day, false_alarm=float(false_alarm))
 
 
-def _check_model(mixer: Mixer) -> None:
-    for doubt in mixer.doubts:
-        warn(doubt)
+def _check_model(simulation: PreparedSimulation) -> None:
+    for warning in simulation.warnings:
+        warn(warning)
     refuse_shared_noise(
-        part.prepared.signal.name for part in mixer.parts if part.prepared.is_shared
+        part.prepared.signal.name for part in simulation.terms if part.prepared.is_shared
     )
-    for plan in (part.prepared for part in mixer.parts if part.prepared.signal.is_noise):
+    for plan in (part.prepared for part in simulation.terms if part.prepared.signal.is_noise):
         if plan.variances(0) is None:
             raise InputError(f"The signal {plan.signal.name} does not say what its covariance is.")
 
@@ -204,7 +204,9 @@ class _Dates:
         for end, template, reduced in zip(self.ends, self._templates, self.reduced, strict=True):
             if (psr := sliced(long, -np.inf, end, self._min_span)) is not None:
                 own = filter(None, (_in_pulsar(noise, Toas(psr)) for noise in noises))
-                seen = Filter(model_in(Mixer([psr], list(own), recipe), 0), template, self._t0)
+                seen = Filter(
+                    model_in(PreparedSimulation([psr], list(own), recipe), 0), template, self._t0
+                )
                 responses = [wave[: len(psr.toas)].T @ seen.K for wave in waves]
                 reduced[index] = (seen.Z, seen.L, responses)
 

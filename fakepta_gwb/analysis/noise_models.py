@@ -7,7 +7,7 @@ import numpy as np
 
 from .._checks import Floats
 from ..errors import listing, warn
-from ..mixing import Mixer
+from ..mixing import PreparedSimulation
 from ..model.noise_matrix import NoiseMatrix
 from ..pulsars.known_signals import KnownSignals, white_noise
 from ..pulsars.pulsar import Pulsar
@@ -46,12 +46,16 @@ def model_of(known: KnownSignals, use_dms: bool = True) -> NoiseModel:
     return NoiseModel(known.psr, covariance, mean, with_dms, shared=shared)
 
 
-def model_in(mixer: Mixer, pulsar: int) -> NoiseModel:
+def model_in(simulation: PreparedSimulation, pulsar: int) -> NoiseModel:
     """The noise that a mixer draws. If it draws no white noise, the dictionary's is allowed for."""
-    psr, toas, with_dms = mixer.blanks[pulsar], mixer.views[pulsar], mixer.uses_dms(pulsar)
+    psr, toas, with_dms = (
+        simulation.ideal_psrs[pulsar],
+        simulation.psr_toas[pulsar],
+        simulation.uses_dms(pulsar),
+    )
     noises, shared = {}, []
     mean = np.zeros(len(toas) * (2 if with_dms else 1))
-    for part in mixer.parts_of(pulsar):
+    for part in simulation.terms_of(pulsar):
         prepared, local_index = part.prepared, part.pulsars.index(pulsar)
         if prepared.signal.is_noise:
             noises[prepared.signal.name] = prepared.data_noise(local_index, {}, with_dms)

@@ -77,13 +77,13 @@ def term_table(simulation: Simulation, pulsars: Iterable[str] | str | None = Non
     Returns:
         A `TermTable`, with rms values in seconds.
     """
-    mixer, terms = simulation.mixer, []
-    places = {psr.name: index for index, psr in enumerate(mixer.blanks)}
+    prepared_simulation, terms = simulation.prepared, []
+    places = {psr.name: index for index, psr in enumerate(prepared_simulation.ideal_psrs)}
     wanted = places if pulsars is None else [pulsars] if isinstance(pulsars, str) else pulsars
     chosen = [places[_checks.choice("pulsar", name, places)] for name in wanted]
-    for index, fit in zip(chosen, mixer.fits(chosen), strict=True):
-        psr, weights = mixer.views[index], fit.toa_weights
-        for part in mixer.parts_of(index):
+    for index, fit in zip(chosen, prepared_simulation.fits(chosen), strict=True):
+        psr, weights = prepared_simulation.psr_toas[index], fit.toa_weights
+        for part in prepared_simulation.terms_of(index):
             prepared, local_index = part.prepared, part.pulsars.index(index)
             variances = prepared.variances(local_index)
             squares = np.nan if variances is None else variances + prepared.mean(local_index) ** 2
@@ -95,7 +95,13 @@ def term_table(simulation: Simulation, pulsars: Iterable[str] | str | None = Non
                 expected_rms(prepared, local_index, fit),
             )
             terms.append(Term(*description, values, prepared.components, reached, *levels))
-    return TermTable(terms, {mixer.blanks[i].name: mixer.blanks[i].real_rms for i in chosen})
+    return TermTable(
+        terms,
+        {
+            prepared_simulation.ideal_psrs[i].name: prepared_simulation.ideal_psrs[i].real_rms
+            for i in chosen
+        },
+    )
 
 
 def plot_terms(psr: PulsarLike, figure: Any = None) -> Any:

@@ -21,7 +21,7 @@ from ..signals.records import Record
 from ..signals.toas import Toas
 
 
-def blank_array(
+def ideal_array(
     psrs: Iterable[PulsarLike],
     noisedict: Mapping[str, Any] | None,
     conventions: Conventions,
@@ -33,16 +33,16 @@ def blank_array(
 
     With `share` they use the originals' large arrays, and must be copied before they are kept.
     """
-    blanks = [copy_pulsar(psr, share=share) for psr in pulsar_list(psrs)]
+    ideal_psrs = [copy_pulsar(psr, share=share) for psr in pulsar_list(psrs)]
     if noisedict is not None:
-        noisedict = dictionary_keys.as_given_to(blanks, noisedict)
-        apply_noisedict(blanks, noisedict, report=False)
-    with settled(blanks, conventions):
-        reals = [injection.real_data(psr) for psr in blanks]
-    empty(blanks, report=fresh_noise)
-    given = values_of_all(blanks) if noisedict is None else noisedict
-    report_unused(blanks, given, whole_terms=fresh_noise)
-    return blanks, reals
+        noisedict = dictionary_keys.as_given_to(ideal_psrs, noisedict)
+        apply_noisedict(ideal_psrs, noisedict, report=False)
+    with settled(ideal_psrs, conventions):
+        reals = [injection.real_data(psr) for psr in ideal_psrs]
+    empty(ideal_psrs, report=fresh_noise)
+    given = values_of_all(ideal_psrs) if noisedict is None else noisedict
+    report_unused(ideal_psrs, given, whole_terms=fresh_noise)
+    return ideal_psrs, reals
 
 
 def empty(psrs: list[Pulsar], *, report: bool) -> None:

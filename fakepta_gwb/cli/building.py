@@ -24,7 +24,7 @@ from ..pulsars.copying import copy_array
 from ..pulsars.pulsar import Pulsar
 from ..sampling.seeds import Seed
 from ..signals import Background, Population, Signal
-from ..simulation import Setup
+from ..simulation import SimulationInputs
 from . import config_tables, reshaping
 from .settings import Settings, is_name
 from .value_readers import whole
@@ -92,8 +92,8 @@ def build_job(settings: Settings, seed: int, *, noisy: bool, extends_itself: boo
     if reshaping.is_wanted(settings, extends_itself):
         psrs = psrs if noisedict is None else copy_array(psrs, noisedict)
         if "average" in settings and options["white"] == "paper":  # its values are of single TOAs
-            setup = Setup(psrs, None, None, Recipe(**options), conventions, share=True)
-            psrs, options["white"] = setup.blanks(Seed(seed)), "noisedict"
+            setup = SimulationInputs(psrs, None, None, Recipe(**options), conventions, share=True)
+            psrs, options["white"] = setup.ideal_psrs(Seed(seed)), "noisedict"
         psrs, noisedict = reshaping.reshaped(psrs, settings, conventions, extends_itself), None
     return Job(psrs, noisedict, signals, Recipe(**options), conventions)
 

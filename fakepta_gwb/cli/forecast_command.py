@@ -10,7 +10,7 @@ from ..io.atomic import check_target, new_folder
 from ..io.folders import FORECAST_FILES, RUN_FILE, replacement_rule
 from ..io.paths import user_path
 from ..sampling.seeds import Seed
-from ..simulation import Setup
+from ..simulation import SimulationInputs
 from . import input_files, summaries
 from .building import build_job
 from .settings import Settings
@@ -39,8 +39,8 @@ def forecast(settings: Settings) -> None:
     settings.check_all_used()
     psrs, noisedict = job.psrs, job.noisedict
     if recipe.white == "paper":  # the values that simulate would draw from this seed
-        setup = Setup(psrs, None, noisedict, recipe, job.conventions, share=True)
-        psrs, noisedict = setup.blanks(Seed(seed)), None
+        setup = SimulationInputs(psrs, None, noisedict, recipe, job.conventions, share=True)
+        psrs, noisedict = setup.ideal_psrs(Seed(seed)), None
     result = analysis.forecast(
         psrs, job.signals, noisedict=noisedict, rng=seed, progress=True, **options
     )

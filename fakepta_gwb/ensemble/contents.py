@@ -9,7 +9,7 @@ import numpy as np
 
 from .._checks import Floats
 from ..errors import InputError
-from ..mixing import Mixer
+from ..mixing import PreparedSimulation
 from ..model.correlations import positions_of
 from ..model.field import RandomField
 from ..signals.background import Background
@@ -19,7 +19,7 @@ from ..signals.tabulated import as_plain_signal
 from . import user_code
 from .identity import list_digest
 from .store import Store
-from .user_code import Code
+from .user_code import UserSignal
 
 DELAYS, MOMENTS, SCALES = "delays_", "moments_", "scales_"  # before the number of a signal
 
@@ -29,7 +29,7 @@ _NESTED = ("sky", "table")  # parts of a description that may hold long lists
 
 
 @dataclass
-class Contents:
+class StoredSignals:
     """An ensemble's signals, as its store holds them.
 
     Attributes:
@@ -42,20 +42,22 @@ class Contents:
 
     settings: dict[str, Any]
     tables: dict[str, Floats] = field(default_factory=dict)
-    code: dict[str, Code] = field(default_factory=dict)
-    scaled: dict[str, Code] = field(default_factory=dict)
-    doubtful: dict[str, Code] = field(default_factory=dict)
+    code: dict[str, UserSignal] = field(default_factory=dict)
+    scaled: dict[str, UserSignal] = field(default_factory=dict)
+    doubtful: dict[str, UserSignal] = field(default_factory=dict)
 
 
 def first_background(signals: Sequence[Signal]) -> Background | None:
     return next((signal for signal in signals if isinstance(signal, Background)), None)
 
 
-def contents_of(mixer: Mixer, signals: Sequence[Signal], varied: Mapping[str, Any]) -> Contents:
+def contents_of(
+    simulation: PreparedSimulation, signals: Sequence[Signal], varied: Mapping[str, Any]
+) -> StoredSignals:
     main = first_background(signals)
-    contents = Contents({"background": None})
+    contents = StoredSignals({"background": None})
     for signal in signals:
-        descriptions = _descriptions(mixer, signal)
+        descriptions = _descriptions(simulation, signal)
         if signal is main and descriptions:
             usual = {"kind": "Background", "name": "gw"}
             own = {k: v for k, v in descriptions[0].items() if k not in usual or v != usual[k]}
@@ -65,7 +67,7 @@ def contents_of(mixer: Mixer, signals: Sequence[Signal], varied: Mapping[str, An
             continue
         others = contents.settings.setdefault("signals", [])
         if not descriptions:
-            others.append(_as_delays(Code(mixer, signal), len(others), varied, contents))
+            others.append(_as_delays(UserSignal(simulation, signal), len(others), varied, contents))
         for description in descriptions:
             others.append(_with_tables_apart(description, f"signal_{len(others)}", contents))
     return contents
@@ -83,10 +85,12 @@ def signals_in(store: Store) -> list[Signal]:
     return signals
 
 
-def _descriptions(mixer: Mixer, signal: Signal) -> list[dict[str, Any]]:
+def _descriptions(simulation: PreparedSimulation, signal: Signal) -> list[dict[str, Any]]:
     """The signal as one or more built-in ones; none if it takes the user's code to draw it."""
-    prepared_signals = [part.prepared for part in mixer.parts if part.prepared.signal is signal]
-    positions = positions_of(mixer.blanks)
+    prepared_signals = [
+        part.prepared for part in simulation.terms if part.prepared.signal is signal
+    ]
+    positions = positions_of(simulation.ideal_psrs)
     if isinstance(signal, Background) and (own := users_methods(signal) & _FIELD_METHODS):
         raise InputError(
             f"{type(signal).__name__} defines {' and '.join(sorted(own))}, which is code and "
@@ -95,7 +99,7 @@ def _descriptions(mixer: Mixer, signal: Signal) -> list[dict[str, Any]]:
     if (description := prepared_signals[0].describe(positions)) is not None:
         return [description]
     descriptions = []
-    for prepared in () if mixer.recipe.as_version_2 else prepared_signals:
+    for prepared in () if simulation.recipe.as_version_2 else prepared_signals:
         plain = as_plain_signal(prepared, np.argsort(prepared.psrs[0].toas, kind="stable"))
         if plain is None or (description := plain.describe(positions)) is None:
             return []
@@ -103,7 +107,9 @@ def _descriptions(mixer: Mixer, signal: Signal) -> list[dict[str, Any]]:
     return descriptions
 
 
-def _with_tables_apart(description: dict[str, Any], prefix: str, held: Contents) -> dict[str, Any]:
+def _with_tables_apart(
+    description: dict[str, Any], prefix: str, held: StoredSignals
+) -> dict[str, Any]:
     """Long lists, as of a population's rows, become arrays: the settings are read often."""
     short = dict(description)
     for key, value in description.items():
@@ -124,12 +130,12 @@ def _with_tables(store: Store, value: Any) -> Any:
 
 
 def _as_delays(
-    code: Code, number: int, varied: Mapping[str, Any], contents: Contents
+    code: UserSignal, number: int, varied: Mapping[str, Any], contents: StoredSignals
 ) -> dict[str, Any]:
     array, trial = f"{DELAYS}{number}", code.trial()
-    is_varied = not varied.keys().isdisjoint(code.mixer.parameters)
+    is_varied = not varied.keys().isdisjoint(code.simulation.parameters)
     is_random = code.is_random
-    if code.mixer.recipe.as_version_2:  # which judged that by a trial
+    if code.simulation.recipe.as_version_2:  # which judged that by a trial
         is_random = not np.array_equal(trial[0], trial[1])
     if is_random or is_varied:
         contents.code[array] = code
@@ -140,13 +146,13 @@ def _as_delays(
     description = {
         "kind": StoredDelays.__name__,
         "name": code.signal.name,
-        "pulsars": [code.mixer.blanks[index].name for index in code.pulsars],
-        "named_values": code.mixer.parameters,
+        "pulsars": [code.simulation.ideal_psrs[index].name for index in code.pulsars],
+        "named_values": code.simulation.parameters,
         "random": is_random,
         "array": array,
         "digest": user_code.digest(trial),
     }
-    if code.mixer.recipe.as_version_2:
+    if code.simulation.recipe.as_version_2:
         return description
     contents.tables[f"{MOMENTS}{number}"] = code.moments()
     if is_varied and code.states_moments:

@@ -9,12 +9,12 @@ import numpy as np
 from .._checks import Floats
 from ..analysis.fourier import FourierEstimator
 from ..errors import quietly
-from ..mixing import VERSION_SWITCHES, Mixer, Recipe
+from ..mixing import VERSION_SWITCHES, PreparedSimulation, Recipe
 from ..sampling.engine import even_slices
 from ..sampling.observations import Observations
 from ..sampling.seeds import Seed
 from . import contents, identity, integrity
-from .optimal_statistic import MixerStatistic
+from .optimal_statistic import EnsembleStatistic
 from .outputs import OUTPUTS
 from .store import Store, StoreChangedError
 from .varying import ParameterSampler
@@ -27,16 +27,18 @@ def recipe_of(store: Store) -> Recipe:
     return Recipe(**dict.fromkeys(VERSION_SWITCHES, True) | store.settings["recipe"])
 
 
-class Drawer:
+class ChunkDrawer:
     """The set-up that all of an ensemble's chunks share."""
 
-    def __init__(self, store: Store, mixer: Mixer | None = None) -> None:
+    def __init__(self, store: Store, simulation: PreparedSimulation | None = None) -> None:
         self.store, self.seed = store, Seed(store.settings["seed"])
         signals, recipe = contents.signals_in(store), recipe_of(store)
         with quietly():
-            self.mixer = mixer or Mixer(integrity.stored_pulsars(store), signals, recipe)
+            self.simulation = simulation or PreparedSimulation(
+                integrity.stored_pulsars(store), signals, recipe
+            )
         self.psrs, self.values = (
-            self.mixer.blanks,
+            self.simulation.ideal_psrs,
             ParameterSampler(store, contents.first_background(signals)),
         )
         self.T = Observations(self.psrs, recipe.Tspan).T
@@ -45,25 +47,25 @@ class Drawer:
 
     @cached_property
     def estimator(self) -> FourierEstimator:
-        bins, recipe = self.store.settings["bins"], self.mixer.recipe
+        bins, recipe = self.store.settings["bins"], self.simulation.recipe
         return FourierEstimator(self.psrs, bins, Tspan=recipe.Tspan, post_fit=False)
 
     @cached_property
     def operators(self) -> list[Floats]:
         """For each pulsar, the matrix from its data before any fit to its coefficients."""
-        if not self.mixer.recipe.post_fit:
+        if not self.simulation.recipe.post_fit:
             return self.estimator.operators
         operators = []
-        fits = self.mixer.fits(range(len(self.psrs)))
+        fits = self.simulation.fits(range(len(self.psrs)))
         for fit, operator in zip(fits, self.estimator.operators, strict=True):
             of_data = np.vstack([operator, 0 * operator]) if fit.with_dms else operator
             operators.append(fit.after_fit(of_data))
         return operators
 
     @cached_property
-    def optimal(self) -> MixerStatistic:
+    def optimal(self) -> EnsembleStatistic:
         with quietly():
-            return MixerStatistic(self.mixer, self.store.settings["bins"])
+            return EnsembleStatistic(self.simulation, self.store.settings["bins"])
 
     def draw(self, rows: slice) -> dict[str, Floats]:
         """What each of the store's arrays gains from these realisations, as one chunk."""
@@ -75,7 +77,7 @@ class Drawer:
     ) -> Floats:
         """All pulsars side by side, shaped (realisations, TOAs). Wideband DMs go into `dms`."""
         out = np.empty((rows.stop - rows.start, self._ends[-1]))
-        self.mixer.fill(self._by_pulsar(out), self.seed.skipping(rows.start), values, dms)
+        self.simulation.fill(self._by_pulsar(out), self.seed.skipping(rows.start), values, dms)
         return out
 
     def series(
@@ -83,7 +85,7 @@ class Drawer:
     ) -> Iterator[tuple[list[Floats], list[Floats | None]]]:
         """Each pulsar's residuals and any DM residuals, for a few realisations at a time."""
         for block, part in _blocks(rows, values, max(width, self._ends[-1])):
-            dms = self.mixer.empty_dms(block.stop - block.start)
+            dms = self.simulation.empty_dms(block.stop - block.start)
             yield self._by_pulsar(self.residuals(block, part, dms)), dms
 
     def coefficients(
@@ -96,11 +98,11 @@ class Drawer:
             return
         bins, most = (
             self.store.settings["bins"],
-            max(p.prepared.bins or 0 for p in self.mixer.parts),
+            max(p.prepared.bins or 0 for p in self.simulation.terms),
         )
         for block, given in _blocks(rows, values, max(width, 2 * len(self.psrs) * most)):
             both = np.zeros((2, block.stop - block.start, len(self.psrs), bins))
-            for part in self.mixer.parts:
+            for part in self.simulation.terms:
                 for piece, prepared, vectorised in part.prepared.pieces(
                     both.shape[1], part.own(given)
                 ):
@@ -134,9 +136,9 @@ def write_chunk(path: str, digest: str, run: str, chunk: int) -> int:
 
 
 @lru_cache(maxsize=1)
-def shared_drawer(path: str, digest: str, run: str) -> Drawer:
+def shared_drawer(path: str, digest: str, run: str) -> ChunkDrawer:
     """`digest` stands for the run's settings, and `run` keeps a worker from reusing another's."""
     store = Store(path)
     if identity.digest(store.settings) != digest:
         raise StoreChangedError(f"{path} was started again with other settings, while in use.")
-    return Drawer(store)
+    return ChunkDrawer(store)

@@ -18,7 +18,7 @@ from .store import CHECKSUM, FORMAT, FORMAT_VERSION, GROWING, PULSAR_FOLDER, che
 
 
 @dataclass(frozen=True)
-class Blueprint:
+class StoreLayout:
     """All that it takes to make a store, or to make good what one has lost."""
 
     settings: dict[str, Any]
@@ -29,17 +29,17 @@ class Blueprint:
     notes: dict[str, str]  # texts to keep, by file name
 
 
-def write_empty_store(blueprint: Blueprint, folder: Path) -> None:
+def write_empty_store(layout: StoreLayout, folder: Path) -> None:
     from .. import __version__
 
     zarr = require("zarr", "ensemble")
-    settings, psrs = blueprint.settings, blueprint.psrs
+    settings, psrs = layout.settings, layout.psrs
     count, chunk_size, bins = settings["count"], settings["chunk_size"], settings["bins"]
     chunks = -(-count // chunk_size)
     sizes = {"realisation": count, "chunk": chunks, "pulsar": len(psrs), "bin": bins, "xyz": 3}
     sizes |= {"toa": sum(len(psr.toas) for psr in psrs), "angle": settings["angular_bins"]}
-    sizes |= blueprint.sizes
-    for dims, _, values in blueprint.arrays.values():
+    sizes |= layout.sizes
+    for dims, _, values in layout.arrays.values():
         sizes |= {} if values is None else dict(zip(dims, values.shape, strict=True))
     steps = sizes | {"realisation": chunk_size, "chunk": 1}
     # Format 2 is the one in which consolidated metadata, which xarray looks for, is standard.
@@ -66,12 +66,12 @@ def write_empty_store(blueprint: Blueprint, folder: Path) -> None:
     add("pulsar", ["pulsar"], "", np.array([psr.name for psr in psrs]))
     add("position", ["pulsar", "xyz"], "1", np.array([psr.pos for psr in psrs]))
     for name in settings["parameters"]:
-        add(name, ["realisation"], "1", blueprint.listed.get(name))
-    for name, (dims, unit, values) in blueprint.arrays.items():
+        add(name, ["realisation"], "1", layout.listed.get(name))
+    for name, (dims, unit, values) in layout.arrays.items():
         add(name, dims, unit, values)
     has_checksums = "as_version_2" in settings["recipe"]  # an older store keeps its format
     if has_checksums:
-        drawn = [name for name, (dims, *_) in blueprint.arrays.items() if dims[0] in GROWING]
+        drawn = [name for name, (dims, *_) in layout.arrays.items() if dims[0] in GROWING]
         checked = checked_arrays([*drawn, *settings["parameters"]])
         sizes["checked"] = steps["checked"] = len(checked)
         add("checked", ["checked"], "", np.array(checked))
@@ -89,7 +89,7 @@ def write_empty_store(blueprint: Blueprint, folder: Path) -> None:
         checksums=json.dumps({f.relative_to(folder).as_posix(): checksum(f) for f in files}),
     )
     _consolidate(folder)
-    for name, text in blueprint.notes.items():
+    for name, text in layout.notes.items():
         (folder / name).write_text(text, "utf-8")
 
 

@@ -4,7 +4,7 @@ from collections.abc import Collection
 from dataclasses import replace
 
 from ..errors import InputError, listing, quietly, warn
-from ..mixing import Mixer, Part
+from ..mixing import ModelTerm, PreparedSimulation
 from ..noise import dictionary_keys
 from ..noise.origins import values_of
 from ..signals.base import Signal
@@ -17,14 +17,14 @@ TURN_ON = {
 }
 
 
-def report_defaults(mixer: Mixer, arguments: Collection[str]) -> None:
+def report_defaults(simulation: PreparedSimulation, arguments: Collection[str]) -> None:
     """Warn if those of `white` and `red` that were not given leave out the pulsars' own noise."""
-    if not arguments or not any(values_of(psr).without_filled() for psr in mixer.blanks):
+    if not arguments or not any(values_of(psr).without_filled() for psr in simulation.ideal_psrs):
         return
     off = {
         _argument(part.prepared.signal)
-        for part in _parts_that_are_off(mixer)
-        if part.prepared.signal.name != WHITE_NOISE or _has_white_values(mixer, part)
+        for part in _parts_that_are_off(simulation)
+        if part.prepared.signal.name != WHITE_NOISE or _has_white_values(simulation, part)
     }
     if names := [name for name in arguments if name in off]:
         on = " and ".join(TURN_ON[name] for name in names)
@@ -35,11 +35,11 @@ def report_defaults(mixer: Mixer, arguments: Collection[str]) -> None:
         )
 
 
-def parameters_that_are_off(mixer: Mixer) -> dict[str, str]:
+def parameters_that_are_off(simulation: PreparedSimulation) -> dict[str, str]:
     """The parameters that the pulsars' noise values would add, each with its argument."""
     return {
         name: _argument(part.prepared.signal)
-        for part in _parts_that_are_off(mixer)
+        for part in _parts_that_are_off(simulation)
         for name in (*part.names.values(), *(part.keys or {}).values())
     }
 
@@ -52,16 +52,16 @@ def refusal(asked: str, arguments: Collection[str]) -> InputError:
     )
 
 
-def _parts_that_are_off(mixer: Mixer) -> list[Part]:
-    recipe = replace(mixer.recipe, white="noisedict", red="periodic", post_fit=False)
+def _parts_that_are_off(simulation: PreparedSimulation) -> list[ModelTerm]:
+    recipe = replace(simulation.recipe, white="noisedict", red="periodic", post_fit=False)
     try:
         with quietly():
-            noisy = Mixer(mixer.blanks, [], recipe)
+            noisy = PreparedSimulation(simulation.ideal_psrs, [], recipe)
     except InputError:  # values that are not used need not be sound
         return []
-    drawn = {(index, p.prepared.signal.name) for p in mixer.parts for index in p.pulsars}
+    drawn = {(index, p.prepared.signal.name) for p in simulation.terms for index in p.pulsars}
     return [
-        part for part in noisy.parts if (part.pulsars[0], part.prepared.signal.name) not in drawn
+        part for part in noisy.terms if (part.pulsars[0], part.prepared.signal.name) not in drawn
     ]
 
 
@@ -69,7 +69,7 @@ def _argument(signal: Signal) -> str:
     return "white" if signal.name == WHITE_NOISE or isinstance(signal, Ecorr) else "red"
 
 
-def _has_white_values(mixer: Mixer, part: Part) -> bool:
-    psr = mixer.blanks[part.pulsars[0]]
+def _has_white_values(simulation: PreparedSimulation, part: ModelTerm) -> bool:
+    psr = simulation.ideal_psrs[part.pulsars[0]]
     given = values_of(psr).without_filled()
     return bool(dictionary_keys.white_terms(psr.name, dictionary_keys.backends_of(psr), given))

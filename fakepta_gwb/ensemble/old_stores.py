@@ -7,7 +7,7 @@ import numpy as np
 
 from ..errors import FileFormatError, MissingFileError, listing, quietly, warn
 from ..io.folders import load_array
-from ..mixing import VERSION_SWITCHES, Mixer
+from ..mixing import VERSION_SWITCHES, PreparedSimulation
 from ..noise import published_keys
 from ..noise.dictionary_keys import WHITE_ENDINGS
 from ..pulsars import wideband
@@ -48,19 +48,21 @@ def as_begun(store: Store, psrs: list[Pulsar], signals: list[Signal]) -> list[Pu
     return None
 
 
-def report_terms(store: Store, mixer: Mixer, psrs: list[Pulsar], signals: list[Signal]) -> None:
-    """Warn of noise terms that a new ensemble of `psrs` would read otherwise than `mixer` has."""
-    if not mixer.recipe.as_version_2:
+def report_terms(
+    store: Store, simulation: PreparedSimulation, psrs: list[Pulsar], signals: list[Signal]
+) -> None:
+    """Warn of noise terms that a new ensemble of `psrs` would read otherwise than `simulation` has."""
+    if not simulation.recipe.as_version_2:
         return
     with quietly():
-        recipe = replace(mixer.recipe, **dict.fromkeys(VERSION_SWITCHES, False))  # type: ignore[arg-type]
-        anew = Mixer(psrs, signals, replace(recipe, post_fit=False))
-    if differing := _terms(anew) ^ _terms(mixer):
+        recipe = replace(simulation.recipe, **dict.fromkeys(VERSION_SWITCHES, False))  # type: ignore[arg-type]
+        anew = PreparedSimulation(psrs, signals, replace(recipe, post_fit=False))
+    if differing := _terms(anew) ^ _terms(simulation):
         warn(
             f"{store.path} goes on with the noise terms and bins that it began with. A new "
             f"ensemble would differ in {listing(sorted({name for name, *_ in differing}))}."
         )
-    is_fitted = mixer.recipe.post_fit or store.settings["output"] == "optimal"
+    is_fitted = simulation.recipe.post_fit or store.settings["output"] == "optimal"
     if is_fitted and (names := [psr.name for psr in psrs if wideband.is_wideband(psr)]):
         warn(
             f"{store.path} goes on as it began, and fits the TOAs of {listing(names)} without "
@@ -68,8 +70,8 @@ def report_terms(store: Store, mixer: Mixer, psrs: list[Pulsar], signals: list[S
         )
 
 
-def _terms(mixer: Mixer) -> set[tuple[Any, ...]]:
-    prepared_signals = (part.prepared for part in mixer.parts)
+def _terms(simulation: PreparedSimulation) -> set[tuple[Any, ...]]:
+    prepared_signals = (part.prepared for part in simulation.terms)
     return {
         (f"{prepared.psrs[0].name}_{prepared.signal.name}", prepared.components, *prepared.params)
         for prepared in prepared_signals

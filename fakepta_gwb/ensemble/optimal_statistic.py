@@ -11,7 +11,7 @@ from ..analysis.noise_models import model_in
 from ..analysis.optimal import template_of
 from ..analysis.optimal_arithmetic import Filter, Pairs, Source
 from ..errors import InputError, listing, warn
-from ..mixing import Mixer, Part
+from ..mixing import ModelTerm, PreparedSimulation
 from ..model.correlations import hd
 from ..sampling.observations import Observations
 from ..sampling.seeds import Seed
@@ -21,10 +21,10 @@ from ..signals.stored import StoredDelays
 from .contents import first_background
 
 
-def can_reduce(mixer: Mixer, varied: Mapping[str, Floats]) -> bool:
+def can_reduce(simulation: PreparedSimulation, varied: Mapping[str, Floats]) -> bool:
     """Whether all is Gaussian, and nothing varies but a background's amplitude and index."""
 
-    def can(part: Part) -> bool:
+    def can(part: ModelTerm) -> bool:
         prepared, own = part.prepared, part.own(varied)
         if isinstance(prepared, PreparedBackground):
             return prepared.signal.sky.gaussian and prepared.vectorised_values(own) is not None
@@ -35,12 +35,14 @@ def can_reduce(mixer: Mixer, varied: Mapping[str, Floats]) -> bool:
             return False
         return prepared.signal.is_noise or not noise.variances().any()
 
-    return all(map(can, mixer.parts))
+    return all(map(can, simulation.terms))
 
 
-def report_code(mixer: Mixer, descriptions: Sequence[Mapping[str, Any]]) -> None:
+def report_code(simulation: PreparedSimulation, descriptions: Sequence[Mapping[str, Any]]) -> None:
     """Warn of a user's noise whose covariance the store will not have."""
-    noises = {part.prepared.signal.name for part in mixer.parts if part.prepared.signal.is_noise}
+    noises = {
+        part.prepared.signal.name for part in simulation.terms if part.prepared.signal.is_noise
+    }
     own = {
         description["name"]
         for description in descriptions
@@ -55,15 +57,18 @@ def report_code(mixer: Mixer, descriptions: Sequence[Mapping[str, Any]]) -> None
         )
 
 
-def _is_code(part: Part) -> bool:
+def _is_code(part: ModelTerm) -> bool:
     return part.prepared.signal.describe(part.prepared.psrs[0].pos[None]) is None
 
 
-class MixerStatistic:
-    def __init__(self, mixer: Mixer, bins: int) -> None:
-        self._mixer, seen = mixer, Observations(mixer.blanks, mixer.recipe.Tspan)
-        template = template_of(_template(mixer), seen.T, bins)
-        models = (model_in(mixer, index) for index in range(len(mixer.blanks)))
+class EnsembleStatistic:
+    def __init__(self, simulation: PreparedSimulation, bins: int) -> None:
+        self._prepare, seen = (
+            simulation,
+            Observations(simulation.ideal_psrs, simulation.recipe.Tspan),
+        )
+        template = template_of(_template(simulation), seen.T, bins)
+        models = (model_in(simulation, index) for index in range(len(simulation.ideal_psrs)))
         self._filters = [Filter(model, template, seen.t0) for model in models]
         self._pairs = Pairs([own.Z for own in self._filters], hd(seen.positions))
         self.error = template.A2 / self._pairs.norm
@@ -81,10 +86,10 @@ class MixerStatistic:
         return self._pairs.draw(n, seed, roots, sources, mean=self._mean)[0]
 
     @cached_property
-    def _sources(self) -> list[tuple[Part, PreparedBackground, Source]]:
+    def _sources(self) -> list[tuple[ModelTerm, PreparedBackground, Source]]:
         return [
             (part, prepared, Source.seen_by(self._filters, prepared.engine.process))
-            for part in self._mixer.parts
+            for part in self._prepare.terms
             if isinstance(prepared := part.prepared, PreparedBackground)
         ]
 
@@ -92,7 +97,7 @@ class MixerStatistic:
     def _mean(self) -> Floats:
         """X of the deterministic signals that are no part of the noise model."""
         mean = np.zeros((len(self._filters), self._filters[0].K.shape[1]))
-        for part in (part for part in self._mixer.parts if not part.prepared.signal.is_noise):
+        for part in (part for part in self._prepare.terms if not part.prepared.signal.is_noise):
             for local_index, index in enumerate(part.pulsars):
                 own, prepared_dms = self._filters[index], part.prepared.prepared_dms
                 mean[index] += part.prepared.mean(local_index) @ own.K
@@ -101,10 +106,12 @@ class MixerStatistic:
         return mean
 
 
-def _template(mixer: Mixer) -> Background:
-    if (background := first_background([part.prepared.signal for part in mixer.parts])) is not None:
+def _template(simulation: PreparedSimulation) -> Background:
+    if (
+        background := first_background([part.prepared.signal for part in simulation.terms])
+    ) is not None:
         return background
-    for part in mixer.parts:
+    for part in simulation.terms:
         if isinstance(part.prepared, PreparedPopulation):
             return part.prepared.mean_background()
     raise InputError("The output 'optimal' needs a Background or a Population as its template.")

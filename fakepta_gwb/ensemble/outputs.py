@@ -12,13 +12,13 @@ from .._checks import Floats
 from ..analysis.optimal import COMPONENTS
 from ..analysis.statistics import paper_statistics
 from ..errors import InputError
-from ..mixing import Mixer
+from ..mixing import PreparedSimulation
 from ..sampling.observations import Observations
 from .optimal_statistic import can_reduce
 from .running_moments import Moments, accumulate
 
 if TYPE_CHECKING:
-    from .drawing import Drawer
+    from .drawing import ChunkDrawer
 
 OWN_STATISTICS = {"alpha_variance": "s^2", "beta_variance": "s^2", "cross_fourier": "1"}
 PAIR_STATISTICS = ("alpha_alpha", "beta_beta", "alpha_beta")
@@ -36,14 +36,19 @@ class Output(ABC):
 
     name: str
 
-    def __init__(self, mixer: Mixer, bins: int | None, measured: bool, angular_bins: int) -> None:
-        self.mixer, self.T = mixer, Observations(mixer.blanks, mixer.recipe.Tspan).T
-        held = [part.prepared.bins for part in mixer.parts if part.prepared.bins]
+    def __init__(
+        self, simulation: PreparedSimulation, bins: int | None, measured: bool, angular_bins: int
+    ) -> None:
+        self.simulation, self.T = (
+            simulation,
+            Observations(simulation.ideal_psrs, simulation.recipe.Tspan).T,
+        )
+        held = [part.prepared.bins for part in simulation.terms if part.prepared.bins]
         most = min(held, default=max(1, int(_TOP_HZ * self.T)))
         if bins is not None and _checks.count("bins", bins) > most and held:
             raise InputError(f"bins is {bins}, and the band holds only {most}.")
         self.bins = self.default_bins(most) if bins is None else int(bins)
-        self.measured = bool(measured) or not mixer.has_window_coefficients
+        self.measured = bool(measured) or not simulation.has_window_coefficients
         self.angular_bins = _checks.count("angular_bins", angular_bins)
         limits.check("angular_bins", self.angular_bins, limits.MAX_ANGULAR_BINS)
 
@@ -69,7 +74,7 @@ class Output(ABC):
 
     @staticmethod
     @abstractmethod
-    def draw(drawer: "Drawer", rows: slice, values: Mapping[str, Floats]) -> dict[str, Floats]:
+    def draw(drawer: "ChunkDrawer", rows: slice, values: Mapping[str, Floats]) -> dict[str, Floats]:
         """What each of its arrays gains from these realisations, as one chunk."""
 
 
@@ -81,27 +86,31 @@ class Residuals(Output):
 
     @property
     def width(self) -> int:
-        return sum(map(len, self.mixer.views))
+        return sum(map(len, self.simulation.psr_toas))
 
     def arrays(self) -> Arrays:
-        views = self.mixer.views
+        psr_toas = self.simulation.psr_toas
         arrays: Arrays = {
-            "toas": (["toa"], "s", np.concatenate([np.sort(psr.toas) for psr in views])),
-            "pulsar_index": (["toa"], "", np.repeat(np.arange(len(views)), list(map(len, views)))),
+            "toas": (["toa"], "s", np.concatenate([np.sort(psr.toas) for psr in psr_toas])),
+            "pulsar_index": (
+                ["toa"],
+                "",
+                np.repeat(np.arange(len(psr_toas)), list(map(len, psr_toas))),
+            ),
             "residuals": (["realisation", "toa"], "s", None),
         }
-        if any(map(self.mixer.uses_dms, range(len(views)))):
+        if any(map(self.simulation.uses_dms, range(len(psr_toas)))):
             arrays[DM_RESIDUALS] = (["realisation", "toa"], "pc/cm^3", None)
         return arrays
 
     @staticmethod
-    def draw(drawer: "Drawer", rows: slice, values: Mapping[str, Floats]) -> dict[str, Floats]:
+    def draw(drawer: "ChunkDrawer", rows: slice, values: Mapping[str, Floats]) -> dict[str, Floats]:
         if DM_RESIDUALS not in drawer.store.arrays:
             return {"residuals": drawer.residuals(rows, values)}
         n = rows.stop - rows.start
-        dms = drawer.mixer.empty_dms(n)
+        dms = drawer.simulation.empty_dms(n)
         residuals = drawer.residuals(rows, values, dms)
-        pairs = zip(drawer.mixer.views, dms, strict=True)
+        pairs = zip(drawer.simulation.psr_toas, dms, strict=True)
         filled = [np.full((n, len(psr)), np.nan) if dm is None else dm for psr, dm in pairs]
         return {"residuals": residuals, DM_RESIDUALS: np.hstack(filled)}
 
@@ -114,14 +123,14 @@ class Coefficients(Output):
 
     @property
     def width(self) -> int:
-        return 2 * len(self.mixer.views) * self.bins
+        return 2 * len(self.simulation.psr_toas) * self.bins
 
     def arrays(self) -> Arrays:
         dims = ["realisation", "pulsar", "bin"]
         return super().arrays() | {"alpha": (dims, "s", None), "beta": (dims, "s", None)}
 
     @staticmethod
-    def draw(drawer: "Drawer", rows: slice, values: Mapping[str, Floats]) -> dict[str, Floats]:
+    def draw(drawer: "ChunkDrawer", rows: slice, values: Mapping[str, Floats]) -> dict[str, Floats]:
         alphas, betas = zip(*drawer.coefficients(rows, values), strict=True)
         return {"alpha": np.concatenate(alphas), "beta": np.concatenate(betas)}
 
@@ -130,7 +139,7 @@ class Statistics(Output):
     name = "statistics"
 
     def arrays(self) -> Arrays:
-        size = 24 * self.angular_bins * len(self.mixer.views) ** 2
+        size = 24 * self.angular_bins * len(self.simulation.psr_toas) ** 2
         limits.check_memory("Binning the pairs", size, "Use fewer angular_bins.")
         arrays = super().arrays() | {"chunk_count": (["chunk"], "", None)}
         for name, unit in (OWN_STATISTICS | dict.fromkeys(PAIR_STATISTICS, "s^2")).items():
@@ -139,7 +148,7 @@ class Statistics(Output):
         return arrays
 
     @staticmethod
-    def draw(drawer: "Drawer", rows: slice, values: Mapping[str, Floats]) -> dict[str, Floats]:
+    def draw(drawer: "ChunkDrawer", rows: slice, values: Mapping[str, Floats]) -> dict[str, Floats]:
         totals: dict[str, Moments] = {}
         settings = drawer.store.settings
         angles, width = settings["angular_bins"], 3 * settings["bins"] * settings["angular_bins"]
@@ -154,20 +163,22 @@ class Statistics(Output):
 class Optimal(Output):
     name = "optimal"
 
-    def __init__(self, mixer: Mixer, bins: int | None, measured: bool, angular_bins: int) -> None:
-        super().__init__(mixer, None, measured, angular_bins)
+    def __init__(
+        self, simulation: PreparedSimulation, bins: int | None, measured: bool, angular_bins: int
+    ) -> None:
+        super().__init__(simulation, None, measured, angular_bins)
         self.bins = COMPONENTS if bins is None else _checks.count("bins", bins)
         self.measured = bool(measured)
 
     def allow_for(self, varied: Mapping[str, Floats]) -> None:
-        self.measured = self.measured or not can_reduce(self.mixer, varied)
+        self.measured = self.measured or not can_reduce(self.simulation, varied)
 
     def arrays(self) -> Arrays:
         by_realisation = (["realisation"], "1", None)
         return super().arrays() | dict.fromkeys(("A2", "snr", "error"), by_realisation)
 
     @staticmethod
-    def draw(drawer: "Drawer", rows: slice, values: Mapping[str, Floats]) -> dict[str, Floats]:
+    def draw(drawer: "ChunkDrawer", rows: slice, values: Mapping[str, Floats]) -> dict[str, Floats]:
         statistic, n = drawer.optimal, rows.stop - rows.start
         if drawer.direct:
             snr = statistic.reduced(n, drawer.seed.skipping(rows.start), values)

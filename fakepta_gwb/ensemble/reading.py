@@ -20,7 +20,7 @@ from ..pulsars.sources import injected_binaries
 from ..signals.binary import Binary
 from . import integrity, theory
 from .contents import DELAYS, SCALES
-from .drawing import Drawer
+from .drawing import ChunkDrawer
 from .outputs import DM_RESIDUALS, OWN_STATISTICS, PAIR_STATISTICS
 from .running_moments import Moments, accumulate
 from .store import PULSAR_FOLDER, Store
@@ -36,7 +36,7 @@ class Ensemble:
 
     def __init__(self, path: PathLike) -> None:
         self._opened = Store(path)
-        self._last_drawer: Drawer | None = None
+        self._last_drawer: ChunkDrawer | None = None
         self.path = self._opened.path
 
     @property
@@ -186,7 +186,7 @@ class Ensemble:
                 "which was drawn with no time series. For that, make it with measured=True."
             )
         values = drawer.values.draw(slice(index, index + 1))
-        return drawer.mixer.mock(drawer.seed.skipping(index), values)
+        return drawer.simulation.mock(drawer.seed.skipping(index), values)
 
     def binaries(self, index: int) -> list[Binary]:
         """The binaries of realisation `index`, as `analysis.injected_binaries` gives them."""
@@ -207,11 +207,11 @@ class Ensemble:
         return self._opened
 
     @property
-    def _drawer(self) -> Drawer:
+    def _drawer(self) -> ChunkDrawer:
         store = self._store
         if self._last_drawer is None or self._last_drawer.store is not store:
             integrity.check_lists(store)
-            self._last_drawer = Drawer(store)
+            self._last_drawer = ChunkDrawer(store)
         return self._last_drawer
 
     def _by_pulsar(self, name: str, start: int, stop: int | None) -> list[Floats]:

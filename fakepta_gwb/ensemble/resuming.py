@@ -16,15 +16,15 @@ from ..errors import (
 from ..io.atomic import new_folder
 from ..io.paths import checksum
 from . import identity, integrity, same_inputs
-from .empty_store import Blueprint, write_empty_store
+from .empty_store import StoreLayout, write_empty_store
 from .store import PULSAR_FOLDER, DamagedStoreError, Store, StoreChangedError, is_store
 
 
-def create(path: Path, blueprint: Blueprint, try_out: Callable[[Store], object]) -> None:
+def create(path: Path, layout: StoreLayout, try_out: Callable[[Store], object]) -> None:
     """Make the store, unless `try_out` fails on it, or another job of an array is first."""
     try:
         with new_folder(path) as folder:
-            write_empty_store(blueprint, folder)
+            write_empty_store(layout, folder)
             try_out(Store(folder, staged=True))
     except OutputExistsError:
         if not is_store(path):
@@ -34,34 +34,34 @@ def create(path: Path, blueprint: Blueprint, try_out: Callable[[Store], object])
 
 
 def reopen(
-    path: Path, blueprint: Blueprint, wanted: range, check_code: Callable[[Store], None]
+    path: Path, layout: StoreLayout, wanted: range, check_code: Callable[[Store], None]
 ) -> Store:
     """The store at `path`, at the blueprint's count, and fit to draw the `wanted` realisations.
 
     Nothing in it is changed until the pulsars, and by `check_code` the user's code, are found the
     same as it began with.
     """
-    store = _open_same(path, blueprint)
+    store = _open_same(path, layout)
     stored = None
     with contextlib.suppress(DamagedStoreError):
         stored = integrity.stored_pulsars(store)
-        same_inputs.check_pulsars(store, stored, blueprint.psrs)
+        same_inputs.check_pulsars(store, stored, layout.psrs)
     with contextlib.suppress(DamagedStoreError):
         integrity.check_arrays(store)
         check_code(store)
-    if store.count == blueprint.settings["count"] and stored is not None:
+    if store.count == layout.settings["count"] and stored is not None:
         with contextlib.suppress(DamagedStoreError):
-            return _checked(store, blueprint, wanted)
+            return _checked(store, layout, wanted)
     with contextlib.suppress(StoreChangedError):  # the jobs of an array all extend it at once
-        _renew(store, blueprint)
-    renewed = _open_same(path, blueprint)
+        _renew(store, layout)
+    renewed = _open_same(path, layout)
     if stored is None and _pulsar_sums(renewed) != _pulsar_sums(store):
         warn(
             f"{store.path} had lost some of its pulsars' files, and now holds this run's. They may "
             "differ from those that it began with in their flags or their ephemeris."
         )
     integrity.stored_pulsars(renewed)
-    check_code(_checked(renewed, blueprint, wanted))
+    check_code(_checked(renewed, layout, wanted))
     return renewed
 
 
@@ -69,12 +69,10 @@ def _pulsar_sums(store: Store) -> dict[str, str]:
     return {name: value for name, value in store.checksums.items() if PULSAR_FOLDER + "/" in name}
 
 
-def _open_same(path: Path, blueprint: Blueprint) -> Store:
+def _open_same(path: Path, layout: StoreLayout) -> Store:
     store = Store(path)
-    if changed := identity.differences(
-        store.settings, blueprint.settings, blueprint.listed.__getitem__
-    ):
-        shorter = " The count can only grow." * (blueprint.settings["count"] < store.count)
+    if changed := identity.differences(store.settings, layout.settings, layout.listed.__getitem__):
+        shorter = " The count can only grow." * (layout.settings["count"] < store.count)
         raise InputError(
             f"{store.path} was started with different settings: {'; '.join(changed)}.{shorter} "
             "Resume with the same ones, or choose another folder."
@@ -82,37 +80,37 @@ def _open_same(path: Path, blueprint: Blueprint) -> Store:
     return store
 
 
-def _checked(store: Store, blueprint: Blueprint, wanted: range) -> Store:
+def _checked(store: Store, layout: StoreLayout, wanted: range) -> Store:
     integrity.check_arrays(store)
     chunks = store.chunks_of(wanted.start, wanted.stop)
     rows = slice(store.rows(chunks[0]).start, store.rows(chunks[-1]).stop)
-    for name, values in blueprint.listed.items():
+    for name, values in layout.listed.items():
         if not np.array_equal(store.read(name, rows), values[rows]):
             raise store.damaged(f"the values of {name} have changed")
     return store
 
 
-def _renew(store: Store, blueprint: Blueprint) -> None:
+def _renew(store: Store, layout: StoreLayout) -> None:
     """Bring every file that is not drawn into line with a new, empty store.
 
     The settings go last, so that the next run does again what a kill interrupts.
     """
     with tempfile.TemporaryDirectory() as scratch, quietly():
-        write_empty_store(blueprint, Path(scratch))
+        write_empty_store(layout, Path(scratch))
         model = Store(scratch)
         outgrown = [c for c in [store.chunks - 1] if store.rows(c) != model.rows(c)]
         # What was drawn from listed values that are now lost may have been drawn without them.
         doubtful = [
             chunk
             for chunk in store.flagged()
-            if not all(_same_rows(store, model, name, chunk) for name in blueprint.listed)
+            if not all(_same_rows(store, model, name, chunk) for name in layout.listed)
         ]
         for chunk in {*outgrown, *doubtful}:
             store.check_unchanged()
-            for name in ["done", *(name for name in model.chunked if name not in blueprint.listed)]:
+            for name in ["done", *(name for name in model.chunked if name not in layout.listed)]:
                 file = model.file(name, chunk).relative_to(model.path)
                 (store.path / file).unlink(missing_ok=True)
-        _copy_changes(model, store, keep=blueprint.notes if store.count == model.count else ())
+        _copy_changes(model, store, keep=layout.notes if store.count == model.count else ())
     for chunk in outgrown:  # a job with the old count may have flagged it just now
         (store.path / "done" / str(chunk)).unlink(missing_ok=True)
 

@@ -14,14 +14,14 @@ from .. import _checks, limits
 from ..errors import InputError, quietly, require, warn
 from ..io.atomic import recover
 from ..io.paths import PathLike, user_path
-from ..mixing import VERSION_SWITCHES, Mixer, Recipe, signal_list
+from ..mixing import VERSION_SWITCHES, PreparedSimulation, Recipe, signal_list
 from ..protocols import PulsarLike
 from ..pulsars.conventions import Conventions, checked, converted
 from ..pulsars.copying import copy_array
 from ..sampling.observations import pulsar_list
 from ..sampling.seeds import Seed
 from ..signals.base import Signal
-from ..simulation import Setup, Signals
+from ..simulation import Signals, SimulationInputs
 from . import (
     contents,
     identity,
@@ -33,8 +33,8 @@ from . import (
     store,
     varying,
 )
-from .drawing import BLOCK_BYTES, Drawer, recipe_of, shared_drawer, write_chunk
-from .empty_store import Blueprint
+from .drawing import BLOCK_BYTES, ChunkDrawer, recipe_of, shared_drawer, write_chunk
+from .empty_store import StoreLayout
 from .optimal_statistic import report_code
 from .outputs import OUTPUTS, Optimal, Output
 from .reading import Ensemble
@@ -146,39 +146,45 @@ def run_ensemble(
         began_as = recipe_of(begun)
         recipe = replace(recipe, **{key: getattr(began_as, key) for key in VERSION_SWITCHES})
     signals = signal_list(background)
-    mixer = _mixer(pulsar_list(psrs), signals, noisedict, recipe, conventions, Seed(seed), begun)
+    simulation = _prepare(
+        pulsar_list(psrs), signals, noisedict, recipe, conventions, Seed(seed), begun
+    )
     if not noisy:
-        noise_switches.report_defaults(mixer, defaulted)
-    if not mixer.parts:
+        noise_switches.report_defaults(simulation, defaulted)
+    if not simulation.terms:
         raise InputError("An ensemble needs a background, another signal or some noise.")
-    kept = OUTPUTS[_checks.choice("output", output, OUTPUTS)](mixer, bins, measured, angular_bins)
+    kept = OUTPUTS[_checks.choice("output", output, OUTPUTS)](
+        simulation, bins, measured, angular_bins
+    )
     own, main = {"log10_A": log10_A, "gamma": gamma}, contents.first_background(signals)
-    sources = varying.sources_of(mixer, main, own, vary, count, Seed(seed))
+    sources = varying.sources_of(simulation, main, own, vary, count, Seed(seed))
     kept.allow_for(sources.extremes)
-    held = contents.contents_of(mixer, signals, sources.extremes)
+    held = contents.contents_of(simulation, signals, sources.extremes)
     if output == Optimal.name:
-        report_code(mixer, held.settings.get("signals", ()))
+        report_code(simulation, held.settings.get("signals", ()))
     given = [*own.values(), *(vary or {}).values()]
     unbounded = any(
         priors.quantile_function(v) and not isinstance(v, priors.Uniform) for v in given
     )
-    varying.check_extremes(mixer, sources.extremes, unbounded)
+    varying.check_extremes(simulation, sources.extremes, unbounded)
     settings = {"count": count, "seed": seed} | kept.settings() | sources.settings | held.settings
     settings |= {
         "recipe": {k: v for k, v in asdict(recipe).items() if not (v and k in VERSION_SWITCHES)},
-        "pulsars": store.fingerprint(mixer.blanks),
+        "pulsars": store.fingerprint(simulation.ideal_psrs),
     }
     settings["chunk_size"] = _chunk_size(count, kept, len(held.code), chunk_size, earlier)
-    blueprint = _blueprint(settings, kept, sources, held, dict(notes or {}))
+    layout = _blueprint(settings, kept, sources, held, dict(notes or {}))
 
     with _connected(client) as cluster:
         if not begun:
-            resuming.create(target, blueprint, lambda staged: _try_out(Drawer(staged, mixer)))
+            resuming.create(
+                target, layout, lambda staged: _try_out(ChunkDrawer(staged, simulation))
+            )
 
         def check_code(opened: store.Store) -> None:
             same_inputs.check_code(opened, held, varying.ParameterSampler(opened, main), count)
 
-        opened = resuming.reopen(target, blueprint, wanted, check_code)
+        opened = resuming.reopen(target, layout, wanted, check_code)
         chunks = opened.chunks_of(wanted.start, wanted.stop)
         missing = _chunks_to_draw(opened, chunks)
         _store_delays(opened, missing, held, varying.ParameterSampler(opened, main))
@@ -186,7 +192,7 @@ def run_ensemble(
     return Ensemble(target)
 
 
-def _mixer(
+def _prepare(
     psrs: list[PulsarLike],
     signals: list[Signal],
     noisedict: Mapping[str, Any] | None,
@@ -194,46 +200,48 @@ def _mixer(
     conventions: Conventions,
     seed: Seed,
     begun: store.Store | None,
-) -> Mixer:
+) -> PreparedSimulation:
     """An ensemble that has begun keeps the noise values and distances that it began with."""
     if begun is not None and checked(conventions) in ("auto", "as_spelled"):
         with quietly():
-            spelled = Setup(psrs, signals, noisedict, recipe, "as_spelled", share=True).blanks(seed)
-        blanks = old_stores.as_begun(begun, spelled, signals)
-        if blanks is not None:
+            spelled = SimulationInputs(
+                psrs, signals, noisedict, recipe, "as_spelled", share=True
+            ).ideal_psrs(seed)
+        ideal_psrs = old_stores.as_begun(begun, spelled, signals)
+        if ideal_psrs is not None:
             with quietly():
                 changes = (
                     recipe.uses_dictionary
                     and converted(copy_array(psrs, noisedict), conventions)[1]
                 )
-                mixer = Mixer(blanks, signals, recipe)
-            old_stores.report_terms(begun, mixer, spelled, signals)
+                simulation = PreparedSimulation(ideal_psrs, signals, recipe)
+            old_stores.report_terms(begun, simulation, spelled, signals)
             if changes:
                 warn(
                     f"{begun.path} goes on with the noise values that it began with, taken as "
                     f"spelled. A new ensemble would convert {changes}."
                 )
-            return mixer
-    setup = Setup(psrs, signals, noisedict, recipe, conventions, share=True)
-    mixer = setup.mixer(seed)
+            return simulation
+    setup = SimulationInputs(psrs, signals, noisedict, recipe, conventions, share=True)
+    simulation = setup.prepare(seed)
     if begun is None:
-        return mixer
-    converted_blanks = mixer.blanks
-    blanks = old_stores.as_begun(begun, converted_blanks, signals)
-    if blanks is not None and blanks is not converted_blanks:
+        return simulation
+    converted_blanks = simulation.ideal_psrs
+    ideal_psrs = old_stores.as_begun(begun, converted_blanks, signals)
+    if ideal_psrs is not None and ideal_psrs is not converted_blanks:
         with quietly():
-            mixer = Mixer(blanks, signals, recipe)
-    old_stores.report_terms(begun, mixer, converted_blanks, signals)
-    return mixer
+            simulation = PreparedSimulation(ideal_psrs, signals, recipe)
+    old_stores.report_terms(begun, simulation, converted_blanks, signals)
+    return simulation
 
 
 def _blueprint(
     settings: dict[str, Any],
     output: Output,
     sources: varying.Sources,
-    held: contents.Contents,
+    held: contents.StoredSignals,
     notes: dict[str, str],
-) -> Blueprint:
+) -> StoreLayout:
     arrays = output.arrays()
     if "vary" in settings:
         arrays["parameter"] = (["parameter"], "", np.array(list(settings["vary"])))
@@ -250,10 +258,10 @@ def _blueprint(
     arrays |= {name: (["realisation", f"{name}_row"], "1", None) for name in held.scaled}
     sizes = {f"{name}_toa": code.width for name, code in held.code.items()}
     sizes |= {f"{name}_row": code.scales_width for name, code in held.scaled.items()}
-    return Blueprint(settings, output.mixer.blanks, arrays, sizes, sources.listed, notes)
+    return StoreLayout(settings, output.simulation.ideal_psrs, arrays, sizes, sources.listed, notes)
 
 
-def _try_out(drawer: Drawer) -> None:
+def _try_out(drawer: ChunkDrawer) -> None:
     """Draw once, so that settings which cannot be drawn leave no store to block better ones."""
     with quietly():
         drawer.draw(slice(0, 1))
@@ -272,7 +280,7 @@ def _chunks_to_draw(opened: store.Store, chunks: range) -> list[int]:
 def _store_delays(
     opened: store.Store,
     chunks: list[int],
-    held: contents.Contents,
+    held: contents.StoredSignals,
     values: varying.ParameterSampler,
 ) -> None:
     """Draw the user's own signals here, so that workers and readers need none of their code."""
@@ -291,7 +299,7 @@ def _chunk_size(
     if not given:
         keep = earlier and not identity.chunks_may_grow(earlier, count)
         given = earlier["chunk_size"] if keep else None
-    row_bytes = 8 * max(output.width, stored_signals * sum(map(len, output.mixer.views)))
+    row_bytes = 8 * max(output.width, stored_signals * sum(map(len, output.simulation.psr_toas)))
     if given is None:
         # A round number, so that the ranges of a job array can end on chunk boundaries.
         most = max(1, min(_LONGEST_CHUNK, BLOCK_BYTES // row_bytes))

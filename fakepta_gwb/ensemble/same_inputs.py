@@ -18,9 +18,9 @@ from ..pulsars.known_signals import white_noise
 from ..pulsars.pulsar import Pulsar
 from ..pulsars.white_injection import PLACEHOLDER_PTA
 from ..sampling.seeds import Seed
-from .contents import Contents
+from .contents import StoredSignals
 from .store import DamagedStoreError, Store
-from .user_code import Code
+from .user_code import UserSignal
 from .varying import ParameterSampler
 
 _TOLERANCE = 1e-6  # of the largest value; sines differ in the last digits between machines
@@ -38,7 +38,7 @@ def check_pulsars(store: Store, stored: list[Pulsar], given: list[Pulsar]) -> No
             )
 
 
-def check_code(store: Store, contents: Contents, values: ParameterSampler, count: int) -> None:
+def check_code(store: Store, contents: StoredSignals, values: ParameterSampler, count: int) -> None:
     """Draw some of the stored delays again, since a store cannot hold the code to compare."""
     seed = Seed(store.settings["seed"])
     for array, code in contents.doubtful.items():
@@ -57,7 +57,9 @@ def check_code(store: Store, contents: Contents, values: ParameterSampler, count
             )
 
 
-def _same_delays(store: Store, array: str, code: Code, values: ParameterSampler) -> Iterator[bool]:
+def _same_delays(
+    store: Store, array: str, code: UserSignal, values: ParameterSampler
+) -> Iterator[bool]:
     chunks = sorted(chunk for chunk in store.flagged() if store.is_whole(array, chunk))
     chunks = chunks[:: -(-len(chunks) // max(_MOST_CHUNKS, _COMPARED // store.chunk_size)) or 1]
     seed = Seed(store.settings["seed"])

@@ -5,24 +5,24 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from .._checks import Floats
-from ..mixing import Part
+from ..mixing import ModelTerm
 from ..sampling.covariance import BinCovariance, uncorrelated_covariance
 from ..signals.prepared_signal import VariedValues
-from .drawing import Drawer
+from .drawing import ChunkDrawer
 
 _ROWS_AT_ONCE = 20_000
 
 
-def expected(drawer: Drawer, chunks: list[int]) -> tuple[BinCovariance | None, bool]:
+def expected(drawer: ChunkDrawer, chunks: list[int]) -> tuple[BinCovariance | None, bool]:
     """Their average over the realisations in `chunks`, or None if a signal does not give it.
 
     The flag says whether they are the covariance of one Gaussian of zero mean.
     """
     bins, pulsars = drawer.store.settings["bins"], len(drawer.psrs)
     total, means = np.zeros((3, bins, pulsars, pulsars)), np.zeros((pulsars, 2 * bins))
-    fixed = list(drawer.mixer.parts)
+    fixed = list(drawer.simulation.terms)
 
-    def add(part: Part, values: Mapping[str, Floats], share: float) -> bool:
+    def add(part: ModelTerm, values: Mapping[str, Floats], share: float) -> bool:
         if (
             vectorised := part.prepared.vectorised_values(values)
         ) is None or not part.prepared.has_mean:
@@ -37,13 +37,13 @@ def expected(drawer: Drawer, chunks: list[int]) -> tuple[BinCovariance | None, b
         return own is not None
 
     for values, share in _blocks(drawer, chunks):
-        varied = [part for part in drawer.mixer.parts if part.own(values)]
-        fixed = [part for part in drawer.mixer.parts if part not in varied]
+        varied = [part for part in drawer.simulation.terms if part.own(values)]
+        fixed = [part for part in drawer.simulation.terms if part not in varied]
         if not all(add(part, part.own(values), share) for part in varied):
             return None, False
     if not all(add(part, {}, 1.0) for part in fixed):
         return None, False
-    for part in () if drawer.direct else drawer.mixer.parts:
+    for part in () if drawer.direct else drawer.simulation.terms:
         for local_index, index in enumerate(part.pulsars):
             mean = part.prepared.data_mean(local_index, _fits_dms(drawer, index))
             means[index] += mean @ drawer.operators[index]
@@ -53,7 +53,9 @@ def expected(drawer: Drawer, chunks: list[int]) -> tuple[BinCovariance | None, b
     return moments, not (drawer.values.any_vary or means.any())
 
 
-def _measured_covariance(drawer: Drawer, part: Part, values: VariedValues) -> BinCovariance | None:
+def _measured_covariance(
+    drawer: ChunkDrawer, part: ModelTerm, values: VariedValues
+) -> BinCovariance | None:
     prepared, operators = part.prepared, [drawer.operators[index] for index in part.pulsars]
     with_dms = [_fits_dms(drawer, index) for index in part.pulsars]
     if prepared.prepared_dms is None or prepared.is_shared or not any(with_dms):
@@ -67,11 +69,11 @@ def _measured_covariance(drawer: Drawer, part: Part, values: VariedValues) -> Bi
     return uncorrelated_covariance(responses, drawer.T)
 
 
-def _fits_dms(drawer: Drawer, pulsar: int) -> bool:
-    return drawer.mixer.recipe.post_fit and drawer.mixer.uses_dms(pulsar)
+def _fits_dms(drawer: ChunkDrawer, pulsar: int) -> bool:
+    return drawer.simulation.recipe.post_fit and drawer.simulation.uses_dms(pulsar)
 
 
-def _blocks(drawer: Drawer, chunks: list[int]) -> Iterator[tuple[dict[str, Floats], float]]:
+def _blocks(drawer: ChunkDrawer, chunks: list[int]) -> Iterator[tuple[dict[str, Floats], float]]:
     """The varied values of a few chunks at a time, with their share of all realisations."""
     store = drawer.store
     step, count = max(1, _ROWS_AT_ONCE // store.chunk_size), store.size_of(chunks)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from .._checks import Floats
-from ..mixing import Mixer
+from ..mixing import PreparedSimulation
 from ..sampling.seeds import Seed
 from ..signals.base import Signal, defines
 from ..signals.prepared_signal import PreparedSignal, VariedValues
@@ -17,31 +17,34 @@ from ..signals.prepared_signal import PreparedSignal, VariedValues
 _MOST_MOMENTS = 2**27  # numbers; a larger factor is not stored
 
 
-class Code:
+class UserSignal:
     """A user's signal, by itself. Only the process that was given it can draw it.
 
     Its numbers are laid out as `signals.stored` describes, with each pulsar in time order.
     """
 
-    def __init__(self, mixer: Mixer, signal: Signal) -> None:
-        bare = replace(mixer.recipe, white="none", red="none", post_fit=False)
-        self.signal, self.mixer = signal, Mixer(mixer.blanks, [signal], bare)
+    def __init__(self, simulation: PreparedSimulation, signal: Signal) -> None:
+        bare = replace(simulation.recipe, white="none", red="none", post_fit=False)
+        self.signal, self.simulation = (
+            signal,
+            PreparedSimulation(simulation.ideal_psrs, [signal], bare),
+        )
         self._places = {
             index: (part, local_index)
-            for part in self.mixer.parts
+            for part in self.simulation.terms
             for local_index, index in enumerate(part.pulsars)
         }
         self.pulsars = sorted(self._places)
-        self.wideband = [index for index in self.pulsars if self.mixer.uses_dms(index)]
-        views = self.mixer.views
-        self._orders = {i: np.argsort(views[i].toas, kind="stable") for i in self.pulsars}
-        self.width = sum(len(views[index]) for index in [*self.pulsars, *self.wideband])
+        self.wideband = [index for index in self.pulsars if self.simulation.uses_dms(index)]
+        psr_toas = self.simulation.psr_toas
+        self._orders = {i: np.argsort(psr_toas[i].toas, kind="stable") for i in self.pulsars}
+        self.width = sum(len(psr_toas[index]) for index in [*self.pulsars, *self.wideband])
 
     def delays(self, rows: slice, seed: Seed, values: Mapping[str, Floats]) -> Floats:
         n = rows.stop - rows.start
-        out = [np.empty((n, len(psr))) for psr in self.mixer.views]
-        dms = self.mixer.empty_dms(n) if self.wideband else None
-        self.mixer.fill(out, seed.skipping(rows.start), values, dms)
+        out = [np.empty((n, len(psr))) for psr in self.simulation.psr_toas]
+        dms = self.simulation.empty_dms(n) if self.wideband else None
+        self.simulation.fill(out, seed.skipping(rows.start), values, dms)
         return self._side_by_side(out, dms)
 
     def trial(self) -> Floats:
@@ -51,11 +54,11 @@ class Code:
     @property
     def is_random(self) -> bool:
         """By what its class defines: a rare delay may well be the same in any trial."""
-        return any(part.prepared.random for part in self.mixer.parts)
+        return any(part.prepared.random for part in self.simulation.terms)
 
     def traits(self) -> dict[str, Any]:
         """Those of `StoredDelays`."""
-        prepared_signals = [part.prepared for part in self.mixer.parts]
+        prepared_signals = [part.prepared for part in self.simulation.terms]
         return {
             "is_noise": bool(self.signal.is_noise),
             "shared": any(prepared.is_shared for prepared in prepared_signals),

@@ -15,7 +15,7 @@ import numpy as np
 from .. import _checks, limits
 from .._checks import Floats
 from ..errors import InputError, listing, warn
-from ..mixing import Mixer
+from ..mixing import PreparedSimulation
 from ..model.description import is_plain
 from ..noise.dictionary import NAMED_PROCESSES
 from ..sampling.seeds import Seed
@@ -37,7 +37,7 @@ class Sources:
 
 
 def sources_of(
-    mixer: Mixer,
+    simulation: PreparedSimulation,
     main: Background | None,
     given: Mapping[str, Any],
     vary: Mapping[str, Any] | None,
@@ -45,13 +45,13 @@ def sources_of(
     seed: Seed,
 ) -> Sources:
     """`given` holds the arguments `log10_A` and `gamma`, which belong to the `main` background."""
-    sources, named = Sources(), _expanded(mixer, vary)
+    sources, named = Sources(), _expanded(simulation, vary)
     variable = main.psd_model.variable() if main else {}
     own = {main.parameter_name(key, ""): key for key in variable} if main else {}
     sources.settings["parameters"] = {key: {"fixed": value} for key, value in variable.items()}
     wanted = dict(named)
     for key, value in ((key, value) for key, value in given.items() if value is not None):
-        if main is None or (name := main.parameter_name(key, "")) not in mixer.parameters:
+        if main is None or (name := main.parameter_name(key, "")) not in simulation.parameters:
             raise InputError(f"{key} cannot vary: there is no background with that parameter.")
         if name in wanted:
             raise InputError(f"{key} is given both as an argument and in vary; give one.")
@@ -59,7 +59,7 @@ def sources_of(
         named |= {} if name in own else {name: wanted[name]}
     columns: list[Floats] = []
     for name, (value, apart) in wanted.items():
-        _check_storable(mixer, name)
+        _check_storable(simulation, name)
         source, values = _source(name, value, apart, count, seed, sources)
         if values is not None and name in own:
             source, sources.listed[own[name]] = {"listed": identity.list_digest(values)}, values
@@ -76,11 +76,13 @@ def sources_of(
     return sources
 
 
-def check_extremes(mixer: Mixer, extremes: Mapping[str, Floats], unbounded: bool) -> None:
+def check_extremes(
+    simulation: PreparedSimulation, extremes: Mapping[str, Floats], unbounded: bool
+) -> None:
     """Draw at the extremes, so that a bad one fails now and not hours in."""
     try:
-        mixer.check(extremes)
-        mixer.fill([np.empty((2, len(psr))) for psr in mixer.views], Seed(0), extremes)
+        simulation.check(extremes)
+        simulation.fill([np.empty((2, len(psr))) for psr in simulation.psr_toas], Seed(0), extremes)
     except InputError as error:
         if not unbounded:
             raise
@@ -146,7 +148,9 @@ class ParameterSampler:
         return np.asarray(self._priors[name].ppf(shares), float)
 
 
-def _expanded(mixer: Mixer, vary: Mapping[str, Any] | None) -> dict[str, tuple[Any, bool]]:
+def _expanded(
+    simulation: PreparedSimulation, vary: Mapping[str, Any] | None
+) -> dict[str, tuple[Any, bool]]:
     """Each parameter's source, and whether a pattern gave it. A whole name beats a pattern."""
     if vary is None:
         return {}
@@ -155,63 +159,65 @@ def _expanded(mixer: Mixer, vary: Mapping[str, Any] | None) -> dict[str, tuple[A
     exact: dict[str, tuple[Any, bool]] = {}
     matched: dict[str, tuple[Any, bool]] = {}
     for pattern, value in vary.items():
-        is_pattern = "*" in str(pattern) and pattern not in mixer.parameters
+        is_pattern = "*" in str(pattern) and pattern not in simulation.parameters
         found = matched if is_pattern else exact
-        for name in _matching(mixer, pattern) if is_pattern else [_named(mixer, pattern)]:
+        for name in _matching(simulation, pattern) if is_pattern else [_named(simulation, pattern)]:
             if name in found:
                 raise InputError(f"vary gives {name} twice, the second time as {pattern!r}.")
             found[name] = (value, is_pattern)
     return dict(sorted((matched | exact).items()))
 
 
-def _matching(mixer: Mixer, pattern: str) -> list[str]:
+def _matching(simulation: PreparedSimulation, pattern: str) -> list[str]:
     first, *middle, last = map(re.escape, pattern.split("*"))
     # Atomic groups keep a pattern with many stars from backtracking.
     expression = re.compile(
         first + "".join(f"(?>.*?{part})" for part in middle) + f".*{last}", re.S
     )
-    if names := list(filter(expression.fullmatch, mixer.parameters)):
-        _report_partial_match(mixer, pattern, names)
+    if names := list(filter(expression.fullmatch, simulation.parameters)):
+        _report_partial_match(simulation, pattern, names)
         return names
-    off = noise_switches.parameters_that_are_off(mixer)
+    off = noise_switches.parameters_that_are_off(simulation)
     if arguments := [argument for name, argument in off.items() if expression.fullmatch(name)]:
         raise noise_switches.refusal(pattern, arguments)
-    raise InputError(f"No parameter matches {_checks.shown(pattern)}.{_hint(mixer, pattern)}")
+    raise InputError(f"No parameter matches {_checks.shown(pattern)}.{_hint(simulation, pattern)}")
 
 
-def _named(mixer: Mixer, name: str) -> str:
+def _named(simulation: PreparedSimulation, name: str) -> str:
     try:
-        return mixer.canonical(name)
+        return simulation.canonical(name)
     except InputError:
-        if (argument := noise_switches.parameters_that_are_off(mixer).get(name)) is None:
+        if (argument := noise_switches.parameters_that_are_off(simulation).get(name)) is None:
             raise
     raise noise_switches.refusal(name, [argument])
 
 
-def _hint(mixer: Mixer, pattern: str) -> str:
+def _hint(simulation: PreparedSimulation, pattern: str) -> str:
     """A pattern for a like parameter of each pulsar, never one that would match a background's."""
     for name, kind in NAMED_PROCESSES.items():
-        if f"{name}_" in pattern and all(part.prepared.signal.name != name for part in mixer.parts):
+        if f"{name}_" in pattern and all(
+            part.prepared.signal.name != name for part in simulation.terms
+        ):
             return f" No pulsar has {name}. {_give_to_all(kind.__name__)}"
     general = {
         "*" + name.removeprefix(part.prepared.psrs[0].name)
-        for part in mixer.parts
+        for part in simulation.terms
         if part.prepared.signal.per_pulsar
         for name in part.names.values()
     }
     return _checks.suggestion(pattern, sorted(general))
 
 
-def _report_partial_match(mixer: Mixer, pattern: str, names: list[str]) -> None:
+def _report_partial_match(simulation: PreparedSimulation, pattern: str, names: list[str]) -> None:
     """Warn if a pattern for all pulsars finds its red, DM or chromatic noise in only some."""
     matched = set(names)
     for name, kind in NAMED_PROCESSES.items() if pattern.startswith("*") else ():
-        parts = [part for part in mixer.parts if part.prepared.signal.name == name]
+        parts = [part for part in simulation.terms if part.prepared.signal.name == name]
         varied = [part for part in parts if not matched.isdisjoint(part.names.values())]
-        if varied and len(parts) < len(mixer.blanks):
+        if varied and len(parts) < len(simulation.ideal_psrs):
             holders = listing((part.prepared.psrs[0].name for part in varied), 4)
             warn(
-                f"{pattern!r} matches the {name} of {len(varied)} of {len(mixer.blanks)} pulsars "
+                f"{pattern!r} matches the {name} of {len(varied)} of {len(simulation.ideal_psrs)} pulsars "
                 f"({holders}); the others have none. {_give_to_all(kind.__name__)}"
             )
 
@@ -249,8 +255,8 @@ def _source(
     return {}, values
 
 
-def _check_storable(mixer: Mixer, name: str) -> None:
-    for part in mixer.parts:
+def _check_storable(simulation: PreparedSimulation, name: str) -> None:
+    for part in simulation.terms:
         sky = getattr(part.prepared.signal, "sky", None)
         if (
             sky is not None

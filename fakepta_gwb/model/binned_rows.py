@@ -16,7 +16,7 @@ _ROUNDING = 0.05  # of a bin
 _BINARIES_A_CENTRE = 3
 
 
-class Census:
+class BinnedRows:
     """Rows in the order of their bins, and within a bin from the loudest down."""
 
     def __init__(self, log10_fgw: Floats, log10_h: Floats, weights: Floats, edges: Floats) -> None:

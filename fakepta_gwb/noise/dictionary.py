@@ -29,7 +29,7 @@ _STOCK_WIND_PERIOD = 1.5 * yr
 
 
 @dataclass(frozen=True)
-class Term:
+class DictionaryTerm:
     """A signal from the dictionary, with the key that holds each of its parameters."""
 
     signal: Signal
@@ -38,11 +38,11 @@ class Term:
 
 
 @dataclass
-class Reading:
+class DictionaryTerms:
     """The terms that a dictionary describes, doubts about them, and why keys are `unused`."""
 
-    terms: list[Term] = field(default_factory=list)
-    doubts: list[str] = field(default_factory=list)
+    terms: list[DictionaryTerm] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
     unused: dict[str, str] = field(default_factory=dict)
 
 
@@ -52,22 +52,22 @@ def white_term(
     ecorr: bool | None = None,
     dt: float = ECORR_DT,
     min_toas: int = ECORR_MIN_TOAS,
-) -> Reading:
+) -> DictionaryTerms:
     """EFAC and EQUAD, with ECORR if asked for, or by default if the user's values include one."""
-    backends, doubts = dictionary_keys.backend_noises(psr, noisedict), []
+    backends, warnings = dictionary_keys.backend_noises(psr, noisedict), []
     if ecorr is None:
         ecorr = dictionary_keys.has_own_ecorr(psr.name, backends, noisedict)
     for backend, noise in backends.items():
         if noise.efac is None:
-            doubts.append(f"{psr.name} has no EFAC for backend {backend}; using 1.")
+            warnings.append(f"{psr.name} has no EFAC for backend {backend}; using 1.")
         for key in dictionary_keys.passed_over(psr.name, noisedict, backend):
-            doubts.append(f"{key} is passed over: another spelling takes precedence.")
+            warnings.append(f"{key} is passed over: another spelling takes precedence.")
         for kind in dictionary_keys.WHITE_ENDINGS:
             for key in {kind, f"{backend}_{kind}"} & noisedict.keys():
                 full = dictionary_keys.white_key(psr.name, backend, kind)
-                doubts.append(f"{key} is passed over: in psr.noisedict, write {full}.")
+                warnings.append(f"{key} is passed over: in psr.noisedict, write {full}.")
     record = WhiteRecord(backends=backends, ecorr=bool(ecorr), dt=dt, min_toas=min_toas)
-    return Reading([Term(record.signal())], doubts)
+    return DictionaryTerms([DictionaryTerm(record.signal())], warnings)
 
 
 def other_terms(
@@ -76,13 +76,13 @@ def other_terms(
     *,
     first_terms_only: bool = False,
     as_version_2: bool = False,
-) -> Reading:
+) -> DictionaryTerms:
     """Every term but each backend's white noise.
 
     With `first_terms_only` it is the reading of version 0.1.0, with which its ensembles go on, and
     with `as_version_2` that of 0.2.0.
     """
-    reading = Reading()
+    reading = DictionaryTerms()
     systems = {f"system_noise_{backend}": backend for backend in dictionary_keys.backends_of(psr)}
     for name in [*NAMED_PROCESSES, *systems]:
         if not (keys := dictionary_keys.process_sources(psr.name, noisedict, name)):
@@ -103,12 +103,12 @@ def other_terms(
             (f"{psr.name}_{k}" for k in dictionary_keys.PROCESSES[name].bin_keys) if kind else ()
         ):
             if noisedict.get(key) not in (None, 0, bins) and not first_terms_only:
-                reading.doubts.append(f"{key} is passed over: custom_model has {bins} bins.")
+                reading.warnings.append(f"{key} is passed over: custom_model has {bins} bins.")
         if kind and bins and bins != kind.default_bins:
             counts = {f"{psr.name}_{dictionary_keys.PROCESSES[name].bin_keys[0]}": bins}
         with _naming(keys):
             signal = kind(**values) if kind else SystemNoise(systems[name], **values)
-        reading.terms.append(Term(signal, keys, counts))
+        reading.terms.append(DictionaryTerm(signal, keys, counts))
     if not first_terms_only:
         _read_published(psr, noisedict, reading, as_version_2)
     return reading
@@ -153,7 +153,7 @@ def _power_law_problem(keys: Mapping[str, str], bins: int | None) -> str | None:
 
 
 def _read_published(
-    psr: Toas, noisedict: NoiseValues, reading: Reading, as_version_2: bool
+    psr: Toas, noisedict: NoiseValues, reading: DictionaryTerms, as_version_2: bool
 ) -> None:
     found: dict[str, tuple[published_keys.Kind, Any, dict[str, str]]] = {}
     white, dr3 = (
@@ -186,7 +186,7 @@ def _read_published(
             with _naming(keys):
                 signal = kind.make(match, values, dr3)
             if (problem := _selection_problem(signal, psr)) is None:
-                reading.terms.append(Term(signal, keys))
+                reading.terms.append(DictionaryTerm(signal, keys))
         if problem is not None:
             reading.unused |= dict.fromkeys(keys.values(), problem)
 

@@ -123,8 +123,8 @@ def white_noise(psr: PulsarLike, *, overrule: bool = False) -> WhiteRecord:
 def _with_dictionary(psr: Pulsar, overrule: bool) -> KnownSignals:
     toas, values, records = Toas(psr), values_of(psr), state.records(psr)
     reading = dictionary.other_terms(toas, values)
-    for doubt in reading.doubts + dictionary.white_term(toas, values).doubts:
-        warn(doubt)
+    for warning in reading.warnings + dictionary.white_term(toas, values).warnings:
+        warn(warning)
     drawn = {}
     for term in reading.terms:
         name = term.signal.name

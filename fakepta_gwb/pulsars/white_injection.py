@@ -37,8 +37,8 @@ def add_white_noise(
     seen = Toas(psr)
     reading = dictionary.white_term(seen, noisedict, bool(ecorr), dt, min_toas)
     (prepared,) = reading.terms[0].signal.prepare([seen], Drawing())
-    for doubt in reading.doubts:
-        warn(doubt)
+    for warning in reading.warnings:
+        warn(warning)
     if ecorr and isinstance(prepared, PreparedWhiteNoise) and not prepared.has_ecorr:
         warn(
             f"ECORR has no effect on {psr.name}: no backend with a log10_ecorr has an epoch of "

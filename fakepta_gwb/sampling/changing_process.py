@@ -10,7 +10,7 @@ from ..model import correlations
 from ..model.changing import SkyTable, table_at, table_over
 from ..model.field import RandomField
 from ..model.quadrature import band_rule
-from .gaussian import GaussianProcess, Term
+from .gaussian import GaussianProcess, SpectralComponent
 from .methods import METHODS, Method, OneBin
 from .observations import Observations
 
@@ -55,7 +55,7 @@ class ChangingProcess(GaussianProcess):
         draws: list[Method] = [METHODS[method](*arguments)]
         if method == "diagonal":
             draws = [OneBin(*arguments, k) for k in range(1 - pinned, self.bins + 1)]
-        self.terms = [Term(draw, power, 1.0, matrices, factors) for draw in draws]
+        self.terms = [SpectralComponent(draw, power, 1.0, matrices, factors) for draw in draws]
         self.frequencies = np.concatenate([draw.frequencies for draw in draws])
 
     def _rule(self, reach: float) -> tuple[Floats, Floats]:

@@ -12,7 +12,7 @@ import numpy as np
 from .. import limits
 from .._checks import Complexes, Floats
 from .engine import Engine
-from .gaussian import Term
+from .gaussian import SpectralComponent
 
 
 @dataclass(frozen=True)
@@ -41,7 +41,7 @@ class BinCovariance:
         )
 
 
-def unit_series(term: Term, times: Floats, scale: Floats | None) -> Complexes:
+def unit_series(term: SpectralComponent, times: Floats, scale: Floats | None) -> Complexes:
     """The responses of the residuals at `times`, shaped (latent, times)."""
     waves = np.exp(2j * np.pi * np.outer(times, term.method.frequencies))
     real, imaginary = term.unit_responses().view(float) @ waves.view(float).T
@@ -62,12 +62,12 @@ def pair_covariance(engine: Engine, a: int, b: int) -> Floats:
 
 
 def measured_covariance(
-    engine: Engine, terms: Iterable[Term], operators: Sequence[Floats], T: float
+    engine: Engine, terms: Iterable[SpectralComponent], operators: Sequence[Floats], T: float
 ) -> BinCovariance:
     """That of what each pulsar's (TOAs, 2 bins) operator makes of `terms`: alphas, then betas."""
     bins = operators[0].shape[1] // 2
 
-    def responses(term: Term) -> tuple[Complexes, Complexes]:
+    def responses(term: SpectralComponent) -> tuple[Complexes, Complexes]:
         parts = zip(engine.observations.times, engine.scales, operators, strict=True)
         both = np.array([unit_series(term, t, scale) @ operator for t, scale, operator in parts])
         return both[..., :bins], both[..., bins:]
@@ -84,10 +84,10 @@ def uncorrelated_covariance(responses: Sequence[Floats], T: float) -> BinCovaria
 
 
 def bin_covariance(
-    terms: Iterable[Term],
+    terms: Iterable[SpectralComponent],
     bins: int,
     T: float,
-    responses: Callable[[Term], tuple[Complexes, Complexes]] | None = None,
+    responses: Callable[[SpectralComponent], tuple[Complexes, Complexes]] | None = None,
 ) -> BinCovariance:
     """`responses` gives those of alpha and beta, each (pulsars or 1, latent, bins)."""
     total: Floats | float = 0.0
@@ -101,6 +101,6 @@ def bin_covariance(
     return BinCovariance(np.arange(1, bins + 1) / T, *np.asarray(total))
 
 
-def _exact_responses(term: Term, bins: int) -> tuple[Complexes, Complexes]:
+def _exact_responses(term: SpectralComponent, bins: int) -> tuple[Complexes, Complexes]:
     real, imaginary = term.method.coefficients(term.unit_responses())[:, None, :, :bins]
     return real.imag + 1j * imaginary.imag, real.real + 1j * imaginary.real

@@ -54,7 +54,7 @@ class Sinusoids:
 
 
 @dataclass(frozen=True, eq=False)
-class Term:
+class SpectralComponent:
     method: Method
     power: Floats  # variance at each of the method's nodes, s^2
     gamma: float  # the spectral index at which the sky's matrix is taken
@@ -123,7 +123,7 @@ class GaussianProcess:
                 nodes, power = band_rule(density, *self.band, observations.reach, breaks)
             draw = METHODS[method](nodes, self._T, self.bins, pinned)
             matrix, factor = self.coupling.matrix(gamma), self.coupling.factor(gamma)
-            self.terms.append(Term(draw, power, gamma, matrix, factor))
+            self.terms.append(SpectralComponent(draw, power, gamma, matrix, factor))
         self.frequencies = np.concatenate([term.method.frequencies for term in self.terms])
         self.polarized = any(np.any(term.matrix.imag) for term in self.terms)
 

@@ -123,7 +123,7 @@ class PreparedBinary(PreparedSignal):
         binary = Binaries.of(signal.log10_fgw, signal.log10_h, mass, **angles)
         self._delays = timing.delays(binary)
         if binary.rate[0] * timing.end >= 1:
-            self.doubts.append(
+            self.warnings.append(
                 f"The binary {signal.name} merges at MJD "
                 f"{(self._tref + 1 / binary.rate[0]) / day:.0f}, before the last TOA. Its Earth "
                 "term is zero from then on."
@@ -131,10 +131,10 @@ class PreparedBinary(PreparedSignal):
 
     def changed(self, values: Mapping[str, float]) -> PreparedSignal:
         prepared = super().changed(values)
-        if prepared.doubts and not self.doubts:
-            self.doubts = prepared.doubts
+        if prepared.warnings and not self.warnings:
+            self.warnings = prepared.warnings
             warn(
-                f"{prepared.doubts[0]} That is with {listing(values)} varied, and is said only once."
+                f"{prepared.warnings[0]} That is with {listing(values)} varied, and is said only once."
             )
         return prepared
 

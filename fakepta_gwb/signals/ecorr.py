@@ -14,7 +14,7 @@ from ..sampling.seeds import Seed
 from . import selection
 from .base import BuiltInSignal, checked_name, pulsar_names
 from .prepared_signal import Drawing, Injection, PreparedSignal, VariedValues
-from .records import Model, Record
+from .records import AnalysisModel, Record
 from .selection import Mask
 from .toas import Toas
 from .white import ECORR_DT, ECORR_MIN_TOAS, epoch_numbers, white_value
@@ -94,7 +94,7 @@ class EcorrRecord(Record):
     def truth(self, pulsar: str, name: str) -> dict[str, float]:
         return {f"{pulsar}_{name}_log10_ecorr": self.log10_ecorr}
 
-    def add_to(self, model: Model, psr: Any, name: str) -> None:
+    def add_to(self, model: AnalysisModel, psr: Any, name: str) -> None:
         model.epochs(psr, name, unit_epochs(psr.toas, self.weight > 0), self.log10_ecorr)
 
 

@@ -17,7 +17,7 @@ from ..protocols import Located
 from ..sampling.evaluate import evaluate_few
 from ..sampling.gaussian import GaussianProcess
 from ..sampling.observations import Observations, chromatic_scale
-from .records import Model, Record
+from .records import AnalysisModel, Record
 from .toas import Toas
 
 CHANGING = "changing"  # the `orf` of a sky of which a record has only the mean over the band
@@ -168,7 +168,7 @@ class FieldRecord(Record):
             return {}
         return {f"{self.prefix(pulsar, name)}_{k}": v for k, v in self.free_values().items()}
 
-    def add_to(self, model: Model, psr: Any, name: str) -> None:
+    def add_to(self, model: AnalysisModel, psr: Any, name: str) -> None:
         if self.is_common:
             model.common(psr, name, self)
         elif self.shared and (noise := self.noise(Toas(psr))) is not None:

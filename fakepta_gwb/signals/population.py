@@ -12,7 +12,7 @@ from .._checks import Floats
 from ..errors import InputError, warn
 from ..model import binned, parameters
 from ..model.binaries import ANGLES, Binaries, chirp_rate, mean_square, random_angles
-from ..model.binned_rows import Census, check_within, covering_edges, own_edges
+from ..model.binned_rows import BinnedRows, check_within, covering_edges, own_edges
 from ..model.noise_matrix import NoiseMatrix
 from ..model.strain import psd_from_strain
 from ..protocols import Located
@@ -115,10 +115,10 @@ class Population(BuiltInSignal):
 
         As a list of signals with the same seed, they give the same mock.
         """
-        views = [as_toas(psr) for psr in pulsar_list(psrs)]
-        prepared = PreparedPopulation(self, views, Drawing())
-        for doubt in prepared.doubts:
-            warn(doubt)
+        psr_toas = [as_toas(psr) for psr in pulsar_list(psrs)]
+        prepared = PreparedPopulation(self, psr_toas, Drawing())
+        for warning in prepared.warnings:
+            warn(warning)
         drawn = prepared.realisation(as_seed(rng))
         return drawn.binaries(), drawn.remainder()
 
@@ -203,15 +203,15 @@ class Realisation:
 
 def whole_background(population: Population, T: float) -> Background | None:
     """The background that a population is in an array of `T` seconds, if it resolves no binary."""
-    edges, floor, census = _binned(population, T, find_grid=True)
-    resolved, variances = census.split(population.loudest, None)
+    edges, floor, binned_rows = _binned(population, T, find_grid=True)
+    resolved, variances = binned_rows.split(population.loudest, None)
     if resolved.size or (population.poisson and len(population)):
         return None
     strain = binned.strain_of_variance(edges, variances + floor)
     return Background.binned(edges, hc=strain, name=population.name)
 
 
-def _binned(population: Population, T: float, find_grid: bool) -> tuple[Floats, Floats, Census]:
+def _binned(population: Population, T: float, find_grid: bool) -> tuple[Floats, Floats, BinnedRows]:
     """The bins' edges, the variance in each that no row holds, and the rows by bin."""
     f, unresolved = 10.0**population.log10_fgw, population.unresolved_hc
     given = np.empty(0) if unresolved is None else unresolved
@@ -225,7 +225,7 @@ def _binned(population: Population, T: float, find_grid: bool) -> tuple[Floats, 
     strain[first : first + len(given)] = given
     floor = psd_from_strain(binned.midpoints(edges), strain) * np.diff(edges)
     weights = np.ones(len(population)) if population.weights is None else population.weights
-    return edges, floor, Census(population.log10_fgw, population.log10_h, weights, edges)
+    return edges, floor, BinnedRows(population.log10_fgw, population.log10_h, weights, edges)
 
 
 class PreparedPopulation(PreparedSignal):
@@ -237,23 +237,23 @@ class PreparedPopulation(PreparedSignal):
         super().__init__(signal, psrs, drawing, {})
         self._tref, self._timing = timing_of(psrs, signal.tref)
         T = Observations(psrs, drawing.Tspan).T if signal.edges is None else 0.0
-        self._edges, self._floor, self._census = _binned(signal, T, not drawing.as_version_2)
-        self._fixed = self._census.split(signal.loudest, None)
+        self._edges, self._floor, self._binned_rows = _binned(signal, T, not drawing.as_version_2)
+        self._fixed = self._binned_rows.split(signal.loudest, None)
         self._remainder = None
         if signal.edges is None:
-            self.doubts += self._gaps()
+            self.warnings += self._gaps()
         if not signal.poisson:
-            self.doubts += self._mergers(self._fixed[0])
+            self.warnings += self._mergers(self._fixed[0])
             self._remainder = self._remainder_plan(self.realisation(Seed(0)))
 
     def realisation(self, seed: Seed) -> Realisation:
         signal, (rows, variances) = self.signal, self._fixed
         if signal.poisson:
             counts = seed.named("counts", signal.name).generator()
-            rows, variances = self._census.split(signal.loudest, counts)
-            if not self._told_of_mergers and (doubts := self._mergers(rows)):
+            rows, variances = self._binned_rows.split(signal.loudest, counts)
+            if not self._told_of_mergers and (warnings := self._mergers(rows)):
                 self._told_of_mergers = True
-                warn(f"{doubts[0]} Other realisations differ; this is said only once.")
+                warn(f"{warnings[0]} Other realisations differ; this is said only once.")
         drawn = random_angles(seed.named("angles", signal.name).generator(), len(rows))
         given = {key: getattr(signal, key) for key in ("log10_fgw", "log10_mc", "log10_h", *ANGLES)}
         columns = drawn | {key: values[rows] for key, values in given.items() if values is not None}
@@ -283,7 +283,7 @@ class PreparedPopulation(PreparedSignal):
 
     def mean_background(self) -> Background:
         """The Gaussian background that has the population's mean power in each bin."""
-        variances = self._census.split(0, None)[1] + self._floor
+        variances = self._binned_rows.split(0, None)[1] + self._floor
         return Background.binned(self._edges, hc=binned.strain_of_variance(self._edges, variances))
 
     @property

@@ -12,7 +12,7 @@ from ..model.noise_matrix import NoiseMatrix
 from ..model.psd import rescaling
 from ..sampling.covariance import pair_covariance, unit_series
 from ..sampling.engine import Engine
-from ..sampling.gaussian import STEEPEST_VARIED_INDEX, Changes, Term
+from ..sampling.gaussian import STEEPEST_VARIED_INDEX, Changes, SpectralComponent
 from ..sampling.seeds import Seed
 from .base import Signal
 from .field_record import CONSTANT_HZ, FieldRecord
@@ -52,7 +52,7 @@ class PreparedField(PreparedSignal):
     def draw(self, out: Sequence[Floats], seed: Seed, values: VariedValues, add: bool) -> None:
         self.engine.fill(out, seed.named(*self.stream), self.changes(values), add=add)
 
-    def mean_terms(self, values: VariedValues) -> list[Term]:
+    def mean_terms(self, values: VariedValues) -> list[SpectralComponent]:
         """The process at its mean power. A dipole's matrix is taken at the mean index."""
         process = self.engine.process
         if (changes := self.changes(values)) is None:

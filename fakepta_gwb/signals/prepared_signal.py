@@ -67,7 +67,7 @@ class PreparedSignal(ABC):
         self, signal: "Signal", psrs: Sequence[Toas], drawing: Drawing, params: Mapping[str, float]
     ) -> None:
         self.signal, self.psrs, self.drawing, self.params = signal, psrs, drawing, dict(params)
-        self.doubts: list[str] = []  # what the user should be told
+        self.warnings: list[str] = []  # what the user should be told
 
     @property
     def names(self) -> dict[str, str]:

@@ -18,7 +18,7 @@ WHITE_NOISE = "white_noise"
 TIMING_FIT = "timing_fit"
 
 
-class Model(Protocol):
+class AnalysisModel(Protocol):
     """An analysis under construction. It has a method for each shape that a signal can have."""
 
     def white(self, psr: Any, record: "WhiteRecord") -> None: ...
@@ -57,7 +57,7 @@ class Record:
         """The injected values of the parameters that an analysis can leave free."""
         return {}
 
-    def add_to(self, model: Model, psr: Any, name: str) -> None:
+    def add_to(self, model: AnalysisModel, psr: Any, name: str) -> None:
         """Put the matching signal into `model`."""
         raise NotImplementedError
 
@@ -110,7 +110,7 @@ class DelayRecord(Record):
     def has_model(self) -> bool:
         return self.calls is None and (self.factor is not None or not self.random)
 
-    def add_to(self, model: Model, psr: Any, name: str) -> None:
+    def add_to(self, model: AnalysisModel, psr: Any, name: str) -> None:
         if not self.has_model:
             model.leave_out(name)
             return

@@ -14,7 +14,7 @@ from ..model.noise_matrix import Epochs, NoiseMatrix
 from ..sampling.seeds import Seed
 from .base import BuiltInSignal, pulsar_names
 from .prepared_signal import Drawing, Injection, PreparedSignal, VariedValues, put
-from .records import WHITE_NOISE, Model, Record
+from .records import WHITE_NOISE, AnalysisModel, Record
 from .toas import Toas
 
 TN, T2 = "log10_tnequad", "log10_t2equad"
@@ -118,7 +118,7 @@ class WhiteRecord(Record):
     def dm_noise(self, psr: Toas) -> NoiseMatrix:
         return NoiseMatrix(_dm_errors(psr) ** 2)
 
-    def add_to(self, model: Model, psr: Any, name: str) -> None:
+    def add_to(self, model: AnalysisModel, psr: Any, name: str) -> None:
         model.white(psr, self)
 
 

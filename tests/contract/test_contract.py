@@ -119,12 +119,16 @@ def assert_same_mock(actual, expected):
 
 def moments(simulation):
     """The stated mean and covariance of `data`. The rows of the DMs are the plans' own."""
-    mixer, means, blocks = simulation.mixer, [], []
+    prepared_simulation, means, blocks = simulation.prepared, [], []
     for index in range(2):
         prepared_signals = [
-            (part.prepared, part.pulsars.index(index)) for part in mixer.parts_of(index)
+            (part.prepared, part.pulsars.index(index))
+            for part in prepared_simulation.terms_of(index)
         ]
-        with_dms, size = mixer.uses_dms(index), len(mixer.views[index])
+        with_dms, size = (
+            prepared_simulation.uses_dms(index),
+            len(prepared_simulation.psr_toas[index]),
+        )
         covariance, mean = simulation.covariance(index), simulation.mean(index)
         if with_dms:
             mean = np.append(

@@ -23,7 +23,7 @@ _AGAIN = (
 
 
 @dataclass(frozen=True)
-class Model:
+class OriginalModel:
     """The timing model under which the ideal times have no residual.
 
     Attributes:
@@ -42,7 +42,7 @@ class Model:
 
 
 @dataclass(frozen=True)
-class Rows:
+class OriginalRows:
     """One value for each TOA.
 
     Attributes:
@@ -68,7 +68,7 @@ class Rows:
     check: Any
 
 
-def as_attributes(model: Model, rows: Rows) -> dict[str, dict[str, Any]]:
+def as_attributes(model: OriginalModel, rows: OriginalRows) -> dict[str, dict[str, Any]]:
     columns = {_PREFIX + name: values for name, values in vars(rows).items()}
     return {"extra_metadata": {_KEY: asdict(model)}, "extra_columns": columns}
 
@@ -81,19 +81,21 @@ def fingerprints(toas: Floats, freqs: Floats, backend_flags: Any) -> Any:
     return times + 1_000_003 * (bands + 1_000_003 * backends[numbers])
 
 
-def read(psr: Any) -> tuple[Model, Rows] | None:
+def read(psr: Any) -> tuple[OriginalModel, OriginalRows] | None:
     """What the pulsar keeps, if it came from par and tim files and still agrees with them."""
     if (stored := getattr(psr, "extra_metadata", {}).get(_KEY)) is None:
         return None
     columns: Mapping[str, Any] = getattr(psr, "extra_columns", {})
-    if not all(_PREFIX + name in columns for name in Rows.__annotations__):
+    if not all(_PREFIX + name in columns for name in OriginalRows.__annotations__):
         raise InputError(
             f"{psr.name} came from par and tim files, but its TOAs were extended or averaged "
             f"since, so they are no longer lines of its tim file. {_AGAIN}"
         )
-    rows = Rows(**{name: np.asarray(columns[_PREFIX + name]) for name in Rows.__annotations__})
+    rows = OriginalRows(
+        **{name: np.asarray(columns[_PREFIX + name]) for name in OriginalRows.__annotations__}
+    )
     try:
-        model = Model(**stored)
+        model = OriginalModel(**stored)
     except TypeError:
         raise InputError(f"The timing model kept in {psr.name} is damaged. {_AGAIN}") from None
     if any(values.shape != psr.toas.shape for values in vars(rows).values()) or not np.array_equal(

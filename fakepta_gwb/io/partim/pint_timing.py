@@ -31,7 +31,7 @@ _MOST_ROUNDS = 4
 
 
 @dataclass(frozen=True)
-class Job:
+class TimingJob:
     """One pulsar's files, read but not yet timed."""
 
     name: str
@@ -53,7 +53,7 @@ class Timed:
     unknown_lines: list[str] = field(default_factory=list)
 
 
-def load_site_clocks(job: Job) -> None:
+def load_site_clocks(job: TimingJob) -> None:
     """Refuse a pulsar with an unknown site, or one whose clock files are missing."""
     from pint.observatory import bipm_default
 
@@ -68,7 +68,7 @@ def load_site_clocks(job: Job) -> None:
             load_clocks(site, table, place)
 
 
-def time_pulsar(job: Job) -> Timed:
+def time_pulsar(job: TimingJob) -> Timed:
     with warnings.catch_warnings(record=True) as caught, prepared_pint(job.clock_dir):
         warnings.simplefilter("always")
         load_site_clocks(job)
@@ -100,7 +100,7 @@ def _line_named(path: Path, cause: str) -> str:
 
 
 class _Timer:
-    def __init__(self, job: Job, ephemeris: str) -> None:
+    def __init__(self, job: TimingJob, ephemeris: str) -> None:
         self._job, toas = job, job.tim.toas
         self._selectors = job.flags.backend_selectors()
         self._heads = [f"{toa_name(toa.name)} {toa.freq} " for toa in toas]
@@ -145,8 +145,8 @@ class _Timer:
         pos = np.asarray(model.ssb_to_psb_xyz_ICRS().value, float).ravel()
         spin = float(model.F0.value)
         attributes = originals.as_attributes(
-            originals.Model(self._text, spin, pos.tolist(), self._selectors, partial),
-            originals.Rows(
+            originals.OriginalModel(self._text, spin, pos.tolist(), self._selectors, partial),
+            originals.OriginalRows(
                 head=np.array(self._heads, object),
                 tail=np.array(self._tails, object),
                 error=seen["toaerrs"],

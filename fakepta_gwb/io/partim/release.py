@@ -23,7 +23,7 @@ from .mjd import TICKS_A_DAY
 from .pairing import find_pairs
 from .par import read_par
 from .pint_setup import PACKAGED_EPHEMERIS, prepared_pint
-from .pint_timing import Job, Timed, load_site_clocks
+from .pint_timing import Timed, TimingJob, load_site_clocks
 from .tim import read_tim
 from .workers import time_all
 
@@ -39,7 +39,7 @@ def read_release(
     clocks = None if clock_dir is None else real_path(clock_dir)
     if clocks is not None and not clocks.is_dir():
         raise MissingFileError(f"The folder of clock files, {clock_dir}, does not exist.")
-    jobs, noises, pairs = dict[str, Job](), list[ParNoise](), find_pairs(path)
+    jobs, noises, pairs = dict[str, TimingJob](), list[ParNoise](), find_pairs(path)
     for par_path, tim_path in ((par, tim) for par, tim in pairs.items() if tim):
         file, tim = TextFile(par_path), read_tim(tim_path)
         flags = Flags(tim.toas)
@@ -49,7 +49,9 @@ def read_release(
                 f"{jobs[noise.name].par_path} and {par_path} are both of {noise.name}, which is "
                 "ambiguous. Keep one par and one tim file for each pulsar."
             )
-        jobs[noise.name] = Job(noise.name, par_path, read_par(file, flags), tim, flags, clocks)
+        jobs[noise.name] = TimingJob(
+            noise.name, par_path, read_par(file, flags), tim, flags, clocks
+        )
     _report_unpaired([par for par, tim in pairs.items() if tim is None], jobs)
     listed, results = list(jobs.values()), dict[int, Timed]()
     if len(listed) > 1:
@@ -104,7 +106,7 @@ def _pulsar(timed: Timed, noise: ParNoise, conventions: Conventions) -> Pulsar:
     return psr
 
 
-def _report(results: list[tuple[Job, Timed]], noises: Iterable[ParNoise]) -> None:
+def _report(results: list[tuple[TimingJob, Timed]], noises: Iterable[ParNoise]) -> None:
     """One warning of each kind for the whole array."""
     if others := [(j.name, j.par.ephemeris) for j, t in results if t.ephemeris != j.par.ephemeris]:
         wanted = sorted({ephemeris for _, ephemeris in others})
@@ -140,6 +142,6 @@ def _report(results: list[tuple[Job, Timed]], noises: Iterable[ParNoise]) -> Non
     report_assumed(assumed)
 
 
-def _has_toas_beyond_window(job: Job) -> bool:
+def _has_toas_beyond_window(job: TimingJob) -> bool:
     mjds, (start, finish) = [toa.ticks / TICKS_A_DAY for toa in job.tim.toas], job.par.window
     return min(mjds) < start - _WINDOW_ROUNDING or max(mjds) > finish + _WINDOW_ROUNDING

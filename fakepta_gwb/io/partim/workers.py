@@ -14,13 +14,13 @@ from collections.abc import Generator, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
 
 from ...errors import FakeptaGWBError
-from .pint_timing import Job, Timed, time_pulsar
+from .pint_timing import Timed, TimingJob, time_pulsar
 
 _WORTH_WORKERS = 2000  # TOAs beside those of the largest pulsar; a worker takes seconds to start
 _MOST_WORKERS = 8
 
 
-def time_all(jobs: Sequence[Job]) -> Generator[tuple[int, Timed], None, None]:
+def time_all(jobs: Sequence[TimingJob]) -> Generator[tuple[int, Timed], None, None]:
     """Each job's place and result, as they finish."""
     sizes = [len(job.tim.toas) for job in jobs]
     count = min(_cores(), len(jobs), _MOST_WORKERS)
@@ -82,7 +82,7 @@ def _start() -> "subprocess.Popen[bytes]":
     )
 
 
-def _ask(worker: "subprocess.Popen[bytes]", job: Job) -> Timed:
+def _ask(worker: "subprocess.Popen[bytes]", job: TimingJob) -> Timed:
     from astropy.utils import data
 
     assert worker.stdin and worker.stdout

@@ -20,7 +20,7 @@ from .mjd import Times
 from .noise_lines import noise_lines
 from .wideband_lines import flag_texts, plain_lines, plain_measurements, updated_par
 
-Kept = tuple[originals.Model, originals.Rows]
+Kept = tuple[originals.OriginalModel, originals.OriginalRows]
 
 # PINT takes the pulse nearest to the first TOA's phase, so two residuals must differ by under half.
 _SAFE_TURNS = 0.2
@@ -138,7 +138,9 @@ def _from_nothing(psr: Pulsar, added_days: int) -> _Draft:
     return _Draft(par, selectors, before, times, after, turns, synthetic.spin_frequency(psr))
 
 
-def _from_files(psr: Pulsar, model: originals.Model, rows: originals.Rows) -> _Draft:
+def _from_files(
+    psr: Pulsar, model: originals.OriginalModel, rows: originals.OriginalRows
+) -> _Draft:
     periods = 1 / (model.spin * rows.rate)
     times, skipped = Times(rows.day, rows.ticks).plus_in_utc(psr.residuals / rows.rate, periods)
     after = [rows.tail.tolist()]
@@ -153,7 +155,7 @@ def _from_files(psr: Pulsar, model: originals.Model, rows: originals.Rows) -> _D
     return _Draft(par, model.selectors, before, times, after, rows.turn + skipped, model.spin)
 
 
-def _frozen_where_unseen(model: originals.Model, present: set[int]) -> str:
+def _frozen_where_unseen(model: originals.OriginalModel, present: set[int]) -> str:
     """PINT refuses to fit a JUMP or a window that has no TOA."""
     text = f"\n{model.par}"
     for opening in (line for line, subsets in model.partial.items() if present.isdisjoint(subsets)):
