@@ -48,7 +48,7 @@ def discovery_time(simulation: fg.Simulation) -> float | None:
     models = []
     for index, psr in enumerate(simulation.prepared.ideal_psrs):
         first, *others = (
-            part.prepared.noise(0, {}) for part in simulation.prepared.terms_of(index)
+            term.prepared.noise(0, {}) for term in simulation.prepared.terms_of(index)
         )
         noise = sum(others, first)
         basis = np.hstack([noise.low_rank(), *(each.matrix().toarray() for each in noise.epochs)])
@@ -67,13 +67,13 @@ def discovery_time(simulation: fg.Simulation) -> float | None:
 def speed(noise: str, array: str) -> None:
     values, psrs = fg.read_noise(noise), fg.load_array(array)
     whole = fg.Simulation(psrs, noisedict=values)
-    terms = {part.prepared.signal.name: part for part in whole.simulation.terms}
+    terms = {term.signal.name: term for term in whole.simulation.terms}
     basic = re.compile(r"efac$|equad$|_(red_noise|dm_gp)_")
     few = {key: value for key, value in values.items() if basic.search(key)}
-    for part in whole.simulation.terms:  # the same numbers of bins
-        key = {"red_noise": "red", "dm_gp": "dm_gp"}.get(part.prepared.signal.name)
+    for term in whole.simulation.terms:  # the same numbers of bins
+        key = {"red_noise": "red", "dm_gp": "dm_gp"}.get(term.signal.name)
         few |= (
-            {f"{part.prepared.psrs[0].name}_{key}_components": part.prepared.components}
+            {f"{term.prepared.psrs[0].name}_{key}_components": term.prepared.components}
             if key
             else {}
         )

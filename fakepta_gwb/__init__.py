@@ -55,7 +55,7 @@ from .pulsars.unused_values import unused_noise
 from .sampling.covariance import BinCovariance
 from .sampling.sampler import Sampler
 from .signals import Background
-from .simulation import Simulation, mock_array
+from .simulation.mocks import Simulation, mock_array
 
 _old_names.register()
 

@@ -19,7 +19,8 @@ from .pulsars.waveforms import checked_delay
 from .sampling.observations import pulsar_list
 from .sampling.seeds import Rng, as_seed
 from .signals.background import Background
-from .signals.prepared_signal import Drawing, Injection
+from .signals.prepared_signal import Injection
+from .signals.simulation_options import SimulationOptions
 from .signals.toas import dm_per_second
 
 
@@ -78,7 +79,7 @@ def add_common_correlated_noise(
     background = Background(spectrum, orf, f_min=f_min, f_max=f_max, **table, **params).renamed(
         name
     )
-    drawing = Drawing(method, components, Tspan, pinned)
+    drawing = SimulationOptions(method, components, Tspan, pinned)
     (prepared,) = background.prepare(psrs, drawing, idx, freqf)
     injections = prepared.injections(as_seed(rng), {})
     listed = {f"{injections[0].name}_{key}": value for key, value in params.items()}

@@ -14,7 +14,7 @@ FLOORS = [
     "signals",
     "noise",
     "pulsars",
-    "arrays inject mixing moments simulation",
+    "arrays inject simulation",
     "io analysis",
     "cli ensemble correlated_noises ephemeris fake_pta __init__ __main__ _old_names",
 ]

@@ -14,8 +14,8 @@ from ..pulsars.conventions import Conventions
 from ..pulsars.copying import copy_array
 from ..pulsars.known_signals import known_signals
 from ..pulsars.pulsar import Pulsar
-from ..signals.processes import NOISE_METHODS
 from ..signals.records import WHITE_NOISE
+from ..signals.simulation_options import NOISE_METHODS
 from .enterprise_signals import Builder, Choices
 from .wideband_prior import wideband_prior
 

@@ -14,7 +14,6 @@ from ..arrays.ideal import ideal_array
 from ..arrays.slicing import sliced
 from ..constants import day, yr
 from ..errors import InputError, quietly, warn
-from ..mixing import PreparedSimulation, Recipe, signal_list
 from ..model import parameters
 from ..model.correlations import hd
 from ..protocols import PulsarLike
@@ -27,8 +26,11 @@ from ..sampling.threads import runner
 from ..signals.background import Background
 from ..signals.base import Signal, pulsar_names
 from ..signals.processes import Process
+from ..signals.simulation_options import SimulationOptions
 from ..signals.toas import Toas
 from ..signals.white import WhiteNoise
+from ..simulation.model_terms import signal_list
+from ..simulation.prepared_simulation import PreparedSimulation
 from .noise_models import model_in
 from .optimal import COMPONENTS, gaussian_backgrounds, refuse_shared_noise, template_of
 from .optimal_arithmetic import Filter, Pairs, Source, sinusoids
@@ -125,7 +127,10 @@ def forecast(
 
     signals, count, seed = signal_list(signals), _checks.count("count", count), as_seed(rng)
     progress = _checks.switch("progress", progress)
-    noises, recipe = [signal for signal in signals if signal.is_noise], Recipe(red=red)
+    noises, simulation_options = (
+        [signal for signal in signals if signal.is_noise],
+        SimulationOptions(red=red),
+    )
     psrs = pulsar_list(psrs)
     seen = Observations(psrs)
     if not (backgrounds := gaussian_backgrounds([s for s in signals if not s.is_noise], seen.T)):
@@ -136,7 +141,7 @@ def forecast(
     limits.check("The number of draws, count or 20 / false_alarm,", nulls, limits.MAX_REALISATIONS)
     limits.check_memory("The null draws", 24 * nulls, "Allow a higher false_alarm.")
     ideal_psrs, _ = ideal_array(psrs, noisedict, conventions, fresh_noise=red != "none", share=True)
-    _check_model(PreparedSimulation(ideal_psrs, signals, recipe))
+    _check_model(PreparedSimulation(ideal_psrs, signals, simulation_options))
     future = Future.of(ideal_psrs, None, years, recent, cadence, toaerr)
     dates = _Dates(ideal_psrs, future, _checks.positive("step", step), min_span, components)
     dates.prepare_for(backgrounds)
@@ -147,7 +152,7 @@ def forecast(
     ):
 
         def reduce(index: int) -> None:
-            dates.reduce(index, noises, recipe)
+            dates.reduce(index, noises, simulation_options)
             bar.update()
 
         with runner(sum(psr.Mmat.size for psr in ideal_psrs) * len(dates.ends)) as run:
@@ -167,10 +172,8 @@ def forecast(
 def _check_model(simulation: PreparedSimulation) -> None:
     for warning in simulation.warnings:
         warn(warning)
-    refuse_shared_noise(
-        part.prepared.signal.name for part in simulation.terms if part.prepared.is_shared
-    )
-    for plan in (part.prepared for part in simulation.terms if part.prepared.signal.is_noise):
+    refuse_shared_noise(term.signal.name for term in simulation.terms if term.prepared.is_shared)
+    for plan in (term.prepared for term in simulation.terms if term.signal.is_noise):
         if plan.variances(0) is None:
             raise InputError(f"The signal {plan.signal.name} does not say what its covariance is.")
 
@@ -198,14 +201,18 @@ class _Dates:
         seen = Observations(self._psrs, self._future.end - self._t0)
         self._whole = [process_of(each, seen) for each in backgrounds]
 
-    def reduce(self, index: int, noises: Sequence[Signal], recipe: Recipe) -> None:
+    def reduce(
+        self, index: int, noises: Sequence[Signal], simulation_options: SimulationOptions
+    ) -> None:
         long = self._future.extended(self._psrs[index])
         waves = [sinusoids(long.toas - self._t0, process.frequencies) for process in self._whole]
         for end, template, reduced in zip(self.ends, self._templates, self.reduced, strict=True):
             if (psr := sliced(long, -np.inf, end, self._min_span)) is not None:
                 own = filter(None, (_in_pulsar(noise, Toas(psr)) for noise in noises))
                 seen = Filter(
-                    model_in(PreparedSimulation([psr], list(own), recipe), 0), template, self._t0
+                    model_in(PreparedSimulation([psr], list(own), simulation_options), 0),
+                    template,
+                    self._t0,
                 )
                 responses = [wave[: len(psr.toas)].T @ seen.K for wave in waves]
                 reduced[index] = (seen.Z, seen.L, responses)

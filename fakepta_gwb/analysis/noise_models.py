@@ -7,12 +7,12 @@ import numpy as np
 
 from .._checks import Floats
 from ..errors import listing, warn
-from ..mixing import PreparedSimulation
 from ..model.noise_matrix import NoiseMatrix
 from ..pulsars.known_signals import KnownSignals, white_noise
 from ..pulsars.pulsar import Pulsar
 from ..signals.records import Record
 from ..signals.toas import Toas
+from ..simulation.prepared_simulation import PreparedSimulation
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,8 +55,8 @@ def model_in(simulation: PreparedSimulation, pulsar: int) -> NoiseModel:
     )
     noises, shared = {}, []
     mean = np.zeros(len(toas) * (2 if with_dms else 1))
-    for part in simulation.terms_of(pulsar):
-        prepared, local_index = part.prepared, part.pulsars.index(pulsar)
+    for term in simulation.terms_of(pulsar):
+        prepared, local_index = term.prepared, term.pulsars.index(pulsar)
         if prepared.signal.is_noise:
             noises[prepared.signal.name] = prepared.data_noise(local_index, {}, with_dms)
             mean = mean + prepared.data_mean(local_index, with_dms)

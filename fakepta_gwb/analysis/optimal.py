@@ -11,7 +11,6 @@ from numpy.typing import ArrayLike
 from .. import _checks, limits
 from .._checks import Floats, Indices
 from ..errors import InputError, listing, quietly, warn
-from ..mixing import signal_list
 from ..model.correlations import separations
 from ..model.skies import as_sky
 from ..protocols import PulsarLike
@@ -24,6 +23,7 @@ from ..sampling.seeds import Rng, as_seed
 from ..signals.background import Background
 from ..signals.base import Signal
 from ..signals.population import Population, whole_background
+from ..simulation.model_terms import signal_list
 from .noise_models import model_of
 from .optimal_arithmetic import Filter, Pairs, Source, Template
 

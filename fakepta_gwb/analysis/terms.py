@@ -11,7 +11,7 @@ from ..constants import day
 from ..protocols import PulsarLike
 from ..pulsars import state
 from ..pulsars.real_noise import expected_rms
-from ..simulation import Simulation
+from ..simulation.mocks import Simulation
 from .plots.panels import pyplot
 
 _MOST_PARAMETERS = 5
@@ -83,12 +83,12 @@ def term_table(simulation: Simulation, pulsars: Iterable[str] | str | None = Non
     chosen = [places[_checks.choice("pulsar", name, places)] for name in wanted]
     for index, fit in zip(chosen, prepared_simulation.fits(chosen), strict=True):
         psr, weights = prepared_simulation.psr_toas[index], fit.toa_weights
-        for part in prepared_simulation.terms_of(index):
-            prepared, local_index = part.prepared, part.pulsars.index(index)
+        for term in prepared_simulation.terms_of(index):
+            prepared, local_index = term.prepared, term.pulsars.index(index)
             variances = prepared.variances(local_index)
             squares = np.nan if variances is None else variances + prepared.mean(local_index) ** 2
             description = (psr.name, str(prepared.signal.name), type(prepared.signal).__name__)
-            values = {name: prepared.params[key] for key, name in part.names.items()}
+            values = {name: prepared.params[key] for key, name in term.names.items()}
             reached = len(psr) if prepared.selected is None else prepared.selected
             levels = (
                 float(np.sqrt(np.sum(weights * squares) / weights.sum())),

@@ -1,7 +1,7 @@
 """The pulsars, background and recipe that a run's settings describe."""
 
 import math
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +15,6 @@ from ..io.inputs.population_files import read_population
 from ..io.inputs.pulsar_table import read_pulsar_table
 from ..io.numeric_tables import read_sky_map, read_spectrum
 from ..io.paths import user_path
-from ..mixing import VERSION_SWITCHES, Recipe
 from ..model.finite_distance import FiniteDistance
 from ..model.psd import NAMED, parameter_defaults
 from ..model.skies import KinematicDipole, PointSources
@@ -24,7 +23,8 @@ from ..pulsars.copying import copy_array
 from ..pulsars.pulsar import Pulsar
 from ..sampling.seeds import Seed
 from ..signals import Background, Population, Signal
-from ..simulation import SimulationInputs
+from ..signals.simulation_options import SimulationOptions
+from ..simulation.preparation import SimulationInputs
 from . import config_tables, reshaping
 from .settings import Settings, is_name
 from .value_readers import whole
@@ -42,21 +42,21 @@ _BACKGROUND_SETTINGS = (
 
 
 @dataclass(frozen=True)
-class Job:
+class Run:
     psrs: list[Pulsar]
     noisedict: dict[str, Any] | None
     signals: list[Signal]
-    recipe: Recipe
+    options: SimulationOptions
     conventions: Any
 
     @property
-    def options(self) -> dict[str, Any]:
+    def keywords(self) -> dict[str, Any]:
         """The keywords that `mock_array`, `Simulation` and `run_ensemble` share."""
-        recipe = {k: v for k, v in asdict(self.recipe).items() if k not in VERSION_SWITCHES}
-        return recipe | {"noisedict": self.noisedict, "conventions": self.conventions}
+        noise = {"noisedict": self.noisedict, "conventions": self.conventions}
+        return self.options.as_keywords() | noise
 
 
-def build_job(settings: Settings, seed: int, *, noisy: bool, extends_itself: bool = False) -> Job:
+def build_run(settings: Settings, seed: int, *, noisy: bool, extends_itself: bool = False) -> Run:
     """With `noisy`, there is noise by default; otherwise only if a noise dictionary is given."""
     psrs, from_files = _array(settings, seed, subbands=4 if noisy else 1)
     noise = settings.get("noise")
@@ -92,10 +92,12 @@ def build_job(settings: Settings, seed: int, *, noisy: bool, extends_itself: boo
     if reshaping.is_wanted(settings, extends_itself):
         psrs = psrs if noisedict is None else copy_array(psrs, noisedict)
         if "average" in settings and options["white"] == "paper":  # its values are of single TOAs
-            setup = SimulationInputs(psrs, None, None, Recipe(**options), conventions, share=True)
+            setup = SimulationInputs(
+                psrs, None, None, SimulationOptions(**options), conventions, share=True
+            )
             psrs, options["white"] = setup.ideal_psrs(Seed(seed)), "noisedict"
         psrs, noisedict = reshaping.reshaped(psrs, settings, conventions, extends_itself), None
-    return Job(psrs, noisedict, signals, Recipe(**options), conventions)
+    return Run(psrs, noisedict, signals, SimulationOptions(**options), conventions)
 
 
 def _array(settings: Settings, seed: int, subbands: int) -> tuple[list[Pulsar], bool]:

@@ -24,9 +24,9 @@ from ..io.folders import PICTURE_FILE, RUN_FILE, load_array, replacement_rule, w
 from ..io.numeric_tables import read_columns, read_parameters
 from ..io.paths import real_path, user_path
 from ..pulsars.unused_values import unused_noise
-from ..simulation import Simulation, mock_array
+from ..simulation.mocks import Simulation, mock_array
 from . import config_tables, input_files, summaries
-from .building import Job, build_job
+from .building import Run, build_run
 from .settings import Settings
 from .value_readers import whole
 
@@ -47,13 +47,13 @@ def simulate(settings: Settings) -> None:
     out, overwrite = settings.get("out", "mock"), settings.get("overwrite", False)
     target = check_target(out, replacement_rule(overwrite))
     seed, pickle = settings.get("seed", secrets.randbelow(2**31)), bool(settings.get("pickle"))
-    job, form = build_job(settings, seed, noisy=True), settings.get("format") or "feather"
+    run, form = build_run(settings, seed, noisy=True), settings.get("format") or "feather"
     settings.check_all_used()
     if form == "partim":
-        partim.check_writable(job.psrs)
-    _warn_of_bias(job)
-    psrs = mock_array(job.psrs, job.signals, rng=seed, **job.options)
-    _warn_of_short_band(settings, job)
+        partim.check_writable(run.psrs)
+    _warn_of_bias(run)
+    psrs = mock_array(run.psrs, run.signals, rng=seed, **run.keywords)
+    _warn_of_short_band(settings, run)
     with new_folder(out, replacement_rule(overwrite)) as folder:
         write_array(psrs, folder, pickle, form)
         (folder / RUN_FILE).write_text(settings.as_toml(out), "utf-8")
@@ -62,7 +62,7 @@ def simulate(settings: Settings) -> None:
     print(f"Wrote {out}: {summaries.array(psrs)}, seed {seed}")
     for label, text in summaries.signals(psrs):
         print(f"  {label:<11} {text}")
-    print(f"  noise       {summaries.noise(psrs, job.recipe)}")
+    print(f"  noise       {summaries.noise(psrs, run.options)}")
     each = "<name>.par, <name>.tim" if form == "partim" else "<name>.feather"
     print(f"  files       {each}, noisedict.json, {RUN_FILE}, {PICTURE_FILE}")
 
@@ -73,7 +73,7 @@ def run_ensemble(settings: Settings) -> None:
     if "range" in settings and "seed" not in settings and not earlier:
         raise InputError("--range needs --seed, so that all ranges share it.")
     seed = settings.get("seed", earlier.get("seed", secrets.randbelow(2**31)))
-    job = build_job(settings, seed, noisy=settings.get("output") == "optimal")
+    run = build_run(settings, seed, noisy=settings.get("output") == "optimal")
     varying = _varying_parameters(settings)
     listed = [
         len(values)
@@ -81,7 +81,7 @@ def run_ensemble(settings: Settings) -> None:
         if isinstance(values, np.ndarray)
     ]
     count = settings.get("count", listed[0] if listed else earlier.get("count", 1000))
-    options = job.options | varying | {"output": settings.get("output", "residuals")}
+    options = run.keywords | varying | {"output": settings.get("output", "residuals")}
     options |= {"bins": settings.get("bins"), "angular_bins": settings.get("angular_bins", 15)}
     for name in ("white", "red"):
         if name not in settings and options[name] == "none":
@@ -94,18 +94,18 @@ def run_ensemble(settings: Settings) -> None:
         raise InputError("Give --workers, 1 or more, or --scheduler, but not both.")
     limits.check("--workers", workers or 0, limits.MAX_WORKERS)
     settings.check_all_used()
-    _warn_of_short_band(settings, job)
+    _warn_of_short_band(settings, run)
     if options["output"] == "residuals":
-        _warn_of_bias(job)
+        _warn_of_bias(run)
     started = time.perf_counter()
     with _local_cluster(workers) as client:
         options |= {"client": client or scheduler, "notes": {RUN_FILE: settings.as_toml(out)}}
         result = ensemble.run_ensemble(
-            job.psrs, job.signals, out, count, seed=seed, progress=True, **options
+            run.psrs, run.signals, out, count, seed=seed, progress=True, **options
         )
     print(f"{out}: {_progress(Store(out), wanted)} ({options['output']})")
-    print(f"  array       {summaries.array(job.psrs)}")
-    print(f"  noise       white: {job.recipe.white}, red: {job.recipe.red}")
+    print(f"  array       {summaries.array(run.psrs)}")
+    print(f"  noise       white: {run.options.white}, red: {run.options.red}")
     size, seconds = result.settings["chunk_size"], time.perf_counter() - started
     print(f"  run         seed {seed}, chunks of {size:,}, {seconds:.1f} s")
     if wanted and (wanted.start % size or (wanted.stop % size and wanted.stop < count)):
@@ -116,11 +116,11 @@ def run_ensemble(settings: Settings) -> None:
 
 
 def noise(settings: Settings) -> None:
-    job = build_job(settings, settings.get("seed", 0), noisy=True)
-    simulation = Simulation(job.psrs, job.signals, **job.options)
+    run = build_run(settings, settings.get("seed", 0), noisy=True)
+    simulation = Simulation(run.psrs, run.signals, **run.keywords)
     print("Each rms is the expected one. The realised rms of one mock scatters about it.\n")
     print(analysis.term_table(simulation, settings.get("pulsar")), end="\n\n")
-    reasons = unused_noise(job.psrs, job.noisedict)
+    reasons = unused_noise(run.psrs, run.noisedict)
     if (name := settings.get("pulsar")) is not None:
         reasons = {key: why for key, why in reasons.items() if key.startswith(f"{name}_")}
     print(f"Noise values not used: {len(reasons) or 'none'}")
@@ -205,16 +205,16 @@ def _figure() -> Any:
     return Figure(figsize=(11, 8), layout="constrained")
 
 
-def _warn_of_bias(job: Job) -> None:
-    if job.recipe.method in ("diagonal", "full"):
+def _warn_of_bias(run: Run) -> None:
+    if run.options.method in ("diagonal", "full"):
         warn(
-            f"With --method {job.recipe.method}, enterprise will see a biased spectrum. It serves "
+            f"With --method {run.options.method}, enterprise will see a biased spectrum. It serves "
             "Fourier-domain studies; use exact for time series."
         )
 
 
-def _warn_of_short_band(settings: Settings, job: Job) -> None:
-    if job.recipe.method == "periodic" and "f_max" in settings and "components" not in settings:
+def _warn_of_short_band(settings: Settings, run: Run) -> None:
+    if run.options.method == "periodic" and "f_max" in settings and "components" not in settings:
         warn("--f-max can only lower the band of --method periodic. To raise it, use --components.")
 
 

@@ -10,9 +10,9 @@ from ..io.atomic import check_target, new_folder
 from ..io.folders import FORECAST_FILES, RUN_FILE, replacement_rule
 from ..io.paths import user_path
 from ..sampling.seeds import Seed
-from ..simulation import SimulationInputs
+from ..simulation.preparation import SimulationInputs
 from . import input_files, summaries
-from .building import build_job
+from .building import build_run
 from .settings import Settings
 
 
@@ -22,9 +22,13 @@ def forecast(settings: Settings) -> None:
     out = settings.get("out", "forecast")
     rule = replacement_rule(_may_overwrite(settings, out))
     target, seed = check_target(out, rule), settings.get("seed", secrets.randbelow(2**31))
-    job = build_job(settings, seed, noisy=True, extends_itself=True)
-    recipe = job.recipe
-    if recipe.white == "none" or recipe.method != "exact" or recipe.components is not None:
+    run = build_run(settings, seed, noisy=True, extends_itself=True)
+    simulation_options = run.options
+    if (
+        simulation_options.white == "none"
+        or simulation_options.method != "exact"
+        or simulation_options.components is not None
+    ):
         raise InputError(
             "A forecast draws the exact process, with white noise. Leave out --white none, "
             "--method and --components; --f-max sets the band, and --bins the statistic's bins."
@@ -34,15 +38,17 @@ def forecast(settings: Settings) -> None:
         defaults["years"] = settings.take("extend")
     options = {key: settings.get(key, value) for key, value in defaults.items()}
     options |= {key: settings.get(f"future_{key}") for key in ("cadence", "toaerr")}
-    options |= {"false_alarm": settings.get("false_alarm", 0.001), "red": recipe.red}
-    options |= {"components": settings.get("bins", COMPONENTS), "conventions": job.conventions}
+    options |= {"false_alarm": settings.get("false_alarm", 0.001), "red": simulation_options.red}
+    options |= {"components": settings.get("bins", COMPONENTS), "conventions": run.conventions}
     settings.check_all_used()
-    psrs, noisedict = job.psrs, job.noisedict
-    if recipe.white == "paper":  # the values that simulate would draw from this seed
-        setup = SimulationInputs(psrs, None, noisedict, recipe, job.conventions, share=True)
+    psrs, noisedict = run.psrs, run.noisedict
+    if simulation_options.white == "paper":  # the values that simulate would draw from this seed
+        setup = SimulationInputs(
+            psrs, None, noisedict, simulation_options, run.conventions, share=True
+        )
         psrs, noisedict = setup.ideal_psrs(Seed(seed)), None
     result = analysis.forecast(
-        psrs, job.signals, noisedict=noisedict, rng=seed, progress=True, **options
+        psrs, run.signals, noisedict=noisedict, rng=seed, progress=True, **options
     )
     table, picture = FORECAST_FILES
     with new_folder(out, rule) as folder:
@@ -52,9 +58,9 @@ def forecast(settings: Settings) -> None:
             csv.writer(file).writerows([list(columns), *zip(*columns.values(), strict=True)])
         analysis.plot_forecast(result, Figure()).savefig(folder / picture, dpi=110)
         input_files.check_kept(settings.input_paths, target, folder)
-    print(f"Forecast for {summaries.array(job.psrs)}, seed {seed}, {options['count']:,} draws")
+    print(f"Forecast for {summaries.array(run.psrs)}, seed {seed}, {options['count']:,} draws")
     print(result)
-    if recipe.white == "paper":
+    if simulation_options.white == "paper":
         print(
             "The white-noise values are drawn from the paper's ranges; give --noise for your own."
         )

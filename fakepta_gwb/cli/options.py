@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from ..ensemble.outputs import OUTPUTS
 from ..io.folders import FORMATS
 from ..io.numeric_tables import QUANTITIES
-from ..mixing import RED_CHOICES, WHITE_CHOICES
 from ..model import correlations
 from ..sampling.methods import METHODS
+from ..signals.simulation_options import RED_CHOICES, WHITE_CHOICES
 from . import config_tables
 from .value_readers import (
     Reader,

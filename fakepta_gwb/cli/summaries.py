@@ -9,7 +9,6 @@ import numpy as np
 from ..constants import yr
 from ..errors import listing
 from ..io.binary_table import BINARY_FILE
-from ..mixing import Recipe
 from ..model.psd import BINNED
 from ..noise.dictionary_keys import white_terms
 from ..noise.origins import values_of
@@ -17,6 +16,7 @@ from ..pulsars import state
 from ..pulsars.pulsar import Pulsar
 from ..pulsars.sources import injected_binaries
 from ..signals.records import Record
+from ..signals.simulation_options import SimulationOptions
 
 _MOST_SHOWN = 12
 
@@ -49,15 +49,15 @@ def signals(psrs: list[Pulsar]) -> list[tuple[str, str]]:
     return (lines or [("background", "none")]) + ([("signals", others)] if others else [])
 
 
-def noise(psrs: list[Pulsar], recipe: Recipe) -> str:
+def noise(psrs: list[Pulsar], simulation_options: SimulationOptions) -> str:
     parts = []
     if noisy := list(filter(state.has_white_noise, psrs)):
-        origin = "the paper's ranges" if recipe.white == "paper" else "the noise values"
+        origin = "the paper's ranges" if simulation_options.white == "paper" else "the noise values"
         parts.append(f"white from {origin} (ECORR in {sum(state.white(p).ecorr for p in noisy)})")
         bare = sum(not _has_own_white_values(psr) for psr in noisy)
         parts += [f"default white values in {bare}"] if bare else []
     parts += filter(None, [_holders(psrs, lambda record: record.is_noise)])
-    return (", ".join(parts) or "none") + ("; post-fit" if recipe.post_fit else "")
+    return (", ".join(parts) or "none") + ("; post-fit" if simulation_options.post_fit else "")
 
 
 def _has_own_white_values(psr: Pulsar) -> bool:

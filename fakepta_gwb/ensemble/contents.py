@@ -9,13 +9,13 @@ import numpy as np
 
 from .._checks import Floats
 from ..errors import InputError
-from ..mixing import PreparedSimulation
 from ..model.correlations import positions_of
 from ..model.field import RandomField
 from ..signals.background import Background
 from ..signals.base import Signal, restore, users_methods
 from ..signals.stored import StoredDelays
 from ..signals.tabulated import as_plain_signal
+from ..simulation.prepared_simulation import PreparedSimulation
 from . import user_code
 from .identity import list_digest
 from .store import Store
@@ -87,9 +87,7 @@ def signals_in(store: Store) -> list[Signal]:
 
 def _descriptions(simulation: PreparedSimulation, signal: Signal) -> list[dict[str, Any]]:
     """The signal as one or more built-in ones; none if it takes the user's code to draw it."""
-    prepared_signals = [
-        part.prepared for part in simulation.terms if part.prepared.signal is signal
-    ]
+    prepared_signals = [term.prepared for term in simulation.terms if term.signal is signal]
     positions = positions_of(simulation.ideal_psrs)
     if isinstance(signal, Background) and (own := users_methods(signal) & _FIELD_METHODS):
         raise InputError(
@@ -99,7 +97,7 @@ def _descriptions(simulation: PreparedSimulation, signal: Signal) -> list[dict[s
     if (description := prepared_signals[0].describe(positions)) is not None:
         return [description]
     descriptions = []
-    for prepared in () if simulation.recipe.as_version_2 else prepared_signals:
+    for prepared in () if simulation.options.old_release else prepared_signals:
         plain = as_plain_signal(prepared, np.argsort(prepared.psrs[0].toas, kind="stable"))
         if plain is None or (description := plain.describe(positions)) is None:
             return []
@@ -135,7 +133,7 @@ def _as_delays(
     array, trial = f"{DELAYS}{number}", code.trial()
     is_varied = not varied.keys().isdisjoint(code.simulation.parameters)
     is_random = code.is_random
-    if code.simulation.recipe.as_version_2:  # which judged that by a trial
+    if code.simulation.options.old_release:  # which judged that by a trial
         is_random = not np.array_equal(trial[0], trial[1])
     if is_random or is_varied:
         contents.code[array] = code
@@ -152,7 +150,7 @@ def _as_delays(
         "array": array,
         "digest": user_code.digest(trial),
     }
-    if code.simulation.recipe.as_version_2:
+    if code.simulation.options.old_release:
         return description
     contents.tables[f"{MOMENTS}{number}"] = code.moments()
     if is_varied and code.states_moments:

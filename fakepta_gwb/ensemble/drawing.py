@@ -9,22 +9,20 @@ import numpy as np
 from .._checks import Floats
 from ..analysis.fourier import FourierEstimator
 from ..errors import quietly
-from ..mixing import VERSION_SWITCHES, PreparedSimulation, Recipe
 from ..sampling.engine import even_slices
 from ..sampling.observations import Observations
 from ..sampling.seeds import Seed
+from ..simulation.batches import empty_dms, fill_batch
+from ..simulation.prepared_simulation import PreparedSimulation
 from . import contents, identity, integrity
 from .optimal_statistic import EnsembleStatistic
 from .outputs import OUTPUTS
 from .store import Store, StoreChangedError
+from .stored_options import options_in
 from .varying import ParameterSampler
 
 BLOCK_BYTES = 2**26
 _SET_UP = threading.Lock()
-
-
-def recipe_of(store: Store) -> Recipe:
-    return Recipe(**dict.fromkeys(VERSION_SWITCHES, True) | store.settings["recipe"])
 
 
 class ChunkDrawer:
@@ -32,28 +30,28 @@ class ChunkDrawer:
 
     def __init__(self, store: Store, simulation: PreparedSimulation | None = None) -> None:
         self.store, self.seed = store, Seed(store.settings["seed"])
-        signals, recipe = contents.signals_in(store), recipe_of(store)
+        signals, simulation_options = contents.signals_in(store), options_in(store.settings)
         with quietly():
             self.simulation = simulation or PreparedSimulation(
-                integrity.stored_pulsars(store), signals, recipe
+                integrity.stored_pulsars(store), signals, simulation_options
             )
         self.psrs, self.values = (
             self.simulation.ideal_psrs,
             ParameterSampler(store, contents.first_background(signals)),
         )
-        self.T = Observations(self.psrs, recipe.Tspan).T
+        self.T = Observations(self.psrs, simulation_options.Tspan).T
         self.direct = not store.settings["measured"]  # coefficients with no time series
         self._ends = np.cumsum([len(psr.toas) for psr in self.psrs])
 
     @cached_property
     def estimator(self) -> FourierEstimator:
-        bins, recipe = self.store.settings["bins"], self.simulation.recipe
-        return FourierEstimator(self.psrs, bins, Tspan=recipe.Tspan, post_fit=False)
+        bins, simulation_options = self.store.settings["bins"], self.simulation.options
+        return FourierEstimator(self.psrs, bins, Tspan=simulation_options.Tspan, post_fit=False)
 
     @cached_property
     def operators(self) -> list[Floats]:
         """For each pulsar, the matrix from its data before any fit to its coefficients."""
-        if not self.simulation.recipe.post_fit:
+        if not self.simulation.options.post_fit:
             return self.estimator.operators
         operators = []
         fits = self.simulation.fits(range(len(self.psrs)))
@@ -77,16 +75,18 @@ class ChunkDrawer:
     ) -> Floats:
         """All pulsars side by side, shaped (realisations, TOAs). Wideband DMs go into `dms`."""
         out = np.empty((rows.stop - rows.start, self._ends[-1]))
-        self.simulation.fill(self._by_pulsar(out), self.seed.skipping(rows.start), values, dms)
+        fill_batch(
+            self.simulation, self._by_pulsar(out), self.seed.skipping(rows.start), values, dms
+        )
         return out
 
     def series(
         self, rows: slice, values: Mapping[str, Floats], width: int = 0
     ) -> Iterator[tuple[list[Floats], list[Floats | None]]]:
         """Each pulsar's residuals and any DM residuals, for a few realisations at a time."""
-        for block, part in _blocks(rows, values, max(width, self._ends[-1])):
-            dms = self.simulation.empty_dms(block.stop - block.start)
-            yield self._by_pulsar(self.residuals(block, part, dms)), dms
+        for block, term in _blocks(rows, values, max(width, self._ends[-1])):
+            dms = empty_dms(self.simulation, block.stop - block.start)
+            yield self._by_pulsar(self.residuals(block, term, dms)), dms
 
     def coefficients(
         self, rows: slice, values: Mapping[str, Floats], width: int = 0
@@ -102,9 +102,9 @@ class ChunkDrawer:
         )
         for block, given in _blocks(rows, values, max(width, 2 * len(self.psrs) * most)):
             both = np.zeros((2, block.stop - block.start, len(self.psrs), bins))
-            for part in self.simulation.terms:
-                for piece, prepared, vectorised in part.prepared.pieces(
-                    both.shape[1], part.own(given)
+            for term in self.simulation.terms:
+                for piece, prepared, vectorised in term.prepared.pieces(
+                    both.shape[1], term.own_values(given)
                 ):
                     seed = self.seed.skipping(block.start + piece.start)
                     drawn = prepared.window_coefficients(piece.stop - piece.start, seed, vectorised)

@@ -15,6 +15,7 @@ from ..io.paths import checksum
 from ..pulsars.pulsar import Pulsar
 from .outputs import Arrays
 from .store import CHECKSUM, FORMAT, FORMAT_VERSION, GROWING, PULSAR_FOLDER, checked_arrays
+from .stored_options import options_in
 
 
 @dataclass(frozen=True)
@@ -69,7 +70,7 @@ def write_empty_store(layout: StoreLayout, folder: Path) -> None:
         add(name, ["realisation"], "1", layout.listed.get(name))
     for name, (dims, unit, values) in layout.arrays.items():
         add(name, dims, unit, values)
-    has_checksums = "as_version_2" in settings["recipe"]  # an older store keeps its format
+    has_checksums = options_in(settings).old_release is None  # an old store keeps its format
     if has_checksums:
         drawn = [name for name, (dims, *_) in layout.arrays.items() if dims[0] in GROWING]
         checked = checked_arrays([*drawn, *settings["parameters"]])

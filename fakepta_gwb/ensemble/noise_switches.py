@@ -4,12 +4,13 @@ from collections.abc import Collection
 from dataclasses import replace
 
 from ..errors import InputError, listing, quietly, warn
-from ..mixing import ModelTerm, PreparedSimulation
 from ..noise import dictionary_keys
 from ..noise.origins import values_of
 from ..signals.base import Signal
 from ..signals.ecorr import Ecorr
 from ..signals.records import WHITE_NOISE
+from ..simulation.model_terms import ModelTerm
+from ..simulation.prepared_simulation import PreparedSimulation
 
 TURN_ON = {
     "white": "white='noisedict' (--white noisedict)",
@@ -22,9 +23,9 @@ def report_defaults(simulation: PreparedSimulation, arguments: Collection[str]) 
     if not arguments or not any(values_of(psr).without_filled() for psr in simulation.ideal_psrs):
         return
     off = {
-        _argument(part.prepared.signal)
-        for part in _parts_that_are_off(simulation)
-        if part.prepared.signal.name != WHITE_NOISE or _has_white_values(simulation, part)
+        _argument(term.signal)
+        for term in _parts_that_are_off(simulation)
+        if term.signal.name != WHITE_NOISE or _has_white_values(simulation, term)
     }
     if names := [name for name in arguments if name in off]:
         on = " and ".join(TURN_ON[name] for name in names)
@@ -38,9 +39,9 @@ def report_defaults(simulation: PreparedSimulation, arguments: Collection[str]) 
 def parameters_that_are_off(simulation: PreparedSimulation) -> dict[str, str]:
     """The parameters that the pulsars' noise values would add, each with its argument."""
     return {
-        name: _argument(part.prepared.signal)
-        for part in _parts_that_are_off(simulation)
-        for name in (*part.names.values(), *(part.keys or {}).values())
+        name: _argument(term.signal)
+        for term in _parts_that_are_off(simulation)
+        for name in (*term.names.values(), *(term.keys or {}).values())
     }
 
 
@@ -53,23 +54,23 @@ def refusal(asked: str, arguments: Collection[str]) -> InputError:
 
 
 def _parts_that_are_off(simulation: PreparedSimulation) -> list[ModelTerm]:
-    recipe = replace(simulation.recipe, white="noisedict", red="periodic", post_fit=False)
+    simulation_options = replace(
+        simulation.options, white="noisedict", red="periodic", post_fit=False
+    )
     try:
         with quietly():
-            noisy = PreparedSimulation(simulation.ideal_psrs, [], recipe)
+            noisy = PreparedSimulation(simulation.ideal_psrs, [], simulation_options)
     except InputError:  # values that are not used need not be sound
         return []
-    drawn = {(index, p.prepared.signal.name) for p in simulation.terms for index in p.pulsars}
-    return [
-        part for part in noisy.terms if (part.pulsars[0], part.prepared.signal.name) not in drawn
-    ]
+    drawn = {(index, p.signal.name) for p in simulation.terms for index in p.pulsars}
+    return [term for term in noisy.terms if (term.pulsars[0], term.signal.name) not in drawn]
 
 
 def _argument(signal: Signal) -> str:
     return "white" if signal.name == WHITE_NOISE or isinstance(signal, Ecorr) else "red"
 
 
-def _has_white_values(simulation: PreparedSimulation, part: ModelTerm) -> bool:
-    psr = simulation.ideal_psrs[part.pulsars[0]]
+def _has_white_values(simulation: PreparedSimulation, term: ModelTerm) -> bool:
+    psr = simulation.ideal_psrs[term.pulsars[0]]
     given = values_of(psr).without_filled()
     return bool(dictionary_keys.white_terms(psr.name, dictionary_keys.backends_of(psr), given))

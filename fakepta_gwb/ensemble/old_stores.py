@@ -7,8 +7,7 @@ import numpy as np
 
 from ..errors import FileFormatError, MissingFileError, listing, quietly, warn
 from ..io.folders import load_array
-from ..mixing import VERSION_SWITCHES, PreparedSimulation
-from ..noise import published_keys
+from ..noise import old_releases, published_keys
 from ..noise.dictionary_keys import WHITE_ENDINGS
 from ..pulsars import wideband
 from ..pulsars.copying import copy_pulsar
@@ -18,7 +17,9 @@ from ..signals.base import Signal, users_methods
 from ..signals.ecorr import Ecorr
 from ..signals.processes import Process
 from ..signals.white import WhiteNoise
+from ..simulation.prepared_simulation import PreparedSimulation
 from .store import PULSAR_FOLDER, Store, fingerprint
+from .stored_options import options_in
 
 _UNKNOWN_DISTANCE = (1.0, 0.2)
 
@@ -27,14 +28,14 @@ def as_begun(store: Store, psrs: list[Pulsar], signals: list[Signal]) -> list[Pu
     """`psrs` as the store's version prepared them, if that is what the ensemble began with."""
     if fingerprint(psrs) == store.settings["pulsars"]:
         return psrs
-    recipe = store.settings["recipe"]
+    release = options_in(store.settings).old_release
     try:
         stored = {psr.name: psr for psr in load_array(store.path / PULSAR_FOLDER)}
     except (FileFormatError, MissingFileError):
         stored = {}
-    if "as_version_2" in recipe:  # a recipe names only the switches that are off
+    if release is None:
         steps = [_forget_distance]
-    elif "first_terms_only" in recipe:
+    elif release == old_releases.SECOND:
         steps = [_drop_newer_keys, _take_design, _forget_distance]
     else:
         steps = [_forget_distance, _respell]
@@ -51,18 +52,18 @@ def as_begun(store: Store, psrs: list[Pulsar], signals: list[Signal]) -> list[Pu
 def report_terms(
     store: Store, simulation: PreparedSimulation, psrs: list[Pulsar], signals: list[Signal]
 ) -> None:
-    """Warn of noise terms that a new ensemble of `psrs` would read otherwise than `simulation` has."""
-    if not simulation.recipe.as_version_2:
+    """Warn of noise terms that a new ensemble of `psrs` would read in another way."""
+    if not simulation.options.old_release:
         return
     with quietly():
-        recipe = replace(simulation.recipe, **dict.fromkeys(VERSION_SWITCHES, False))  # type: ignore[arg-type]
-        anew = PreparedSimulation(psrs, signals, replace(recipe, post_fit=False))
+        options = replace(simulation.options, old_release=None, post_fit=False)
+        anew = PreparedSimulation(psrs, signals, options)
     if differing := _terms(anew) ^ _terms(simulation):
         warn(
             f"{store.path} goes on with the noise terms and bins that it began with. A new "
             f"ensemble would differ in {listing(sorted({name for name, *_ in differing}))}."
         )
-    is_fitted = simulation.recipe.post_fit or store.settings["output"] == "optimal"
+    is_fitted = simulation.options.post_fit or store.settings["output"] == "optimal"
     if is_fitted and (names := [psr.name for psr in psrs if wideband.is_wideband(psr)]):
         warn(
             f"{store.path} goes on as it began, and fits the TOAs of {listing(names)} without "
@@ -71,7 +72,7 @@ def report_terms(
 
 
 def _terms(simulation: PreparedSimulation) -> set[tuple[Any, ...]]:
-    prepared_signals = (part.prepared for part in simulation.terms)
+    prepared_signals = (term.prepared for term in simulation.terms)
     return {
         (f"{prepared.psrs[0].name}_{prepared.signal.name}", prepared.components, *prepared.params)
         for prepared in prepared_signals
@@ -129,7 +130,7 @@ def _respell(psr: Pulsar, stored: Pulsar | None) -> None:
 def _drop_newer_keys(psr: Pulsar, stored: Pulsar | None) -> None:
     """Version 0.2.0 listed no wideband values, and shared out fewer keys among the pulsars."""
     for key in list(psr.noisedict):
-        is_newer = published_keys.is_newer_than_version_2(key.removeprefix(f"{psr.name}_"))
+        is_newer = old_releases.is_newer_than_second(key.removeprefix(f"{psr.name}_"))
         is_stored = stored is not None and key in stored.noisedict
         if key.endswith(wideband.KINDS) or (is_newer and not is_stored):
             del psr.noisedict[key]

@@ -12,8 +12,9 @@ from .._checks import Floats
 from ..analysis.optimal import COMPONENTS
 from ..analysis.statistics import paper_statistics
 from ..errors import InputError
-from ..mixing import PreparedSimulation
 from ..sampling.observations import Observations
+from ..simulation.batches import empty_dms
+from ..simulation.prepared_simulation import PreparedSimulation
 from .optimal_statistic import can_reduce
 from .running_moments import Moments, accumulate
 
@@ -41,14 +42,14 @@ class Output(ABC):
     ) -> None:
         self.simulation, self.T = (
             simulation,
-            Observations(simulation.ideal_psrs, simulation.recipe.Tspan).T,
+            Observations(simulation.ideal_psrs, simulation.options.Tspan).T,
         )
-        held = [part.prepared.bins for part in simulation.terms if part.prepared.bins]
+        held = [term.prepared.bins for term in simulation.terms if term.prepared.bins]
         most = min(held, default=max(1, int(_TOP_HZ * self.T)))
         if bins is not None and _checks.count("bins", bins) > most and held:
             raise InputError(f"bins is {bins}, and the band holds only {most}.")
         self.bins = self.default_bins(most) if bins is None else int(bins)
-        self.measured = bool(measured) or not simulation.has_window_coefficients
+        self.measured = bool(measured) or not _has_window_coefficients(simulation)
         self.angular_bins = _checks.count("angular_bins", angular_bins)
         limits.check("angular_bins", self.angular_bins, limits.MAX_ANGULAR_BINS)
 
@@ -108,7 +109,7 @@ class Residuals(Output):
         if DM_RESIDUALS not in drawer.store.arrays:
             return {"residuals": drawer.residuals(rows, values)}
         n = rows.stop - rows.start
-        dms = drawer.simulation.empty_dms(n)
+        dms = empty_dms(drawer.simulation, n)
         residuals = drawer.residuals(rows, values, dms)
         pairs = zip(drawer.simulation.psr_toas, dms, strict=True)
         filled = [np.full((n, len(psr)), np.nan) if dm is None else dm for psr, dm in pairs]
@@ -190,3 +191,10 @@ class Optimal(Output):
 OUTPUTS: dict[str, type[Output]] = {
     kind.name: kind for kind in (Residuals, Coefficients, Statistics, Optimal)
 }
+
+
+def _has_window_coefficients(simulation: PreparedSimulation) -> bool:
+    """Whether Fourier coefficients can be drawn with no time series."""
+    if simulation.options.post_fit or not simulation.terms:
+        return False
+    return all(term.prepared.bins for term in simulation.terms)

@@ -18,6 +18,7 @@ from ..model.correlations import positions_of, separations
 from ..pulsars.pulsar import Pulsar
 from ..pulsars.sources import injected_binaries
 from ..signals.binary import Binary
+from ..simulation.single_mock import draw_mock
 from . import integrity, theory
 from .contents import DELAYS, SCALES
 from .drawing import ChunkDrawer
@@ -186,7 +187,7 @@ class Ensemble:
                 "which was drawn with no time series. For that, make it with measured=True."
             )
         values = drawer.values.draw(slice(index, index + 1))
-        return drawer.simulation.mock(drawer.seed.skipping(index), values)
+        return draw_mock(drawer.simulation, drawer.seed.skipping(index), values)
 
     def binaries(self, index: int) -> list[Binary]:
         """The binaries of realisation `index`, as `analysis.injected_binaries` gives them."""

@@ -3,7 +3,7 @@
 import contextlib
 import secrets
 from collections.abc import Generator, Iterable, Iterator, Mapping
-from dataclasses import asdict, replace
+from dataclasses import replace
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -14,14 +14,17 @@ from .. import _checks, limits
 from ..errors import InputError, quietly, require, warn
 from ..io.atomic import recover
 from ..io.paths import PathLike, user_path
-from ..mixing import VERSION_SWITCHES, PreparedSimulation, Recipe, signal_list
 from ..protocols import PulsarLike
 from ..pulsars.conventions import Conventions, checked, converted
 from ..pulsars.copying import copy_array
 from ..sampling.observations import pulsar_list
 from ..sampling.seeds import Seed
 from ..signals.base import Signal
-from ..simulation import Signals, SimulationInputs
+from ..signals.simulation_options import SimulationOptions
+from ..simulation.mocks import SeededSimulation
+from ..simulation.model_terms import Signals, signal_list
+from ..simulation.preparation import SimulationInputs
+from ..simulation.prepared_simulation import PreparedSimulation
 from . import (
     contents,
     identity,
@@ -33,11 +36,12 @@ from . import (
     store,
     varying,
 )
-from .drawing import BLOCK_BYTES, ChunkDrawer, recipe_of, shared_drawer, write_chunk
+from .drawing import BLOCK_BYTES, ChunkDrawer, shared_drawer, write_chunk
 from .empty_store import StoreLayout
 from .optimal_statistic import report_code
 from .outputs import OUTPUTS, Optimal, Output
 from .reading import Ensemble
+from .stored_options import as_recipe, options_in
 
 _LONGEST_CHUNK = 4096
 
@@ -141,13 +145,14 @@ def run_ensemble(
     post_fit = _checks.switch("post_fit", post_fit)
     measured = _checks.switch("measured", measured)
     progress = _checks.switch("progress", progress)
-    recipe = Recipe(method, components, Tspan, pinned, white, red, post_fit)
+    simulation_options = SimulationOptions(method, components, Tspan, pinned, white, red, post_fit)
     if begun is not None:  # it goes on as the version that began it would
-        began_as = recipe_of(begun)
-        recipe = replace(recipe, **{key: getattr(began_as, key) for key in VERSION_SWITCHES})
+        simulation_options = replace(
+            simulation_options, old_release=options_in(earlier).old_release
+        )
     signals = signal_list(background)
     simulation = _prepare(
-        pulsar_list(psrs), signals, noisedict, recipe, conventions, Seed(seed), begun
+        pulsar_list(psrs), signals, noisedict, simulation_options, conventions, Seed(seed), begun
     )
     if not noisy:
         noise_switches.report_defaults(simulation, defaulted)
@@ -169,7 +174,7 @@ def run_ensemble(
     varying.check_extremes(simulation, sources.extremes, unbounded)
     settings = {"count": count, "seed": seed} | kept.settings() | sources.settings | held.settings
     settings |= {
-        "recipe": {k: v for k, v in asdict(recipe).items() if not (v and k in VERSION_SWITCHES)},
+        "recipe": as_recipe(simulation_options),
         "pulsars": store.fingerprint(simulation.ideal_psrs),
     }
     settings["chunk_size"] = _chunk_size(count, kept, len(held.code), chunk_size, earlier)
@@ -196,7 +201,7 @@ def _prepare(
     psrs: list[PulsarLike],
     signals: list[Signal],
     noisedict: Mapping[str, Any] | None,
-    recipe: Recipe,
+    simulation_options: SimulationOptions,
     conventions: Conventions,
     seed: Seed,
     begun: store.Store | None,
@@ -205,16 +210,16 @@ def _prepare(
     if begun is not None and checked(conventions) in ("auto", "as_spelled"):
         with quietly():
             spelled = SimulationInputs(
-                psrs, signals, noisedict, recipe, "as_spelled", share=True
+                psrs, signals, noisedict, simulation_options, "as_spelled", share=True
             ).ideal_psrs(seed)
         ideal_psrs = old_stores.as_begun(begun, spelled, signals)
         if ideal_psrs is not None:
             with quietly():
                 changes = (
-                    recipe.uses_dictionary
+                    simulation_options.uses_dictionary
                     and converted(copy_array(psrs, noisedict), conventions)[1]
                 )
-                simulation = PreparedSimulation(ideal_psrs, signals, recipe)
+                simulation = PreparedSimulation(ideal_psrs, signals, simulation_options)
             old_stores.report_terms(begun, simulation, spelled, signals)
             if changes:
                 warn(
@@ -222,15 +227,15 @@ def _prepare(
                     f"spelled. A new ensemble would convert {changes}."
                 )
             return simulation
-    setup = SimulationInputs(psrs, signals, noisedict, recipe, conventions, share=True)
-    simulation = setup.prepare(seed)
+    setup = SimulationInputs(psrs, signals, noisedict, simulation_options, conventions, share=True)
+    simulation = SeededSimulation(setup, seed).prepared
     if begun is None:
         return simulation
     converted_blanks = simulation.ideal_psrs
     ideal_psrs = old_stores.as_begun(begun, converted_blanks, signals)
     if ideal_psrs is not None and ideal_psrs is not converted_blanks:
         with quietly():
-            simulation = PreparedSimulation(ideal_psrs, signals, recipe)
+            simulation = PreparedSimulation(ideal_psrs, signals, simulation_options)
     old_stores.report_terms(begun, simulation, converted_blanks, signals)
     return simulation
 

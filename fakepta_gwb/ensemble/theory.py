@@ -5,9 +5,9 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from .._checks import Floats
-from ..mixing import ModelTerm
 from ..sampling.covariance import BinCovariance, uncorrelated_covariance
 from ..signals.prepared_signal import VariedValues
+from ..simulation.model_terms import ModelTerm
 from .drawing import ChunkDrawer
 
 _ROWS_AT_ONCE = 20_000
@@ -22,30 +22,30 @@ def expected(drawer: ChunkDrawer, chunks: list[int]) -> tuple[BinCovariance | No
     total, means = np.zeros((3, bins, pulsars, pulsars)), np.zeros((pulsars, 2 * bins))
     fixed = list(drawer.simulation.terms)
 
-    def add(part: ModelTerm, values: Mapping[str, Floats], share: float) -> bool:
+    def add(term: ModelTerm, values: Mapping[str, Floats], share: float) -> bool:
         if (
-            vectorised := part.prepared.vectorised_values(values)
-        ) is None or not part.prepared.has_mean:
+            vectorised := term.prepared.vectorised_values(values)
+        ) is None or not term.prepared.has_mean:
             return False
         if drawer.direct:
-            own: BinCovariance | None = part.prepared.window_covariance(bins, vectorised)
+            own: BinCovariance | None = term.prepared.window_covariance(bins, vectorised)
         else:
-            own = _measured_covariance(drawer, part, vectorised)
+            own = _measured_covariance(drawer, term, vectorised)
         if own is not None:
-            block = np.ix_(range(3), range(bins), part.pulsars, part.pulsars)
+            block = np.ix_(range(3), range(bins), term.pulsars, term.pulsars)
             total[block] += share * np.array([own.alpha_alpha, own.beta_beta, own.alpha_beta])
         return own is not None
 
     for values, share in _blocks(drawer, chunks):
-        varied = [part for part in drawer.simulation.terms if part.own(values)]
-        fixed = [part for part in drawer.simulation.terms if part not in varied]
-        if not all(add(part, part.own(values), share) for part in varied):
+        varied = [term for term in drawer.simulation.terms if term.own_values(values)]
+        fixed = [term for term in drawer.simulation.terms if term not in varied]
+        if not all(add(term, term.own_values(values), share) for term in varied):
             return None, False
-    if not all(add(part, {}, 1.0) for part in fixed):
+    if not all(add(term, {}, 1.0) for term in fixed):
         return None, False
-    for part in () if drawer.direct else drawer.simulation.terms:
-        for local_index, index in enumerate(part.pulsars):
-            mean = part.prepared.data_mean(local_index, _fits_dms(drawer, index))
+    for term in () if drawer.direct else drawer.simulation.terms:
+        for local_index, index in enumerate(term.pulsars):
+            mean = term.prepared.data_mean(local_index, _fits_dms(drawer, index))
             means[index] += mean @ drawer.operators[index]
     alpha, beta = means.T[:bins, :, None], means.T[bins:, :, None]
     total += [alpha * alpha.mT, beta * beta.mT, alpha * beta.mT]
@@ -54,10 +54,10 @@ def expected(drawer: ChunkDrawer, chunks: list[int]) -> tuple[BinCovariance | No
 
 
 def _measured_covariance(
-    drawer: ChunkDrawer, part: ModelTerm, values: VariedValues
+    drawer: ChunkDrawer, term: ModelTerm, values: VariedValues
 ) -> BinCovariance | None:
-    prepared, operators = part.prepared, [drawer.operators[index] for index in part.pulsars]
-    with_dms = [_fits_dms(drawer, index) for index in part.pulsars]
+    prepared, operators = term.prepared, [drawer.operators[index] for index in term.pulsars]
+    with_dms = [_fits_dms(drawer, index) for index in term.pulsars]
     if prepared.prepared_dms is None or prepared.is_shared or not any(with_dms):
         of_toas = [each[: len(psr)] for psr, each in zip(prepared.psrs, operators, strict=True)]
         return prepared.bin_covariance(of_toas, drawer.T, values)
@@ -70,7 +70,7 @@ def _measured_covariance(
 
 
 def _fits_dms(drawer: ChunkDrawer, pulsar: int) -> bool:
-    return drawer.simulation.recipe.post_fit and drawer.simulation.uses_dms(pulsar)
+    return drawer.simulation.options.post_fit and drawer.simulation.uses_dms(pulsar)
 
 
 def _blocks(drawer: ChunkDrawer, chunks: list[int]) -> Iterator[tuple[dict[str, Floats], float]]:

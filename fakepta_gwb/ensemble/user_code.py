@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 
 from .._checks import Floats
-from ..mixing import PreparedSimulation
 from ..sampling.seeds import Seed
 from ..signals.base import Signal, defines
 from ..signals.prepared_signal import PreparedSignal, VariedValues
+from ..simulation.batches import empty_dms, fill_batch
+from ..simulation.prepared_simulation import PreparedSimulation
 
 _MOST_MOMENTS = 2**27  # numbers; a larger factor is not stored
 
@@ -24,15 +25,15 @@ class UserSignal:
     """
 
     def __init__(self, simulation: PreparedSimulation, signal: Signal) -> None:
-        bare = replace(simulation.recipe, white="none", red="none", post_fit=False)
+        bare = replace(simulation.options, white="none", red="none", post_fit=False)
         self.signal, self.simulation = (
             signal,
             PreparedSimulation(simulation.ideal_psrs, [signal], bare),
         )
         self._places = {
-            index: (part, local_index)
-            for part in self.simulation.terms
-            for local_index, index in enumerate(part.pulsars)
+            index: (term, local_index)
+            for term in self.simulation.terms
+            for local_index, index in enumerate(term.pulsars)
         }
         self.pulsars = sorted(self._places)
         self.wideband = [index for index in self.pulsars if self.simulation.uses_dms(index)]
@@ -43,8 +44,8 @@ class UserSignal:
     def delays(self, rows: slice, seed: Seed, values: Mapping[str, Floats]) -> Floats:
         n = rows.stop - rows.start
         out = [np.empty((n, len(psr))) for psr in self.simulation.psr_toas]
-        dms = self.simulation.empty_dms(n) if self.wideband else None
-        self.simulation.fill(out, seed.skipping(rows.start), values, dms)
+        dms = empty_dms(self.simulation, n) if self.wideband else None
+        fill_batch(self.simulation, out, seed.skipping(rows.start), values, dms)
         return self._side_by_side(out, dms)
 
     def trial(self) -> Floats:
@@ -54,11 +55,11 @@ class UserSignal:
     @property
     def is_random(self) -> bool:
         """By what its class defines: a rare delay may well be the same in any trial."""
-        return any(part.prepared.random for part in self.simulation.terms)
+        return any(term.prepared.random for term in self.simulation.terms)
 
     def traits(self) -> dict[str, Any]:
         """Those of `StoredDelays`."""
-        prepared_signals = [part.prepared for part in self.simulation.terms]
+        prepared_signals = [term.prepared for term in self.simulation.terms]
         return {
             "is_noise": bool(self.signal.is_noise),
             "shared": any(prepared.is_shared for prepared in prepared_signals),
@@ -89,11 +90,11 @@ class UserSignal:
         """For each realisation, the factor that the `values` give to each row of `moments`."""
         scales = np.ones((n, len(self.pulsars), self._height))
         for place, index in enumerate(self.pulsars):
-            part, local_index = self._places[index]
+            term, local_index = self._places[index]
             reference = self._padded(self._own_moments[index][0])
             for row in range(n):
-                own = {key: given[row : row + 1] for key, given in part.own(values).items()}
-                ((_, prepared, vectorised),) = part.prepared.pieces(1, own)
+                own = {key: given[row : row + 1] for key, given in term.own_values(values).items()}
+                ((_, prepared, vectorised),) = term.prepared.pieces(1, own)
                 changed, _ = self._moments_of(prepared, local_index, vectorised, index)
                 scales[row, place] = _ratios(self._padded(changed), reference)
         return scales.reshape(n, -1)
@@ -101,8 +102,8 @@ class UserSignal:
     @cached_property
     def _own_moments(self) -> dict[int, tuple[Floats, int | None]]:
         return {
-            index: self._moments_of(part.prepared, local_index, {}, index)
-            for index, (part, local_index) in self._places.items()
+            index: self._moments_of(term.prepared, local_index, {}, index)
+            for index, (term, local_index) in self._places.items()
         }
 
     @property

@@ -15,11 +15,13 @@ import numpy as np
 from .. import _checks, limits
 from .._checks import Floats
 from ..errors import InputError, listing, warn
-from ..mixing import PreparedSimulation
 from ..model.description import is_plain
 from ..noise.dictionary import NAMED_PROCESSES
 from ..sampling.seeds import Seed
 from ..signals.background import Background
+from ..simulation.batches import fill_batch
+from ..simulation.given_values import check_values, parameter_named
+from ..simulation.prepared_simulation import PreparedSimulation
 from . import identity, noise_switches, priors
 from .store import Store
 
@@ -81,8 +83,10 @@ def check_extremes(
 ) -> None:
     """Draw at the extremes, so that a bad one fails now and not hours in."""
     try:
-        simulation.check(extremes)
-        simulation.fill([np.empty((2, len(psr))) for psr in simulation.psr_toas], Seed(0), extremes)
+        check_values(simulation, extremes)
+        fill_batch(
+            simulation, [np.empty((2, len(psr))) for psr in simulation.psr_toas], Seed(0), extremes
+        )
     except InputError as error:
         if not unbounded:
             raise
@@ -172,7 +176,7 @@ def _matching(simulation: PreparedSimulation, pattern: str) -> list[str]:
     first, *middle, last = map(re.escape, pattern.split("*"))
     # Atomic groups keep a pattern with many stars from backtracking.
     expression = re.compile(
-        first + "".join(f"(?>.*?{part})" for part in middle) + f".*{last}", re.S
+        first + "".join(f"(?>.*?{term})" for term in middle) + f".*{last}", re.S
     )
     if names := list(filter(expression.fullmatch, simulation.parameters)):
         _report_partial_match(simulation, pattern, names)
@@ -185,7 +189,7 @@ def _matching(simulation: PreparedSimulation, pattern: str) -> list[str]:
 
 def _named(simulation: PreparedSimulation, name: str) -> str:
     try:
-        return simulation.canonical(name)
+        return parameter_named(simulation, name)
     except InputError:
         if (argument := noise_switches.parameters_that_are_off(simulation).get(name)) is None:
             raise
@@ -195,15 +199,13 @@ def _named(simulation: PreparedSimulation, name: str) -> str:
 def _hint(simulation: PreparedSimulation, pattern: str) -> str:
     """A pattern for a like parameter of each pulsar, never one that would match a background's."""
     for name, kind in NAMED_PROCESSES.items():
-        if f"{name}_" in pattern and all(
-            part.prepared.signal.name != name for part in simulation.terms
-        ):
+        if f"{name}_" in pattern and all(term.signal.name != name for term in simulation.terms):
             return f" No pulsar has {name}. {_give_to_all(kind.__name__)}"
     general = {
-        "*" + name.removeprefix(part.prepared.psrs[0].name)
-        for part in simulation.terms
-        if part.prepared.signal.per_pulsar
-        for name in part.names.values()
+        "*" + name.removeprefix(term.prepared.psrs[0].name)
+        for term in simulation.terms
+        if term.signal.per_pulsar
+        for name in term.names.values()
     }
     return _checks.suggestion(pattern, sorted(general))
 
@@ -212,10 +214,10 @@ def _report_partial_match(simulation: PreparedSimulation, pattern: str, names: l
     """Warn if a pattern for all pulsars finds its red, DM or chromatic noise in only some."""
     matched = set(names)
     for name, kind in NAMED_PROCESSES.items() if pattern.startswith("*") else ():
-        parts = [part for part in simulation.terms if part.prepared.signal.name == name]
-        varied = [part for part in parts if not matched.isdisjoint(part.names.values())]
+        parts = [term for term in simulation.terms if term.signal.name == name]
+        varied = [term for term in parts if not matched.isdisjoint(term.names.values())]
         if varied and len(parts) < len(simulation.ideal_psrs):
-            holders = listing((part.prepared.psrs[0].name for part in varied), 4)
+            holders = listing((term.prepared.psrs[0].name for term in varied), 4)
             warn(
                 f"{pattern!r} matches the {name} of {len(varied)} of {len(simulation.ideal_psrs)} pulsars "
                 f"({holders}); the others have none. {_give_to_all(kind.__name__)}"
@@ -256,12 +258,12 @@ def _source(
 
 
 def _check_storable(simulation: PreparedSimulation, name: str) -> None:
-    for part in simulation.terms:
-        sky = getattr(part.prepared.signal, "sky", None)
+    for term in simulation.terms:
+        sky = getattr(term.signal, "sky", None)
         if (
             sky is not None
             and not is_plain(sky)
-            and name in (part.names[f"sky_{k}"] for k in sky.params)
+            and name in (term.names[f"sky_{k}"] for k in sky.params)
         ):
             raise InputError(
                 f"{name} cannot vary in an ensemble: the sky {type(sky).__name__} is code, and "

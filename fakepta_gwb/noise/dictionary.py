@@ -70,18 +70,31 @@ def white_term(
     return DictionaryTerms([DictionaryTerm(record.signal())], warnings)
 
 
-def other_terms(
-    psr: Toas,
-    noisedict: NoiseValues,
-    *,
-    first_terms_only: bool = False,
-    as_version_2: bool = False,
-) -> DictionaryTerms:
-    """Every term but each backend's white noise.
+class Rules:
+    """How a dictionary is read. `old_releases` has the rules that earlier releases followed."""
 
-    With `first_terms_only` it is the reading of version 0.1.0, with which its ensembles go on, and
-    with `as_version_2` that of 0.2.0.
-    """
+    warns_of_bins = True  # if a key for the number of bins is passed over
+
+    def bins(self, psr: Toas, noisedict: NoiseValues, name: str) -> int | None:
+        """The number of bins of the red, DM, chromatic or system noise of that name."""
+        return bin_count(psr, noisedict, name)
+
+    def reads(self, key: str) -> bool:
+        """Whether to read this key of a collaboration's, which is given without its pulsar."""
+        return True
+
+    def solar_wind_modes(
+        self, psr: Toas, noisedict: NoiseValues, keys: Mapping[str, str]
+    ) -> dict[str, Any]:
+        """The arguments of `SolarWindNoise` that set its frequencies."""
+        return _stock_solar_wind(psr, noisedict, keys)
+
+
+CURRENT_RULES = Rules()
+
+
+def other_terms(psr: Toas, noisedict: NoiseValues, rules: Rules = CURRENT_RULES) -> DictionaryTerms:
+    """Every term but each backend's white noise."""
     reading = DictionaryTerms()
     systems = {f"system_noise_{backend}": backend for backend in dictionary_keys.backends_of(psr)}
     for name in [*NAMED_PROCESSES, *systems]:
@@ -89,10 +102,7 @@ def other_terms(
             continue
         reading.unused |= _hidden_spellings(psr, noisedict, name, keys)
         kind, counts = NAMED_PROCESSES.get(name), {}
-        if first_terms_only:
-            bins = psr.bin_counts.get(kind.model_key) if kind else Process.default_bins
-        else:
-            bins = bin_count(psr, noisedict, name)
+        bins = rules.bins(psr, noisedict, name)
         if (problem := _power_law_problem(keys, bins)) is not None:
             reading.unused |= dict.fromkeys(keys.values(), problem)
             continue
@@ -102,15 +112,14 @@ def other_terms(
         for key in (
             (f"{psr.name}_{k}" for k in dictionary_keys.PROCESSES[name].bin_keys) if kind else ()
         ):
-            if noisedict.get(key) not in (None, 0, bins) and not first_terms_only:
+            if noisedict.get(key) not in (None, 0, bins) and rules.warns_of_bins:
                 reading.warnings.append(f"{key} is passed over: custom_model has {bins} bins.")
         if kind and bins and bins != kind.default_bins:
             counts = {f"{psr.name}_{dictionary_keys.PROCESSES[name].bin_keys[0]}": bins}
         with _naming(keys):
             signal = kind(**values) if kind else SystemNoise(systems[name], **values)
         reading.terms.append(DictionaryTerm(signal, keys, counts))
-    if not first_terms_only:
-        _read_published(psr, noisedict, reading, as_version_2)
+    _read_published(psr, noisedict, reading, rules)
     return reading
 
 
@@ -153,7 +162,7 @@ def _power_law_problem(keys: Mapping[str, str], bins: int | None) -> str | None:
 
 
 def _read_published(
-    psr: Toas, noisedict: NoiseValues, reading: DictionaryTerms, as_version_2: bool
+    psr: Toas, noisedict: NoiseValues, reading: DictionaryTerms, rules: Rules
 ) -> None:
     found: dict[str, tuple[published_keys.Kind, Any, dict[str, str]]] = {}
     white, dr3 = (
@@ -163,9 +172,7 @@ def _read_published(
     for key, value in noisedict.items():
         if value is None or key in white or not str(key).startswith(f"{psr.name}_"):
             continue
-        if as_version_2 and published_keys.is_newer_than_version_2(
-            key.removeprefix(f"{psr.name}_")
-        ):
+        if not rules.reads(key.removeprefix(f"{psr.name}_")):
             continue
         if (parsed := published_keys.parse(key.removeprefix(f"{psr.name}_"))) is not None:
             kind, match, parameter = parsed
@@ -181,8 +188,8 @@ def _read_published(
             if kind.is_process and "components" not in values:
                 usual = None if dr3 else Process.default_bins
                 values["components"] = _release_bins(psr, noisedict, kind.dr3_days) or usual
-            if name == SolarWindNoise.name and not as_version_2:
-                values |= _stock_solar_wind(psr, noisedict, keys)
+            if name == SolarWindNoise.name:
+                values |= rules.solar_wind_modes(psr, noisedict, keys)
             with _naming(keys):
                 signal = kind.make(match, values, dr3)
             if (problem := _selection_problem(signal, psr)) is None:

@@ -124,15 +124,6 @@ def parse(key: str) -> tuple[Kind, re.Match[str], str] | None:
     return None
 
 
-def is_newer_than_version_2(key: str) -> bool:
-    """Whether version 0.2.0 passed over this key, which is given without its pulsar."""
-    if (parsed := parse(key)) is None:
-        return False
-    kind, match, parameter = parsed
-    is_new_name = re.fullmatch(r"dm_s1yr|dmexp_(?!\d+$).+", match["name"])
-    return bool(is_new_name) or (parameter == "sign_param" and "log10_tau" in kind.needed)
-
-
 def is_dr3(name: str, noisedict: Mapping[str, Any]) -> bool:
     """Whether these are values of the PPTA's DR3, which alone has ECORRs for its UWL receiver."""
     return any(f"{name}_basis_ecorr_{band}_uwl_log10_ecorr" in noisedict for band in _DR3_BANDS)

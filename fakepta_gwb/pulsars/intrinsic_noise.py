@@ -11,8 +11,8 @@ from ..model.psd import NAMED, parameter_defaults, without_power_law
 from ..noise import dictionary_keys
 from ..noise.dictionary import NAMED_PROCESSES, bin_count
 from ..sampling.seeds import Rng, as_seed
-from ..signals.prepared_signal import Drawing
 from ..signals.processes import Process, SystemNoise
+from ..signals.simulation_options import SimulationOptions
 from ..signals.toas import Toas
 from . import conventions, injection, state
 
@@ -24,7 +24,7 @@ _OPTIONS = ("components", "method", "Tspan", "f_min", "f_max", "idx", "freqf", "
 
 def add_process(psr: "Pulsar", signal: Process, listed: Mapping[str, Any], rng: Rng) -> None:
     """Add it, with the `listed` parameters in the noise dictionary for as long as it is in."""
-    (prepared,) = signal.prepare([Toas(psr)], Drawing())
+    (prepared,) = signal.prepare([Toas(psr)], SimulationOptions())
     values = {signal.parameter_name(key, psr.name): value for key, value in listed.items()}
     injection.replace(
         [psr],

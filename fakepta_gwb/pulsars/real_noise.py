@@ -11,8 +11,9 @@ from ..errors import listing, warn
 from ..model.noise_matrix import NoiseMatrix, Precision
 from ..noise import dictionary, dictionary_keys
 from ..noise.origins import NoiseValues
-from ..signals.prepared_signal import Drawing, PreparedSignal
+from ..signals.prepared_signal import PreparedSignal
 from ..signals.records import WHITE_NOISE
+from ..signals.simulation_options import SimulationOptions
 from ..signals.toas import Toas
 from .timing_fit import TimingFit
 
@@ -45,7 +46,7 @@ def preferred_conventions(
         return {
             t.signal.name: prepared
             for t in terms
-            for prepared in t.signal.prepare([seen], Drawing())
+            for prepared in t.signal.prepare([seen], SimulationOptions())
         }
 
     @cache

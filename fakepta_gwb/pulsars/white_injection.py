@@ -11,8 +11,9 @@ from ..noise import dictionary, dictionary_keys
 from ..noise.dictionary_keys import EQUADS, NEGLIGIBLE
 from ..noise.origins import FILLED, GIVEN, PLACEHOLDER, NoiseValues, set_values, values_of
 from ..sampling.seeds import Seed
-from ..signals.prepared_signal import Drawing, Injection
+from ..signals.prepared_signal import Injection
 from ..signals.records import WHITE_NOISE
+from ..signals.simulation_options import SimulationOptions
 from ..signals.toas import Toas
 from ..signals.white import PreparedWhiteNoise, WhiteRecord
 from . import injection, state
@@ -36,7 +37,7 @@ def add_white_noise(
     noisedict = randomised(psr, ranges, equad, ecorr, seed) if ranges else values_of(psr)
     seen = Toas(psr)
     reading = dictionary.white_term(seen, noisedict, bool(ecorr), dt, min_toas)
-    (prepared,) = reading.terms[0].signal.prepare([seen], Drawing())
+    (prepared,) = reading.terms[0].signal.prepare([seen], SimulationOptions())
     for warning in reading.warnings:
         warn(warning)
     if ecorr and isinstance(prepared, PreparedWhiteNoise) and not prepared.has_ecorr:

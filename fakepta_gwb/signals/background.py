@@ -26,7 +26,8 @@ from ..sampling.seeds import Seed
 from .base import BuiltInSignal
 from .field_record import CHANGING, Correlation
 from .prepared_field import PreparedField
-from .prepared_signal import Drawing, Injection, PreparedSignal, VariedValues
+from .prepared_signal import Injection, PreparedSignal, VariedValues
+from .simulation_options import SimulationOptions
 from .toas import Toas
 
 
@@ -130,7 +131,7 @@ class Background(RandomField, BuiltInSignal):
     def prepare(
         self,
         psrs: Sequence[Any],
-        drawing: Drawing,
+        drawing: SimulationOptions,
         idx: float = 0.0,
         freqf: float = REFERENCE_MHZ,
     ) -> list[PreparedSignal]:
@@ -157,7 +158,7 @@ class PreparedBackground(PreparedField):
         self,
         signal: Background,
         psrs: Sequence[Toas],
-        drawing: Drawing,
+        drawing: SimulationOptions,
         engine: Engine,
         idx: float,
         freqf: float,
@@ -174,7 +175,7 @@ class PreparedBackground(PreparedField):
     def changed(self, values: Mapping[str, float]) -> PreparedSignal:
         signal = self.signal.with_params(**values)
         engine = self.engine.with_field(signal)
-        return PreparedBackground(signal, self.psrs, self.drawing, engine, *self._scaling)
+        return PreparedBackground(signal, self.psrs, self.options, engine, *self._scaling)
 
     def describe(self, positions: Floats) -> dict[str, Any]:
         signal, process = copy.copy(self.signal), self.engine.process

@@ -16,8 +16,9 @@ from ..model.noise_matrix import NoiseMatrix
 from ..protocols import Located
 from ..sampling.seeds import Seed, as_seed
 from .dispersion import dm_of
-from .prepared_signal import Drawing, Injection, PreparedSignal, VariedValues, put, unknown_moment
+from .prepared_signal import Injection, PreparedSignal, VariedValues, put, unknown_moment
 from .records import DelayRecord
+from .simulation_options import SimulationOptions
 from .toas import Toas, as_toas
 
 _PACKAGE = f"{__name__.partition('.')[0]}."
@@ -121,13 +122,13 @@ class Signal:
         """The signal that `describe` described."""
         return cls(**arguments)
 
-    def prepare(self, psrs: Sequence[Toas], drawing: Drawing) -> list[PreparedSignal]:
+    def prepare(self, psrs: Sequence[Toas], drawing: SimulationOptions) -> list[PreparedSignal]:
         """What draws the signal for these pulsars. Built-in kinds have faster ways."""
         return [PreparedDelay(self, [psr], drawing, self.params) for psr in psrs]
 
     def prepare_alone(self, psr: Located) -> PreparedSignal:
         """What draws the signal in an array of this one pulsar."""
-        (prepared,) = self.prepare([as_toas(psr)], Drawing())
+        (prepared,) = self.prepare([as_toas(psr)], SimulationOptions())
         return prepared
 
 
@@ -217,7 +218,11 @@ class PreparedDelay(PreparedSignal):
     """One pulsar's part of a signal, from its `mean`, `factor` or `delay`."""
 
     def __init__(
-        self, signal: Signal, psrs: Sequence[Toas], drawing: Drawing, params: Mapping[str, float]
+        self,
+        signal: Signal,
+        psrs: Sequence[Toas],
+        drawing: SimulationOptions,
+        params: Mapping[str, float],
     ) -> None:
         super().__init__(signal, psrs, drawing, params)
         (self._psr,) = psrs
@@ -294,7 +299,7 @@ class PreparedDelay(PreparedSignal):
     def prepared_dms(self) -> "PreparedDelayDMs | None":
         if self._psr.dm_errors is None:
             return None
-        prepared = PreparedDelayDMs(self.signal, self.psrs, self.drawing, self.params)
+        prepared = PreparedDelayDMs(self.signal, self.psrs, self.options, self.params)
         return None if prepared.is_zero else prepared
 
     def _generators(self, seed: Seed, count: int) -> list[np.random.Generator]:
@@ -313,7 +318,11 @@ class PreparedDelayDMs(PreparedDelay):
     """The same signal as wideband TOAs measure it: DMs in pc/cm^3 in the place of delays."""
 
     def __init__(
-        self, signal: Signal, psrs: Sequence[Toas], drawing: Drawing, params: Mapping[str, float]
+        self,
+        signal: Signal,
+        psrs: Sequence[Toas],
+        drawing: SimulationOptions,
+        params: Mapping[str, float],
     ) -> None:
         super().__init__(signal, psrs, drawing, params)
 

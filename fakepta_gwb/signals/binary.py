@@ -20,8 +20,9 @@ from ..sampling.chirps import Timing
 from ..sampling.observations import check_toas
 from ..sampling.seeds import Seed
 from .base import BuiltInSignal, checked_name
-from .prepared_signal import Drawing, Injection, PreparedSignal, VariedValues, put
+from .prepared_signal import Injection, PreparedSignal, VariedValues, put
 from .records import DelayRecord
+from .simulation_options import SimulationOptions
 from .toas import Toas, as_toas
 
 # Wide of anything astrophysical, and narrow enough to catch another unit or a missing logarithm.
@@ -102,9 +103,9 @@ class Binary(BuiltInSignal):
     def prepare_alone(self, psr: Located) -> PreparedSignal:
         """What draws the binary in an array of this one pulsar."""
         own = self.p_dist.get(psr.name, 0.0) if isinstance(self.p_dist, Mapping) else self.p_dist
-        return PreparedBinary(replace(self, p_dist=own), [as_toas(psr)], Drawing())
+        return PreparedBinary(replace(self, p_dist=own), [as_toas(psr)], SimulationOptions())
 
-    def prepare(self, psrs: Sequence[Toas], drawing: Drawing) -> list[PreparedSignal]:
+    def prepare(self, psrs: Sequence[Toas], drawing: SimulationOptions) -> list[PreparedSignal]:
         """One plan for all the pulsars, which share `tref`."""
         self.check_subclass()
         return [PreparedBinary(self, psrs, drawing)]
@@ -115,7 +116,7 @@ class PreparedBinary(PreparedSignal):
     threadsafe = False  # it may warn
     random = False
 
-    def __init__(self, signal: Binary, psrs: Sequence[Toas], drawing: Drawing) -> None:
+    def __init__(self, signal: Binary, psrs: Sequence[Toas], drawing: SimulationOptions) -> None:
         super().__init__(signal, psrs, drawing, signal.params)
         self._tref, timing = timing_of(psrs, signal.tref, signal.p_dist, signal.psrTerm)
         mass = signal.log10_mc if signal.evolve else None

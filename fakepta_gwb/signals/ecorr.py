@@ -13,9 +13,10 @@ from ..model.noise_matrix import Epochs, NoiseMatrix
 from ..sampling.seeds import Seed
 from . import selection
 from .base import BuiltInSignal, checked_name, pulsar_names
-from .prepared_signal import Drawing, Injection, PreparedSignal, VariedValues
+from .prepared_signal import Injection, PreparedSignal, VariedValues
 from .records import AnalysisModel, Record
 from .selection import Mask
+from .simulation_options import SimulationOptions
 from .toas import Toas
 from .white import ECORR_DT, ECORR_MIN_TOAS, epoch_numbers, white_value
 
@@ -69,7 +70,7 @@ class Ecorr(BuiltInSignal):
 
         return selection.in_backends(psr, wanted) & selection.in_band(psr, self.low, self.high)
 
-    def prepare(self, psrs: Sequence[Toas], drawing: Drawing) -> list[PreparedSignal]:
+    def prepare(self, psrs: Sequence[Toas], drawing: SimulationOptions) -> list[PreparedSignal]:
         """One plan for each pulsar that has such TOAs."""
         self.check_subclass()
         return [
@@ -99,7 +100,7 @@ class EcorrRecord(Record):
 
 
 class PreparedEcorr(PreparedSignal):
-    def __init__(self, signal: Ecorr, psr: Toas, drawing: Drawing) -> None:
+    def __init__(self, signal: Ecorr, psr: Toas, drawing: SimulationOptions) -> None:
         super().__init__(signal, [psr], drawing, signal.params)
         self._mask = signal.select(psr)
         self._epochs = unit_epochs(psr.toas, self._mask)

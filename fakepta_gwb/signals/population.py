@@ -22,8 +22,9 @@ from ..sampling.seeds import Rng, Seed, as_seed
 from .background import Background
 from .base import BuiltInSignal, checked_name
 from .binary import Binary, checked_strain, checked_tref, timing_of
-from .prepared_signal import Drawing, Injection, PreparedSignal, VariedValues, unknown_moment
+from .prepared_signal import Injection, PreparedSignal, VariedValues, unknown_moment
 from .records import DelayRecord
+from .simulation_options import SimulationOptions
 from .toas import Toas, as_toas
 
 COLUMNS = ("log10_fgw", "log10_mc", "log10_h", "log10_dist", "weights", *ANGLES)
@@ -116,13 +117,13 @@ class Population(BuiltInSignal):
         As a list of signals with the same seed, they give the same mock.
         """
         psr_toas = [as_toas(psr) for psr in pulsar_list(psrs)]
-        prepared = PreparedPopulation(self, psr_toas, Drawing())
+        prepared = PreparedPopulation(self, psr_toas, SimulationOptions())
         for warning in prepared.warnings:
             warn(warning)
         drawn = prepared.realisation(as_seed(rng))
         return drawn.binaries(), drawn.remainder()
 
-    def prepare(self, psrs: Sequence[Toas], drawing: Drawing) -> list[PreparedSignal]:
+    def prepare(self, psrs: Sequence[Toas], drawing: SimulationOptions) -> list[PreparedSignal]:
         """One plan for all the pulsars."""
         self.check_subclass()
         return [PreparedPopulation(self, psrs, drawing)]
@@ -233,11 +234,13 @@ class PreparedPopulation(PreparedSignal):
     threadsafe = False  # it may warn
     _told_of_mergers = False
 
-    def __init__(self, signal: Population, psrs: Sequence[Toas], drawing: Drawing) -> None:
+    def __init__(
+        self, signal: Population, psrs: Sequence[Toas], drawing: SimulationOptions
+    ) -> None:
         super().__init__(signal, psrs, drawing, {})
         self._tref, self._timing = timing_of(psrs, signal.tref)
         T = Observations(psrs, drawing.Tspan).T if signal.edges is None else 0.0
-        self._edges, self._floor, self._binned_rows = _binned(signal, T, not drawing.as_version_2)
+        self._edges, self._floor, self._binned_rows = _binned(signal, T, not drawing.old_release)
         self._fixed = self._binned_rows.split(signal.loudest, None)
         self._remainder = None
         if signal.edges is None:
@@ -339,7 +342,7 @@ class PreparedPopulation(PreparedSignal):
 
     def _remainder_plan(self, drawn: Realisation) -> PreparedSignal | None:
         remainder = drawn.remainder()
-        return None if remainder is None else remainder.prepare(self.psrs, self.drawing)[0]
+        return None if remainder is None else remainder.prepare(self.psrs, self.options)[0]
 
     def _gaps(self) -> list[str]:
         """A warning, if the rows stand for bins of their own which could not be used."""

@@ -16,7 +16,8 @@ from ..sampling.gaussian import STEEPEST_VARIED_INDEX, Changes, SpectralComponen
 from ..sampling.seeds import Seed
 from .base import Signal
 from .field_record import CONSTANT_HZ, FieldRecord
-from .prepared_signal import Drawing, PreparedSignal, VariedValues
+from .prepared_signal import PreparedSignal, VariedValues
+from .simulation_options import SimulationOptions
 from .toas import Toas
 
 
@@ -27,7 +28,7 @@ class PreparedField(PreparedSignal):
         self,
         signal: Signal,
         psrs: Sequence[Toas],
-        drawing: Drawing,
+        drawing: SimulationOptions,
         params: Mapping[str, float],
         engine: Engine,
         stream: tuple[str, ...],

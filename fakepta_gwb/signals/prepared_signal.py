@@ -13,24 +13,13 @@ from ..model.noise_matrix import NoiseMatrix
 from ..sampling.covariance import BinCovariance, uncorrelated_covariance
 from ..sampling.seeds import Seed
 from .records import Record
+from .simulation_options import SimulationOptions
 from .toas import Toas
 
 if TYPE_CHECKING:
     from .base import Signal
 
 VariedValues = Mapping[str, Floats]  # for some of a plan's parameters, one value a realisation
-
-
-@dataclass(frozen=True)
-class Drawing:
-    """How signals are drawn where they do not say. The arguments are those of `mock_array`."""
-
-    method: str = "exact"
-    components: int | None = None
-    Tspan: float | None = None
-    pinned: bool = False
-    noise_method: str = "periodic"
-    as_version_2: bool = False  # an ensemble that 0.2.0 began goes on with its default bins
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,9 +53,13 @@ class PreparedSignal(ABC):
     selected: int | None = None  # the number of TOAs that it reaches, if not all
 
     def __init__(
-        self, signal: "Signal", psrs: Sequence[Toas], drawing: Drawing, params: Mapping[str, float]
+        self,
+        signal: "Signal",
+        psrs: Sequence[Toas],
+        drawing: SimulationOptions,
+        params: Mapping[str, float],
     ) -> None:
-        self.signal, self.psrs, self.drawing, self.params = signal, psrs, drawing, dict(params)
+        self.signal, self.psrs, self.options, self.params = signal, psrs, drawing, dict(params)
         self.warnings: list[str] = []  # what the user should be told
 
     @property
@@ -193,7 +186,7 @@ class PreparedSignal(ABC):
 
     def changed(self, values: Mapping[str, float]) -> "PreparedSignal":
         """The plan of the signal with these values."""
-        (prepared,) = self.signal.with_params(**values).prepare(self.psrs, self.drawing)
+        (prepared,) = self.signal.with_params(**values).prepare(self.psrs, self.options)
         return prepared
 
     def check(self, values: VariedValues) -> None:

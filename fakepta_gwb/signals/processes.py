@@ -24,11 +24,10 @@ from ..sampling.seeds import Seed
 from .base import BuiltInSignal, pulsar_names
 from .dispersion import dm_of
 from .prepared_field import PreparedField
-from .prepared_signal import Drawing, Injection, PreparedSignal, VariedValues
+from .prepared_signal import Injection, PreparedSignal, VariedValues
 from .selection import Mask, holders, in_backends
+from .simulation_options import NOISE_METHODS, SimulationOptions
 from .toas import Toas
-
-NOISE_METHODS = ("periodic", "exact")
 
 
 class Process(BuiltInSignal):
@@ -156,7 +155,7 @@ class Process(BuiltInSignal):
         """The signal as plain data; None if its spectrum or its class is the user's."""
         return None if self.field.psd_model.name == "function" else super().describe(positions)
 
-    def prepare(self, psrs: Sequence[Toas], drawing: Drawing) -> list[PreparedSignal]:
+    def prepare(self, psrs: Sequence[Toas], drawing: SimulationOptions) -> list[PreparedSignal]:
         """One plan for each pulsar that has such TOAs."""
         self.check_subclass()
         chosen = holders(self, psrs, self.select)
@@ -262,7 +261,7 @@ class PreparedProcess(PreparedField):
     signal: Process
 
     def __init__(
-        self, signal: Process, psr: Toas, drawing: Drawing, window: SharedWindow | None
+        self, signal: Process, psr: Toas, drawing: SimulationOptions, window: SharedWindow | None
     ) -> None:
         self.window = window
         weight, mask, span = signal.weight(psr), signal.select(psr), signal.span(psr)
@@ -314,7 +313,7 @@ class PreparedProcess(PreparedField):
 
     def changed(self, values: Mapping[str, float]) -> PreparedSignal:
         signal = self.signal.with_params(**values)
-        return PreparedProcess(signal, self.psrs[0], self.drawing, self.window)
+        return PreparedProcess(signal, self.psrs[0], self.options, self.window)
 
     def draw(self, out: Sequence[Floats], seed: Seed, values: VariedValues, add: bool) -> None:
         if not add and self._reach != slice(None):

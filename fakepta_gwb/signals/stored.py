@@ -16,8 +16,9 @@ from ..errors import warn
 from ..model.noise_matrix import NoiseMatrix
 from ..sampling.seeds import Seed
 from .base import Signal
-from .prepared_signal import Drawing, Injection, PreparedSignal, VariedValues, put
+from .prepared_signal import Injection, PreparedSignal, VariedValues, put
 from .records import DelayRecord
+from .simulation_options import SimulationOptions
 from .toas import Toas
 
 Reader = Callable[[slice], Floats]  # takes realisations, and returns a row for each
@@ -56,7 +57,7 @@ class StoredDelays(Signal):
     def parameter_name(self, key: str, pulsar: str) -> str:
         return key
 
-    def prepare(self, psrs: Sequence[Toas], drawing: Drawing) -> list[PreparedSignal]:
+    def prepare(self, psrs: Sequence[Toas], drawing: SimulationOptions) -> list[PreparedSignal]:
         return [PreparedStoredDelays(self, psrs, drawing, of_dms=False)]
 
 
@@ -64,7 +65,7 @@ class PreparedStoredDelays(PreparedSignal):
     signal: StoredDelays
 
     def __init__(
-        self, signal: StoredDelays, psrs: Sequence[Toas], drawing: Drawing, of_dms: bool
+        self, signal: StoredDelays, psrs: Sequence[Toas], drawing: SimulationOptions, of_dms: bool
     ) -> None:
         super().__init__(signal, psrs, drawing, signal.named_values)
         self._of_dms = of_dms
@@ -73,7 +74,7 @@ class PreparedStoredDelays(PreparedSignal):
     def prepared_dms(self) -> "PreparedStoredDelays | None":
         if self._of_dms or not self.signal.trait("with_dms"):
             return None
-        return PreparedStoredDelays(self.signal, self.psrs, self.drawing, of_dms=True)
+        return PreparedStoredDelays(self.signal, self.psrs, self.options, of_dms=True)
 
     @property
     def has_mean(self) -> bool:

@@ -13,8 +13,9 @@ from ..errors import InputError, listing
 from ..model.noise_matrix import Epochs, NoiseMatrix
 from ..sampling.seeds import Seed
 from .base import BuiltInSignal, pulsar_names
-from .prepared_signal import Drawing, Injection, PreparedSignal, VariedValues, put
+from .prepared_signal import Injection, PreparedSignal, VariedValues, put
 from .records import WHITE_NOISE, AnalysisModel, Record
+from .simulation_options import SimulationOptions
 from .toas import Toas
 
 TN, T2 = "log10_tnequad", "log10_t2equad"
@@ -110,7 +111,7 @@ class WhiteRecord(Record):
         return WhiteNoise(**options, ecorr_dt=self.dt, ecorr_min_toas=self.min_toas)
 
     def prepared(self, psr: Toas) -> "PreparedWhiteNoise":
-        return PreparedWhiteNoise(self.signal(), psr, Drawing())
+        return PreparedWhiteNoise(self.signal(), psr, SimulationOptions())
 
     def noise(self, psr: Toas) -> NoiseMatrix:
         return self.prepared(psr).noise(0, {})
@@ -179,7 +180,7 @@ class WhiteNoise(BuiltInSignal):
         kind = TN if tn is not None else T2 if t2 is not None else None
         return BackendNoise(efac, kind, t2 if tn is None else tn, ecorr)
 
-    def prepare(self, psrs: Sequence[Toas], drawing: Drawing) -> list[PreparedSignal]:
+    def prepare(self, psrs: Sequence[Toas], drawing: SimulationOptions) -> list[PreparedSignal]:
         """One plan for each pulsar."""
         self.check_subclass()
         present = {backend for psr in psrs for backend in psr.backends[0]}
@@ -197,7 +198,7 @@ class PreparedWhiteNoise(PreparedSignal):
 
     signal: WhiteNoise
 
-    def __init__(self, signal: WhiteNoise, psr: Toas, drawing: Drawing) -> None:
+    def __init__(self, signal: WhiteNoise, psr: Toas, drawing: SimulationOptions) -> None:
         names, self._owners = psr.backends
         self._backends = {backend: signal.of_backend(backend) for backend in names}
         self._keys = {
@@ -312,7 +313,7 @@ class PreparedDMErrors(PreparedSignal):
     """The errors of a pulsar's wideband DM measurements, which come with its white noise."""
 
     def __init__(self, white: PreparedWhiteNoise) -> None:
-        super().__init__(white.signal, white.psrs, white.drawing, white.params)
+        super().__init__(white.signal, white.psrs, white.options, white.params)
         self._white = white
 
     def draw(self, out: Sequence[Floats], seed: Seed, values: VariedValues, add: bool) -> None:

@@ -78,8 +78,8 @@ def case(request, array):
 
 def joined(residuals, dms):
     """Each pulsar's residuals and then any DMs, side by side."""
-    parts = [part for pair in zip(residuals, dms, strict=True) for part in pair]
-    return np.hstack([part for part in parts if part is not None])
+    parts = [term for pair in zip(residuals, dms, strict=True) for term in pair]
+    return np.hstack([term for term in parts if term is not None])
 
 
 def data(psrs):
@@ -122,8 +122,8 @@ def moments(simulation):
     prepared_simulation, means, blocks = simulation.prepared, [], []
     for index in range(2):
         prepared_signals = [
-            (part.prepared, part.pulsars.index(index))
-            for part in prepared_simulation.terms_of(index)
+            (term.prepared, term.pulsars.index(index))
+            for term in prepared_simulation.terms_of(index)
         ]
         with_dms, size = (
             prepared_simulation.uses_dms(index),

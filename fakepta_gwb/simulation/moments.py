@@ -6,39 +6,40 @@ for all the data of a pulsar: its residuals, followed by any such DMs.
 
 import numpy as np
 
-from ._checks import Floats
-from .mixing import ModelTerm, PreparedSimulation
-from .signals.prepared_signal import PreparedSignal, unknown_moment
+from .._checks import Floats
+from ..signals.prepared_signal import PreparedSignal, unknown_moment
+from .model_terms import ModelTerm
+from .prepared_simulation import PreparedSimulation
 
 
 def mean(simulation: PreparedSimulation, pulsar: int) -> Floats:
     total = np.zeros(_size(simulation, pulsar))
-    for part in simulation.terms_of(pulsar):
-        if not part.prepared.has_mean:
-            raise unknown_moment(part.prepared.signal, "mean")
-        total += part.prepared.data_mean(part.pulsars.index(pulsar), _with_dms(simulation, pulsar))
+    for term in simulation.terms_of(pulsar):
+        if not term.prepared.has_mean:
+            raise unknown_moment(term.signal, "mean")
+        total += term.prepared.data_mean(term.pulsars.index(pulsar), _with_dms(simulation, pulsar))
     return _residuals(simulation, pulsar, total)
 
 
 def covariance(simulation: PreparedSimulation, a: int, b: int) -> Floats:
     total = np.zeros((_size(simulation, a), _size(simulation, b)))
-    for part in simulation.terms_of(a):
-        if (block := _block(simulation, part, a, b)) is not None:
+    for term in simulation.terms_of(a):
+        if (block := _block(simulation, term, a, b)) is not None:
             total[: block.shape[0], : block.shape[1]] += block
     return _residuals(simulation, a, _residuals(simulation, b, total).T).T
 
 
-def _block(simulation: PreparedSimulation, part: ModelTerm, a: int, b: int) -> Floats | None:
+def _block(simulation: PreparedSimulation, term: ModelTerm, a: int, b: int) -> Floats | None:
     """One signal's covariance, less the rows and columns of DMs where those are zero."""
-    prepared, local_index = part.prepared, part.pulsars.index(a)
+    prepared, local_index = term.prepared, term.pulsars.index(a)
     if a == b and _with_dms(simulation, a) and prepared.prepared_dms is not None:
         if (noise := prepared.data_noise(local_index, {}, with_dms=True)) is None:
             raise unknown_moment(prepared.signal, "covariance")
         return noise.dense()
-    if b in part.pulsars:
-        return prepared.covariance(local_index, part.pulsars.index(b))
+    if b in term.pulsars:
+        return prepared.covariance(local_index, term.pulsars.index(b))
     for other in simulation.terms_of(b) if prepared.is_shared else ():
-        if other.prepared.is_shared and other.prepared.signal.name == prepared.signal.name:
+        if other.prepared.is_shared and other.signal.name == prepared.signal.name:
             first = _shared_factor(prepared, _with_dms(simulation, a))
             second = _shared_factor(other.prepared, _with_dms(simulation, b))
             width = min(first.shape[1], second.shape[1])
@@ -53,7 +54,7 @@ def _shared_factor(prepared: PreparedSignal, with_dms: bool) -> Floats:
 
 
 def _with_dms(simulation: PreparedSimulation, pulsar: int) -> bool:
-    return simulation.recipe.post_fit and simulation.uses_dms(pulsar)
+    return simulation.options.post_fit and simulation.uses_dms(pulsar)
 
 
 def _size(simulation: PreparedSimulation, pulsar: int) -> int:
@@ -62,7 +63,7 @@ def _size(simulation: PreparedSimulation, pulsar: int) -> int:
 
 def _residuals(simulation: PreparedSimulation, pulsar: int, data: Floats) -> Floats:
     """The residuals that data along the last axis leave."""
-    if not simulation.recipe.post_fit:
+    if not simulation.options.post_fit:
         return data
     (fit,) = simulation.fits([pulsar])
     return (data - fit.best_fit(data))[..., : len(simulation.psr_toas[pulsar])]

@@ -1,0 +1,53 @@
+"""The choices that apply to a whole mock, apart from its pulsars and its signals."""
+
+from dataclasses import asdict, dataclass
+from typing import Any
+
+from .. import _checks
+from ..sampling.methods import METHODS
+
+NOISE_METHODS = ("periodic", "exact")
+WHITE_CHOICES = ("noisedict", "paper", "none")
+RED_CHOICES = (*NOISE_METHODS, "none")
+
+
+@dataclass(frozen=True)
+class SimulationOptions:
+    """The keywords of `mock_array` that say how signals are drawn. It explains each of them.
+
+    Attributes:
+        old_release: The release, "0.1.0" or "0.2.0", whose behaviour to repeat. Only an ensemble
+            that such a release began sets it, so that its later realisations match its first.
+    """
+
+    method: str = "exact"
+    components: int | None = None
+    Tspan: float | None = None
+    pinned: bool = False
+    white: str = "noisedict"
+    red: str = "periodic"
+    post_fit: bool = False
+    old_release: str | None = None
+
+    def __post_init__(self) -> None:
+        _checks.choice("method", self.method, METHODS)
+        _checks.choice("white noise choice", self.white, WHITE_CHOICES)
+        _checks.choice("red noise choice", self.red, RED_CHOICES)
+        _checks.switch("pinned", self.pinned)
+        _checks.switch("post_fit", self.post_fit)
+
+    @property
+    def noise_method(self) -> str:
+        """The method for a pulsar's own noise process, unless that states its own."""
+        return "periodic" if self.red == "none" else self.red
+
+    @property
+    def uses_dictionary(self) -> bool:
+        """Whether any noise is drawn from the noise dictionary."""
+        return self.white != "none" or self.red != "none"
+
+    def as_keywords(self) -> dict[str, Any]:
+        """The options as `mock_array` takes them."""
+        keywords = asdict(self)
+        del keywords["old_release"]
+        return keywords
