@@ -67,10 +67,10 @@ def discovery_time(simulation: fg.Simulation) -> float | None:
 def speed(noise: str, array: str) -> None:
     values, psrs = fg.read_noise(noise), fg.load_array(array)
     whole = fg.Simulation(psrs, noisedict=values)
-    terms = {term.signal.name: term for term in whole.simulation.terms}
+    terms = {term.signal.name: term for term in whole.prepared.terms}
     basic = re.compile(r"efac$|equad$|_(red_noise|dm_gp)_")
     few = {key: value for key, value in values.items() if basic.search(key)}
-    for term in whole.simulation.terms:  # the same numbers of bins
+    for term in whole.prepared.terms:  # the same numbers of bins
         key = {"red_noise": "red", "dm_gp": "dm_gp"}.get(term.signal.name)
         few |= (
             {f"{term.prepared.psrs[0].name}_{key}_components": term.prepared.components}
@@ -80,7 +80,8 @@ def speed(noise: str, array: str) -> None:
     plain = fg.Simulation(psrs, noisedict=few)
     print(f"{len(psrs)} pulsars, {sum(len(psr.toas) for psr in psrs):,} TOAs")
     print(
-        f"{len(whole.simulation.terms)} terms of {len(terms)} kinds, against {len(plain.simulation.terms)}"
+        f"{len(whole.prepared.terms)} terms of {len(terms)} kinds, "
+        f"against {len(plain.prepared.terms)}"
     )
     for _ in range(3):
         first, second = (median_time(lambda s=s: s.residuals(BATCH, 1), 5) for s in (whole, plain))

@@ -3,8 +3,6 @@
 Times are in seconds, frequencies in Hz and radio frequencies in MHz, unless a name says otherwise.
 """
 
-__version__ = "0.3.0"
-
 from . import (
     _old_names,
     analysis,
@@ -17,6 +15,7 @@ from . import (
     spectrum,
     transfer,
 )
+from ._version import __version__ as __version__
 from .analysis import enterprise_model, plot_pta
 from .arrays.averaging import average_epochs
 from .arrays.extending import extend_array

@@ -42,3 +42,15 @@ class PulsarLike(Observed, Protocol):
 
     @property
     def Mmat(self) -> Floats: ...
+
+
+class MockPulsar(PulsarLike, Protocol):
+    """A pulsar of this package, for the modules that `Pulsar` itself imports."""
+
+    noisedict: dict[str, Any]
+    custom_model: dict[str, Any]
+    flags: dict[str, Any]
+    Tspan: float
+
+    @property
+    def backends(self) -> Any: ...

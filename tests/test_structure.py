@@ -1,6 +1,8 @@
 """The rules of docs/architecture.md that a program can check."""
 
 import ast
+from collections import Counter
+from graphlib import TopologicalSorter
 
 import pytest
 from helpers import ROOT
@@ -25,15 +27,47 @@ def nodes(path):
     return ast.walk(ast.parse(path.read_text("utf-8")))
 
 
+def module_name(path):
+    return ".".join(path.relative_to(PACKAGE).with_suffix("").parts)
+
+
+MODULES = {module_name(path): path for path in FILES}
+
+
+def imports_of(module):
+    """The package's modules that one imports, anywhere in its text and for any purpose."""
+    found = set()
+    for node in nodes(MODULES[module]):
+        if not (isinstance(node, ast.ImportFrom) and node.level):
+            continue
+        base = module.split(".")[: -node.level] + (node.module.split(".") if node.module else [])
+        for alias in node.names:
+            guesses = [
+                [*base, alias.name],
+                [*base, alias.name, "__init__"],
+                base,
+                [*base, "__init__"],
+            ]
+            found.add(next(name for name in map(".".join, guesses) if name in MODULES))
+    return found
+
+
 def test_a_floor_imports_only_from_those_below():
-    upward = []
-    for path in FILES:
-        parts = path.relative_to(PACKAGE).with_suffix("").parts
-        for node in (n for n in nodes(path) if isinstance(n, ast.ImportFrom) and n.level):
-            base = [*parts[: -node.level], *(node.module or "").split(".")]
-            targets = [base[0]] if base[0] else [alias.name for alias in node.names]
-            upward += [(path.name, t) for t in targets if FLOOR.get(t, 0) > FLOOR[parts[0]]]
+    def floor(module):
+        return FLOOR[module.partition(".")[0]]
+
+    upward = [(a, b) for a in MODULES for b in imports_of(a) if floor(b) > floor(a)]
     assert upward == []
+
+
+def test_no_modules_import_each_other():
+    order = TopologicalSorter({module: imports_of(module) for module in MODULES})
+    assert len(list(order.static_order())) == len(MODULES)  # a circle raises CycleError
+
+
+def test_no_two_files_have_one_name():
+    names = Counter(path.name for path in FILES if path.name != "__init__.py")
+    assert [name for name, count in names.items() if count > 1] == []
 
 
 @pytest.mark.parametrize("path", FILES, ids=lambda path: str(path.relative_to(PACKAGE)))

@@ -8,9 +8,9 @@ import numpy as np
 from .. import _checks
 from ..errors import listing, warn
 from ..model import correlations
+from ..noise.conventions import Conventions
 from ..protocols import PulsarLike
 from ..pulsars import white_injection
-from ..pulsars.conventions import Conventions
 from ..pulsars.copying import copy_array
 from ..pulsars.known_signals import known_signals
 from ..pulsars.pulsar import Pulsar

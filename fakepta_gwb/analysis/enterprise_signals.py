@@ -16,9 +16,9 @@ from ..model.psd import rescaling
 from ..noise.dictionary_keys import NEGLIGIBLE
 from ..pulsars.known_signals import KnownSignals
 from ..pulsars.pulsar import Pulsar
-from ..signals.base import restore
 from ..signals.field_record import CHANGING, FieldRecord, spatial_matrix
 from ..signals.records import DelayRecord
+from ..signals.registry import restore
 from ..signals.toas import Toas
 from ..signals.white import ECORR_DT, ECORR_MIN_TOAS, T2, TN, WhiteRecord, white_key
 from .wideband_prior import WidebandPrior

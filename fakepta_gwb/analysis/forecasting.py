@@ -16,8 +16,8 @@ from ..constants import day, yr
 from ..errors import InputError, quietly, warn
 from ..model import parameters
 from ..model.correlations import hd
+from ..noise.conventions import Conventions
 from ..protocols import PulsarLike
-from ..pulsars.conventions import Conventions
 from ..pulsars.pulsar import Pulsar
 from ..sampling.engine import process_of
 from ..sampling.observations import Observations, pulsar_list

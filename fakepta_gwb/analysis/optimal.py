@@ -13,9 +13,9 @@ from .._checks import Floats, Indices
 from ..errors import InputError, listing, quietly, warn
 from ..model.correlations import separations
 from ..model.skies import as_sky
+from ..noise.conventions import Conventions
 from ..protocols import PulsarLike
 from ..pulsars import wideband
-from ..pulsars.conventions import Conventions
 from ..pulsars.known_signals import KnownSignals, known_signals
 from ..sampling.engine import process_of
 from ..sampling.observations import Observations, pulsar_list

@@ -9,9 +9,9 @@ import numpy as np
 
 from .._checks import Floats
 from ..errors import InputError, listing, quietly, warn
+from ..noise.conventions import Conventions
 from ..protocols import PulsarLike
 from ..pulsars import state, wideband
-from ..pulsars.conventions import Conventions
 from ..pulsars.sources import populations
 from ..signals.background import Background
 from ..signals.records import DelayRecord, Record

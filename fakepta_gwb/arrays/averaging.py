@@ -10,13 +10,14 @@ from .. import _checks
 from .._checks import Floats, Indices
 from ..errors import InputError, listing, warn
 from ..noise import dictionary, dictionary_keys
+from ..noise.conventions import Conventions
 from ..noise.origins import LITERAL, set_values, values_of
 from ..protocols import PulsarLike
 from ..pulsars import state, wideband, wideband_values
-from ..pulsars.conventions import Conventions, settled
 from ..pulsars.copying import AVERAGED, copy_pulsar
 from ..pulsars.known_signals import white_noise
 from ..pulsars.pulsar import Pulsar
+from ..pulsars.settling import settled
 from ..sampling.observations import pulsar_list
 from ..signals.ecorr import Ecorr, EcorrRecord, unit_epochs
 from ..signals.processes import Process

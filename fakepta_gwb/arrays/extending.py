@@ -10,9 +10,9 @@ from .. import _checks, limits
 from .._checks import Floats, Indices
 from ..constants import day, yr
 from ..errors import InputError, listing, warn
+from ..noise.conventions import Conventions
 from ..protocols import PulsarLike
 from ..pulsars import wideband
-from ..pulsars.conventions import Conventions
 from ..pulsars.pulsar import Pulsar
 from ..signals.white import epoch_numbers
 from .future_columns import SIDEREAL_YEAR, continued, dmx_columns, future_vectors

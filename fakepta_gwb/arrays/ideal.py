@@ -7,12 +7,13 @@ from .._checks import Floats
 from ..constants import REFERENCE_MHZ
 from ..errors import listing, warn
 from ..noise import dictionary, dictionary_keys
+from ..noise.conventions import Conventions
 from ..noise.origins import values_of, values_of_all
 from ..protocols import PulsarLike
 from ..pulsars import injection, state
-from ..pulsars.conventions import Conventions, settled
 from ..pulsars.copying import apply_noisedict, copy_pulsar
 from ..pulsars.pulsar import Pulsar
+from ..pulsars.settling import settled
 from ..pulsars.unused_values import report_unused
 from ..sampling.observations import pulsar_list
 from ..signals.field_record import FieldRecord

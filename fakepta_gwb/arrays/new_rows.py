@@ -6,14 +6,15 @@ from typing import Any
 
 import numpy as np
 
+from ..noise.conventions import Conventions
 from ..noise.origins import FILLED, set_values, values_of
 from ..noise.published_keys import is_dr3
 from ..protocols import PulsarLike
 from ..pulsars import state, wideband
-from ..pulsars.conventions import Conventions, settle_for_good
 from ..pulsars.copying import copy_pulsar
 from ..pulsars.design_columns import column_names, free_jumps
 from ..pulsars.pulsar import Pulsar
+from ..pulsars.settling import settle_for_good
 from ..pulsars.unused_values import unused_noise
 from ..sampling.observations import pulsar_list
 from ..signals.white import ECORR_DT, epoch_numbers

@@ -8,9 +8,9 @@ from .. import _checks
 from ..constants import day, yr
 from ..errors import InputError, listing, warn
 from ..model.least_squares import LeastSquares
+from ..noise.conventions import Conventions
 from ..protocols import PulsarLike
 from ..pulsars import timing_fit, wideband
-from ..pulsars.conventions import Conventions
 from ..pulsars.pulsar import Pulsar
 from .new_rows import finished, originals, with_rows
 

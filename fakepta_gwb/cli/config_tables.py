@@ -12,7 +12,8 @@ from ..errors import FakeptaGWBError, InputError
 from ..model.finite_distance import FiniteDistance
 from ..model.skies import KinematicDipole, PointSources
 from ..model.sky_map import SkyMap
-from ..signals.base import KINDS, Signal
+from ..signals.base import Signal
+from ..signals.registry import KINDS
 from .value_readers import number
 
 _SKIES = {kind.__name__: kind for kind in (FiniteDistance, KinematicDipole, PointSources, SkyMap)}

@@ -9,7 +9,7 @@ import warnings
 from collections.abc import Sequence
 from typing import Any
 
-from .. import __version__
+from .._version import __version__
 from ..errors import FakeptaGWBError, FakeptaGWBWarning
 from ..io.folders import FORMATS
 from ..model import correlations

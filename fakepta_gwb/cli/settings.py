@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from .. import _checks
+from .._version import __version__
 from ..arrays.making import BUILT_IN
 from ..errors import InputError, warn
 from ..io.folders import RUN_HEADING
@@ -85,8 +86,6 @@ class Settings:
     def as_toml(self, folder: PathLike) -> str:
         """The text of a `run.toml` that will stand in `folder`."""
         import tomli_w
-
-        from .. import __version__
 
         values: dict[str, Any] = {"version": __version__}
         for name, option in self._options.items():

@@ -9,7 +9,7 @@ from .. import _checks
 from .._checks import shown
 from ..errors import InputError
 from ..io.tables.text import tidy
-from ..pulsars.conventions import checked as checked_conventions
+from ..noise.conventions import checked as checked_conventions
 
 Reader = Callable[[str, Any], Any]
 _MOST_DIGITS = 100

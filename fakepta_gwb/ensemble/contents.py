@@ -12,7 +12,8 @@ from ..errors import InputError
 from ..model.correlations import positions_of
 from ..model.field import RandomField
 from ..signals.background import Background
-from ..signals.base import Signal, restore, users_methods
+from ..signals.base import Signal, users_methods
+from ..signals.registry import restore
 from ..signals.stored import StoredDelays
 from ..signals.tabulated import as_plain_signal
 from ..simulation.prepared_simulation import PreparedSimulation
@@ -98,7 +99,7 @@ def _descriptions(simulation: PreparedSimulation, signal: Signal) -> list[dict[s
         return [description]
     descriptions = []
     for prepared in () if simulation.options.old_release else prepared_signals:
-        plain = as_plain_signal(prepared, np.argsort(prepared.psrs[0].toas, kind="stable"))
+        plain = as_plain_signal(signal, prepared, np.argsort(prepared.psrs[0].toas, kind="stable"))
         if plain is None or (description := plain.describe(positions)) is None:
             return []
         descriptions.append(description)

@@ -1,8 +1,7 @@
 """An ensemble's realisations, drawn from what its store holds and from nothing else."""
 
-import threading
 from collections.abc import Iterator, Mapping
-from functools import cached_property, lru_cache
+from functools import cached_property
 
 import numpy as np
 
@@ -14,15 +13,13 @@ from ..sampling.observations import Observations
 from ..sampling.seeds import Seed
 from ..simulation.batches import empty_dms, fill_batch
 from ..simulation.prepared_simulation import PreparedSimulation
-from . import contents, identity, integrity
+from . import contents, integrity
 from .optimal_statistic import EnsembleStatistic
-from .outputs import OUTPUTS
-from .store import Store, StoreChangedError
+from .store import Store
 from .stored_options import options_in
 from .varying import ParameterSampler
 
 BLOCK_BYTES = 2**26
-_SET_UP = threading.Lock()
 
 
 class ChunkDrawer:
@@ -64,11 +61,6 @@ class ChunkDrawer:
     def optimal(self) -> EnsembleStatistic:
         with quietly():
             return EnsembleStatistic(self.simulation, self.store.settings["bins"])
-
-    def draw(self, rows: slice) -> dict[str, Floats]:
-        """What each of the store's arrays gains from these realisations, as one chunk."""
-        values, output = self.values.draw(rows), OUTPUTS[self.store.settings["output"]]
-        return output.draw(self, rows, values) | self.values.arrays(values, rows.stop - rows.start)
 
     def residuals(
         self, rows: slice, values: Mapping[str, Floats], dms: list[Floats | None] | None = None
@@ -122,23 +114,3 @@ def _blocks(
     for block in even_slices(rows.start, rows.stop, max(1, BLOCK_BYTES // (8 * int(width)))):
         inside = slice(block.start - rows.start, block.stop - rows.start)
         yield block, {name: given[inside] for name, given in values.items()}
-
-
-def write_chunk(path: str, digest: str, run: str, chunk: int) -> int:
-    """The task that a worker runs. Returns the number of realisations in the chunk."""
-    with _SET_UP:
-        drawer = shared_drawer(path, digest, run)
-    store = drawer.store
-    store.check_unchanged(chunk)
-    if not store.is_finished(chunk):
-        store.write_chunk(chunk, drawer.draw(store.rows(chunk)))
-    return store.size_of([chunk])
-
-
-@lru_cache(maxsize=1)
-def shared_drawer(path: str, digest: str, run: str) -> ChunkDrawer:
-    """`digest` stands for the run's settings, and `run` keeps a worker from reusing another's."""
-    store = Store(path)
-    if identity.digest(store.settings) != digest:
-        raise StoreChangedError(f"{path} was started again with other settings, while in use.")
-    return ChunkDrawer(store)

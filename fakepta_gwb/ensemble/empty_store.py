@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._checks import Floats
+from .._version import __version__
 from ..errors import require
 from ..io import plain
 from ..io.folders import write_array
@@ -31,7 +32,6 @@ class StoreLayout:
 
 
 def write_empty_store(layout: StoreLayout, folder: Path) -> None:
-    from .. import __version__
 
     zarr = require("zarr", "ensemble")
     settings, psrs = layout.settings, layout.psrs

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from itertools import starmap
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -15,11 +15,9 @@ from ..errors import InputError
 from ..sampling.observations import Observations
 from ..simulation.batches import empty_dms
 from ..simulation.prepared_simulation import PreparedSimulation
+from .drawing import ChunkDrawer
 from .optimal_statistic import can_reduce
 from .running_moments import Moments, accumulate
-
-if TYPE_CHECKING:
-    from .drawing import ChunkDrawer
 
 OWN_STATISTICS = {"alpha_variance": "s^2", "beta_variance": "s^2", "cross_fourier": "1"}
 PAIR_STATISTICS = ("alpha_alpha", "beta_beta", "alpha_beta")
@@ -75,7 +73,7 @@ class Output(ABC):
 
     @staticmethod
     @abstractmethod
-    def draw(drawer: "ChunkDrawer", rows: slice, values: Mapping[str, Floats]) -> dict[str, Floats]:
+    def draw(drawer: ChunkDrawer, rows: slice, values: Mapping[str, Floats]) -> dict[str, Floats]:
         """What each of its arrays gains from these realisations, as one chunk."""
 
 
@@ -105,7 +103,7 @@ class Residuals(Output):
         return arrays
 
     @staticmethod
-    def draw(drawer: "ChunkDrawer", rows: slice, values: Mapping[str, Floats]) -> dict[str, Floats]:
+    def draw(drawer: ChunkDrawer, rows: slice, values: Mapping[str, Floats]) -> dict[str, Floats]:
         if DM_RESIDUALS not in drawer.store.arrays:
             return {"residuals": drawer.residuals(rows, values)}
         n = rows.stop - rows.start
@@ -131,7 +129,7 @@ class Coefficients(Output):
         return super().arrays() | {"alpha": (dims, "s", None), "beta": (dims, "s", None)}
 
     @staticmethod
-    def draw(drawer: "ChunkDrawer", rows: slice, values: Mapping[str, Floats]) -> dict[str, Floats]:
+    def draw(drawer: ChunkDrawer, rows: slice, values: Mapping[str, Floats]) -> dict[str, Floats]:
         alphas, betas = zip(*drawer.coefficients(rows, values), strict=True)
         return {"alpha": np.concatenate(alphas), "beta": np.concatenate(betas)}
 
@@ -149,7 +147,7 @@ class Statistics(Output):
         return arrays
 
     @staticmethod
-    def draw(drawer: "ChunkDrawer", rows: slice, values: Mapping[str, Floats]) -> dict[str, Floats]:
+    def draw(drawer: ChunkDrawer, rows: slice, values: Mapping[str, Floats]) -> dict[str, Floats]:
         totals: dict[str, Moments] = {}
         settings = drawer.store.settings
         angles, width = settings["angular_bins"], 3 * settings["bins"] * settings["angular_bins"]
@@ -179,7 +177,7 @@ class Optimal(Output):
         return super().arrays() | dict.fromkeys(("A2", "snr", "error"), by_realisation)
 
     @staticmethod
-    def draw(drawer: "ChunkDrawer", rows: slice, values: Mapping[str, Floats]) -> dict[str, Floats]:
+    def draw(drawer: ChunkDrawer, rows: slice, values: Mapping[str, Floats]) -> dict[str, Floats]:
         statistic, n = drawer.optimal, rows.stop - rows.start
         if drawer.direct:
             snr = statistic.reduced(n, drawer.seed.skipping(rows.start), values)

@@ -14,9 +14,10 @@ from .. import _checks, limits
 from ..errors import InputError, quietly, require, warn
 from ..io.atomic import recover
 from ..io.paths import PathLike, user_path
+from ..noise.conventions import Conventions, checked
 from ..protocols import PulsarLike
-from ..pulsars.conventions import Conventions, checked, converted
 from ..pulsars.copying import copy_array
+from ..pulsars.settling import converted
 from ..sampling.observations import pulsar_list
 from ..sampling.seeds import Seed
 from ..signals.base import Signal
@@ -36,7 +37,8 @@ from . import (
     store,
     varying,
 )
-from .drawing import BLOCK_BYTES, ChunkDrawer, shared_drawer, write_chunk
+from .chunks import draw_chunk, shared_drawer, write_chunk
+from .drawing import BLOCK_BYTES, ChunkDrawer
 from .empty_store import StoreLayout
 from .optimal_statistic import report_code
 from .outputs import OUTPUTS, Optimal, Output
@@ -269,7 +271,7 @@ def _blueprint(
 def _try_out(drawer: ChunkDrawer) -> None:
     """Draw once, so that settings which cannot be drawn leave no store to block better ones."""
     with quietly():
-        drawer.draw(slice(0, 1))
+        draw_chunk(drawer, slice(0, 1))
 
 
 def _chunks_to_draw(opened: store.Store, chunks: range) -> list[int]:

@@ -219,8 +219,8 @@ def _report_partial_match(simulation: PreparedSimulation, pattern: str, names: l
         if varied and len(parts) < len(simulation.ideal_psrs):
             holders = listing((term.prepared.psrs[0].name for term in varied), 4)
             warn(
-                f"{pattern!r} matches the {name} of {len(varied)} of {len(simulation.ideal_psrs)} pulsars "
-                f"({holders}); the others have none. {_give_to_all(kind.__name__)}"
+                f"{pattern!r} matches the {name} of {len(varied)} of {len(simulation.ideal_psrs)} "
+                f"pulsars ({holders}); the others have none. {_give_to_all(kind.__name__)}"
             )
 
 

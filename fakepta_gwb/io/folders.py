@@ -9,9 +9,9 @@ from urllib.parse import quote
 
 from .. import _checks, limits
 from ..errors import FileFormatError, InputError, MissingFileError
+from ..noise.conventions import Conventions, checked
 from ..protocols import PulsarLike
 from ..pulsars import white_injection
-from ..pulsars.conventions import Conventions, checked
 from ..pulsars.copying import copy_array, copy_pulsar
 from ..pulsars.pulsar import Pulsar
 from ..sampling.observations import check_unique, pulsar_list

@@ -58,8 +58,8 @@ def replace(psrs: Sequence[PulsarLike], injections: Sequence[Injection]) -> None
     _report_stale_fit(stale, list({injected.name: None for injected in injections}))
     if unrecorded:
         warn(
-            f"{listing(unrecorded)} may already hold {injections[0].name}, with no record to take it "
-            "out by. The new one adds to it. Read a mock with load_array to replace its signals."
+            f"{listing(unrecorded)} may already hold {injections[0].name}, with no record to take "
+            "it out by. The new one adds to it. Read a mock with load_array to replace its signals."
         )
     for injected, change in zip(injections, changes, strict=True):
         psr = by_name[injected.pulsar]

@@ -3,26 +3,25 @@
 import inspect
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from .. import _checks
 from ..errors import InputError, warn
 from ..model.psd import NAMED, parameter_defaults, without_power_law
 from ..noise import dictionary_keys
+from ..noise.conventions import checked
 from ..noise.dictionary import NAMED_PROCESSES, bin_count
+from ..protocols import MockPulsar
 from ..sampling.seeds import Rng, as_seed
 from ..signals.processes import Process, SystemNoise
 from ..signals.simulation_options import SimulationOptions
 from ..signals.toas import Toas
-from . import conventions, injection, state
-
-if TYPE_CHECKING:
-    from .pulsar import Pulsar
+from . import injection, settling, state
 
 _OPTIONS = ("components", "method", "Tspan", "f_min", "f_max", "idx", "freqf", "custom_psd")
 
 
-def add_process(psr: "Pulsar", signal: Process, listed: Mapping[str, Any], rng: Rng) -> None:
+def add_process(psr: MockPulsar, signal: Process, listed: Mapping[str, Any], rng: Rng) -> None:
     """Add it, with the `listed` parameters in the noise dictionary for as long as it is in."""
     (prepared,) = signal.prepare([Toas(psr)], SimulationOptions())
     values = {signal.parameter_name(key, psr.name): value for key, value in listed.items()}
@@ -36,11 +35,16 @@ def add_process(psr: "Pulsar", signal: Process, listed: Mapping[str, Any], rng: 
 
 
 def add_named_noise(
-    psr: "Pulsar", name: str, spectrum: Any, f_psd: Any, backend: str | None, given: dict[str, Any]
+    psr: MockPulsar,
+    name: str,
+    spectrum: Any,
+    f_psd: Any,
+    backend: str | None,
+    given: dict[str, Any],
 ) -> None:
     """fakepta's `add_red_noise` and its kin. `given` holds options and spectrum parameters."""
     given = dict(given)
-    rng, reading = given.pop("rng", None), conventions.checked(given.pop("conventions", "auto"))
+    rng, reading = given.pop("rng", None), checked(given.pop("conventions", "auto"))
     options = {key: value for key in _OPTIONS if (value := given.pop(key, None)) is not None}
     for key in given.keys() & {"backend", "orf", "name", "signal", "pulsars"}:
         raise InputError(f"{name} takes no {key}. For one backend's noise, see add_system_noise.")
@@ -55,7 +59,7 @@ def add_named_noise(
             )
         return
     from_dictionary = not given and not tabulated and not callable(spectrum)
-    with conventions.settled([psr] if from_dictionary else [], reading):
+    with settling.settled([psr] if from_dictionary else [], reading):
         stored = dictionary_keys.process_parameters(psr.name, psr.noisedict, name)
         if from_dictionary:
             wanted = parameter_defaults(_checks.choice("spectrum", spectrum, [*NAMED, "custom"]))

@@ -16,6 +16,7 @@ import numpy as np
 from .._checks import Floats
 from ..errors import warn
 from ..noise import dictionary, dictionary_keys
+from ..noise.conventions import Conventions
 from ..noise.origins import values_of, values_of_all
 from ..protocols import PulsarLike
 from ..sampling.observations import pulsar_list
@@ -25,9 +26,9 @@ from ..signals.records import WHITE_NOISE, DelayRecord, Record
 from ..signals.toas import Toas
 from ..signals.white import WhiteRecord
 from . import injection, state
-from .conventions import Conventions, settled
 from .copying import apply_noisedict, copy_pulsar
 from .pulsar import Pulsar
+from .settling import settled
 from .unused_values import report_unused
 
 

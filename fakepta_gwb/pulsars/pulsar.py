@@ -15,6 +15,7 @@ from ..errors import InputError
 from ..model.noise_matrix import NoiseMatrix, Precision
 from ..model.solar_system import sun_and_planets
 from ..noise import dictionary_keys
+from ..noise.conventions import Conventions
 from ..noise.origins import NoiseValues, Origins, set_values, values_of
 from ..sampling.observations import check_toas
 from ..sampling.seeds import Rng, as_seed
@@ -33,7 +34,7 @@ from . import (
     wideband,
     wideband_values,
 )
-from .conventions import Conventions, keep_values_in_force, settled
+from .settling import keep_values_in_force, settled
 from .unused_values import report_unused
 
 _FREQUENCY_SCATTER = 10.0  # MHz; keeps the DM columns of the design matrix apart from the spin's

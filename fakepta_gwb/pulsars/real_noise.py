@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cache
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -11,14 +10,12 @@ from ..errors import listing, warn
 from ..model.noise_matrix import NoiseMatrix, Precision
 from ..noise import dictionary, dictionary_keys
 from ..noise.origins import NoiseValues
+from ..protocols import MockPulsar
 from ..signals.prepared_signal import PreparedSignal
 from ..signals.records import WHITE_NOISE
 from ..signals.simulation_options import SimulationOptions
 from ..signals.toas import Toas
 from .timing_fit import TimingFit
-
-if TYPE_CHECKING:
-    from .pulsar import Pulsar
 
 _DECISIVE = 10.0  # in ln L
 _TOLERATED = 3.0  # between the rms of a mock's noise and that of the real residuals
@@ -26,7 +23,7 @@ _OTHER_READING = {"dm": "temponest", "gamma": "tempo", "equad": "tn"}
 
 
 def preferred_conventions(
-    psr: "Pulsar",
+    psr: MockPulsar,
     real: Floats,
     read_as: Callable[[Mapping[str, str]], NoiseValues],
     chosen: Mapping[str, str],

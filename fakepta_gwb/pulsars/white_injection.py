@@ -1,7 +1,6 @@
 """White noise in a pulsar: adding it, drawing its values, and those that other packages get."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -10,6 +9,7 @@ from ..errors import listing, warn
 from ..noise import dictionary, dictionary_keys
 from ..noise.dictionary_keys import EQUADS, NEGLIGIBLE
 from ..noise.origins import FILLED, GIVEN, PLACEHOLDER, NoiseValues, set_values, values_of
+from ..protocols import MockPulsar
 from ..sampling.seeds import Seed
 from ..signals.prepared_signal import Injection
 from ..signals.records import WHITE_NOISE
@@ -17,9 +17,6 @@ from ..signals.simulation_options import SimulationOptions
 from ..signals.toas import Toas
 from ..signals.white import PreparedWhiteNoise, WhiteRecord
 from . import injection, state
-
-if TYPE_CHECKING:
-    from .pulsar import Pulsar
 
 # Uniform ranges of EFAC, log10 EQUAD and log10 ECORR.
 RANGES = {
@@ -32,7 +29,13 @@ _STOCK_ECORR_BACKENDS = ("ASP", "GUPPI", "PUPPI", "YUPPI", "CHIME", "VEGAS")
 
 
 def add_white_noise(
-    psr: "Pulsar", ecorr: bool, ranges: str | None, equad: str, dt: float, min_toas: int, seed: Seed
+    psr: MockPulsar,
+    ecorr: bool,
+    ranges: str | None,
+    equad: str,
+    dt: float,
+    min_toas: int,
+    seed: Seed,
 ) -> None:
     noisedict = randomised(psr, ranges, equad, ecorr, seed) if ranges else values_of(psr)
     seen = Toas(psr)
@@ -58,7 +61,7 @@ def add_white_noise(
     publish(psr, injected)
 
 
-def publish(psr: "Pulsar", injected: Injection) -> None:
+def publish(psr: MockPulsar, injected: Injection) -> None:
     """Make the pulsar's values and flags tell an analysis of the white noise that was added."""
     if not isinstance(record := injected.record, WhiteRecord):
         return
@@ -71,7 +74,7 @@ def publish(psr: "Pulsar", injected: Injection) -> None:
     set_values(psr, dictionary_keys.completed(psr, injected=True, overrule=False))
 
 
-def randomised(psr: "Pulsar", ranges: str, equad: str, ecorr: bool, seed: Seed) -> NoiseValues:
+def randomised(psr: MockPulsar, ranges: str, equad: str, ecorr: bool, seed: Seed) -> NoiseValues:
     """The pulsar's noise dictionary with white-noise values drawn anew for each backend."""
     low, high = np.transpose(RANGES[_checks.choice("set of ranges", ranges, RANGES)])
     convention = f"log10_{_checks.choice('EQUAD convention', equad, ('tnequad', 't2equad'))}"
@@ -88,7 +91,7 @@ def randomised(psr: "Pulsar", ranges: str, equad: str, ecorr: bool, seed: Seed) 
     return noisedict
 
 
-def saved_values(psr: "Pulsar") -> NoiseValues:
+def saved_values(psr: MockPulsar) -> NoiseValues:
     """The noise dictionary for other packages: every white term, and ECORR only where injected."""
     values = dictionary_keys.completed(psr, injected=state.has_white_noise(psr), overrule=True)
     for backend in _backends_without_ecorr(psr):
@@ -103,7 +106,7 @@ def saved_values(psr: "Pulsar") -> NoiseValues:
     return values
 
 
-def report_lost_values(psrs: Sequence["Pulsar"]) -> None:
+def report_lost_values(psrs: Sequence[MockPulsar]) -> None:
     """Warn of injected white noise that the noise dictionary no longer describes."""
     if lost := [
         f"{psr.name} ({backend})"
@@ -117,7 +120,7 @@ def report_lost_values(psrs: Sequence["Pulsar"]) -> None:
         )
 
 
-def report_absent_noise(psrs: Sequence["Pulsar"]) -> None:
+def report_absent_noise(psrs: Sequence[MockPulsar]) -> None:
     """Warn of mock pulsars that lack the white noise which any analysis assumes."""
     if absent := [
         psr.name
@@ -132,7 +135,7 @@ def report_absent_noise(psrs: Sequence["Pulsar"]) -> None:
         )
 
 
-def report_absent_ecorr(psrs: Sequence["Pulsar"]) -> None:
+def report_absent_ecorr(psrs: Sequence[MockPulsar]) -> None:
     """Warn of an ECORR that the user set, that could have been injected, and that was not."""
     absent = []
     for psr in filter(state.has_white_noise, psrs):
@@ -150,7 +153,7 @@ def report_absent_ecorr(psrs: Sequence["Pulsar"]) -> None:
         )
 
 
-def report_missed_ecorr(psrs: Sequence["Pulsar"]) -> None:
+def report_missed_ecorr(psrs: Sequence[MockPulsar]) -> None:
     """Warn of injected ECORR that the stock models of enterprise_extensions would leave out."""
     missed = []
     for psr in filter(state.has_white_noise, psrs):
@@ -165,11 +168,11 @@ def report_missed_ecorr(psrs: Sequence["Pulsar"]) -> None:
         )
 
 
-def _injected_ecorr(psr: "Pulsar") -> set[str]:
+def _injected_ecorr(psr: MockPulsar) -> set[str]:
     return state.white(psr).prepared(Toas(psr)).backends_with_ecorr
 
 
-def _backends_without_ecorr(psr: "Pulsar") -> list[str]:
+def _backends_without_ecorr(psr: MockPulsar) -> list[str]:
     """Those of a mock. Real residuals under the injected noise may hold any ECORR."""
     if not state.has_white_noise(psr):
         return []

@@ -18,11 +18,11 @@ from ..sampling.seeds import Seed, as_seed
 from .dispersion import dm_of
 from .prepared_signal import Injection, PreparedSignal, VariedValues, put, unknown_moment
 from .records import DelayRecord
+from .registry import KINDS
 from .simulation_options import SimulationOptions
 from .toas import Toas, as_toas
 
 _PACKAGE = f"{__name__.partition('.')[0]}."
-KINDS: dict[str, type["Signal"]] = {}  # the package's own classes, by name
 
 
 class _Fallback:
@@ -188,11 +188,6 @@ def users_methods(signal: Signal) -> set[str]:
     return names
 
 
-def restore(description: Mapping[str, Any]) -> Signal:
-    arguments = dict(description)
-    return KINDS[_checks.choice("kind of signal", arguments.pop("kind"), KINDS)].restore(arguments)
-
-
 def pulsar_names(pulsars: str | Iterable[Any] | None) -> tuple[str, ...] | None:
     """`pulsars` as names, whether one, several or the pulsars themselves were given."""
     if pulsars is None:
@@ -216,6 +211,8 @@ def checked_name(name: Any) -> str:
 
 class PreparedDelay(PreparedSignal):
     """One pulsar's part of a signal, from its `mean`, `factor` or `delay`."""
+
+    signal: Signal
 
     def __init__(
         self,

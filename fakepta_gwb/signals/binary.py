@@ -135,7 +135,8 @@ class PreparedBinary(PreparedSignal):
         if prepared.warnings and not self.warnings:
             self.warnings = prepared.warnings
             warn(
-                f"{prepared.warnings[0]} That is with {listing(values)} varied, and is said only once."
+                f"{prepared.warnings[0]} That is with {listing(values)} varied, and is said only "
+                "once."
             )
         return prepared
 

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any
+from typing import Any, Protocol, Self
 
 import numpy as np
 
@@ -15,9 +15,6 @@ from ..sampling.seeds import Seed
 from .records import Record
 from .simulation_options import SimulationOptions
 from .toas import Toas
-
-if TYPE_CHECKING:
-    from .base import Signal
 
 VariedValues = Mapping[str, Floats]  # for some of a plan's parameters, one value a realisation
 
@@ -39,6 +36,26 @@ class Injection:
     dm: Floats | None = None
 
 
+class SignalLike(Protocol):
+    """What a prepared signal needs of its `Signal`, whose module imports this one."""
+
+    @property
+    def name(self) -> Any: ...
+
+    @property
+    def is_noise(self) -> bool: ...
+
+    def parameter_name(self, key: str, pulsar: str) -> str: ...
+
+    def describe(self, positions: Floats) -> dict[str, Any] | None: ...
+
+    def with_params(self, **values: float) -> Self: ...
+
+    def prepare(
+        self, psrs: Sequence[Toas], drawing: SimulationOptions
+    ) -> Sequence["PreparedSignal"]: ...
+
+
 class PreparedSignal(ABC):
     """A subclass draws for its own values, and for any `VariedValues` that it calls quick.
 
@@ -54,7 +71,7 @@ class PreparedSignal(ABC):
 
     def __init__(
         self,
-        signal: "Signal",
+        signal: SignalLike,
         psrs: Sequence[Toas],
         drawing: SimulationOptions,
         params: Mapping[str, float],
@@ -77,7 +94,7 @@ class PreparedSignal(ABC):
 
     @abstractmethod
     def noise(self, local_index: int, values: VariedValues) -> NoiseMatrix | None:
-        """The covariance in the pulsar `psrs[local_index]`, averaged over `values`; None if unknown."""
+        """The covariance in `psrs[local_index]`, averaged over `values`; None if unknown."""
 
     @property
     def prepared_dms(self) -> "PreparedSignal | None":
@@ -215,7 +232,7 @@ class PreparedSignal(ABC):
                 yield rows, self.changed({key: float(given[0]) for key, given in row.items()}), {}
 
 
-def unknown_moment(signal: "Signal", moment: str) -> InputError:
+def unknown_moment(signal: SignalLike, moment: str) -> InputError:
     return InputError(
         f"The signal {signal.name} does not say what its {moment} is. Estimate that from a batch "
         "of residuals, or give a signal of your own the methods mean and factor."

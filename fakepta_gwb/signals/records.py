@@ -2,32 +2,32 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
 from .._checks import Floats
 from ..model.noise_matrix import Epochs, NoiseMatrix
+from .registry import restore
 from .toas import Toas
-
-if TYPE_CHECKING:
-    from .field_record import FieldRecord
-    from .white import WhiteRecord
 
 WHITE_NOISE = "white_noise"
 TIMING_FIT = "timing_fit"
 
 
 class AnalysisModel(Protocol):
-    """An analysis under construction. It has a method for each shape that a signal can have."""
+    """An analysis under construction. It has a method for each shape that a signal can have.
 
-    def white(self, psr: Any, record: "WhiteRecord") -> None: ...
+    Each method takes its own subclass of `Record`, and those are defined in later modules.
+    """
 
-    def process(self, psr: Any, name: str, record: "FieldRecord") -> None: ...
+    def white(self, psr: Any, record: Any) -> None: ...
 
-    def common(self, psr: Any, name: str, record: "FieldRecord") -> None: ...
+    def process(self, psr: Any, name: str, record: Any) -> None: ...
 
-    def delay(self, psr: Any, name: str, record: "DelayRecord") -> None: ...
+    def common(self, psr: Any, name: str, record: Any) -> None: ...
+
+    def delay(self, psr: Any, name: str, record: Any) -> None: ...
 
     def basis(self, psr: Any, name: str, factor: Floats) -> None: ...
 
@@ -98,8 +98,6 @@ class DelayRecord(Record):
         return NoiseMatrix.of_factor(self.dm_factor)
 
     def truth(self, pulsar: str, name: str) -> dict[str, float]:
-        from .base import restore
-
         if self.signal is None or not self.is_noise:
             return {}
         signal = restore(self.signal)

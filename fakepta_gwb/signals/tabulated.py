@@ -68,12 +68,11 @@ class TabulatedEcorr(Ecorr):
         return np.asarray(self.mask) > 0
 
 
-def as_plain_signal(prepared: PreparedSignal, order: Indices) -> Signal | None:
-    """The built-in signal that a plan for one pulsar amounts to; None if there is none.
+def as_plain_signal(signal: Signal, prepared: PreparedSignal, order: Indices) -> Signal | None:
+    """The built-in signal that this amounts to in one pulsar; None if there is none.
 
     Its tables have the pulsar's TOAs in this `order`.
     """
-    signal = prepared.signal
     if users_methods(signal) & _DEEPER_METHODS or not (signal.is_noise and signal.per_pulsar):
         return None
     names = [prepared.psrs[0].name]

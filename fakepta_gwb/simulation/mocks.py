@@ -7,8 +7,8 @@ from numpy.typing import ArrayLike
 
 from .. import _checks
 from .._checks import Floats
+from ..noise.conventions import Conventions
 from ..protocols import PulsarLike
-from ..pulsars.conventions import Conventions
 from ..pulsars.pulsar import Pulsar
 from ..sampling.sampler import empty_batch
 from ..sampling.seeds import Rng, Seed, as_seed

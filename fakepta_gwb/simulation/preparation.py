@@ -8,10 +8,10 @@ import numpy as np
 from ..arrays.ideal import ideal_array
 from ..errors import listing, quietly, warn
 from ..noise import dictionary_keys
+from ..noise.conventions import Conventions, checked
 from ..noise.origins import set_values
 from ..protocols import PulsarLike
 from ..pulsars import white_injection
-from ..pulsars.conventions import Conventions, checked
 from ..pulsars.copying import copy_pulsar, report_averaged
 from ..pulsars.pulsar import Pulsar
 from ..pulsars.real_noise import report_levels

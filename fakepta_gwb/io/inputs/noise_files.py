@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import Any
 
 from ...errors import FileFormatError, MissingFileError
+from ...noise.conventions import Conventions, stated
+from ...noise.conventions import checked as checked_conventions
 from ...noise.origins import NoiseValues
-from ...pulsars.conventions import Conventions, stated
-from ...pulsars.conventions import checked as checked_conventions
 from ..paths import PathLike, user_path
 from ..tables.formats import split_rows
 from ..tables.rows import Row, heading, report_commented_rows

@@ -8,9 +8,9 @@ from typing import Any
 
 from ...constants import yr
 from ...errors import listing, warn
+from ...noise.conventions import TEMPONEST_SHIFT, Conventions
 from ...noise.dictionary_keys import NEGLIGIBLE
 from ...noise.origins import CONVERTED, LITERAL, NoiseValues
-from ...pulsars.conventions import TEMPONEST_SHIFT, Conventions
 from ...signals.white import white_key
 from ..tables.text import TextFile, is_number, tidy
 

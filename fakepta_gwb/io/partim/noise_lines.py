@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 
 from ...errors import quietly
+from ...noise.conventions import TEMPONEST_SHIFT
 from ...noise.dictionary_keys import NEGLIGIBLE, ecorr_alias, has_own_ecorr
 from ...noise.origins import values_of
-from ...pulsars import conventions, state, wideband_values
+from ...pulsars import state, wideband_values
 from ...pulsars.known_signals import known_signals
 from ...pulsars.pulsar import Pulsar
 from ...pulsars.saved_values import refer_amplitudes
@@ -127,7 +128,7 @@ def _add_processes(noise: NoiseLines, laws: dict[str, _PowerLaw], par: str) -> N
             has_room = False
         else:
             noise.left_out.append(name)
-            shifts = {"PINT": 0.0, "TEMPO2": -conventions.TEMPONEST_SHIFT} if law.idx == 2 else {}
+            shifts = {"PINT": 0.0, "TEMPO2": -TEMPONEST_SHIFT} if law.idx == 2 else {}
             for program, shift in shifts.items():
                 noise.lines.append(f"# For {program} alone, add these three lines:")
                 noise.lines += [f"# {line}" for line in law.lines("TNDM", shift)]

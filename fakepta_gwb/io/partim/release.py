@@ -11,8 +11,8 @@ import numpy as np
 
 from ...arrays.making import known_distance
 from ...errors import FileFormatError, MissingFileError, listing, warn
+from ...noise.conventions import Conventions, stated
 from ...pulsars import wideband_values
-from ...pulsars.conventions import Conventions, stated
 from ...pulsars.copying import copy_pulsar
 from ...pulsars.pulsar import Pulsar
 from ..inputs.par_noise import ParNoise, read_par_noise, report_assumed

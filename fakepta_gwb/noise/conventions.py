@@ -1,0 +1,119 @@
+"""Noise values that do not mean what their keys say, and how each kind is converted."""
+
+import math
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from .. import _checks
+from ..errors import InputError
+from . import dictionary_keys
+from .dictionary_keys import EQUADS
+from .origins import CONVERTED, LITERAL, NoiseValues
+
+Conventions = str | Mapping[str, str]
+
+CHOICES = {
+    "dm": ("enterprise", "temponest"),
+    "gamma": ("enterprise", "tempo"),
+    "equad": ("t2", "tn"),
+}
+# TempoNest's amplitude is that of the dispersion measure; enterprise's, of the delay at 1400 MHz.
+TEMPONEST_SHIFT = math.log10(math.sqrt(12) * math.pi / (2.41e-4 * 1400**2))
+
+
+def checked(conventions: Any) -> Conventions:
+    """`conventions` as "auto", "as_spelled" or a plain dictionary of valid choices."""
+    if isinstance(conventions, str):
+        return _checks.choice("conventions", conventions, ("auto", "as_spelled"))
+    if not isinstance(conventions, Mapping):
+        raise InputError(
+            "conventions must be 'auto', 'as_spelled' or a mapping such as "
+            f"{{'dm': 'temponest'}}, not {conventions!r}."
+        )
+    for kind, value in conventions.items():
+        choices = CHOICES[_checks.choice("kind of convention", kind, CHOICES)]
+        _checks.choice(f"{kind} convention", value, choices)
+    return dict(conventions)
+
+
+def stated(noisedict: NoiseValues, names: Iterable[str], conventions: Conventions) -> NoiseValues:
+    """These pulsars' values in the conventions that the user states, marked as settled."""
+    values = noisedict.copy()
+    for name in () if conventions == "auto" else names:
+        choices = {} if isinstance(conventions, str) else conventions
+        values = read_as(name, values, choices) if choices else marked_as_literal(name, values)
+    return values
+
+
+def convert(name: str, noisedict: NoiseValues, kind: str, choice: str) -> NoiseValues:
+    """One pulsar's values, with those of one `kind` taken from the convention `choice`."""
+    result = noisedict.copy()
+    for key in _keys(name, noisedict, kind):
+        value = noisedict[key]
+        if noisedict.origin(key) == CONVERTED or choice == "enterprise":
+            continue
+        if kind == "gamma":
+            result.put(key, -_checks.number(key, value), CONVERTED)
+        elif kind == "dm":
+            shifted = value if value == -math.inf else _checks.number(key, value) + TEMPONEST_SHIFT
+            result.put(key, shifted, CONVERTED)
+        elif key.endswith(EQUADS[2]) != (choice == "t2"):
+            stem = key.rpartition("log10_")[0]
+            spellings = [stem + ending for ending in EQUADS]
+            given = [k for k in spellings if noisedict.is_set(k)]
+            if given == [key]:  # both kinds side by side are already one EQUAD, spelled twice
+                for spelling in spellings:
+                    result.pop(spelling, None)
+                dictionary_keys.white_value(key, value)
+                result.put(f"{stem}log10_{choice}equad", value, CONVERTED)
+    return result
+
+
+def read_as(name: str, noisedict: NoiseValues, choices: Mapping[str, str]) -> NoiseValues:
+    values = noisedict.copy()
+    for kind, choice in choices.items():
+        values = convert(name, values, kind, choice)
+    return values
+
+
+def release_conventions(name: str, noisedict: NoiseValues) -> dict[str, str]:
+    """The conventions of the public release that these keys give away."""
+    equads = _keys(name, noisedict, "equad")
+    if not is_in_doubt(name, noisedict, "equad") or any(k.endswith(EQUADS[0]) for k in equads):
+        return {}
+    if name in noisedict:
+        return {"dm": "temponest", "equad": "tn"}  # EPTA DR2
+    backends = {key.removeprefix(f"{name}_").rpartition("_log10_")[0] for key in equads}
+    if any(backend.endswith(("ASP", "UPPI")) for backend in backends - {"sim_GUPPI"}):
+        return (
+            {"gamma": "tempo"} if is_in_doubt(name, noisedict, "gamma") else {}
+        )  # NANOGrav 15-year
+    return {}
+
+
+def is_in_doubt(name: str, noisedict: NoiseValues, kind: str) -> bool:
+    """Whether the values of this kind could be in the other convention."""
+    keys = _keys(name, noisedict, kind)
+    if not keys or any(noisedict.is_settled(key) for key in keys):
+        return False
+    if kind == "equad":
+        return all(key.endswith(EQUADS[2]) for key in keys)
+    return kind == "dm" or all(_checks.number(key, noisedict[key]) < 0 for key in keys)
+
+
+def _keys(name: str, noisedict: NoiseValues, kind: str) -> list[str]:
+    if kind == "equad":
+        keys = [k for k in noisedict if str(k).startswith(f"{name}_") and k.endswith(EQUADS)]
+    else:
+        signal, wanted = ("dm_gp", "log10_A") if kind == "dm" else ("red_noise", "gamma")
+        keys = [key for key, field in dictionary_keys.process_keys(name, signal) if field == wanted]
+    return [key for key in keys if noisedict.is_set(key)]
+
+
+def marked_as_literal(name: str, noisedict: NoiseValues, kinds: Any = CHOICES) -> NoiseValues:
+    marked = noisedict.copy()
+    for kind in kinds:
+        for key in _keys(name, noisedict, kind):
+            if not noisedict.is_settled(key) and isinstance(noisedict[key], float | int):
+                marked.put(key, noisedict[key], LITERAL)
+    return marked
