@@ -15,8 +15,8 @@ from .plots.panels import (
     plot_statistics,
     use_style,
 )
+from .plots.population_strain import plot_population
 from .plots.significance import plot_correlations, plot_forecast
-from .plots.strain import plot_population
 from .polarization import computational_frame, polarization_degree
 from .recovery import Recovery, recover
 from .statistics import Statistic, cross_fourier, pair_products, paper_statistics, variances

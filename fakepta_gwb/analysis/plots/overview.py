@@ -17,7 +17,7 @@ from ...signals.field_record import FieldRecord, spatial_matrix
 from ...signals.toas import Toas
 from ..pairs import bin_curve
 from .panels import COLOURS, MARKERS, plot_residuals, plot_sky, pyplot
-from .strain import plot_population
+from .population_strain import plot_population
 
 _MOST_BINS = 200
 
