@@ -62,7 +62,7 @@ def _is_code(term: ModelTerm) -> bool:
 
 class EnsembleStatistic:
     def __init__(self, simulation: PreparedSimulation, bins: int) -> None:
-        self._prepare, seen = (
+        self._simulation, seen = (
             simulation,
             Observations(simulation.ideal_psrs, simulation.options.Tspan),
         )
@@ -89,7 +89,7 @@ class EnsembleStatistic:
     def _sources(self) -> list[tuple[ModelTerm, PreparedBackground, Source]]:
         return [
             (term, prepared, Source.seen_by(self._filters, prepared.engine.process))
-            for term in self._prepare.terms
+            for term in self._simulation.terms
             if isinstance(prepared := term.prepared, PreparedBackground)
         ]
 
@@ -97,7 +97,7 @@ class EnsembleStatistic:
     def _mean(self) -> Floats:
         """X of the deterministic signals that are no part of the noise model."""
         mean = np.zeros((len(self._filters), self._filters[0].K.shape[1]))
-        for term in (term for term in self._prepare.terms if not term.signal.is_noise):
+        for term in (term for term in self._simulation.terms if not term.signal.is_noise):
             for local_index, index in enumerate(term.pulsars):
                 own, prepared_dms = self._filters[index], term.prepared.prepared_dms
                 mean[index] += term.prepared.mean(local_index) @ own.K

@@ -1,4 +1,8 @@
-"""The part of a delay that goes as 1 / frequency^2, which a wideband TOA measures as a DM."""
+"""The part of a delay that goes as 1 / frequency^2, which a wideband TOA measures as a DM.
+
+A user's signal does not say which part that is. So its delay is worked out again at a few nearby
+radio frequencies, and those samples are fitted.
+"""
 
 from collections.abc import Callable
 
@@ -8,10 +12,16 @@ from .._checks import Floats
 from ..errors import warn
 from .toas import Toas
 
-_STEP = 1 + 2.0**-9  # in 1 / frequency^2; small, so that a TOA stays in its band
-_ROUNDING = 1e-13
-_AGREEMENT = 1e-3
+# The factor on 1 / frequency^2 from one sample to the next. With a smaller step, rounding would
+# hide the difference between one further power and two. With a larger one, TOAs leave their bands.
+_STEP = 1 + 2.0**-6
+_STEPS = 4
+_ROUNDING = 1e-12
 _NEGLIGIBLE = 1e-4  # of the slope; rounding leaves less
+
+
+class _CoupledToas(Exception):
+    """The delay at one TOA depends on the radio frequencies of others."""
 
 
 def dm_of(name: str, psr: Toas, delay: Floats, evaluate: Callable[[Toas], Floats]) -> Floats:
@@ -23,42 +33,82 @@ def dm_of(name: str, psr: Toas, delay: Floats, evaluate: Callable[[Toas], Floats
         delay: The delay in seconds, shaped (TOAs,) or (TOAs, columns).
         evaluate: Gives that delay again, for the pulsar at other radio frequencies.
     """
-    samples = [delay, evaluate(psr.with_freqs(psr.freqs * _STEP**-0.5))]
-    if np.array_equal(samples[0], samples[1]):
+    try:
+        dispersive, is_known = _sampled_part(psr, delay, evaluate, _STEP)
+        if not is_known.all():  # the TOA may have crossed the edge of a band, so go the other way
+            from_above, is_known_from_above = _sampled_part(psr, delay, evaluate, 1 / _STEP)
+            dispersive = np.where(is_known, dispersive, from_above)
+            is_known = is_known | is_known_from_above
+    except _CoupledToas:
+        warn(
+            f"In {psr.name}, the delay of {name} at one TOA depends on the radio frequencies of "
+            "the others, so it is left out of the wideband DM measurements. Refer it to a fixed "
+            "frequency, such as 1400 MHz."
+        )
         return np.zeros(delay.shape)
-    samples += [evaluate(psr.with_freqs(psr.freqs * _STEP ** (-step / 2))) for step in (2, 3, 4)]
-    part, is_known = _dispersive_part(np.array(samples))
     if not is_known.all():
         warn(
             f"At some TOAs of {psr.name}, {name} is no sum of a constant and up to two powers of "
             "the radio frequency. There it is left out of the wideband DM measurements."
         )
-    return (part.T * psr.dm_per_second).T
+    return (dispersive.T * psr.dm_per_second).T
 
 
-def _dispersive_part(samples: Floats) -> tuple[Floats, Floats]:
-    """b, for samples k = 0 to 4 of a + b q^k + c r^k with q = `_STEP`, and whether they fit that.
+def _sampled_part(
+    psr: Toas, delay: Floats, evaluate: Callable[[Toas], Floats], step: float
+) -> tuple[Floats, Floats]:
+    """The dispersive part of the delay, and where it could be told from the rest."""
+    samples = [delay, _shifted_delay(psr, delay, evaluate, step)]
+    if np.array_equal(samples[0], samples[1]):
+        return np.zeros(delay.shape), np.ones(delay.shape, bool)
+    for count in range(2, _STEPS + 1):
+        samples.append(_shifted_delay(psr, delay, evaluate, step**count))
+    return _dispersive_part(np.array(samples), step)
 
-    This is Prony's method: one difference removes a, and a second b, which leaves the ratio r.
+
+def _shifted_delay(
+    psr: Toas, delay: Floats, evaluate: Callable[[Toas], Floats], factor: float
+) -> Floats:
+    """Each TOA's delay with its 1 / frequency^2 multiplied by `factor`.
+
+    Only half of the TOAs move at a time. A delay that is referred to, say, the highest frequency
+    would otherwise seem not to change at all.
     """
+    shifted = np.array(delay, float)
+    is_even = np.arange(len(psr)) % 2 == 0
+    tolerance = _ROUNDING * np.abs(delay).max(axis=0)
+    for moves in (is_even, ~is_even):
+        freqs = np.where(moves, psr.freqs * factor**-0.5, psr.freqs)
+        sample = evaluate(psr.with_freqs(freqs))
+        if (np.abs(sample - delay)[~moves] > tolerance).any():
+            raise _CoupledToas
+        shifted[moves] = sample[moves]
+    return shifted
+
+
+def _dispersive_part(samples: Floats, step: float) -> tuple[Floats, Floats]:
+    """b, for samples k = 0 to 4 of a + b step^k + c ratio^k, and whether they have that form.
+
+    This is Prony's method: one difference removes a, and a second removes b, which leaves the ratio.
+    """
+    size = np.abs(samples).max(axis=0)
+    # Near a zero of the delay, the rounding is that of the larger terms which cancel there.
+    tolerance = _ROUNDING * (size + 0.01 * size.max(axis=0))
     differences = np.diff(samples, axis=0)
-    others = differences[1:] - _STEP * differences[:-1]
-    is_linear = np.abs(others).max(axis=0) <= _ROUNDING * np.abs(samples).max(axis=0)
+    others = differences[1:] - step * differences[:-1]
+    has_no_other = np.abs(others).max(axis=0) <= tolerance
     with np.errstate(all="ignore"):
         ratio = others[1] / others[0]
-        misfit = np.abs(others[2] / others[1] - ratio)
-        has_one_other = ~is_linear & (misfit < _AGREEMENT * np.abs(ratio - _STEP))
-        correction = np.where(has_one_other, others[0] / (ratio - _STEP), 0.0)
-    slope = differences[0] / (_STEP - 1)
-    part = slope - correction / (_STEP - 1)
-    is_other_power = ~is_linear & _is_geometric(samples)  # near 2, rounding hides it from Prony
-    is_known = is_linear | has_one_other | is_other_power
-    part[~is_known | is_other_power | (np.abs(part) < _NEGLIGIBLE * np.abs(slope))] = 0.0
+        fits = np.abs(others[2] - ratio * others[1]) <= tolerance
+        has_one_other = ~has_no_other & fits & (np.abs(ratio - step) > 1e-3 * abs(step - 1))
+        correction = np.where(has_one_other, others[0] / (ratio - step), 0.0)
+        is_geometric = np.ptp(samples[1:] / samples[:-1], axis=0) <= _ROUNDING
+    slope = differences[0] / (step - 1)
+    part = slope - correction / (step - 1)
+
+    is_other_power = is_geometric & ~has_no_other  # near 2, rounding hides it from the fit
+    is_known = has_no_other | has_one_other | is_other_power
+    is_negligible = np.abs(part) < _NEGLIGIBLE * np.abs(slope)
+    part[~is_known | is_other_power | is_negligible] = 0.0
     is_whole = np.abs(part - samples[0]) <= 1e-9 * np.abs(samples[0])
     return np.where(is_whole, samples[0], part), is_known
-
-
-def _is_geometric(samples: Floats) -> Floats:
-    with np.errstate(all="ignore"):
-        ratios = samples[1:] / samples[:-1]
-        return np.ptp(ratios, axis=0) <= _ROUNDING
