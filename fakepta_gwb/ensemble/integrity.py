@@ -6,7 +6,6 @@ import numpy as np
 
 from ..errors import FileFormatError, MissingFileError, listing
 from ..io.folders import load_array
-from ..io.paths import checksum
 from ..pulsars.pulsar import Pulsar
 from . import identity
 from .store import PULSAR_FOLDER, Store
@@ -27,13 +26,13 @@ def check_arrays(store: Store) -> None:
         elif not store.is_whole(name, 0):
             raise store.damaged(f"the file of {name} is missing or cut off")
         else:
-            _check_sums(store, name)
+            store.check_files(name)
 
 
 def check_lists(store: Store) -> None:
     """The parameter values that were given one by one are still those."""
     for name, source in identity.lists(store.settings).items():
-        values = store.read(name, slice(store.count))
+        values = store.read(name, slice(store.count), verify=False)
         if identity.list_digest(values) != source["listed"]:
             raise store.damaged(f"the values of {name} have changed")
 
@@ -49,7 +48,7 @@ def check_chunks(store: Store) -> None:
 
 def stored_pulsars(store: Store) -> list[Pulsar]:
     """The pulsars that the ensemble began with."""
-    _check_sums(store, PULSAR_FOLDER)
+    store.check_files(PULSAR_FOLDER)
     try:
         psrs = load_array(store.path / PULSAR_FOLDER)
     except (FileFormatError, MissingFileError) as error:
@@ -68,9 +67,3 @@ def stored_pulsars(store: Store) -> list[Pulsar]:
         if not np.array_equal(store.read(name), np.asarray(known[name])):
             raise store.damaged(f"{PULSAR_FOLDER}/ does not agree with its array {name}")
     return psrs
-
-
-def _check_sums(store: Store, folder: str) -> None:
-    for name, expected in store.checksums.items():
-        if name.startswith(f"{folder}/") and checksum(store.path / name) != expected:
-            raise store.damaged(f"{name} is missing or has changed")

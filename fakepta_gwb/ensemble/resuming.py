@@ -18,6 +18,7 @@ from ..io.paths import checksum
 from . import identity, integrity, same_inputs
 from .empty_store import StoreLayout, write_empty_store
 from .store import PULSAR_FOLDER, DamagedStoreError, Store, StoreChangedError, is_store
+from .stored_options import options_in
 
 
 def create(path: Path, layout: StoreLayout, try_out: Callable[[Store], object]) -> None:
@@ -73,9 +74,15 @@ def _open_same(path: Path, layout: StoreLayout) -> Store:
     store = Store(path)
     if changed := identity.differences(store.settings, layout.settings, layout.listed.__getitem__):
         shorter = " The count can only grow." * (layout.settings["count"] < store.count)
+        remedy = "Resume with the same ones, or choose another folder."
+        if options_in(store.settings).old_release is not None:
+            remedy += (
+                " If these are the same ones, the earlier version that began it read them wrongly, "
+                "and you need a new ensemble."
+            )
         raise InputError(
             f"{store.path} was started with different settings: {'; '.join(changed)}.{shorter} "
-            "Resume with the same ones, or choose another folder."
+            f"{remedy}"
         )
     return store
 
@@ -85,7 +92,7 @@ def _checked(store: Store, layout: StoreLayout, wanted: range) -> Store:
     chunks = store.chunks_of(wanted.start, wanted.stop)
     rows = slice(store.rows(chunks[0]).start, store.rows(chunks[-1]).stop)
     for name, values in layout.listed.items():
-        if not np.array_equal(store.read(name, rows), values[rows]):
+        if not np.array_equal(store.read(name, rows, verify=False), values[rows]):
             raise store.damaged(f"the values of {name} have changed")
     return store
 

@@ -21,7 +21,7 @@ from .._checks import Floats
 from ..errors import FileFormatError, InputError, MissingFileError, require
 from ..io import plain
 from ..io.atomic import is_unfinished, new_file
-from ..io.paths import PathLike, real_path
+from ..io.paths import PathLike, checksum, real_path
 from ..pulsars.pulsar import Pulsar
 from . import identity
 
@@ -131,15 +131,20 @@ class Store:
             numbers = (int(entry.name) for entry in entries if entry.name.isdecimal())
             yield from (chunk for chunk in numbers if chunk < self.chunks)
 
-    def read(self, name: str, rows: slice = slice(None)) -> Floats:
-        """Rows of an array. Zarr would make up the values of a file that is lost."""
+    def read(self, name: str, rows: slice = slice(None), *, verify: bool = True) -> Floats:
+        """Rows of an array. Zarr would make up the values of a file that is lost.
+
+        Without `verify`, checksums are passed over, for a caller that compares the values itself.
+        """
         array = self.arrays[name]
         start, stop, _ = rows.indices(array.shape[0])
         for chunk in range(start // array.chunks[0], -(-stop // array.chunks[0])):
             if not self.is_whole(name, chunk):
                 lost = self.file(name, chunk).relative_to(self.path)
                 raise self.damaged(f"{lost} is missing or cut off")
-        if name not in self.checked:
+        if verify and name not in self.chunked:
+            self.check_files(name)
+        if not verify or name not in self.checked:
             return array[rows]
         out, step = np.empty((stop - start, *array.shape[1:]), array.dtype), array.chunks[0]
         for chunk in range(start // step, -(-stop // step)):
@@ -148,6 +153,12 @@ class Store:
             within = slice(first - chunk * step, last - chunk * step)
             out[first - start : last - start] = whole.reshape(array.chunks)[within]
         return out
+
+    def check_files(self, folder: str) -> None:
+        """Compare a fixed array, or the pulsars' folder, with the SHA-256 of each of its files."""
+        for name, expected in self.checksums.items():
+            if name.startswith(f"{folder}/") and checksum(self.path / name) != expected:
+                raise self.damaged(f"{name} is missing or has changed")
 
     def write_chunk(self, chunk: int, values: Mapping[str, Any]) -> None:
         """Write each array's rows of one chunk, then the checksums, and last its flag."""

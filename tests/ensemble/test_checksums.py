@@ -74,3 +74,34 @@ def test_the_other_chunks_are_still_served(psrs, tmp_path):
     np.testing.assert_equal(ensemble.residuals(4, 6), before)
     with pytest.raises(fg.FileFormatError, match="checksum"):
         ensemble.pulsars(2)
+
+
+@pytest.mark.parametrize("lost", ["delays_0/0.0", "moments_1/0.0", "pulsar_index/0", "pulsar/0"])
+def test_a_fixed_array_that_is_zeroed_is_refused_and_mended(lost, psrs, tmp_path):
+    class Wobble(signals.Signal):
+        def factor(self, psr):
+            return 1e-6 * np.sin(psr.toas / 1e7)[:, None]
+
+    mix = [signals.Deterministic(lambda toas: 1e-6 * np.cos(toas / 1e7), name="wave"), Wobble()]
+
+    def read():
+        ensemble = Ensemble(tmp_path / "e")
+        return [*ensemble.residuals(), *(psr.residuals for psr in ensemble.pulsars(1))]
+
+    run_ensemble(psrs, mix, tmp_path / "e", 2, seed=1)
+    before, file = read(), tmp_path / "e" / lost
+    file.write_bytes(bytes(file.stat().st_size))
+    with pytest.raises(fg.FileFormatError, match="is damaged"):
+        read()
+    run_ensemble(psrs, mix, tmp_path / "e", 2, seed=1)
+    np.testing.assert_equal(read(), before)
+
+
+def test_a_lost_checksum_is_mended_when_parameters_are_listed(psrs, tmp_path):
+    options = {"seed": 1, "chunk_size": 2, "log10_A": np.linspace(-15, -14, 4)}
+    ensemble = run_ensemble(psrs, fg.Background(**LAW), tmp_path / "e", 4, **options)
+    before = files_of(ensemble.path)
+    (ensemble.path / "checksum" / "0.0").unlink()
+    assert len(Ensemble(ensemble.path).pulsars(3)) == len(psrs)
+    run_ensemble(psrs, fg.Background(**LAW), tmp_path / "e", 4, **options)
+    assert files_of(ensemble.path) == before
