@@ -59,3 +59,10 @@ def test_text_is_refused(path, switch, psrs, tmp_path):
             arguments[name] = values[name]
     with pytest.raises(fg.InputError, match=f"{switch} must be True or False"):
         function(**arguments)
+
+
+@pytest.mark.parametrize("switch", ["shared", "per_pulsar", "is_noise"])
+def test_a_signals_own_switches_refuse_text(switch, psrs):
+    kind = type("Own", (fg.signals.Process,), {switch: "false"})
+    with pytest.raises(fg.InputError, match=f"{switch} of Own"):
+        fg.mock_array(psrs, kind(log10_A=-14, gamma=3), rng=1)

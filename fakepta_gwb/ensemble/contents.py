@@ -68,7 +68,9 @@ def contents_of(
             continue
         others = contents.settings.setdefault("signals", [])
         if not descriptions:
-            others.append(_as_delays(UserSignal(simulation, signal), len(others), varied, contents))
+            others.append(
+                _as_delays(UserSignal(simulation, signal, varied), len(others), varied, contents)
+            )
         for description in descriptions:
             others.append(_with_tables_apart(description, f"signal_{len(others)}", contents))
     return contents

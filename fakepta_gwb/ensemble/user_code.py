@@ -13,6 +13,7 @@ from ..sampling.seeds import Seed
 from ..signals.base import Signal, defines
 from ..signals.prepared_signal import PreparedSignal, VariedValues
 from ..simulation.batches import empty_dms, fill_batch
+from ..simulation.model_terms import ModelTerm
 from ..simulation.prepared_simulation import PreparedSimulation
 
 _MOST_MOMENTS = 2**27  # numbers; a larger factor is not stored
@@ -22,9 +23,13 @@ class UserSignal:
     """A user's signal, by itself. Only the process that was given it can draw it.
 
     Its numbers are laid out as `signals.stored` describes, with each pulsar in time order.
+    `extremes` has the lowest and the highest value of each parameter that varies. The signal may be
+    zero with its own parameters, so those values are needed to see what it can be.
     """
 
-    def __init__(self, simulation: PreparedSimulation, signal: Signal) -> None:
+    def __init__(
+        self, simulation: PreparedSimulation, signal: Signal, extremes: VariedValues
+    ) -> None:
         bare = replace(simulation.options, white="none", red="none", post_fit=False)
         self.signal, self.simulation = (
             signal,
@@ -35,6 +40,7 @@ class UserSignal:
             for term in self.simulation.terms
             for local_index, index in enumerate(term.pulsars)
         }
+        self._extremes = {} if simulation.options.old_release else extremes
         self.pulsars = sorted(self._places)
         self.wideband = [index for index in self.pulsars if self.simulation.uses_dms(index)]
         psr_toas = self.simulation.psr_toas
@@ -55,18 +61,22 @@ class UserSignal:
     @property
     def is_random(self) -> bool:
         """By what its class defines: a rare delay may well be the same in any trial."""
-        return any(term.prepared.random for term in self.simulation.terms)
+        return any(prepared.random for prepared in self._variants)
 
     def traits(self) -> dict[str, Any]:
         """Those of `StoredDelays`."""
-        prepared_signals = [term.prepared for term in self.simulation.terms]
-        return {
+        prepared_signals = self._variants
+        traits: dict[str, Any] = {
             "is_noise": bool(self.signal.is_noise),
             "shared": any(prepared.is_shared for prepared in prepared_signals),
             "has_mean": all(prepared.has_mean for prepared in prepared_signals),
             "with_dms": bool(self.wideband),
             "columns": [self._own_moments[index][1] for index in self.pulsars],
         }
+        zero_rows = [self._zero_by_default(index) for index in self.pulsars]
+        if any(zero_rows):
+            traits["zero_by_default"] = zero_rows
+        return traits
 
     def moments(self) -> Floats:
         """The table of `StoredDelays`, for the signal's own parameters."""
@@ -100,11 +110,44 @@ class UserSignal:
         return scales.reshape(n, -1)
 
     @cached_property
-    def _own_moments(self) -> dict[int, tuple[Floats, int | None]]:
+    def _variants(self) -> list[PreparedSignal]:
+        """The signal prepared with its own parameters, and with their extremes."""
+        variants = []
+        for term in self.simulation.terms:
+            variants.append(term.prepared)
+            variants += [prepared for prepared, _ in self._at_extremes(term)]
+        return variants
+
+    def _at_extremes(self, term: ModelTerm) -> list[tuple[PreparedSignal, VariedValues]]:
+        extremes = term.own_values(self._extremes)
+        variants = []
+        for end in range(2 if extremes else 0):
+            values = {key: ends[end : end + 1] for key, ends in extremes.items()}
+            ((_, prepared, vectorised),) = term.prepared.pieces(1, values)
+            variants.append((prepared, vectorised))
+        return variants
+
+    @cached_property
+    def _default_moments(self) -> dict[int, tuple[Floats, int | None]]:
         return {
             index: self._moments_of(term.prepared, local_index, {}, index)
             for index, (term, local_index) in self._places.items()
         }
+
+    @cached_property
+    def _own_moments(self) -> dict[int, tuple[Floats, int | None]]:
+        """The default moments. A row that is zero there has the shape that it takes when varied."""
+        moments = dict(self._default_moments)
+        for index, (term, local_index) in self._places.items():
+            for prepared, values in self._at_extremes(term) if self.is_random else []:
+                varied = self._moments_of(prepared, local_index, values, index)
+                moments[index] = _with_zero_rows_filled(moments[index], varied)
+        return moments
+
+    def _zero_by_default(self, index: int) -> list[int]:
+        default = self._padded(self._default_moments[index][0])
+        filled = self._padded(self._own_moments[index][0])
+        return np.flatnonzero(filled.any(axis=1) & ~default.any(axis=1)).tolist()
 
     @property
     def _height(self) -> int:
@@ -151,3 +194,20 @@ def _ratios(rows: Floats, reference: Floats) -> Floats | float:
     ratios = np.sum(rows * reference, axis=1) / np.where(squares > 0, squares, 1.0)
     misfit = np.abs(rows - ratios[:, None] * reference).max()
     return ratios if misfit <= 1e-9 * np.abs(rows).max() else np.nan
+
+
+def _with_zero_rows_filled(
+    moments: tuple[Floats, int | None], varied: tuple[Floats, int | None]
+) -> tuple[Floats, int | None]:
+    rows, columns = moments
+    varied_rows, varied_columns = varied
+    if columns is None or varied_columns is None:
+        return rows[:1], None
+    rows = np.pad(rows, [(0, max(0, len(varied_rows) - len(rows))), (0, 0)])
+    for number, varied_row in enumerate(varied_rows):
+        if varied_row.any() and not rows[number].any():
+            # Size and sign are taken out, since the extremes change when an ensemble is extended.
+            size = np.abs(varied_row).max()
+            first_large = varied_row[np.abs(varied_row) > size / 2][0]
+            rows[number] = varied_row / size * np.sign(first_large)
+    return rows, max(columns, varied_columns)

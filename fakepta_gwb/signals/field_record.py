@@ -71,6 +71,7 @@ class FieldRecord(Record):
     amplitude_range: Sequence[float] | None = None  # of log10_A in an analysis, if unusual
     shared: bool | None = None  # other pulsars' noise of this name has the same random numbers
     correlation: Correlation | None = None
+    not_noise: bool | None = None  # a pulsar's own process that the user does not count as noise
 
     @property
     def is_common(self) -> bool:  # type: ignore[override]
@@ -78,7 +79,7 @@ class FieldRecord(Record):
 
     @property
     def is_noise(self) -> bool:  # type: ignore[override]
-        return self.correlation is None
+        return self.correlation is None and not self.not_noise
 
     @property
     def orf(self) -> str:

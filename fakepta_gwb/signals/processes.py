@@ -323,6 +323,8 @@ class PreparedProcess(PreparedField):
     def injections(self, seed: Seed, values: VariedValues) -> list[Injection]:
         signal, psr = self.signal, self.psrs[0]
         extras = [signal.recorded_weight(self._weight) | {"shared": self.is_shared or None}]
+        if not signal.is_noise:
+            extras[0]["not_noise"] = True
         if self._dm_scale is not None:  # a record's sinusoids are those at 1400 MHz
             extras[0]["dm_weight"] = self._dm_scale * (REFERENCE_MHZ / signal.freqf) ** signal.idx
         (record,), (delay,) = self.realisation(seed, values, signal.idx, signal.freqf, extras)

@@ -32,7 +32,8 @@ class StoredDelays(Signal):
         read: Gives the delays.
         traits: What the signal said of itself: `is_noise`, `shared`, `has_mean`, `with_dms`, and
             for each pulsar the number of `columns` in its factor, or None if it has no known
-            covariance. Stores of format 2 have none.
+            covariance. `zero_by_default` lists each pulsar's rows of `moments` that are zero
+            until a parameter varies. Stores of format 2 have no traits.
         moments: The mean, then each column of the factor, as rows laid out like the delays.
         read_scales: Where parameters vary, the factor on each of those rows for each pulsar. It is
             NaN if the moments have changed in some other way.
@@ -120,7 +121,7 @@ class PreparedStoredDelays(PreparedSignal):
 
     def mean(self, local_index: int) -> Floats:
         if self.signal.moments is not None:
-            return self.moments[local_index][0]
+            return self._default_moments(local_index)[0]
         if self.signal.random:
             return super().mean(local_index)
         return self.by_pulsar(self.signal.read(slice(0, 1)))[local_index][0]
@@ -131,7 +132,7 @@ class PreparedStoredDelays(PreparedSignal):
             return None
         if not columns:
             return NoiseMatrix(np.zeros(len(self.psrs[local_index])))
-        return NoiseMatrix.of_factor(self.moments[local_index][1 : 1 + columns].T)
+        return NoiseMatrix.of_factor(self._default_moments(local_index)[1 : 1 + columns].T)
 
     @cached_property
     def moments(self) -> list[Floats]:
@@ -146,6 +147,15 @@ class PreparedStoredDelays(PreparedSignal):
         parts = np.hsplit(rows[:, sum(sizes) :], np.cumsum(stored))[:-1]
         pairs = zip(parts, sizes, strict=True)
         return [part if part.size else np.zeros((len(rows), size)) for part, size in pairs]
+
+    def _default_moments(self, local_index: int) -> Floats:
+        """Those for the signal's own parameters."""
+        zero_rows = self.signal.trait("zero_by_default")
+        if not zero_rows:
+            return self.moments[local_index]
+        moments = self.moments[local_index].copy()
+        moments[zero_rows[local_index]] = 0.0
+        return moments
 
     def _columns(self, local_index: int) -> int | None:
         if not self.signal.random:

@@ -110,4 +110,6 @@ def _checked_signal(item: object) -> Signal:
         raise InputError(
             f"Give a Background, another signal or a list of them, not {_checks.shown(item)}."
         )
+    for switch in ("per_pulsar", "shared", "is_noise"):
+        _checks.switch(f"{switch} of {type(item).__name__}", getattr(item, switch))
     return item

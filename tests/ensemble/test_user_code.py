@@ -36,6 +36,15 @@ class Wobble(signals.Signal):
         return self.size * np.hstack([np.sin(phases), np.cos(phases)])
 
 
+class AbsentWobble(Wobble):
+    def factor(self, psr):
+        return super().factor(psr) if self.size else None
+
+
+class NoNoise(signals.Process):
+    is_noise = False
+
+
 class MyWhiteNoise(signals.WhiteNoise):
     pass
 
@@ -117,10 +126,23 @@ def test_a_binary_keeps_the_default_distances_with_a_warning(psrs, tmp_path):
         (Ramp(log10_A=-12.5, gamma=3.0, name="ramp"), {"*_ramp_gamma": Uniform(2, 4)}),
         (Wobble(), None),
         (Wobble(), {"wobble_size": Uniform(1e-5, 3e-5)}),
+        (Wobble(0.0), {"wobble_size": Uniform(1e-5, 3e-5)}),
+        (AbsentWobble(0.0), {"absent_wobble_size": [-1e-5, 3e-5]}),
         (MyWhiteNoise(efac=3.0), None),
+        (NoNoise(**LAW), None),
     ],
-    ids=["process", "varied process", "factor", "varied factor", "white"],
+    ids=[
+        "process",
+        "varied process",
+        "factor",
+        "varied factor",
+        "zero",
+        "absent",
+        "white",
+        "no noise",
+    ],
 )
+@pytest.mark.filterwarnings("ignore:absent_wobble adds nothing")
 def test_a_users_noise_counts_as_in_the_same_mock(noise, vary, psrs, tmp_path):
     mix, options = [fg.Background(**LAW), noise], {"white": "noisedict", "red": "none"}
     ensemble = run_ensemble(psrs, mix, tmp_path / "e", 2, seed=1, vary=vary, **options)
