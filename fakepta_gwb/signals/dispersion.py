@@ -16,6 +16,7 @@ from .toas import Toas
 # hide the difference between one further power and two. With a larger one, TOAs leave their bands.
 _STEP = 1 + 2.0**-6
 _STEPS = 4
+_STEEPEST_INDEX = 30
 _ROUNDING = 1e-12
 _NEGLIGIBLE = 1e-4  # of the slope; rounding leaves less
 
@@ -89,7 +90,7 @@ def _shifted_delay(
 def _dispersive_part(samples: Floats, step: float) -> tuple[Floats, Floats]:
     """b, for samples k = 0 to 4 of a + b step^k + c ratio^k, and whether they have that form.
 
-    This is Prony's method: one difference removes a, and a second removes b, which leaves the ratio.
+    This is Prony's method: one difference removes a, and a second removes b. That leaves the ratio.
     """
     size = np.abs(samples).max(axis=0)
     # Near a zero of the delay, the rounding is that of the larger terms which cancel there.
@@ -100,7 +101,9 @@ def _dispersive_part(samples: Floats, step: float) -> tuple[Floats, Floats]:
     with np.errstate(all="ignore"):
         ratio = others[1] / others[0]
         fits = np.abs(others[2] - ratio * others[1]) <= tolerance
-        has_one_other = ~has_no_other & fits & (np.abs(ratio - step) > 1e-3 * abs(step - 1))
+        index = 2 * np.log(ratio) / np.log(step)  # the edge of a band passes for a very steep one
+        is_plausible = (np.abs(index - 2) > 2e-3) & (np.abs(index) < _STEEPEST_INDEX)
+        has_one_other = ~has_no_other & fits & is_plausible
         correction = np.where(has_one_other, others[0] / (ratio - step), 0.0)
         is_geometric = np.ptp(samples[1:] / samples[:-1], axis=0) <= _ROUNDING
     slope = differences[0] / (step - 1)
