@@ -22,6 +22,7 @@ from ..noise.origins import NoiseValues, set_values, values_of
 from . import injection, state
 from .real_noise import preferred_conventions
 
+_SIGNAL_OF_KIND = {"dm": "dm_gp", "gamma": "red_noise"}
 _DESCRIPTIONS = {
     ("dm", "temponest"): "DM amplitudes from TempoNest's normalisation",
     ("gamma", "tempo"): "red-noise indices from TEMPO's sign",
@@ -77,10 +78,8 @@ def converted(psrs: Sequence[Any], conventions: Conventions) -> tuple[list[Noise
             doubtful = [k for k in CHOICES if k not in chosen and is_in_doubt(psr.name, values, k)]
             if signature:
                 chosen |= {kind: signature[kind] for kind in doubtful if kind in signature}
-            elif doubtful and (real := injection.real_residuals(psr)) is not None:
-                chosen = preferred_conventions(
-                    psr, real, partial(read_as, psr.name, values), chosen, doubtful
-                )
+            elif doubtful:
+                chosen = _decided_by_residuals(psr, values, chosen, doubtful)
         for kind, choice in chosen.items():
             before, values = values, convert(psr.name, values, kind, choice)
             if values != before:
@@ -90,6 +89,25 @@ def converted(psrs: Sequence[Any], conventions: Conventions) -> tuple[list[Noise
         f"{text} for {listing(changes[change], 25)}"
         for change, text in _DESCRIPTIONS.items()
         if change in changes
+    )
+
+
+def _decided_by_residuals(
+    psr: Any, values: NoiseValues, chosen: dict[str, str], doubtful: list[str]
+) -> dict[str, str]:
+    """`chosen`, and the conventions that real residuals prefer for values not injected."""
+    real = None if state.has_white_noise(psr) else injection.unrecorded_part(psr)
+    if real is None:
+        return chosen
+    injected = state.names(psr)
+    doubtful = [kind for kind in doubtful if _SIGNAL_OF_KIND.get(kind) not in injected]
+    real_values = values.copy()
+    for name in injected:
+        for key in state.owned_keys(psr, name):
+            real_values.pop(key, None)
+        real_values.update(state.replaced_values(psr, name))
+    return preferred_conventions(
+        psr, real, partial(read_as, psr.name, real_values), chosen, doubtful
     )
 
 
