@@ -17,10 +17,11 @@ from .._checks import Floats
 from ..errors import warn
 from ..noise import dictionary, dictionary_keys
 from ..noise.conventions import Conventions
-from ..noise.origins import values_of, values_of_all
+from ..noise.origins import NoiseValues, values_of, values_of_all
 from ..protocols import PulsarLike
 from ..sampling.observations import pulsar_list
 from ..sampling.seeds import Seed
+from ..signals.field_record import FieldRecord
 from ..signals.prepared_signal import Injection
 from ..signals.records import WHITE_NOISE, DelayRecord, Record
 from ..signals.toas import Toas
@@ -96,7 +97,7 @@ def known_signals(
         apply_noisedict(copies, given, report=False)
     with settled(described, conventions):
         if described:
-            values = values_of_all(described) if given is None else given
+            values = _uninjected_values(described) if given is None else given
             report_unused(described, values, whole_terms=True)
     for psr in copies:
         if psr in described:
@@ -132,8 +133,30 @@ def _with_dictionary(psr: Pulsar, overrule: bool) -> KnownSignals:
         came_with_record = set(term.keys.values()) <= set(state.owned_keys(psr, name))
         if name in records and (came_with_record or not overrule):
             continue
+        if name in records and _has_values_of(records[name], term.keys, values):
+            continue  # the record also knows the bins and the method, which values do not give
         (drawn[name],) = term.signal.prepare_alone(toas).injections_with_dms(Seed(0), {})
         records[name] = drawn[name].record
     is_empty = not state.names(psr) and not injection.has_unrecorded_part(psr)
     assumed = {WHITE_NOISE, *drawn} if is_empty else set()
     return KnownSignals(psr, white_noise(psr, overrule=overrule), records, drawn, assumed)
+
+
+def _uninjected_values(psrs: list[Pulsar]) -> NoiseValues:
+    """The pulsars' noise values, less those that came with an injected signal."""
+    values = values_of_all(psrs)
+    for psr in psrs:
+        for name in state.names(psr):
+            for key in state.owned_keys(psr, name):
+                values.pop(key, None)
+    return values
+
+
+def _has_values_of(record: Record, keys: Mapping[str, str], values: NoiseValues) -> bool:
+    """Whether the values under these keys are those that the process was injected with."""
+    if not isinstance(record, FieldRecord) or "log10_A" not in record.params:
+        return False
+    injected = {"idx": record.idx, **record.params, "log10_A": record.reference_amplitude()}
+    return all(
+        np.array_equal(injected.get(name, np.nan), values[key]) for name, key in keys.items()
+    )
