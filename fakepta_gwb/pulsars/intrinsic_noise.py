@@ -5,12 +5,15 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from .. import _checks
 from ..errors import InputError, warn
 from ..model.psd import NAMED, parameter_defaults, without_power_law
 from ..noise import dictionary_keys
 from ..noise.conventions import checked
 from ..noise.dictionary import NAMED_PROCESSES, bin_count
+from ..noise.origins import NoiseValues, values_of
 from ..protocols import MockPulsar
 from ..sampling.seeds import Rng, as_seed
 from ..signals.processes import Process, SystemNoise
@@ -25,13 +28,41 @@ def add_process(psr: MockPulsar, signal: Process, listed: Mapping[str, Any], rng
     """Add it, with the `listed` parameters in the noise dictionary for as long as it is in."""
     (prepared,) = signal.prepare([Toas(psr)], SimulationOptions())
     values = {signal.parameter_name(key, psr.name): value for key, value in listed.items()}
-    injection.replace(
-        [psr],
-        [
-            replace(injected, values=values)
-            for injected in prepared.injections_with_dms(as_seed(rng), {})
-        ],
-    )
+    (injected,) = prepared.injections_with_dms(as_seed(rng), {})
+    real_values = _real_noise_values(psr, signal.name)
+    _report_hidden_real_noise(psr, signal.name, real_values, listed)
+    injection.replace([psr], [replace(injected, values=values)])
+
+    replaced = NoiseValues()
+    for key in real_values.keys() & values.keys():
+        replaced.take(real_values, key)
+    if replaced:
+        state.note_replaced_values(psr, signal.name, replaced)
+
+
+def _real_noise_values(psr: MockPulsar, name: str) -> NoiseValues:
+    """The values that describe the noise of that name in real residuals; none for a mock."""
+    real_values = state.replaced_values(psr, name)
+    values = values_of(psr)
+    keys = set(dictionary_keys.process_sources(psr.name, values, name).values())
+    keys -= set(state.owned_keys(psr, name))
+    if keys and injection.has_unrecorded_part(psr):
+        for key in keys:
+            real_values.take(values, key)
+    return real_values
+
+
+def _report_hidden_real_noise(
+    psr: MockPulsar, name: str, real_values: NoiseValues, listed: Mapping[str, Any]
+) -> None:
+    real = dictionary_keys.process_parameters(psr.name, real_values, name)
+    shared_keys = real.keys() & listed.keys()
+    if any(not np.array_equal(real[key], listed[key]) for key in shared_keys):
+        warn(
+            f"The residuals of {psr.name} already hold data, for which its noise values describe a "
+            f"{name}. An analysis will now allow for the injected {name} alone, and not for that "
+            "noise. remove_signal brings its values back; make_ideal() first would drop the data."
+        )
 
 
 def add_named_noise(

@@ -16,7 +16,7 @@ from .._checks import Floats
 from ..constants import REFERENCE_MHZ
 from ..errors import InputError
 from ..noise import dictionary_keys
-from ..noise.origins import values_of
+from ..noise.origins import NoiseValues, set_values, values_of
 from ..sampling.observations import AnyPulsar
 from ..signals.ecorr import EcorrRecord
 from ..signals.field_record import Correlation, FieldRecord
@@ -151,6 +151,7 @@ def put(psr: Any, name: str, new: Record | None, delays: Floats, values: Mapping
 def forget(psr: Any, name: str) -> None:
     for key in owned_keys(psr, name):
         psr.noisedict.pop(key, None)
+    _restore_replaced_values(psr, name)
     if name in dms(psr):
         added = psr.stored_dms.pop(name)
         if len(added) == len(psr.toas):
@@ -173,6 +174,32 @@ def owned_keys(psr: Any, name: str) -> list[str]:
 def set_owned_keys(psr: Any, name: str, keys: Iterable[str]) -> None:
     if (entry := _entries(psr)[name]).keys() & {"fourier", "record"}:
         entry["keys"] = list(keys)
+
+
+def replaced_values(psr: Any, name: str) -> NoiseValues:
+    """The values of real noise that an injected signal's own have taken the place of."""
+    values = NoiseValues()
+    for ending, (value, origin) in _entries(psr).get(name, {}).get("replaced", {}).items():
+        values.put(f"{psr.name}_{ending}", value, origin)
+    return values
+
+
+def note_replaced_values(psr: Any, name: str, values: NoiseValues) -> None:
+    """Keep these values with the signal's record, so that they come back when it is removed."""
+    psr.signal_model[name]["replaced"] = {
+        key.removeprefix(f"{psr.name}_"): [value, values.origin(key)]
+        for key, value in values.items()
+    }
+
+
+def _restore_replaced_values(psr: Any, name: str) -> None:
+    replaced = replaced_values(psr, name)
+    keys = replaced.keys() & set(owned_keys(psr, name))
+    if keys:
+        values = values_of(psr)
+        for key in sorted(keys):
+            values.take(replaced, key)
+        set_values(psr, values)
 
 
 def relabel_spectrum(psr: Any, name: str, label: str) -> None:

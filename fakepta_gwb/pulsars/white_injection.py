@@ -16,13 +16,15 @@ from ..signals.records import WHITE_NOISE
 from ..signals.simulation_options import SimulationOptions
 from ..signals.toas import Toas
 from ..signals.white import PreparedWhiteNoise, WhiteRecord
-from . import injection, state
+from . import injection, state, wideband
 
 # Uniform ranges of EFAC, log10 EQUAD and log10 ECORR.
 RANGES = {
     "fakepta": ((0.5, 2.5), (-8.0, -5.0), (-10.0, -7.0)),
     "paper": ((0.8, 1.1), (-8.0, -6.0), (-8.0, -6.0)),
 }
+_SCATTER_OF_NOISE = (0.3, 1.5)  # a median in error bars; Gaussian noise has 0.67
+_FEWEST_TOAS = 20
 PLACEHOLDER_PTA = "FAKE"
 # enterprise_extensions' stock models give ECORR only to backends with one of these in the name.
 _STOCK_ECORR_BACKENDS = ("ASP", "GUPPI", "PUPPI", "YUPPI", "CHIME", "VEGAS")
@@ -50,15 +52,43 @@ def add_white_noise(
         )
     if not injection.current_residuals(psr).any():
         state.forget(psr, WHITE_NOISE)  # zeroed by hand since
+        _report_real_dms(psr)
     elif WHITE_NOISE in state.names(psr):
         warn(
             f"{psr.name} already holds white noise, and now holds more than its noise values say. "
             "To draw it anew, call remove_signal('white_noise') or make_ideal() first."
         )
+    else:
+        _report_real_white_noise(psr)
     set_values(psr, noisedict)
     (injected,) = prepared.injections_with_dms(seed, {})
     injection.accumulate(psr, WHITE_NOISE, injected.delay, injected.record, injected.dm)
     publish(psr, injected)
+
+
+def _report_real_dms(psr: MockPulsar) -> None:
+    if not wideband.is_wideband(psr):
+        return
+    unrecorded = wideband.residuals(psr) - sum(state.dms(psr).values())
+    if np.nanmedian(np.abs(unrecorded) / wideband.errors(psr)) > _SCATTER_OF_NOISE[0]:
+        warn(
+            f"The residuals of {psr.name} are zero, but its wideband DM measurements still hold "
+            "their real noise, and now get more. To clear both, call make_ideal() first."
+        )
+
+
+def _report_real_white_noise(psr: MockPulsar) -> None:
+    """Warn if the residuals scatter from TOA to TOA as their errors say, like real ones."""
+    unrecorded = injection.unrecorded_part(psr)
+    if unrecorded is None or len(unrecorded) < _FEWEST_TOAS or not psr.toaerrs.all():
+        return
+    errors = np.hypot(psr.toaerrs[1:], psr.toaerrs[:-1])
+    scatter = np.median(np.abs(np.diff(unrecorded)) / errors)
+    if _SCATTER_OF_NOISE[0] < scatter < _SCATTER_OF_NOISE[1]:
+        warn(
+            f"The residuals of {psr.name} seem to hold white noise already, and will now hold more "
+            "than its noise values say. To replace real data, call make_ideal() first."
+        )
 
 
 def publish(psr: MockPulsar, injected: Injection) -> None:

@@ -4,7 +4,8 @@ import json
 
 import numpy as np
 import pytest
-from helpers import YEAR, assert_close
+from helpers import REAL_DATA, YEAR, assert_close, needs_real_data
+from wideband_data import wideband_array
 
 import fakepta_gwb as fg
 from fakepta_gwb import signals
@@ -51,7 +52,8 @@ def test_a_record_beats_the_dictionary(enterprise, tmp_path):
 
 def test_real_residuals_under_injected_white_noise_keep_the_dictionarys_terms(tmp_path):
     psr = unknown_residuals()
-    psr.add_white_noise(rng=1)
+    with pytest.warns(fg.FakeptaGWBWarning, match="seem to hold white noise already"):
+        psr.add_white_noise(rng=1)
     assert set(next(known_signals([psr])).others) == {"red_noise", "dm_gp"}
     assert "TNRedC 30" in par_lines(psr, tmp_path)
 
@@ -105,3 +107,43 @@ def test_a_saved_amplitude_is_that_at_1400_mhz(form, how, tmp_path):
     assert json.loads((folder / "noisedict.json").read_text())[key] == pytest.approx(expected)
     if form == "partim":
         assert fg.read_noise(folder / f"{psr.name}.par")[key] == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("saved", [False, True])
+def test_noise_on_top_of_real_noise_is_reported_and_can_be_undone(saved, tmp_path):
+    psr = unknown_residuals()
+    before = {key: value for key, value in psr.noisedict.items() if "dm_gp" in key}
+    for seed in (1, 2):
+        with pytest.warns(fg.FakeptaGWBWarning, match="injected dm_gp alone"):
+            psr.add_dm_noise(log10_A=-18, gamma=3, rng=seed)
+    if saved:
+        (psr,) = fg.load_array(fg.save_array([psr], tmp_path / "mock"))
+    psr.remove_signal("dm_gp")
+    assert {key: value for key, value in psr.noisedict.items() if "dm_gp" in key} == before
+
+
+def test_a_mocks_own_saved_values_leave_its_records_in_force(tmp_path):
+    mix = [signals.RedNoise(components=5, **LAW), signals.DMNoise(idx=3, method="exact", **LAW)]
+    mock = fg.mock_array([pulsar()], mix, rng=1)
+    values = fg.read_noise(fg.save_array(mock, tmp_path / "mock") / "noisedict.json")
+    (recorded,), (given,) = known_signals(mock), known_signals(mock, noisedict=values)
+    assert_close(model_of(given).covariance.dense(), model_of(recorded).covariance.dense(), 1e-9)
+
+
+@needs_real_data
+def test_real_residuals_decide_a_convention_under_injected_noise():
+    (psr,) = fg.load_array(REAL_DATA / "epta_dr2" / "J1738+0333.feather")
+    del psr.noisedict[psr.name]  # the key that gives the release away
+    published = psr.noisedict[f"{psr.name}_dm_gp_log10_A"]
+    psr.add_chromatic_noise(log10_A=-19, gamma=3, components=5, rng=1)
+    with pytest.warns(fg.FakeptaGWBWarning, match="Converted DM amplitudes"):
+        (known,) = known_signals([psr])
+    assert known.others["dm_gp"].params["log10_A"] == pytest.approx(published - 1.6375, abs=1e-3)
+
+
+def test_zeroed_residuals_do_not_pass_for_zeroed_dms():
+    (psr,) = wideband_array(1)
+    measured = psr.flags["pp_dm"].astype(float)
+    psr.flags["pp_dm"] = (measured + psr.dm_errors * np.resize([1, -1], len(measured))).astype(str)
+    with pytest.warns(fg.FakeptaGWBWarning, match="still hold their real noise"):
+        psr.add_white_noise(rng=1)
