@@ -22,7 +22,10 @@ from .identity import list_digest
 from .store import Store
 from .user_code import UserSignal
 
-DELAYS, MOMENTS, SCALES = "delays_", "moments_", "scales_"  # before the number of a signal
+# The names of arrays, before the number of a signal.
+DELAYS = "delays_"
+MOMENTS = "moments_"
+SCALES = "scales_"
 
 _LONGEST_LIST = 100
 _FIELD_METHODS = {"prepare", "parameter_name", *(k for k in vars(RandomField) if k[0] != "_")}
@@ -45,7 +48,7 @@ class StoredSignals:
     tables: dict[str, Floats] = field(default_factory=dict)
     code: dict[str, UserSignal] = field(default_factory=dict)
     scaled: dict[str, UserSignal] = field(default_factory=dict)
-    doubtful: dict[str, UserSignal] = field(default_factory=dict)
+    stored_as_fixed: dict[str, UserSignal] = field(default_factory=dict)
 
 
 def first_background(signals: Sequence[Signal]) -> Background | None:
@@ -53,31 +56,42 @@ def first_background(signals: Sequence[Signal]) -> Background | None:
 
 
 def contents_of(
-    simulation: PreparedSimulation, signals: Sequence[Signal], varied: Mapping[str, Any]
+    simulation: PreparedSimulation, signals: Sequence[Signal], varied: Mapping[str, Floats]
 ) -> StoredSignals:
-    main = first_background(signals)
+    """What a store must hold of the signals. `varied` has the extremes of varied parameters."""
+    background = first_background(signals)
     contents = StoredSignals({"background": None})
     for signal in signals:
         descriptions = _descriptions(simulation, signal)
-        if signal is main and descriptions:
-            usual = {"kind": "Background", "name": "gw"}
-            own = {k: v for k, v in descriptions[0].items() if k not in usual or v != usual[k]}
-            if main.sky.changing:
-                own["sky"] = _with_tables_apart(own["sky"], "sky", contents)
-            contents.settings["background"] = own
+        if signal is background and descriptions:
+            contents.settings["background"] = _short_form(background, descriptions[0], contents)
             continue
         others = contents.settings.setdefault("signals", [])
         if not descriptions:
-            others.append(
-                _as_delays(UserSignal(simulation, signal, varied), len(others), varied, contents)
-            )
+            user_signal = UserSignal(simulation, signal, varied)
+            others.append(_as_delays(user_signal, len(others), varied, contents))
         for description in descriptions:
             others.append(_with_tables_apart(description, f"signal_{len(others)}", contents))
     return contents
 
 
+def _short_form(
+    background: Background, description: dict[str, Any], contents: StoredSignals
+) -> dict[str, Any]:
+    """The first background's description, less its kind and name where those are the usual ones."""
+    short = dict(description)
+    for key, usual in (("kind", "Background"), ("name", "gw")):
+        if short.get(key) == usual:
+            del short[key]
+    if background.sky.changing:
+        short["sky"] = _with_tables_apart(short["sky"], "sky", contents)
+    return short
+
+
 def signals_in(store: Store) -> list[Signal]:
-    settings, signals = store.settings, list[Signal]()
+    """The signals of a store, made again from its settings and arrays."""
+    settings = store.settings
+    signals: list[Signal] = []
     if settings["background"] is not None:
         signals.append(Background.restore(_with_tables(store, settings["background"])))
     for description in settings.get("signals", ()):
@@ -92,32 +106,38 @@ def _descriptions(simulation: PreparedSimulation, signal: Signal) -> list[dict[s
     """The signal as one or more built-in ones; none if it takes the user's code to draw it."""
     prepared_signals = [term.prepared for term in simulation.terms if term.signal is signal]
     positions = positions_of(simulation.ideal_psrs)
-    if isinstance(signal, Background) and (own := users_methods(signal) & _FIELD_METHODS):
+    methods = users_methods(signal) & _FIELD_METHODS
+    if isinstance(signal, Background) and methods:
         raise InputError(
-            f"{type(signal).__name__} defines {' and '.join(sorted(own))}, which is code and "
+            f"{type(signal).__name__} defines {' and '.join(sorted(methods))}, which is code and "
             "cannot be stored. Use Simulation.residuals for it."
         )
-    if (description := prepared_signals[0].describe(positions)) is not None:
+    description = prepared_signals[0].describe(positions)
+    if description is not None:
         return [description]
+    if simulation.options.old_release:  # those stored every subclass as its delays
+        return []
     descriptions = []
-    for prepared in () if simulation.options.old_release else prepared_signals:
-        plain = as_plain_signal(signal, prepared, np.argsort(prepared.psrs[0].toas, kind="stable"))
-        if plain is None or (description := plain.describe(positions)) is None:
+    for prepared in prepared_signals:
+        time_order = np.argsort(prepared.psrs[0].toas, kind="stable")
+        plain = as_plain_signal(signal, prepared, time_order)
+        description = None if plain is None else plain.describe(positions)
+        if description is None:
             return []
         descriptions.append(description)
     return descriptions
 
 
 def _with_tables_apart(
-    description: dict[str, Any], prefix: str, held: StoredSignals
+    description: dict[str, Any], prefix: str, contents: StoredSignals
 ) -> dict[str, Any]:
     """Long lists, as of a population's rows, become arrays: the settings are read often."""
     short = dict(description)
     for key, value in description.items():
         if isinstance(value, dict) and key in _NESTED:
-            short[key] = _with_tables_apart(value, f"{prefix}_{key}", held)
+            short[key] = _with_tables_apart(value, f"{prefix}_{key}", contents)
         elif isinstance(value, np.ndarray) and value.ndim == 1 and len(value) > _LONGEST_LIST:
-            held.tables[f"{prefix}_{key}"] = value[None]
+            contents.tables[f"{prefix}_{key}"] = value[None]
             short[key] = {"table": f"{prefix}_{key}", "digest": list_digest(value)}
     return short
 
@@ -131,9 +151,10 @@ def _with_tables(store: Store, value: Any) -> Any:
 
 
 def _as_delays(
-    code: UserSignal, number: int, varied: Mapping[str, Any], contents: StoredSignals
+    code: UserSignal, number: int, varied: Mapping[str, Floats], contents: StoredSignals
 ) -> dict[str, Any]:
-    array, trial = f"{DELAYS}{number}", code.trial()
+    array = f"{DELAYS}{number}"
+    trial = code.trial()
     is_varied = not varied.keys().isdisjoint(code.simulation.parameters)
     is_random = code.is_random
     if code.simulation.options.old_release:  # which judged that by a trial
@@ -143,7 +164,7 @@ def _as_delays(
     else:
         contents.tables[array] = trial[:1]
         if code.is_random:
-            contents.doubtful[array] = code
+            contents.stored_as_fixed[array] = code
     description = {
         "kind": StoredDelays.__name__,
         "name": code.signal.name,
@@ -163,7 +184,8 @@ def _as_delays(
 
 def _stored_delays(store: Store, description: Mapping[str, Any]) -> StoredDelays:
     array = description["array"]
-    moments, scales = (array.replace(DELAYS, prefix) for prefix in (MOMENTS, SCALES))
+    moments = array.replace(DELAYS, MOMENTS)
+    scales = array.replace(DELAYS, SCALES)
     return StoredDelays(
         **{key: description[key] for key in ("name", "pulsars", "named_values", "random")},
         read=partial(_read, store, array),

@@ -15,9 +15,9 @@ from ..simulation.batches import empty_dms, fill_batch
 from ..simulation.prepared_simulation import PreparedSimulation
 from . import contents, integrity
 from .optimal_statistic import EnsembleStatistic
+from .parameter_sampler import ParameterSampler
 from .store import Store
 from .stored_options import options_in
-from .varying import ParameterSampler
 
 BLOCK_BYTES = 2**26
 
@@ -26,24 +26,25 @@ class ChunkDrawer:
     """The set-up that all of an ensemble's chunks share."""
 
     def __init__(self, store: Store, simulation: PreparedSimulation | None = None) -> None:
-        self.store, self.seed = store, Seed(store.settings["seed"])
-        signals, simulation_options = contents.signals_in(store), options_in(store.settings)
-        with quietly():
-            self.simulation = simulation or PreparedSimulation(
-                integrity.stored_pulsars(store), signals, simulation_options
-            )
-        self.psrs, self.values = (
-            self.simulation.ideal_psrs,
-            ParameterSampler(store, contents.first_background(signals)),
-        )
-        self.T = Observations(self.psrs, simulation_options.Tspan).T
+        self.store = store
+        self.seed = Seed(store.settings["seed"])
+        signals = contents.signals_in(store)
+        options = options_in(store.settings)
+        if simulation is None:
+            with quietly():
+                simulation = PreparedSimulation(integrity.stored_pulsars(store), signals, options)
+        self.simulation = simulation
+        self.psrs = simulation.ideal_psrs
+        self.values = ParameterSampler(store, contents.first_background(signals))
+        self.T = Observations(self.psrs, options.Tspan).T
         self.direct = not store.settings["measured"]  # coefficients with no time series
         self._ends = np.cumsum([len(psr.toas) for psr in self.psrs])
 
     @cached_property
     def estimator(self) -> FourierEstimator:
-        bins, simulation_options = self.store.settings["bins"], self.simulation.options
-        return FourierEstimator(self.psrs, bins, Tspan=simulation_options.Tspan, post_fit=False)
+        bins = self.store.settings["bins"]
+        Tspan = self.simulation.options.Tspan
+        return FourierEstimator(self.psrs, bins, Tspan=Tspan, post_fit=False)
 
     @cached_property
     def operators(self) -> list[Floats]:
@@ -67,18 +68,17 @@ class ChunkDrawer:
     ) -> Floats:
         """All pulsars side by side, shaped (realisations, TOAs). Wideband DMs go into `dms`."""
         out = np.empty((rows.stop - rows.start, self._ends[-1]))
-        fill_batch(
-            self.simulation, self._by_pulsar(out), self.seed.skipping(rows.start), values, dms
-        )
+        seed = self.seed.skipping(rows.start)
+        fill_batch(self.simulation, self._by_pulsar(out), seed, values, dms)
         return out
 
     def series(
         self, rows: slice, values: Mapping[str, Floats], width: int = 0
     ) -> Iterator[tuple[list[Floats], list[Floats | None]]]:
         """Each pulsar's residuals and any DM residuals, for a few realisations at a time."""
-        for block, term in _blocks(rows, values, max(width, self._ends[-1])):
+        for block, block_values in _blocks(rows, values, max(width, self._ends[-1])):
             dms = empty_dms(self.simulation, block.stop - block.start)
-            yield self._by_pulsar(self.residuals(block, term, dms)), dms
+            yield self._by_pulsar(self.residuals(block, block_values, dms)), dms
 
     def coefficients(
         self, rows: slice, values: Mapping[str, Floats], width: int = 0
@@ -88,21 +88,24 @@ class ChunkDrawer:
             for residuals, _ in self.series(rows, values, width):
                 yield self.estimator.measure(residuals)
             return
-        bins, most = (
-            self.store.settings["bins"],
-            max(p.prepared.bins or 0 for p in self.simulation.terms),
-        )
-        for block, given in _blocks(rows, values, max(width, 2 * len(self.psrs) * most)):
-            both = np.zeros((2, block.stop - block.start, len(self.psrs), bins))
-            for term in self.simulation.terms:
-                for piece, prepared, vectorised in term.prepared.pieces(
-                    both.shape[1], term.own_values(given)
-                ):
-                    seed = self.seed.skipping(block.start + piece.start)
-                    drawn = prepared.window_coefficients(piece.stop - piece.start, seed, vectorised)
-                    for total, coefficients in zip(both, drawn, strict=True):
-                        total[piece] += coefficients[..., :bins]
-            yield both[0], both[1]
+        most_bins = max(term.prepared.bins or 0 for term in self.simulation.terms)
+        width = max(width, 2 * len(self.psrs) * most_bins)
+        for block, block_values in _blocks(rows, values, width):
+            yield self._window_coefficients(block, block_values)
+
+    def _window_coefficients(
+        self, rows: slice, values: Mapping[str, Floats]
+    ) -> tuple[Floats, Floats]:
+        n = rows.stop - rows.start
+        bins = self.store.settings["bins"]
+        alpha, beta = np.zeros((2, n, len(self.psrs), bins))
+        for term in self.simulation.terms:
+            for piece, prepared, vectorised in term.prepared.pieces(n, term.own_values(values)):
+                seed = self.seed.skipping(rows.start + piece.start)
+                drawn = prepared.window_coefficients(piece.stop - piece.start, seed, vectorised)
+                alpha[piece] += drawn[0][..., :bins]
+                beta[piece] += drawn[1][..., :bins]
+        return alpha, beta
 
     def _by_pulsar(self, stacked: Floats) -> list[Floats]:
         return np.split(stacked, self._ends[:-1], axis=1)
@@ -111,6 +114,8 @@ class ChunkDrawer:
 def _blocks(
     rows: slice, values: Mapping[str, Floats], width: int
 ) -> Iterator[tuple[slice, dict[str, Floats]]]:
-    for block in even_slices(rows.start, rows.stop, max(1, BLOCK_BYTES // (8 * int(width)))):
+    """Split realisations of `width` numbers each into blocks of bounded memory."""
+    block_size = max(1, BLOCK_BYTES // (8 * int(width)))
+    for block in even_slices(rows.start, rows.stop, block_size):
         inside = slice(block.start - rows.start, block.stop - rows.start)
         yield block, {name: given[inside] for name, given in values.items()}

@@ -30,7 +30,8 @@ def chunks_may_grow(old: Settings, count: int) -> bool:
 
 def differences(old: Settings, new: Settings, listed: Callable[[str], Floats]) -> list[str]:
     """What keeps `new` from continuing `old`. `listed` gives the values of a parameter of `new`."""
-    before, after = _as_json(old), _as_json(new)
+    before = _as_json(old)
+    after = _as_json(new)
     if new["count"] > old["count"]:
         after["count"] = old["count"]
         if chunks_may_grow(old, new["count"]):

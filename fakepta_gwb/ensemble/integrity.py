@@ -39,7 +39,9 @@ def check_lists(store: Store) -> None:
 
 def check_chunks(store: Store) -> None:
     """Every finished chunk is as it was written."""
-    for chunk in store.flagged() if store.checked else ():
+    if not store.checked:
+        return
+    for chunk in store.flagged():
         if store.is_finished(chunk) and not store.is_sound(chunk):
             rows = store.rows(chunk)
             which = f"realisations {rows.start} to {rows.stop - 1}"
@@ -54,13 +56,16 @@ def stored_pulsars(store: Store) -> list[Pulsar]:
     except (FileFormatError, MissingFileError) as error:
         raise store.damaged(str(error).partition(". ")[0].rstrip(".")) from error
     # A store may have no checksums, but its arrays say much about its pulsars.
-    names, found = store.read("pulsar").tolist(), [psr.name for psr in psrs]
-    if strangers := sorted(set(found) - set(names)):
+    expected = set(store.read("pulsar").tolist())
+    found = {psr.name for psr in psrs}
+    strangers = sorted(found - expected)
+    if strangers:
         raise FileFormatError(
             f"{store.path / PULSAR_FOLDER} holds {listing(strangers)}, which is no part of the "
             "ensemble. Move that away."
         )
-    if lost := sorted(set(names) - set(found)):
+    lost = sorted(expected - found)
+    if lost:
         raise store.damaged(f"{PULSAR_FOLDER}/ lacks {listing(lost)}")
     known = {"position": [psr.pos for psr in psrs], "toas": np.hstack([psr.toas for psr in psrs])}
     for name in known.keys() & store.arrays.keys():

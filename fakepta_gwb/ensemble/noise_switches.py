@@ -24,10 +24,11 @@ def report_defaults(simulation: PreparedSimulation, arguments: Collection[str]) 
         return
     off = {
         _argument(term.signal)
-        for term in _parts_that_are_off(simulation)
+        for term in _terms_that_are_off(simulation)
         if term.signal.name != WHITE_NOISE or _has_white_values(simulation, term)
     }
-    if names := [name for name in arguments if name in off]:
+    names = [name for name in arguments if name in off]
+    if names:
         on = " and ".join(TURN_ON[name] for name in names)
         none = " and ".join(f"{name}='none'" for name in names)
         warn(
@@ -40,7 +41,7 @@ def parameters_that_are_off(simulation: PreparedSimulation) -> dict[str, str]:
     """The parameters that the pulsars' noise values would add, each with its argument."""
     return {
         name: _argument(term.signal)
-        for term in _parts_that_are_off(simulation)
+        for term in _terms_that_are_off(simulation)
         for name in (*term.names.values(), *(term.keys or {}).values())
     }
 
@@ -53,7 +54,7 @@ def refusal(asked: str, arguments: Collection[str]) -> InputError:
     )
 
 
-def _parts_that_are_off(simulation: PreparedSimulation) -> list[ModelTerm]:
+def _terms_that_are_off(simulation: PreparedSimulation) -> list[ModelTerm]:
     simulation_options = replace(
         simulation.options, white="noisedict", red="periodic", post_fit=False
     )
@@ -62,7 +63,7 @@ def _parts_that_are_off(simulation: PreparedSimulation) -> list[ModelTerm]:
             noisy = PreparedSimulation(simulation.ideal_psrs, [], simulation_options)
     except InputError:  # values that are not used need not be sound
         return []
-    drawn = {(index, p.signal.name) for p in simulation.terms for index in p.pulsars}
+    drawn = {(index, term.signal.name) for term in simulation.terms for index in term.pulsars}
     return [term for term in noisy.terms if (term.pulsars[0], term.signal.name) not in drawn]
 
 

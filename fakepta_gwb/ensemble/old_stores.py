@@ -1,7 +1,6 @@
 """An ensemble that an earlier version began goes on as that version would, and says so."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -58,20 +57,22 @@ def report_terms(
     with quietly():
         options = replace(simulation.options, old_release=None, post_fit=False)
         anew = PreparedSimulation(psrs, signals, options)
-    if differing := _terms(anew) ^ _terms(simulation):
+    differing = _terms(anew) ^ _terms(simulation)
+    if differing:
         warn(
             f"{store.path} goes on with the noise terms and bins that it began with. A new "
             f"ensemble would differ in {listing(sorted({name for name, *_ in differing}))}."
         )
     is_fitted = simulation.options.post_fit or store.settings["output"] == "optimal"
-    if is_fitted and (names := [psr.name for psr in psrs if wideband.is_wideband(psr)]):
+    names = [psr.name for psr in psrs if wideband.is_wideband(psr)]
+    if is_fitted and names:
         warn(
             f"{store.path} goes on as it began, and fits the TOAs of {listing(names)} without "
             "their wideband DM measurements. A new ensemble would use those."
         )
 
 
-def _terms(simulation: PreparedSimulation) -> set[tuple[Any, ...]]:
+def _terms(simulation: PreparedSimulation) -> set[tuple[str | int | None, ...]]:
     prepared_signals = (term.prepared for term in simulation.terms)
     return {
         (f"{prepared.psrs[0].name}_{prepared.signal.name}", prepared.components, *prepared.params)
@@ -96,7 +97,8 @@ def _report_pulsars(
             f"{store.path} began with pulsars at the default distance of 1 kpc, and keeps that "
             "for its signals. A new ensemble would use their present distances."
         )
-    if refitted := [a.name for a, b in pairs if a.Mmat is not b.Mmat]:
+    refitted = [a.name for a, b in pairs if a.Mmat is not b.Mmat]
+    if refitted:
         warn(
             f"{store.path} goes on with the design matrices that it began with. A new ensemble "
             f"would have others for {listing(refitted)}."
@@ -113,17 +115,16 @@ def _respell(psr: Pulsar, stored: Pulsar | None) -> None:
     """Version 0.1.0 took fewer keys from a dictionary."""
     if stored is None:
         return
-    for kind in WHITE_ENDINGS if "" in psr.backends else ():
-        if (key := f"{psr.name}_{kind}") in psr.noisedict:
+    for kind in WHITE_ENDINGS:
+        key = f"{psr.name}_{kind}"
+        if "" in psr.backends and key in psr.noisedict:
             psr.noisedict[f"{psr.name}__{kind}"] = psr.noisedict.pop(key)
     for key in psr.noisedict.keys() - stored.noisedict.keys():
         is_count = key.endswith("_components")
         if is_count:
             psr.custom_model = dict(stored.custom_model)
-        is_term = published_keys.parse(key.removeprefix(f"{psr.name}_")) or key.endswith(
-            wideband.KINDS
-        )
-        if key == psr.name or is_count or is_term:
+        is_published = published_keys.parse(key.removeprefix(f"{psr.name}_")) is not None
+        if key == psr.name or is_count or is_published or key.endswith(wideband.KINDS):
             del psr.noisedict[key]
 
 
@@ -141,4 +142,5 @@ def _take_design(psr: Pulsar, stored: Pulsar | None) -> None:
     if stored is None or not np.array_equal(stored.toas, psr.toas):
         return
     if stored.Mmat.shape != psr.Mmat.shape or not np.allclose(stored.Mmat, psr.Mmat, 1e-9, 0):
-        psr.Mmat, psr.fitpars = stored.Mmat, stored.fitpars
+        psr.Mmat = stored.Mmat
+        psr.fitpars = stored.fitpars

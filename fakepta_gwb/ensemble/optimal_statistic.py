@@ -1,4 +1,4 @@
-"""The optimal statistic of a mixer's realisations, with the mixer's own noise as its model."""
+"""The optimal statistic of a simulation's realisations, which assumes that simulation's noise."""
 
 from collections.abc import Mapping, Sequence
 from functools import cached_property
@@ -23,35 +23,39 @@ from .contents import first_background
 
 
 def can_reduce(simulation: PreparedSimulation, varied: Mapping[str, Floats]) -> bool:
-    """Whether all is Gaussian, and nothing varies but a background's amplitude and index."""
+    """Whether the statistic can be drawn with no time series.
 
-    def can(term: ModelTerm) -> bool:
-        prepared, own = term.prepared, term.own_values(varied)
-        if isinstance(prepared, PreparedBackground):
-            return prepared.signal.sky.gaussian and prepared.vectorised_values(own) is not None
-        if _is_code(term) or isinstance(prepared, PreparedPopulation) or prepared.is_shared:
-            return False
-        is_fixed = not any((values != prepared.params[key]).any() for key, values in own.items())
-        if not is_fixed or (noise := prepared.noise(0, {})) is None:
-            return False
-        return prepared.signal.is_noise or not noise.variances().any()
+    All must be Gaussian, and nothing may vary but a background's amplitude and index.
+    """
+    return all(_can_reduce_term(term, term.own_values(varied)) for term in simulation.terms)
 
-    return all(map(can, simulation.terms))
+
+def _can_reduce_term(term: ModelTerm, varied: Mapping[str, Floats]) -> bool:
+    prepared = term.prepared
+    if isinstance(prepared, PreparedBackground):
+        return prepared.signal.sky.gaussian and prepared.vectorised_values(varied) is not None
+    if _is_code(term) or isinstance(prepared, PreparedPopulation) or prepared.is_shared:
+        return False
+    if any((values != prepared.params[key]).any() for key, values in varied.items()):
+        return False
+    noise = prepared.noise(0, {})
+    if noise is None:
+        return False
+    return term.signal.is_noise or not noise.variances().any()
 
 
 def report_code(simulation: PreparedSimulation, descriptions: Sequence[Mapping[str, Any]]) -> None:
     """Warn of a user's noise whose covariance the store will not have."""
     noises = {term.signal.name for term in simulation.terms if term.signal.is_noise}
-    own = {
-        description["name"]
-        for description in descriptions
-        if description["kind"] == StoredDelays.__name__
-        and description["name"] in noises
-        and None in description.get("traits", {"columns": [None]})["columns"]
-    }
-    if own:
+    unknown = set()
+    for description in descriptions:
+        if description["kind"] != StoredDelays.__name__ or description["name"] not in noises:
+            continue
+        if "traits" not in description or None in description["traits"]["columns"]:
+            unknown.add(description["name"])
+    if unknown:
         warn(
-            f"The data hold {listing(sorted(own))}, but the statistic does not allow for that: it "
+            f"The data hold {listing(sorted(unknown))}, but the statistic does not allow for that: it "
             "is code, and is stored as delays with no covariance."
         )
 
@@ -61,53 +65,60 @@ def _is_code(term: ModelTerm) -> bool:
 
 
 class EnsembleStatistic:
+    """The S/N of realisations. `error` turns it into the estimate of the squared amplitude."""
+
     def __init__(self, simulation: PreparedSimulation, bins: int) -> None:
-        self._simulation, seen = (
-            simulation,
-            Observations(simulation.ideal_psrs, simulation.options.Tspan),
-        )
-        template = template_of(_template(simulation), seen.T, bins)
+        self._simulation = simulation
+        observations = Observations(simulation.ideal_psrs, simulation.options.Tspan)
+        template = template_of(_template(simulation), observations.T, bins)
         models = (model_in(simulation, index) for index in range(len(simulation.ideal_psrs)))
-        self._filters = [Filter(model, template, seen.t0) for model in models]
-        self._pairs = Pairs([own.Z for own in self._filters], hd(seen.positions))
+        self._filters = [Filter(model, template, observations.t0) for model in models]
+        self._pairs = Pairs([each.Z for each in self._filters], hd(observations.positions))
         self.error = template.A2 / self._pairs.norm
 
-    def measured(self, series: Sequence[Floats], dms: Sequence[Floats | None]) -> Floats:
-        parts = zip(self._filters, series, dms, strict=True)
-        X = np.array([own.measure(rows, dm_rows) for own, rows, dm_rows in parts])
+    def measured(self, residuals: Sequence[Floats], dms: Sequence[Floats | None]) -> Floats:
+        """The S/N of each row of the pulsars' residuals."""
+        by_pulsar = zip(self._filters, residuals, dms, strict=True)
+        X = np.array([psr_filter.measure(rows, dm_rows) for psr_filter, rows, dm_rows in by_pulsar])
         return self._pairs.snr(X)
 
     def reduced(self, n: int, seed: Seed, values: Mapping[str, Floats]) -> Floats:
+        """The S/N of `n` realisations, drawn with no time series."""
         sources = [
             (source, prepared.changes(term.own_values(values)))
             for term, prepared, source in self._sources
         ]
-        roots = np.array([own.L for own in self._filters])
-        return self._pairs.draw(n, seed, roots, sources, mean=self._mean)[0]
+        noise_factors = np.array([psr_filter.L for psr_filter in self._filters])
+        return self._pairs.draw(n, seed, noise_factors, sources, mean=self._mean)[0]
 
     @cached_property
     def _sources(self) -> list[tuple[ModelTerm, PreparedBackground, Source]]:
-        return [
-            (term, prepared, Source.seen_by(self._filters, prepared.engine.process))
-            for term in self._simulation.terms
-            if isinstance(prepared := term.prepared, PreparedBackground)
-        ]
+        sources = []
+        for term in self._simulation.terms:
+            if isinstance(term.prepared, PreparedBackground):
+                source = Source.seen_by(self._filters, term.prepared.engine.process)
+                sources.append((term, term.prepared, source))
+        return sources
 
     @cached_property
     def _mean(self) -> Floats:
         """X of the deterministic signals that are no part of the noise model."""
         mean = np.zeros((len(self._filters), self._filters[0].K.shape[1]))
-        for term in (term for term in self._simulation.terms if not term.signal.is_noise):
-            for local_index, index in enumerate(term.pulsars):
-                own, prepared_dms = self._filters[index], term.prepared.prepared_dms
-                mean[index] += term.prepared.mean(local_index) @ own.K
-                if own.K_dm is not None and prepared_dms is not None:
-                    mean[index] += prepared_dms.mean(local_index) @ own.K_dm
+        for term in self._simulation.terms:
+            if term.signal.is_noise:
+                continue
+            prepared_dms = term.prepared.prepared_dms
+            for local_index, psr_index in enumerate(term.pulsars):
+                psr_filter = self._filters[psr_index]
+                mean[psr_index] += term.prepared.mean(local_index) @ psr_filter.K
+                if psr_filter.K_dm is not None and prepared_dms is not None:
+                    mean[psr_index] += prepared_dms.mean(local_index) @ psr_filter.K_dm
         return mean
 
 
 def _template(simulation: PreparedSimulation) -> Background:
-    if (background := first_background([term.signal for term in simulation.terms])) is not None:
+    background = first_background([term.signal for term in simulation.terms])
+    if background is not None:
         return background
     for term in simulation.terms:
         if isinstance(term.prepared, PreparedPopulation):

@@ -2,7 +2,6 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from itertools import starmap
 from typing import Any
 
 import numpy as np
@@ -31,20 +30,18 @@ Arrays = dict[str, tuple[list[str], str, Floats | None]]  # dimensions, unit and
 
 
 class Output(ABC):
-    """The arguments are those of `run_ensemble`."""
+    """One choice of `output` in `run_ensemble`, which explains the other arguments too."""
 
     name: str
 
     def __init__(
         self, simulation: PreparedSimulation, bins: int | None, measured: bool, angular_bins: int
     ) -> None:
-        self.simulation, self.T = (
-            simulation,
-            Observations(simulation.ideal_psrs, simulation.options.Tspan).T,
-        )
-        held = [term.prepared.bins for term in simulation.terms if term.prepared.bins]
-        most = min(held, default=max(1, int(_TOP_HZ * self.T)))
-        if bins is not None and _checks.count("bins", bins) > most and held:
+        self.simulation = simulation
+        self.T = Observations(simulation.ideal_psrs, simulation.options.Tspan).T
+        signal_bins = [term.prepared.bins for term in simulation.terms if term.prepared.bins]
+        most = min(signal_bins, default=max(1, int(_TOP_HZ * self.T)))
+        if bins is not None and _checks.count("bins", bins) > most and signal_bins:
             raise InputError(f"bins is {bins}, and the band holds only {most}.")
         self.bins = self.default_bins(most) if bins is None else int(bins)
         self.measured = bool(measured) or not _has_window_coefficients(simulation)
@@ -89,13 +86,11 @@ class Residuals(Output):
 
     def arrays(self) -> Arrays:
         psr_toas = self.simulation.psr_toas
+        toas = np.concatenate([np.sort(psr.toas) for psr in psr_toas])
+        psr_indices = np.repeat(np.arange(len(psr_toas)), [len(psr) for psr in psr_toas])
         arrays: Arrays = {
-            "toas": (["toa"], "s", np.concatenate([np.sort(psr.toas) for psr in psr_toas])),
-            "pulsar_index": (
-                ["toa"],
-                "",
-                np.repeat(np.arange(len(psr_toas)), list(map(len, psr_toas))),
-            ),
+            "toas": (["toa"], "s", toas),
+            "pulsar_index": (["toa"], "", psr_indices),
             "residuals": (["realisation", "toa"], "s", None),
         }
         if any(map(self.simulation.uses_dms, range(len(psr_toas)))):
@@ -142,7 +137,7 @@ class Statistics(Output):
         limits.check_memory("Binning the pairs", size, "Use fewer angular_bins.")
         arrays = super().arrays() | {"chunk_count": (["chunk"], "", None)}
         for name, unit in (OWN_STATISTICS | dict.fromkeys(PAIR_STATISTICS, "s^2")).items():
-            dims = ["chunk", "bin", *(["angle"] if name in PAIR_STATISTICS else [])]
+            dims = ["chunk", "bin", "angle"] if name in PAIR_STATISTICS else ["chunk", "bin"]
             arrays |= {f"{name}_{kind}": (dims, unit, None) for kind in ("mean", "std")}
         return arrays
 
@@ -150,12 +145,14 @@ class Statistics(Output):
     def draw(drawer: ChunkDrawer, rows: slice, values: Mapping[str, Floats]) -> dict[str, Floats]:
         totals: dict[str, Moments] = {}
         settings = drawer.store.settings
-        angles, width = settings["angular_bins"], 3 * settings["bins"] * settings["angular_bins"]
+        angles = settings["angular_bins"]
+        width = len(PAIR_STATISTICS) * settings["bins"] * angles
         for alpha, beta in drawer.coefficients(rows, values, width):
             accumulate(totals, paper_statistics(alpha, beta, drawer.psrs, angular_bins=angles))
         drawn = {"chunk_count": np.array([rows.stop - rows.start])}
         for name, total in totals.items():
-            drawn[f"{name}_mean"], drawn[f"{name}_std"] = total.mean[None], total.std[None]
+            drawn[f"{name}_mean"] = total.mean[None]
+            drawn[f"{name}_std"] = total.std[None]
         return drawn
 
 
@@ -178,11 +175,13 @@ class Optimal(Output):
 
     @staticmethod
     def draw(drawer: ChunkDrawer, rows: slice, values: Mapping[str, Floats]) -> dict[str, Floats]:
-        statistic, n = drawer.optimal, rows.stop - rows.start
+        statistic = drawer.optimal
+        n = rows.stop - rows.start
         if drawer.direct:
             snr = statistic.reduced(n, drawer.seed.skipping(rows.start), values)
         else:
-            snr = np.concatenate(list(starmap(statistic.measured, drawer.series(rows, values))))
+            blocks = drawer.series(rows, values)
+            snr = np.concatenate([statistic.measured(residuals, dms) for residuals, dms in blocks])
         return {"snr": snr, "A2": snr * statistic.error, "error": np.full(n, statistic.error)}
 
 

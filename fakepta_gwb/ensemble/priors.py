@@ -1,9 +1,10 @@
 """Priors from which each realisation draws a parameter."""
 
 import hashlib
+import math
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import asdict, dataclass
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -16,9 +17,25 @@ _BLOCK = 256  # realisations that take their draws of one parameter from one str
 _TAIL = 1e-9  # six sigma
 
 
+class Prior(Protocol):
+    """A distribution of one parameter: one of those below, or a frozen one of SciPy's."""
+
+    def ppf(self, share: Floats) -> Floats: ...
+
+
 @dataclass(frozen=True)
 class Uniform:
-    """A uniform prior between `low` and `high`, in the parameter's own unit."""
+    """A prior under which all values in a range are equally likely.
+
+    Args:
+        low: The lowest value, in the parameter's own unit.
+        high: The highest value, in the same unit.
+
+    Examples:
+        >>> import fakepta_gwb as fg
+        >>> fg.ensemble.Uniform(2.0, 6.0).ppf(0.25)
+        3.0
+    """
 
     low: float
     high: float
@@ -28,13 +45,25 @@ class Uniform:
             raise InputError(f"A prior's low ({self.low}) must be below its high ({self.high}).")
 
     def ppf(self, share: Floats) -> Floats:
-        """The values, shaped as `share`, below which that share of the prior lies."""
+        """The quantile function, under SciPy's name for it.
+
+        Args:
+            share: Probabilities between 0 and 1.
+
+        Returns:
+            The values below which those shares of the prior lie, shaped as `share`.
+        """
         return self.low + (self.high - self.low) * share
 
 
 @dataclass(frozen=True)
 class Normal:
-    """A Gaussian prior with this `mean` and standard deviation `sigma`, in the parameter's unit."""
+    """A Gaussian prior.
+
+    Args:
+        mean: Its mean, in the parameter's own unit.
+        sigma: Its standard deviation, in the same unit.
+    """
 
     mean: float
     sigma: float
@@ -44,7 +73,14 @@ class Normal:
         _checks.positive("sigma", self.sigma)
 
     def ppf(self, share: Floats) -> Floats:
-        """The values, shaped as `share`, below which that share of the prior lies."""
+        """The quantile function, under SciPy's name for it.
+
+        Args:
+            share: Probabilities between 0 and 1.
+
+        Returns:
+            The values below which those shares of the prior lie, shaped as `share`.
+        """
         from scipy.special import ndtri
 
         return self.mean + self.sigma * ndtri(share)
@@ -66,25 +102,24 @@ class Chain(Mapping[str, Column]):
     Args:
         table: Columns of equal length by name: a dictionary, a pandas or Astropy table, or a
             structured array.
-        columns: The ones to use; by default all.
+        columns: The names of the columns to use. By default all are used.
+
+    Examples:
+        >>> import fakepta_gwb as fg
+        >>> chain = fg.ensemble.Chain({"gw_log10_A": [-14.7, -14.5], "gw_gamma": [4.5, 4.1]})
+        >>> list(chain)
+        ['gw_log10_A', 'gw_gamma']
     """
 
     def __init__(self, table: Any, columns: Iterable[str] | None = None) -> None:
-        present = getattr(getattr(table, "dtype", None), "names", None)
-        if not present and not hasattr(table, "keys"):
-            raise InputError(f"A chain must be columns by name, not {_checks.shown(table)}.")
-        present = [str(name) for name in present or table.keys()]
-        self._names = (
-            present if columns is None else [_checks.choice("column", c, present) for c in columns]
-        )
+        self._names = _column_names(table)
+        if columns is not None:
+            self._names = [_checks.choice("column", name, self._names) for name in columns]
         values = [
             _checks.finite(f"The column {name}", np.asarray(table[name])) for name in self._names
         ]
-        if (
-            len({column.shape for column in values}) != 1
-            or values[0].ndim != 1
-            or not values[0].size
-        ):
+        shapes = {column.shape for column in values}
+        if len(shapes) != 1 or values[0].ndim != 1 or not values[0].size:
             raise InputError("A chain needs columns that are lists of one length, and not empty.")
         self.values_by_row = np.column_stack(values)
         self.label = f"chain_{hashlib.sha256(self.values_by_row.tobytes()).hexdigest()[:16]}"
@@ -103,7 +138,15 @@ class Chain(Mapping[str, Column]):
         return len(self._names)
 
 
-def quantile_function(prior: Any) -> Callable[[Floats], Floats] | None:
+def _column_names(table: Any) -> list[str]:
+    dtype = getattr(table, "dtype", None)
+    names = getattr(dtype, "names", None)
+    if not names and not hasattr(table, "keys"):
+        raise InputError(f"A chain must be columns by name, not {_checks.shown(table)}.")
+    return [str(name) for name in names or table.keys()]
+
+
+def quantile_function(prior: object) -> Callable[[Floats], Floats] | None:
     """That of one of our priors or of a SciPy distribution; None for anything else."""
     return getattr(prior, "ppf", None) or getattr(prior, "icdf", None)
 
@@ -115,9 +158,9 @@ def describe(prior: Any) -> dict[str, Any] | None:
     family = getattr(prior, "dist", None)
     if family is None or type(family) is not type(scipy_family(str(family.name))):
         return None
-    shapes = {key: _checks.number(key, value) for key, value in prior.kwds.items()}
-    places = [_checks.number("A distribution's argument", value) for value in prior.args]
-    return {"prior": "scipy", "name": family.name, "args": places, "kwds": shapes}
+    keywords = {key: _checks.number(key, value) for key, value in prior.kwds.items()}
+    arguments = [_checks.number("A distribution's argument", value) for value in prior.args]
+    return {"prior": "scipy", "name": family.name, "args": arguments, "kwds": keywords}
 
 
 def scipy_family(name: str) -> Any:
@@ -129,13 +172,15 @@ def scipy_family(name: str) -> Any:
 
 
 def restore(description: Mapping[str, Any]) -> Any:
+    """The prior that `describe` gave this description of."""
     arguments = dict(description)
-    if (kind := arguments.pop("prior")) == "scipy":
+    kind = arguments.pop("prior")
+    if kind == "scipy":
         return scipy_family(arguments["name"])(*arguments["args"], **arguments["kwds"])
     return Uniform(**arguments) if kind == "Uniform" else Normal(**arguments)
 
 
-def extremes(prior: Any) -> Floats:
+def extremes(prior: object) -> Floats:
     """The least and greatest values that a run should be ready for."""
     if isinstance(prior, Uniform):
         return np.array([prior.low, prior.high])
@@ -146,10 +191,12 @@ def extremes(prior: Any) -> Floats:
 
 def shares(seed: Seed, stream: str, rows: slice) -> Floats:
     """A uniform number strictly between 0 and 1 for each of these realisations."""
-    first, stop = rows.start // _BLOCK, -(-rows.stop // _BLOCK)
+    first = rows.start // _BLOCK
+    stop = math.ceil(rows.stop / _BLOCK)
     generators = seed.named("shares", stream).skipping(first).generators(stop - first)
     drawn = np.concatenate([generator.random(_BLOCK) for generator in generators])
-    return np.maximum(drawn[rows.start - first * _BLOCK :][: rows.stop - rows.start], 2.0**-54)
+    offset = first * _BLOCK
+    return np.maximum(drawn[rows.start - offset : rows.stop - offset], 2.0**-54)
 
 
 def draw_singly(prior: Uniform | Normal, name: str, seed: Seed, rows: slice) -> Floats:

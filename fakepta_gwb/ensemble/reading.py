@@ -23,9 +23,9 @@ from . import integrity, theory
 from .contents import DELAYS, SCALES
 from .drawing import ChunkDrawer
 from .outputs import DM_RESIDUALS, OWN_STATISTICS, PAIR_STATISTICS
+from .parameter_sampler import VARIED
 from .running_moments import Moments, accumulate
 from .store import PULSAR_FOLDER, Store
-from .varying import VARIED
 
 
 class Ensemble:

@@ -72,8 +72,9 @@ def _pulsar_sums(store: Store) -> dict[str, str]:
 
 def _open_same(path: Path, layout: StoreLayout) -> Store:
     store = Store(path)
-    if changed := identity.differences(store.settings, layout.settings, layout.listed.__getitem__):
-        shorter = " The count can only grow." * (layout.settings["count"] < store.count)
+    changed = identity.differences(store.settings, layout.settings, layout.listed.__getitem__)
+    if changed:
+        shorter = " The count can only grow." if layout.settings["count"] < store.count else ""
         remedy = "Resume with the same ones, or choose another folder."
         if options_in(store.settings).old_release is not None:
             remedy += (
@@ -104,35 +105,37 @@ def _renew(store: Store, layout: StoreLayout) -> None:
     """
     with tempfile.TemporaryDirectory() as scratch, quietly():
         write_empty_store(layout, Path(scratch))
-        model = Store(scratch)
-        outgrown = [c for c in [store.chunks - 1] if store.rows(c) != model.rows(c)]
+        fresh = Store(scratch)
+        last = store.chunks - 1
+        outgrown = [last] if store.rows(last) != fresh.rows(last) else []
         # What was drawn from listed values that are now lost may have been drawn without them.
-        doubtful = [
+        suspect = [
             chunk
             for chunk in store.flagged()
-            if not all(_same_rows(store, model, name, chunk) for name in layout.listed)
+            if not all(_same_rows(store, fresh, name, chunk) for name in layout.listed)
         ]
-        for chunk in {*outgrown, *doubtful}:
+        for chunk in {*outgrown, *suspect}:
             store.check_unchanged()
-            for name in ["done", *(name for name in model.chunked if name not in layout.listed)]:
-                file = model.file(name, chunk).relative_to(model.path)
+            for name in ["done", *(name for name in fresh.chunked if name not in layout.listed)]:
+                file = fresh.file(name, chunk).relative_to(fresh.path)
                 (store.path / file).unlink(missing_ok=True)
-        _copy_changes(model, store, keep=layout.notes if store.count == model.count else ())
+        _copy_changes(fresh, store, keep=layout.notes if store.count == fresh.count else ())
     for chunk in outgrown:  # a job with the old count may have flagged it just now
         (store.path / "done" / str(chunk)).unlink(missing_ok=True)
 
 
-def _copy_changes(model: Store, store: Store, keep: Container[str]) -> None:
-    names = [str(file.relative_to(model.path)) for file in model.path.rglob("*") if file.is_file()]
+def _copy_changes(fresh: Store, store: Store, keep: Container[str]) -> None:
+    names = [str(file.relative_to(fresh.path)) for file in fresh.path.rglob("*") if file.is_file()]
     for name in sorted(names, key=lambda name: (name == ".zattrs", name)):
-        source, target = model.path / name, store.path / name
+        source = fresh.path / name
+        target = store.path / name
         store.check_unchanged()
         if not (name in keep and target.exists()) and checksum(source) != checksum(target):
             target.parent.mkdir(exist_ok=True)
             store.put(target, source.read_bytes())
 
 
-def _same_rows(store: Store, model: Store, name: str, chunk: int) -> bool:
-    expected = model.file(name, chunk)
-    actual = store.path / expected.relative_to(model.path)
+def _same_rows(store: Store, fresh: Store, name: str, chunk: int) -> bool:
+    expected = fresh.file(name, chunk)
+    actual = store.path / expected.relative_to(fresh.path)
     return expected.exists() and checksum(actual) == checksum(expected)

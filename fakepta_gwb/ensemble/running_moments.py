@@ -18,9 +18,11 @@ class Moments:
 
     def add(self, count: int, mean: Floats, std: Floats) -> None:
         """Take in a part. `std` is its root mean square deviation, with no correction."""
-        total, shift = self.count + count, mean - self.mean
+        total = self.count + count
+        shift = mean - self.mean
         self.squares = self.squares + count * std**2 + shift**2 * self.count * count / total
-        self.mean, self.count = self.mean + shift * count / total, total
+        self.mean = self.mean + shift * count / total
+        self.count = total
 
     @property
     def std(self) -> Floats:

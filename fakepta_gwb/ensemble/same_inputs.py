@@ -4,12 +4,13 @@ The settings cover what can be put into a few words or a digest. This compares t
 the store holds: all that a signal can read of a pulsar, and the delays of a user's code.
 """
 
-from collections.abc import Iterator, Mapping
+import math
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
-from .._checks import Floats
+from .._checks import Indices
 from ..errors import InputError, listing
 from ..model.solar_system import sun_and_planets
 from ..pulsars import wideband
@@ -19,9 +20,9 @@ from ..pulsars.pulsar import Pulsar
 from ..pulsars.white_injection import PLACEHOLDER_PTA
 from ..sampling.seeds import Seed
 from .contents import StoredSignals
+from .parameter_sampler import ParameterSampler
 from .store import DamagedStoreError, Store
 from .user_code import UserSignal
-from .varying import ParameterSampler
 
 _TOLERANCE = 1e-6  # of the largest value; sines differ in the last digits between machines
 _SAMPLED_TOAS = 8  # at which an ephemeris that is worked out is compared with one that is stored
@@ -31,7 +32,8 @@ _MOST_CHUNKS = 20  # over which those are spread
 
 def check_pulsars(store: Store, stored: list[Pulsar], given: list[Pulsar]) -> None:
     for old, new in zip(stored, given, strict=True):
-        if changed := list(_differences(old, new, store)):
+        changed = list(_differences(old, new, store))
+        if changed:
             raise InputError(
                 f"{store.path} was started with other pulsars: {listing(changed)} of {new.name} "
                 "changed. Resume with the same ones, or choose another folder."
@@ -41,7 +43,7 @@ def check_pulsars(store: Store, stored: list[Pulsar], given: list[Pulsar]) -> No
 def check_code(store: Store, contents: StoredSignals, values: ParameterSampler, count: int) -> None:
     """Draw some of the stored delays again, since a store cannot hold the code to compare."""
     seed = Seed(store.settings["seed"])
-    for array, code in contents.doubtful.items():
+    for array, code in contents.stored_as_fixed.items():
         drawn = code.delays(slice(0, min(count, _COMPARED)), seed, {})
         if not _agree(drawn, np.broadcast_to(store.read(array), drawn.shape)):
             raise InputError(
@@ -61,12 +63,15 @@ def _same_delays(
     store: Store, array: str, code: UserSignal, values: ParameterSampler
 ) -> Iterator[bool]:
     chunks = sorted(chunk for chunk in store.flagged() if store.is_whole(array, chunk))
-    chunks = chunks[:: -(-len(chunks) // max(_MOST_CHUNKS, _COMPARED // store.chunk_size)) or 1]
+    most_chunks = max(_MOST_CHUNKS, _COMPARED // store.chunk_size)
+    step = max(1, math.ceil(len(chunks) / most_chunks))
+    chunks = chunks[::step]
     seed = Seed(store.settings["seed"])
     for chunk in chunks:
         rows = store.rows(chunk)
         try:
-            stored, given = store.read(array, rows), values.draw(rows)
+            stored = store.read(array, rows)
+            given = values.draw(rows)
         except DamagedStoreError:  # it will be drawn again
             continue
         # A rare signal is zero in most rows, so the largest one is compared too.
@@ -80,7 +85,8 @@ def _same_delays(
 
 def _differences(stored: Pulsar, given: Pulsar, store: Store) -> Iterator[str]:
     order = np.argsort(given.toas, kind="stable")
-    old, new = _attributes(stored, slice(None)), _attributes(given, order)
+    old = _attributes(stored, slice(None))
+    new = _attributes(given, order)
     yield from (name for name in sorted({*old, *new}) if not _agree(old.get(name), new.get(name)))
     yield from _changed_ephemerides(stored, given, order)
     uses_ecorr = store.settings["recipe"]["white"] == "noisedict"
@@ -88,7 +94,7 @@ def _differences(stored: Pulsar, given: Pulsar, store: Store) -> Iterator[str]:
         yield "the ECORR"
 
 
-def _attributes(psr: Pulsar, order: Any) -> dict[str, Any]:
+def _attributes(psr: Pulsar, order: Indices | slice) -> dict[str, Any]:
     """Those that the settings do not cover, with the defaults that a saved pulsar is given."""
     size = len(psr.toas)
     flags = {"pta": np.full(size, PLACEHOLDER_PTA), "f": psr.backend_flags} | psr.flags
@@ -104,28 +110,30 @@ def _attributes(psr: Pulsar, order: Any) -> dict[str, Any]:
     return found | {name: getattr(psr, name, None) for name in ("dm", "theta", "phi")}
 
 
-def _changed_ephemerides(stored: Pulsar, given: Pulsar, order: Any) -> Iterator[str]:
-    names = ("sunssb", "planetssb")
+def _changed_ephemerides(stored: Pulsar, given: Pulsar, order: Indices) -> Iterator[str]:
     sample = slice(None, None, max(1, len(order) // _SAMPLED_TOAS))
-    worked_out: Mapping[str, Floats] = {}
-    for name in names:
-        old, new = vars(stored).get(name), vars(given).get(name)
-        new = None if new is None else np.asarray(new)[order]
-        if (old is None) != (new is None):
-            worked_out = worked_out or dict(
-                zip(names, sun_and_planets(stored.toas[sample]), strict=True)
-            )
-            old, new = (worked_out[name] if each is None else each[sample] for each in (old, new))
-        if old is not None and new is not None:
-            common = tuple(slice(min(sizes)) for sizes in zip(old.shape, new.shape, strict=True))
-            if not _agree(old[common], new[common]):  # a saved pulsar is padded to nine planets
-                yield name
+    for number, name in enumerate(("sunssb", "planetssb")):
+        old = vars(stored).get(name)
+        new = vars(given).get(name)
+        if old is None and new is None:
+            continue
+        if new is not None:
+            new = np.asarray(new)[order]
+        if old is None or new is None:  # a pulsar with none of its own uses the built-in one
+            built_in = sun_and_planets(stored.toas[sample])[number]
+            old = built_in if old is None else old[sample]
+            new = built_in if new is None else new[sample]
+        # A saved pulsar is padded to nine planets.
+        common = tuple(slice(min(sizes)) for sizes in zip(old.shape, new.shape, strict=True))
+        if not _agree(old[common], new[common]):
+            yield name
 
 
 def _agree(first: Any, second: Any) -> bool:
     if first is None or second is None:
         return first is second
-    first, second = np.asarray(first), np.asarray(second)
+    first = np.asarray(first)
+    second = np.asarray(second)
     if first.shape != second.shape:
         return False
     if first.dtype.kind != "f" or second.dtype.kind != "f":

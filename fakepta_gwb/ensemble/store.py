@@ -25,7 +25,8 @@ from ..io.paths import PathLike, checksum, real_path
 from ..pulsars.pulsar import Pulsar
 from . import identity
 
-FORMAT, FORMAT_VERSION = "fakepta_gwb ensemble", 3
+FORMAT = "fakepta_gwb ensemble"
+FORMAT_VERSION = 3
 PULSAR_FOLDER = "pulsars"
 GROWING = ("realisation", "chunk")  # an array that starts with one of these has a file a chunk
 CHECKSUM = "checksum"  # the array of the CRC-32 of each chunk's files
@@ -58,8 +59,9 @@ class Store:
             )
         self.settings: dict[str, Any] = plain.decode(json.loads(attributes["settings"]))
         self.checksums: dict[str, str] = json.loads(attributes.get("checksums", "{}"))
-        self.count, self.chunk_size = self.settings["count"], self.settings["chunk_size"]
-        self.chunks = -(-self.count // self.chunk_size)
+        self.count: int = self.settings["count"]
+        self.chunk_size: int = self.settings["chunk_size"]
+        self.chunks = math.ceil(self.count / self.chunk_size)
         self._successor: Store | None = None
 
     @cached_property
@@ -91,7 +93,7 @@ class Store:
         return sum(rows.stop - rows.start for rows in map(self.rows, chunks))
 
     def chunks_of(self, start: int, stop: int) -> range:
-        return range(start // self.chunk_size, -(-stop // self.chunk_size))
+        return range(start // self.chunk_size, math.ceil(stop / self.chunk_size))
 
     def file(self, name: str, chunk: int) -> Path:
         before, after, _ = self._files[name]
@@ -138,7 +140,9 @@ class Store:
         """
         array = self.arrays[name]
         start, stop, _ = rows.indices(array.shape[0])
-        for chunk in range(start // array.chunks[0], -(-stop // array.chunks[0])):
+        step = array.chunks[0]
+        chunks = range(start // step, math.ceil(stop / step))
+        for chunk in chunks:
             if not self.is_whole(name, chunk):
                 lost = self.file(name, chunk).relative_to(self.path)
                 raise self.damaged(f"{lost} is missing or cut off")
@@ -146,12 +150,15 @@ class Store:
             self.check_files(name)
         if not verify or name not in self.checked:
             return array[rows]
-        out, step = np.empty((stop - start, *array.shape[1:]), array.dtype), array.chunks[0]
-        for chunk in range(start // step, -(-stop // step)):
-            first, last = max(start, chunk * step), min(stop, (chunk + 1) * step)
-            whole = np.frombuffer(self._checked_bytes(name, chunk), array.dtype)
-            within = slice(first - chunk * step, last - chunk * step)
-            out[first - start : last - start] = whole.reshape(array.chunks)[within]
+
+        out = np.empty((stop - start, *array.shape[1:]), array.dtype)
+        for chunk in chunks:
+            offset = chunk * step
+            first = max(start, offset)
+            last = min(stop, offset + step)
+            data = self._checked_bytes(name, chunk)
+            chunk_rows = np.frombuffer(data, array.dtype).reshape(array.chunks)
+            out[first - start : last - start] = chunk_rows[first - offset : last - offset]
         return out
 
     def check_files(self, folder: str) -> None:

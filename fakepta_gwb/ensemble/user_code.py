@@ -30,18 +30,16 @@ class UserSignal:
     def __init__(
         self, simulation: PreparedSimulation, signal: Signal, extremes: VariedValues
     ) -> None:
-        bare = replace(simulation.options, white="none", red="none", post_fit=False)
-        self.signal, self.simulation = (
-            signal,
-            PreparedSimulation(simulation.ideal_psrs, [signal], bare),
-        )
-        self._places = {
+        options = replace(simulation.options, white="none", red="none", post_fit=False)
+        self.signal = signal
+        self.simulation = PreparedSimulation(simulation.ideal_psrs, [signal], options)
+        self._terms = {
             index: (term, local_index)
             for term in self.simulation.terms
             for local_index, index in enumerate(term.pulsars)
         }
         self._extremes = {} if simulation.options.old_release else extremes
-        self.pulsars = sorted(self._places)
+        self.pulsars = sorted(self._terms)
         self.wideband = [index for index in self.pulsars if self.simulation.uses_dms(index)]
         psr_toas = self.simulation.psr_toas
         self._orders = {i: np.argsort(psr_toas[i].toas, kind="stable") for i in self.pulsars}
@@ -71,7 +69,7 @@ class UserSignal:
             "shared": any(prepared.is_shared for prepared in prepared_signals),
             "has_mean": all(prepared.has_mean for prepared in prepared_signals),
             "with_dms": bool(self.wideband),
-            "columns": [self._own_moments[index][1] for index in self.pulsars],
+            "columns": [self._reference_moments[index][1] for index in self.pulsars],
         }
         zero_rows = [self._zero_by_default(index) for index in self.pulsars]
         if any(zero_rows):
@@ -80,7 +78,7 @@ class UserSignal:
 
     def moments(self) -> Floats:
         """The table of `StoredDelays`, for the signal's own parameters."""
-        rows = {index: self._padded(self._own_moments[index][0]) for index in self.pulsars}
+        rows = {index: self._padded(self._reference_moments[index][0]) for index in self.pulsars}
         sizes = {index: len(order) for index, order in self._orders.items()}
         of_toas = {index: rows[index][:, : sizes[index]] for index in self.pulsars}
         of_dms = {index: rows[index][:, sizes[index] :] for index in self.wideband}
@@ -89,7 +87,7 @@ class UserSignal:
     @property
     def states_moments(self) -> bool:
         """Whether a realisation has a mean or a factor that its record should keep."""
-        has_factor = any(columns for _, columns in self._own_moments.values())
+        has_factor = any(columns for _, columns in self._reference_moments.values())
         return self.is_random and (has_factor or defines(self.signal, "mean"))
 
     @property
@@ -99,14 +97,14 @@ class UserSignal:
     def scales(self, n: int, values: Mapping[str, Floats]) -> Floats:
         """For each realisation, the factor that the `values` give to each row of `moments`."""
         scales = np.ones((n, len(self.pulsars), self._height))
-        for place, index in enumerate(self.pulsars):
-            term, local_index = self._places[index]
-            reference = self._padded(self._own_moments[index][0])
+        for number, index in enumerate(self.pulsars):
+            term, local_index = self._terms[index]
+            reference = self._padded(self._reference_moments[index][0])
             for row in range(n):
                 own = {key: given[row : row + 1] for key, given in term.own_values(values).items()}
                 ((_, prepared, vectorised),) = term.prepared.pieces(1, own)
                 changed, _ = self._moments_of(prepared, local_index, vectorised, index)
-                scales[row, place] = _ratios(self._padded(changed), reference)
+                scales[row, number] = _ratios(self._padded(changed), reference)
         return scales.reshape(n, -1)
 
     @cached_property
@@ -131,37 +129,37 @@ class UserSignal:
     def _default_moments(self) -> dict[int, tuple[Floats, int | None]]:
         return {
             index: self._moments_of(term.prepared, local_index, {}, index)
-            for index, (term, local_index) in self._places.items()
+            for index, (term, local_index) in self._terms.items()
         }
 
     @cached_property
-    def _own_moments(self) -> dict[int, tuple[Floats, int | None]]:
+    def _reference_moments(self) -> dict[int, tuple[Floats, int | None]]:
         """The default moments. A row that is zero there has the shape that it takes when varied."""
         moments = dict(self._default_moments)
-        for index, (term, local_index) in self._places.items():
-            for prepared, values in self._at_extremes(term) if self.is_random else []:
+        if not self.is_random:
+            return moments
+        for index, (term, local_index) in self._terms.items():
+            for prepared, values in self._at_extremes(term):
                 varied = self._moments_of(prepared, local_index, values, index)
                 moments[index] = _with_zero_rows_filled(moments[index], varied)
         return moments
 
     def _zero_by_default(self, index: int) -> list[int]:
         default = self._padded(self._default_moments[index][0])
-        filled = self._padded(self._own_moments[index][0])
+        filled = self._padded(self._reference_moments[index][0])
         return np.flatnonzero(filled.any(axis=1) & ~default.any(axis=1)).tolist()
 
     @property
     def _height(self) -> int:
-        return max(len(rows) for rows, _ in self._own_moments.values())
+        return max(len(rows) for rows, _ in self._reference_moments.values())
 
     def _moments_of(
         self, prepared: PreparedSignal, local_index: int, values: VariedValues, index: int
     ) -> tuple[Floats, int | None]:
         """The mean and the factor's columns as rows, and their number if they are all there is."""
         with_dms = index in self.wideband
-        mean, noise = (
-            prepared.data_mean(local_index, with_dms),
-            prepared.data_noise(local_index, values, with_dms),
-        )
+        mean = prepared.data_mean(local_index, with_dms)
+        noise = prepared.data_noise(local_index, values, with_dms)
         # A table holds neither white noise nor a background's correlations.
         if noise is None or noise.diagonal.any() or noise.epochs or len(prepared.psrs) > 1:
             return mean[None], None if prepared.random else 0

@@ -24,21 +24,26 @@ def mean(simulation: PreparedSimulation, pulsar: int) -> Floats:
 def covariance(simulation: PreparedSimulation, a: int, b: int) -> Floats:
     total = np.zeros((_size(simulation, a), _size(simulation, b)))
     for term in simulation.terms_of(a):
-        if (block := _block(simulation, term, a, b)) is not None:
+        block = _block(simulation, term, a, b)
+        if block is not None:
             total[: block.shape[0], : block.shape[1]] += block
     return _residuals(simulation, a, _residuals(simulation, b, total).T).T
 
 
 def _block(simulation: PreparedSimulation, term: ModelTerm, a: int, b: int) -> Floats | None:
     """One signal's covariance, less the rows and columns of DMs where those are zero."""
-    prepared, local_index = term.prepared, term.pulsars.index(a)
+    prepared = term.prepared
+    local_index = term.pulsars.index(a)
     if a == b and _with_dms(simulation, a) and prepared.prepared_dms is not None:
-        if (noise := prepared.data_noise(local_index, {}, with_dms=True)) is None:
+        noise = prepared.data_noise(local_index, {}, with_dms=True)
+        if noise is None:
             raise unknown_moment(prepared.signal, "covariance")
         return noise.dense()
     if b in term.pulsars:
         return prepared.covariance(local_index, term.pulsars.index(b))
-    for other in simulation.terms_of(b) if prepared.is_shared else ():
+    if not prepared.is_shared:
+        return None
+    for other in simulation.terms_of(b):
         if other.prepared.is_shared and other.signal.name == prepared.signal.name:
             first = _shared_factor(prepared, _with_dms(simulation, a))
             second = _shared_factor(other.prepared, _with_dms(simulation, b))
