@@ -61,7 +61,7 @@ def report_terms(
     if differing:
         warn(
             f"{store.path} goes on with the noise terms and bins that it began with. A new "
-            f"ensemble would differ in {listing(sorted({name for name, *_ in differing}))}."
+            f"ensemble would differ in {listing(sorted({str(name) for name, *_ in differing}))}."
         )
     is_fitted = simulation.options.post_fit or store.settings["output"] == "optimal"
     names = [psr.name for psr in psrs if wideband.is_wideband(psr)]

@@ -55,8 +55,8 @@ def report_code(simulation: PreparedSimulation, descriptions: Sequence[Mapping[s
             unknown.add(description["name"])
     if unknown:
         warn(
-            f"The data hold {listing(sorted(unknown))}, but the statistic does not allow for that: it "
-            "is code, and is stored as delays with no covariance."
+            f"The data hold {listing(sorted(unknown))}, but the statistic does not allow for that: "
+            "it is code, and is stored as delays with no covariance."
         )
 
 

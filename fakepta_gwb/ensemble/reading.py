@@ -1,6 +1,5 @@
 """`Ensemble`: a stored ensemble, finished or not."""
 
-from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -29,10 +28,24 @@ from .store import PULSAR_FOLDER, Store
 
 
 class Ensemble:
-    """The ensemble stored at `path`. Reading a realisation that is not finished is an error.
+    """A stored ensemble of realisations, finished or not, as `run_ensemble` writes it.
 
-    `len(ensemble)` is the number of realisations it was started for, or extended to. Times are in
-    seconds.
+    Reading a realisation that is not finished is an error. `len(ensemble)` is the number of
+    realisations that it was started for, or extended to.
+
+    Args:
+        path: The folder of the store.
+
+    Examples:
+        >>> import fakepta_gwb as fg
+        >>> array = fg.make_array(3, ntoas=50, rng=1)
+        >>> background = fg.Background(log10_A=-14.6, gamma=13 / 3)
+        >>> _ = fg.ensemble.run_ensemble(array, background, "example.zarr", 20, seed=1)
+        >>> ensemble = fg.ensemble.Ensemble("example.zarr")
+        >>> ensemble.finished
+        20
+        >>> len(ensemble.pulsars(7))
+        3
     """
 
     def __init__(self, path: PathLike) -> None:
@@ -60,7 +73,9 @@ class Ensemble:
     @property
     def missing(self) -> list[range]:
         """The ranges of realisations that are still to be drawn, or to be drawn again."""
-        store, gaps, start = self._store, [], 0
+        store = self._store
+        gaps = []
+        start = 0
         for rows in map(store.rows, self._sound_chunks()):
             gaps.append(range(start, rows.start))
             start = rows.stop
@@ -77,23 +92,43 @@ class Ensemble:
         return require("xarray", "ensemble").open_zarr(self.path)
 
     def parameters(self, start: int = 0, stop: int | None = None) -> dict[str, Floats]:
-        """The parameters of the realisations from `start` to before `stop`, each shaped (n,).
+        """The true parameters of some realisations.
 
-        They are the first background's, as `log10_A` and `gamma`, and all that `vary` named.
+        Args:
+            start: The number of the first realisation.
+            stop: The number after the last one. By default they run to the end.
+
+        Returns:
+            Values shaped (realisations,), by name: the first background's as `log10_A` and
+            `gamma`, and all that `vary` named.
         """
-        rows, varied = self._finished_rows(start, stop), self.settings.get("vary")
+        rows = self._finished_rows(start, stop)
         values = {name: self._read(name, rows) for name in self.settings["parameters"]}
-        return values | (
-            dict(zip(varied, self._read(VARIED, rows).T, strict=True)) if varied else {}
-        )
+        if "vary" in self.settings:
+            columns = self._read(VARIED, rows).T
+            values.update(zip(self.settings["vary"], columns, strict=True))
+        return values
 
     def residuals(self, start: int = 0, stop: int | None = None) -> list[Floats]:
-        """One (realisations, TOAs) array a pulsar, in seconds, with the TOAs in time order."""
+        """Read the residuals of some realisations. The output must have been "residuals".
+
+        Args:
+            start: The number of the first realisation.
+            stop: The number after the last one. By default they run to the end.
+
+        Returns:
+            For each pulsar, its residuals in seconds, shaped (realisations, TOAs). The TOAs are in
+            time order.
+        """
         self._needs("residuals")
         return self._by_pulsar("residuals", start, stop)
 
     def dm_residuals(self, start: int = 0, stop: int | None = None) -> list[Floats | None]:
-        """The wideband DM residuals of the realisations from `start` to before `stop`.
+        """Read the wideband DM residuals of some realisations.
+
+        Args:
+            start: The number of the first realisation.
+            stop: The number after the last one. By default they run to the end.
 
         Returns:
             For each pulsar an array in pc/cm^3, shaped as its `residuals`. It is None for a pulsar
@@ -106,7 +141,16 @@ class Ensemble:
         return [None if np.isnan(dms[0, 0]) else dms for dms in each]
 
     def coefficients(self, start: int = 0, stop: int | None = None) -> tuple[Floats, Floats]:
-        """alpha and beta in seconds, each (realisations, pulsars, bins), stored or measured."""
+        """Read the Fourier coefficients of some realisations, or measure them from the residuals.
+
+        Args:
+            start: The number of the first realisation.
+            stop: The number after the last one. By default they run to the end.
+
+        Returns:
+            The sine coefficients alpha and the cosine coefficients beta, in seconds. Each is shaped
+            (realisations, pulsars, bins).
+        """
         if self.settings["output"] == "residuals":
             return self._drawer.estimator.measure(self.residuals(start, stop))
         self._needs("coefficients")
@@ -114,41 +158,49 @@ class Ensemble:
         return self._read("alpha", rows), self._read("beta", rows)
 
     def optimal(self, start: int = 0, stop: int | None = None) -> OptimalResult:
-        """The optimal statistic: `A2` and `snr`, each shaped (realisations,), and `error`.
+        """Read the optimal statistic of some realisations. The output must have been "optimal".
 
-        No pair's `rho` or `sigma` is stored.
+        Args:
+            start: The number of the first realisation.
+            stop: The number after the last one. By default they run to the end.
+
+        Returns:
+            A result whose `A2` and `snr` are each shaped (realisations,). No pair's `rho` or
+            `sigma` is stored, so those are None.
         """
         self._needs("optimal")
-        rows, positions = self._finished_rows(start, stop), self._store.read("position")
+        rows = self._finished_rows(start, stop)
+        positions = self._store.read("position")
         A2, snr, errors = (self._read(name, rows) for name in ("A2", "snr", "error"))
         pairs = np.triu_indices(len(positions), 1)
         angles = separations(positions_of(positions))[pairs]
         return OptimalResult(A2, float(errors[0]), snr, np.transpose(pairs), angles, None, None)
 
     def statistics(self) -> dict[str, Statistic]:
-        """`analysis.paper_statistics` (s^2) over the finished realisations, with their theory.
+        """The paper's statistics over the finished realisations, beside their theory.
 
         The theory includes the noise and the fit. Where parameters vary it is their average, and
         there is no `theory_scatter`; the cross-Fourier ratio then has a theory only if it is zero.
         There is none if a parameter varies that is no amplitude, spectral index or white noise.
+
+        Returns:
+            The statistics of `analysis.paper_statistics`, by name. All but that ratio are in s^2.
         """
         if self.settings["output"] == "optimal":
             self._needs("statistics")
-        chunks, drawer = self._finished_chunks(), self._drawer
+        chunks = self._finished_chunks()
+        drawer = self._drawer
         if not chunks:
             raise InputError(f"{self.path} has no finished realisation yet.")
         options = {"psrs": drawer.psrs, "angular_bins": self.settings["angular_bins"]}
-        totals: dict[str, Moments] = {}
         if self.settings["output"] == "statistics":
-            for name in (*OWN_STATISTICS, *PAIR_STATISTICS):
-                totals[name] = Moments()
-                for part in self._stored_moments(name, chunks):
-                    totals[name].add(*part)
+            totals = self._stored_totals(chunks)
         else:
+            totals = {}
             for rows in map(self._store.rows, chunks):
-                accumulate(
-                    totals, paper_statistics(*self.coefficients(rows.start, rows.stop), **options)
-                )
+                alpha, beta = self.coefficients(rows.start, rows.stop)
+                accumulate(totals, paper_statistics(alpha, beta, **options))
+
         stand_in = np.ones((1, len(drawer.psrs), self.settings["bins"]))
         expected, gaussian = theory.expected(drawer, chunks)
         theories = paper_statistics(stand_in, stand_in, expected=expected, **options)
@@ -168,15 +220,23 @@ class Ensemble:
         }
 
     def pulsars(self, index: int) -> list[Pulsar]:
-        """Realisation `index` as pulsars with residuals in seconds, and every signal on record.
+        """One realisation as pulsars, ready to be analysed.
 
         It is drawn again from the seed, so this serves any kind of output.
+
+        Args:
+            index: The number of the realisation, from 0.
+
+        Returns:
+            The pulsars, with residuals in seconds and a record of every signal.
         """
         if _checks.count("The realisation's index", index, 0) >= len(self):
             raise InputError(f"There is no realisation {index}; they are 0 to {len(self) - 1}.")
-        drawer, index = self._drawer, int(index)
-        for name in (name for name in drawer.store.chunked if name.startswith((DELAYS, SCALES))):
-            if not drawer.store.is_whole(name, index // drawer.store.chunk_size):
+        index = int(index)
+        drawer = self._drawer
+        chunk = index // drawer.store.chunk_size
+        for name in drawer.store.chunked:
+            if name.startswith((DELAYS, SCALES)) and not drawer.store.is_whole(name, chunk):
                 raise InputError(
                     f"Realisation {index} holds a signal that is code, and is stored as its delays "
                     "only once it is drawn. Run the ensemble again to resume it."
@@ -190,14 +250,31 @@ class Ensemble:
         return draw_mock(drawer.simulation, drawer.seed.skipping(index), values)
 
     def binaries(self, index: int) -> list[Binary]:
-        """The binaries of realisation `index`, as `analysis.injected_binaries` gives them."""
+        """The resolved binaries of one realisation, against which a search can be scored.
+
+        Args:
+            index: The number of the realisation, from 0.
+
+        Returns:
+            A `Binary` for each, with its true parameters.
+        """
         with quietly():
             return injected_binaries(self.pulsars(index))
 
     def export(
         self, index: int, path: PathLike, *, overwrite: bool = False, format: str = "feather"
     ) -> Path:
-        """Save realisation `index` as a folder, as `save_array` does with these keywords."""
+        """Save one realisation as a folder of pulsar files, for enterprise or PINT.
+
+        Args:
+            index: The number of the realisation, from 0.
+            path: A new or empty folder.
+            overwrite: Whether to replace an array that this package saved there earlier.
+            format: "feather" for Feather files, or "partim" for par and tim files.
+
+        Returns:
+            The folder.
+        """
         if real_path(path).is_relative_to(self.path / PULSAR_FOLDER):
             raise InputError(f"{path} holds the ensemble's own pulsars. Choose another folder.")
         return save_array(self.pulsars(index), path, overwrite=overwrite, format=format)
@@ -240,7 +317,8 @@ class Ensemble:
         stop = _checks.count("stop", len(self) if stop is None else stop, start + 1)
         if stop > len(self):
             raise InputError(f"stop is {stop}, and there are {len(self)} realisations.")
-        if missing := self._store.unfinished(self._store.chunks_of(start, stop)):
+        missing = self._store.unfinished(self._store.chunks_of(start, stop))
+        if missing:
             rows = self._store.rows(missing[0])
             raise InputError(
                 f"Realisations {rows.start} to {rows.stop - 1} of {self.path} are not finished. "
@@ -254,9 +332,14 @@ class Ensemble:
         limits.check_memory(f"Reading {name}", size, "Read a part, with start and stop.")
         return self._store.read(name, rows)
 
-    def _stored_moments(self, name: str, chunks: list[int]) -> Iterator[tuple[int, Floats, Floats]]:
+    def _stored_totals(self, chunks: list[int]) -> dict[str, Moments]:
+        """The mean and scatter of each statistic, from those of these chunks."""
         store = self._store
-        for chunk in chunks:
-            row = slice(chunk, chunk + 1)
-            (mean,), (std,) = (store.read(f"{name}_{kind}", row) for kind in ("mean", "std"))
-            yield store.size_of([chunk]), mean, std
+        totals = {name: Moments() for name in (*OWN_STATISTICS, *PAIR_STATISTICS)}
+        for name, total in totals.items():
+            for chunk in chunks:
+                row = slice(chunk, chunk + 1)
+                (mean,) = store.read(f"{name}_mean", row)
+                (std,) = store.read(f"{name}_std", row)
+                total.add(store.size_of([chunk]), mean, std)
+        return totals

@@ -12,7 +12,7 @@ from helpers import LAW, assert_close
 
 import fakepta_gwb as fg
 from fakepta_gwb.cli.main import main
-from fakepta_gwb.ensemble import Ensemble, Uniform, drawing, run_ensemble, store
+from fakepta_gwb.ensemble import Ensemble, Uniform, chunks, run_ensemble, store
 from fakepta_gwb.io import atomic
 
 pytest.importorskip("zarr", reason="the ensemble extra is not installed")
@@ -92,7 +92,7 @@ def test_an_old_job_does_not_bring_a_deleted_store_back(monkeypatch):
 def test_a_late_worker_does_not_join_another_run():
     assert run(f"{ENS} --range 0:2") == 0
     with pytest.raises(fg.InputError, match="started again"):
-        drawing.write_chunk(str(STORE), "the digest of other settings", "run", 1)
+        chunks.write_chunk(str(STORE), "the digest of other settings", "run", 1)
 
 
 @pytest.mark.parametrize("left", [None, b"", bytes(16)], ids=["deleted", "emptied", "zeroed"])
