@@ -8,6 +8,7 @@ import inspect
 import re
 
 import pytest
+import reference_pages
 
 import fakepta_gwb as fg
 
@@ -78,3 +79,15 @@ def test_many_have_an_example():
     with_example = {item.__qualname__ for item in PUBLIC.values() if ">>> " in docstring(item)}
     assert with_example >= set(NEED_AN_EXAMPLE)
     assert len(with_example) >= 30
+
+
+def test_the_reference_lists_everything_once():
+    listed = reference_pages.listed_objects()
+    assert len(listed) == len(set(listed))
+    assert set(listed) == set(TOP)
+
+
+def test_the_reference_leaves_out_internal_methods():
+    text = "".join(reference_pages.pages().values())
+    assert "'residuals'" in text
+    assert "'prepare'" not in text and "'restore'" not in text

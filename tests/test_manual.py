@@ -1,6 +1,5 @@
 """The README, the pages under docs/ and the notebooks do what they say."""
 
-import inspect
 import json
 import os
 import re
@@ -97,24 +96,3 @@ def test_notebooks_run_and_draw(path, tmp_path, monkeypatch):
     figures = sum("image/png" in output.get("data", {}) for output in outputs)
     assert figures >= sum(cell.source.count("\nplt.show()") for cell in notebook.cells) > 0
     assert [output.text for output in outputs if output.get("name") == "stderr"] == []
-
-
-def public_objects(owner, prefix):
-    if inspect.isclass(owner):
-        names = [name for name in vars(owner) if not name.startswith("_")]
-    else:
-        names = getattr(owner, "__all__", [])
-    for name in names:
-        item = getattr(owner, name, None)
-        if inspect.ismodule(item) or callable(item) or isinstance(item, property):
-            yield f"{prefix}.{name}", item
-        if inspect.ismodule(item) or inspect.isclass(item):
-            yield from public_objects(item, f"{prefix}.{name}")
-
-
-def test_every_public_name_has_a_docstring():
-    objects = dict(public_objects(fg, "fg"))
-    assert "fg.ensemble.Ensemble.finished" in objects
-    # A method that overrides another has that one's.
-    texts = {k: v.__doc__ if inspect.isclass(v) else inspect.getdoc(v) for k, v in objects.items()}
-    assert [name for name, text in texts.items() if not text] == []
