@@ -1,4 +1,9 @@
-"""Files and folders that appear whole or not at all."""
+"""Write files and folders so that they appear whole or not at all.
+
+Everything is first written under a hidden name, the staging path, and is then renamed. A folder
+that cannot be renamed, such as a mount point, has the new files moved into it instead. If a run is
+killed while it replaces a folder, `recover` completes or undoes the replacement.
+"""
 
 import contextlib
 import ctypes
@@ -15,20 +20,28 @@ from pathlib import Path
 from ..errors import InputError, OutputExistsError, listing
 from .paths import PathLike, real_path
 
-# Given all the entries of a folder, it returns those that must not be replaced.
+# A function that takes everything in a folder, and returns the paths that must not be replaced.
 ReplacementRule = Callable[[list[Path]], list[Path]]
 
 _UNFINISHED = ".unfinished-"
 _INCOMING = ".incoming"
 
+# Arguments of Linux's renameat2.
+_AT_FDCWD = -100  # relative paths start from the current folder
+_RENAME_EXCHANGE = 2
+
 
 def is_unfinished(folder: Path) -> bool:
+    """Whether this is a staging folder, whose contents may be incomplete."""
     return real_path(folder).name.startswith(_UNFINISHED)
 
 
 @contextlib.contextmanager
 def new_file(path: Path) -> Iterator[Path]:
-    """Yield a hidden path beside `path`, which takes its name once written. No folder is made."""
+    """Yield a hidden path to write to, and rename it to `path` afterwards.
+
+    The folder that holds `path` must already exist.
+    """
     staging = _staging_in(path.parent)
     try:
         yield staging
@@ -39,21 +52,26 @@ def new_file(path: Path) -> Iterator[Path]:
 
 
 def check_target(path: PathLike, rule: ReplacementRule | None) -> Path:
-    """The folder to write. One with contents must pass `rule`."""
+    """Check that the folder `path` may be written, and return its real path.
+
+    A folder that is not empty is refused, unless there is a `rule` and it protects nothing there.
+    """
     target = real_path(path)
     if not os.fspath(path):
         raise InputError("The output folder's name is empty.")
     recover(target)
     if os.path.lexists(target) and not target.is_dir():
         raise OutputExistsError(f"{path} already exists and is a file. Choose another name.")
-    entries = _contents(target)
-    if entries and rule is None:
+
+    contents = _contents(target)
+    if contents and rule is None:
         raise OutputExistsError(
             f"{path} already exists. Choose another folder, or pass overwrite=True or --overwrite."
         )
-    if rule and (foreign := rule(entries)):
+    protected = rule(contents) if rule else []
+    if protected:
         raise OutputExistsError(
-            f"{path} holds {listing((entry.name for entry in foreign), 3)}, which is no part of a "
+            f"{path} holds {listing((item.name for item in protected), 3)}, which is no part of a "
             "saved array and would be lost. Move that away, or choose another folder."
         )
     if target == Path.cwd():
@@ -63,7 +81,7 @@ def check_target(path: PathLike, rule: ReplacementRule | None) -> Path:
 
 @contextlib.contextmanager
 def new_folder(path: PathLike, rule: ReplacementRule | None = None) -> Iterator[Path]:
-    """Yield a hidden folder, whose contents become those of `path` once all is written."""
+    """Yield a hidden folder to write to. Afterwards its contents become those of `path`."""
     target = check_target(path, rule)
     target.parent.mkdir(parents=True, exist_ok=True)
     in_place = target.exists() and not _can_be_renamed(target)
@@ -71,9 +89,10 @@ def new_folder(path: PathLike, rule: ReplacementRule | None = None) -> Iterator[
     staging.mkdir()
     try:
         yield staging
-        check_target(target, rule)
-        if in_place or not _rename_onto(staging, target, replace=rule is not None):
-            _move_contents(staging, target, replace=rule is not None)
+        check_target(target, rule)  # another run may have written there meanwhile
+        replace = rule is not None
+        if in_place or not _rename_onto(staging, target, replace):
+            _move_contents(staging, target, replace)
     finally:
         shutil.rmtree(staging, ignore_errors=True)
 
@@ -83,48 +102,59 @@ def recover(folder: Path) -> None:
     folder = real_path(folder)
     if (folder / _INCOMING / "outgoing.json").exists():
         _finish_moving(folder)
-    if (previous := _set_aside(folder)).exists():
+
+    backup = _backup_path(folder)
+    if backup.exists():
         if _contents(folder):
-            _discard(previous)
+            _discard(backup)
         else:
-            previous.rename(folder)
+            backup.rename(folder)
 
 
 def _staging_in(folder: Path) -> Path:
     return folder / f"{_UNFINISHED}{secrets.token_hex(6)}"
 
 
-def _set_aside(folder: Path) -> Path:
-    return folder.parent / f".replaced-{hashlib.sha256(os.fsencode(folder.name)).hexdigest()[:12]}"
+def _backup_path(folder: Path) -> Path:
+    """The hidden name that the old folder has while it is being replaced."""
+    digest = hashlib.sha256(os.fsencode(folder.name)).hexdigest()
+    return folder.parent / f".replaced-{digest[:12]}"
 
 
-def _is_content(entry: Path) -> bool:
-    return entry.name not in ("lost+found", _INCOMING) and not entry.name.startswith(_UNFINISHED)
+def _is_content(path: Path) -> bool:
+    """Whether this is an ordinary file or folder, and not one of the disk's or this module's."""
+    return path.name not in ("lost+found", _INCOMING) and not path.name.startswith(_UNFINISHED)
 
 
 def _contents(folder: Path) -> list[Path]:
-    return sorted(filter(_is_content, folder.iterdir())) if folder.exists() else []
+    if not folder.exists():
+        return []
+    return sorted(path for path in folder.iterdir() if _is_content(path))
 
 
 def _can_be_renamed(folder: Path) -> bool:
     movable = not os.path.ismount(folder) and os.access(folder.parent, os.W_OK)
-    return movable and all(map(_is_content, folder.iterdir()))
+    return movable and all(_is_content(path) for path in folder.iterdir())
 
 
 def _discard(folder: Path) -> None:
-    """Rename first, so that a half-deleted folder is never taken for a whole one."""
+    """Delete a folder. It is renamed first, so that a half-deleted one never looks whole."""
     with contextlib.suppress(OSError):
-        shutil.rmtree(folder.rename(_staging_in(folder.parent)))
+        renamed = folder.rename(_staging_in(folder.parent))
+        shutil.rmtree(renamed)
 
 
 def _rename_onto(staging: Path, target: Path, replace: bool) -> bool:
-    """False if `target` proves to be a mount point, as `ismount` misses some bind mounts."""
-    previous = _set_aside(target)
+    """Rename `staging` to `target`, and return whether that was possible.
+
+    It is not if `target` turns out to be a mount point: `os.path.ismount` misses some bind mounts.
+    """
+    backup = _backup_path(target)
     try:
         if replace and target.exists():
             if _exchange(staging, target):
                 return True
-            target.rename(previous)
+            target.rename(backup)
         if os.name == "nt" and target.exists():
             target.rmdir()
         staging.rename(target)
@@ -140,41 +170,58 @@ def _rename_onto(staging: Path, target: Path, replace: bool) -> bool:
 
 
 def _exchange(first: Path, second: Path) -> bool:
-    """Swap two names in one step, where the system and the disk can."""
-    swap = getattr(ctypes.CDLL(None), "renameat2", None) if sys.platform == "linux" else None
-    at_cwd, exchange = -100, 2
-    return bool(swap and swap(at_cwd, bytes(first), at_cwd, bytes(second), exchange) == 0)
+    """Swap the names of two folders in one step. Return False if the system or the disk cannot."""
+    renameat2 = None
+    if sys.platform == "linux":
+        renameat2 = getattr(ctypes.CDLL(None), "renameat2", None)
+    if not renameat2:
+        return False
+    status = renameat2(_AT_FDCWD, bytes(first), _AT_FDCWD, bytes(second), _RENAME_EXCHANGE)
+    return status == 0
 
 
 def _move_contents(staging: Path, target: Path, replace: bool) -> None:
-    """Hand a whole set of files to `target` in one rename. Any process can do the rest."""
-    parcel = _staging_in(target)
-    (parcel / "old").mkdir(parents=True)
+    """Move the files of `staging` into a `target` that cannot itself be renamed.
+
+    The new files and a list of those that they replace are put in one folder, which a single rename
+    turns into `target/.incoming`. From then on, any process can finish the move with `recover`.
+    """
+    incoming = _staging_in(target)
+    (incoming / "old").mkdir(parents=True)
     try:
-        shutil.move(staging, parcel / "new")
-        outgoing = [entry.name for entry in _contents(target)] if replace else []
-        (parcel / "outgoing.json").write_text(json.dumps(outgoing))
+        shutil.move(staging, incoming / "new")
+        outgoing = [path.name for path in _contents(target)] if replace else []
+        (incoming / "outgoing.json").write_text(json.dumps(outgoing))
         try:
-            parcel.rename(target / _INCOMING)
+            incoming.rename(target / _INCOMING)
         except OSError as error:
             raise OutputExistsError(f"{target} was created by another run meanwhile.") from error
     finally:
-        shutil.rmtree(parcel, ignore_errors=True)
+        shutil.rmtree(incoming, ignore_errors=True)
         recover(target)
 
 
 def _finish_moving(folder: Path) -> None:
-    """Another process may be doing the same, so whatever is missing has been moved already."""
-    parcel = folder / _INCOMING
+    """Move the old files out of `folder`, and the new ones from `.incoming` into it.
+
+    Another process may be doing the same, so a file that is missing has been moved already.
+    """
+    incoming = folder / _INCOMING
     with contextlib.suppress(FileNotFoundError):
-        for name in json.loads((parcel / "outgoing.json").read_text()):
+        outgoing = json.loads((incoming / "outgoing.json").read_text())
+        for listed_name in outgoing:
+            name = Path(listed_name).name
             with contextlib.suppress(FileNotFoundError):
-                (folder / Path(name).name).rename(parcel / "old" / Path(name).name)
-        (parcel / "old").rename(parcel / "gone")  # from here on, nothing more can be moved out
+                (folder / name).rename(incoming / "old" / name)
+        # Without "old", a slower process cannot move out a new file that has an old one's name.
+        (incoming / "old").rename(incoming / "gone")
+
     with contextlib.suppress(FileNotFoundError):
         # Hidden files go last, since one of them marks a folder as an ensemble.
-        for entry in sorted((parcel / "new").iterdir(), key=lambda e: e.name, reverse=True):
+        new_files = sorted((incoming / "new").iterdir(), key=lambda path: path.name, reverse=True)
+        for file in new_files:
             with contextlib.suppress(FileNotFoundError):
-                if not (folder / entry.name).exists():
-                    entry.rename(folder / entry.name)
-    _discard(parcel)
+                if not (folder / file.name).exists():
+                    file.rename(folder / file.name)
+
+    _discard(incoming)

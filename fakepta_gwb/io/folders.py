@@ -3,6 +3,7 @@
 import json
 import pickle as pickling
 from collections.abc import Callable, Iterable, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 from urllib.parse import quote
@@ -25,12 +26,10 @@ from .partim.writing import is_own_file, write_files
 from .paths import PathLike, user_path
 from .shared_arrays import SHARED_FILE, SharedArrays
 
-NOISE_FILE, PICKLE_FILE, RUN_FILE, PICTURE_FILE = (
-    "noisedict.json",
-    "pulsars.pkl",
-    "run.toml",
-    "overview.png",
-)
+NOISE_FILE = "noisedict.json"
+PICKLE_FILE = "pulsars.pkl"
+RUN_FILE = "run.toml"
+PICTURE_FILE = "overview.png"
 FORECAST_FILES = ("forecast.csv", "forecast.png")
 FORMATS = ("feather", "partim")
 RUN_HEADING = "# Pass this file to --config to repeat the run."
@@ -91,81 +90,109 @@ def load_array(
         return _load_pickle(source)
     if source.is_dir() and is_unfinished(source):
         raise FileFormatError(f"{path} was left by a run that did not finish. Delete it.")
+
     if is_release(source):
         return read_release(source, clock_dir, checked(conventions), progress)
+
     files = feather_files(source) if source.is_dir() else [source]
     if not files:
         raise MissingFileError(
             f"{path} holds no .feather file or .par file. To read a pickle, name the file itself."
         )
     limits.check(f"The number of Feather files in {path}", len(files), limits.MAX_PULSARS)
+    return _read_feather_files(files)
+
+
+def _read_feather_files(files: Sequence[Path]) -> list[Pulsar]:
+    """Read pulsars in the order in which they were saved. Those of other packages come last."""
     shared = SharedArrays(files[0].parent)
-    loaded = [read_pulsar(file, shared) for file in files]
-    loaded.sort(key=lambda item: limits.MAX_PULSARS if item[1] is None else item[1])
-    check_unique(psr.name for psr, _ in loaded)
-    return [psr for psr, _ in loaded]
+    numbered = []
+    for file in files:
+        psr, index = read_pulsar(file, shared)
+        numbered.append((limits.MAX_PULSARS if index is None else index, psr))
+    numbered.sort(key=lambda pair: pair[0])
+
+    psrs = [psr for _, psr in numbered]
+    check_unique(psr.name for psr in psrs)
+    return psrs
 
 
 def is_release(path: Path) -> bool:
     """Whether `load_array` reads par and tim files from this path."""
-    return not (path.is_dir() and feather_files(path)) and holds_par_files(path)
+    if path.is_dir() and feather_files(path):
+        return False
+    return holds_par_files(path)
 
 
 def feather_files(folder: Path) -> list[Path]:
+    """The Feather files directly in a folder, sorted by name."""
     # Hidden ones are the side files that macOS leaves on shared disks.
-    entries = (entry for entry in sorted(folder.iterdir()) if not entry.name.startswith("."))
-    return [entry for entry in entries if entry.suffix.lower() == ".feather" and entry.is_file()]
+    visible = [path for path in sorted(folder.iterdir()) if not path.name.startswith(".")]
+    return [path for path in visible if path.suffix.lower() == ".feather" and path.is_file()]
 
 
 def write_array(
     psrs: Sequence[PulsarLike], folder: Path, pickle: bool = False, format: str = "feather"
 ) -> None:
+    """Write the files of `save_array` straight into a folder that already exists."""
     _checks.choice("format", format, FORMATS)
-    names = [_file_stem(str(psr.name)) for psr in psrs]
-    if len({name.lower() for name in names}) < len(names):
+    stems = [_file_stem(str(psr.name)) for psr in psrs]
+    if len({stem.lower() for stem in stems}) < len(stems):
         raise InputError(
             "Two pulsar names differ only in case, which some disks cannot tell apart."
         )
-    merged = (write_files if format == "partim" else _write_feather_files)(psrs, names, folder)
+
+    if format == "partim":
+        noisedict = write_files(psrs, stems, folder)
+    else:
+        noisedict = _write_feather_files(psrs, stems, folder)
     write_binaries(psrs, folder)
-    values = {key: value for key, value in merged.items() if value is not None}
-    (folder / NOISE_FILE).write_text(
-        json.dumps(values, indent=2, default=_as_plain) + "\n", "ascii"
-    )
+    _write_noisedict(noisedict, folder / NOISE_FILE)
     if pickle:
-        try:
-            (folder / PICKLE_FILE).write_bytes(pickling.dumps(copy_array(psrs)))
-        except (pickling.PicklingError, AttributeError, TypeError) as error:
-            raise InputError(f"The pulsars cannot be pickled: {error}.") from error
-
-
-def _as_plain(value: Any) -> Any:
-    return plain.encode(value, tag_arrays=False)
+        _write_pickle(psrs, folder / PICKLE_FILE)
 
 
 def _write_feather_files(
-    given: Sequence[PulsarLike], stems: Sequence[str], folder: Path
+    psrs: Sequence[PulsarLike], stems: Sequence[str], folder: Path
 ) -> dict[str, Any]:
-    merged: dict[str, Any] = {}
-    psrs, shared = [copy_pulsar(psr, share=True) for psr in given], SharedArrays(folder)
-    for index, (psr, stem) in enumerate(zip(psrs, stems, strict=True)):
-        merged |= write_pulsar(psr, folder / f"{stem}.feather", index, shared)
+    """Write `<stem>.feather` for each pulsar, and return the array's noise dictionary."""
+    copies = [copy_pulsar(psr, share=True) for psr in psrs]
+    shared = SharedArrays(folder)
+    noisedict: dict[str, Any] = {}
+    for index, (psr, stem) in enumerate(zip(copies, stems, strict=True)):
+        noisedict |= write_pulsar(psr, folder / f"{stem}.feather", index, shared)
     shared.write()
-    white_injection.report_lost_values(psrs)
-    white_injection.report_absent_ecorr(psrs)
-    white_injection.report_missed_ecorr(psrs)
-    return merged
+
+    white_injection.report_lost_values(copies)
+    white_injection.report_absent_ecorr(copies)
+    white_injection.report_missed_ecorr(copies)
+    return noisedict
+
+
+def _write_noisedict(noisedict: dict[str, Any], path: Path) -> None:
+    values = {key: value for key, value in noisedict.items() if value is not None}
+    text = json.dumps(values, indent=2, default=partial(plain.encode, tag_arrays=False))
+    path.write_text(text + "\n", "ascii")
+
+
+def _write_pickle(psrs: Sequence[PulsarLike], path: Path) -> None:
+    try:
+        path.write_bytes(pickling.dumps(copy_array(psrs)))
+    except (pickling.PicklingError, AttributeError, TypeError) as error:
+        raise InputError(f"The pulsars cannot be pickled: {error}.") from error
 
 
 def replacement_rule(overwrite: bool) -> ReplacementRule | None:
-    return _foreign_entries if _checks.switch("overwrite", overwrite) else None
+    """The rule for `new_folder`: with `overwrite`, it may replace what this package wrote."""
+    return _protected_paths if _checks.switch("overwrite", overwrite) else None
 
 
 def _is_own_feather(file: Path) -> bool:
     try:
-        return read_pulsar(file, None)[1] is not None
+        _, index = read_pulsar(file, None)
     except FileFormatError:
         return False
+    return index is not None
 
 
 def _is_own_run_file(file: Path) -> bool:
@@ -173,14 +200,14 @@ def _is_own_run_file(file: Path) -> bool:
         return RUN_HEADING.encode() in opened.readline(200)
 
 
-# What a saved folder may hold, by pattern. A kind that bears this package's mark has a test for it.
-# The others have names that anyone might use, and count only beside a file that is marked.
+# Files whose contents show whether this package wrote them, each pattern with its test.
 _MARKED_KINDS: dict[str, Callable[[Path], bool]] = {
     "*.feather": _is_own_feather,
     "*.par": is_own_file,
     "*.tim": is_own_file,
     RUN_FILE: _is_own_run_file,
 }
+# Files with names that anyone might use. They count as this package's only beside a marked file.
 _UNMARKED_KINDS = (
     NOISE_FILE,
     PICKLE_FILE,
@@ -192,19 +219,36 @@ _UNMARKED_KINDS = (
 )
 
 
-def _foreign_entries(entries: list[Path]) -> list[Path]:
-    files = [entry for entry in entries if entry.is_file()]
-    own = {f for f in files for kind, test in _MARKED_KINDS.items() if f.match(kind) and test(f)}
-    # A run.toml alone may be a copy that someone keeps with their inputs.
-    is_forecast = own and {file.name for file in files}.issuperset(FORECAST_FILES)
-    if not is_forecast and not any(file.name != RUN_FILE for file in own):
-        return [entry for entry in entries if entry.name != ".DS_Store"]
-    own |= {file for file in files if any(map(file.match, _UNMARKED_KINDS))}
-    return [entry for entry in entries if entry not in own]
+def _is_marked(file: Path) -> bool:
+    """Whether the file's contents show that this package wrote it."""
+    return any(file.match(pattern) and test(file) for pattern, test in _MARKED_KINDS.items())
+
+
+def _has_unmarked_name(file: Path) -> bool:
+    return any(file.match(pattern) for pattern in _UNMARKED_KINDS)
+
+
+def _is_own_output(files: list[Path], marked: set[Path]) -> bool:
+    """Whether a folder's files are an array or a forecast that this package saved."""
+    # A run.toml alone proves nothing: it may be a copy that someone keeps with their inputs.
+    is_saved_array = any(file.name != RUN_FILE for file in marked)
+    is_forecast = bool(marked) and {file.name for file in files}.issuperset(FORECAST_FILES)
+    return is_saved_array or is_forecast
+
+
+def _protected_paths(contents: list[Path]) -> list[Path]:
+    """Those of a folder's contents that this package did not write, and so must not overwrite."""
+    files = [path for path in contents if path.is_file()]
+    marked = {file for file in files if _is_marked(file)}
+    if not _is_own_output(files, marked):
+        return [path for path in contents if path.name != ".DS_Store"]
+
+    replaceable = marked | set(filter(_has_unmarked_name, files))
+    return [path for path in contents if path not in replaceable]
 
 
 def _file_stem(name: str) -> str:
-    """Percent-encoded, so that no name leads out of the folder or hides its file."""
+    """Percent-encode a pulsar's name, so that its file is neither hidden nor outside the folder."""
     encoded = quote(name, safe="+")
     if not encoded or len(encoded) > 200:
         raise InputError(f"The pulsar name {name!r} is empty or too long for a file name.")

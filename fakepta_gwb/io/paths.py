@@ -1,4 +1,4 @@
-"""Paths as users give them."""
+"""Check and expand the paths that users give, and compute the checksums of files."""
 
 import hashlib
 import os
@@ -10,7 +10,7 @@ PathLike = str | os.PathLike[str]
 
 
 def user_path(path: PathLike) -> Path:
-    """`path` with a leading ~ expanded."""
+    """Check that `path` is a path, and expand a leading ~ to the home folder."""
     if not isinstance(path, str | os.PathLike) or "\0" in os.fspath(path):
         raise InputError(f"A path must be text or a Path, not {path!r}.")
     try:
@@ -23,7 +23,10 @@ def user_path(path: PathLike) -> Path:
 
 
 def real_path(path: PathLike) -> Path:
-    """`user_path`, absolute and with links followed. Unlike `resolve`, it bears a loop of links."""
+    """The absolute path, with ~ expanded and symbolic links followed.
+
+    Unlike `Path.resolve`, this raises no error for a loop of links.
+    """
     return Path(os.path.realpath(user_path(path)))
 
 
