@@ -1,4 +1,4 @@
-"""`binaries.csv`: a mock's resolved binaries, against which a search can be scored."""
+"""Write `binaries.csv`, the list of a mock's resolved binaries, for checking a search against."""
 
 import csv
 from collections.abc import Sequence
@@ -15,16 +15,21 @@ _SWITCHES = ("evolve", "psrTerm")
 
 
 def write_binaries(psrs: Sequence[PulsarLike], folder: Path) -> None:
-    """Write the table, unless there are no binaries."""
-    if not (binaries := injected_binaries(psrs)):
+    """Write one row for each binary that was injected. With no binaries, no file is written."""
+    binaries = injected_binaries(psrs)
+    if not binaries:
         return
-    with_mass = any(binary.log10_mc is not None for binary in binaries)
-    columns = [key for key in _COLUMNS if with_mass or key != "log10_mc"]
+
+    columns = list(_COLUMNS)
+    if all(binary.log10_mc is None for binary in binaries):
+        columns.remove("log10_mc")
+
     with (folder / BINARY_FILE).open("w", encoding="utf-8", newline="") as file:
         writer = csv.writer(file)
         writer.writerow(["name", *columns, *_SWITCHES])
         for binary in binaries:
             # A spreadsheet would take a name that starts with = or the like for a formula.
             name = binary.name if binary.name[0].isalnum() else f"'{binary.name}"
-            switches = (int(getattr(binary, key)) for key in _SWITCHES)
-            writer.writerow([name, *(getattr(binary, key) for key in columns), *switches])
+            values = [getattr(binary, key) for key in columns]
+            switches = [int(getattr(binary, key)) for key in _SWITCHES]
+            writer.writerow([name, *values, *switches])

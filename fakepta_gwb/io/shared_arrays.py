@@ -1,4 +1,4 @@
-"""Large arrays that the pulsars of a folder have in common, such as a sky map, stored once."""
+"""Store the large arrays that a folder's pulsars have in common, such as a sky map, only once."""
 
 import hashlib
 import zipfile
@@ -8,50 +8,65 @@ from typing import Any
 
 import numpy as np
 
+from .._checks import Floats
 from ..errors import FileFormatError, warn
 from ..signals.population import COLUMNS
 
 SHARED_FILE = "shared_arrays.npz"
 
 _SHARED_FIELDS = ("hmap", "f_psd", "custom_psd", *COLUMNS)
-_NESTED = "signal"  # a description, which for a population lists its binaries
-_LARGE = 256  # numbers
+_SIGNAL_FIELD = "signal"  # the signal's description, which for a population lists its binaries
+_LARGEST_UNSHARED = 256  # an array with more numbers than this goes into the shared file
 
 
 class SharedArrays:
-    """The side file of one folder. Records refer to its arrays by a digest of their contents."""
+    """The file `shared_arrays.npz` of one folder.
+
+    A signal's record refers to an array in it as {"shared": digest}, where the digest is a hash of
+    the array's contents.
+    """
 
     def __init__(self, folder: Path) -> None:
-        self._path, self._arrays = folder / SHARED_FILE, dict[str, Any]()
+        self._path = folder / SHARED_FILE
+        self._arrays: dict[str, Any] = {}  # by digest; None for an array that was not found
 
     def set_aside(self, record: Mapping[str, Any]) -> dict[str, Any]:
-        """The record, with a reference in the place of each large array."""
+        """Copy a record, with a reference instead of each large array. `write` saves the arrays."""
         result = dict(record)
         for field in _SHARED_FIELDS:
-            if isinstance(array := record.get(field), np.ndarray) and array.size > _LARGE:
+            array = record.get(field)
+            if isinstance(array, np.ndarray) and array.size > _LARGEST_UNSHARED:
                 digest = hashlib.sha256(array.tobytes()).hexdigest()[:32]
-                self._arrays[digest], result[field] = array, {"shared": digest}
-        if isinstance(inner := record.get(_NESTED), dict) and inner.get("kind") == "Population":
-            result[_NESTED] = self.set_aside(inner)
+                self._arrays[digest] = array
+                result[field] = {"shared": digest}
+
+        if _is_population(record):
+            result[_SIGNAL_FIELD] = self.set_aside(record[_SIGNAL_FIELD])
         return result
 
     def write(self) -> None:
+        """Write the file, if any array was set aside."""
         if self._arrays:
             np.savez(self._path, **self._arrays)
 
     def put_back(self, record: Mapping[str, Any]) -> dict[str, Any]:
-        """The inverse of `set_aside`. The delays can be rebuilt without these arrays."""
+        """Copy a record, with each reference replaced by its array.
+
+        A missing array becomes None with only a warning: the delays can be rebuilt without it.
+        """
         result = dict(record)
         for field in _SHARED_FIELDS:
-            if isinstance(record.get(field), dict) and list(record[field]) == ["shared"]:
-                result[field] = self._read(record[field]["shared"])
-        if isinstance(inner := record.get(_NESTED), dict) and inner.get("kind") == "Population":
-            restored = self.put_back(inner)
-            is_whole = all(restored[key] is not None for key in COLUMNS if key in restored)
-            result[_NESTED] = restored if is_whole else None
+            value = record.get(field)
+            if isinstance(value, dict) and list(value) == ["shared"]:
+                result[field] = self._read(value["shared"])
+
+        if _is_population(record):
+            population = self.put_back(record[_SIGNAL_FIELD])
+            is_whole = all(population[key] is not None for key in COLUMNS if key in population)
+            result[_SIGNAL_FIELD] = population if is_whole else None
         return result
 
-    def _read(self, digest: str) -> Any:
+    def _read(self, digest: str) -> Floats | None:
         if digest not in self._arrays:
             try:
                 with np.load(self._path, allow_pickle=False) as file:
@@ -65,3 +80,8 @@ class SharedArrays:
             except (OSError, ValueError, EOFError, zipfile.BadZipFile) as error:
                 raise FileFormatError(f"{self._path} is damaged ({error}).") from error
         return self._arrays[digest]
+
+
+def _is_population(record: Mapping[str, Any]) -> bool:
+    description = record.get(_SIGNAL_FIELD)
+    return isinstance(description, dict) and description.get("kind") == "Population"
