@@ -1,7 +1,8 @@
-"""Timing several pulsars at once, each worker in a Python of its own.
+"""Time several pulsars at once, in worker processes.
 
 `multiprocessing` would run the user's script again in each worker, unless the script guards
-against that. These workers import this module alone.
+against that. So the workers here are new Python processes that import only this module. Jobs and
+results travel as pickles through their standard input and output.
 """
 
 import contextlib
@@ -16,49 +17,61 @@ from concurrent.futures import ThreadPoolExecutor, as_completed
 from ...errors import FakeptaGWBError
 from .pint_timing import Timed, TimingJob, time_pulsar
 
-_WORTH_WORKERS = 2000  # TOAs beside those of the largest pulsar; a worker takes seconds to start
+# A worker takes seconds to start, so workers are used only if there are this many TOAs apart from
+# those of the largest pulsar.
+_WORTH_WORKERS = 2000
 _MOST_WORKERS = 8
 
 
 def time_all(jobs: Sequence[TimingJob]) -> Generator[tuple[int, Timed], None, None]:
-    """Each job's place and result, as they finish."""
+    """Time the pulsars, and yield the index and the result of each job as it finishes."""
     sizes = [len(job.tim.toas) for job in jobs]
-    count = min(_cores(), len(jobs), _MOST_WORKERS)
-    if count < 2 or sum(sizes) - max(sizes) < _WORTH_WORKERS:
+    n_workers = min(_cores(), len(jobs), _MOST_WORKERS)
+    if n_workers < 2 or sum(sizes) - max(sizes) < _WORTH_WORKERS:
         yield from enumerate(map(time_pulsar, jobs))
-        return
+    else:
+        yield from _time_in_workers(jobs, n_workers)
+
+
+def _time_in_workers(
+    jobs: Sequence[TimingJob], n_workers: int
+) -> Generator[tuple[int, Timed], None, None]:
+    """Run each job in a thread, which hands it to an idle worker and waits for the answer."""
     idle: queue.SimpleQueue[subprocess.Popen[bytes]] = queue.SimpleQueue()
 
-    def run(place: int) -> tuple[int, Timed]:
+    def run(index: int) -> tuple[int, Timed]:
         worker = idle.get()
         try:
-            return place, _ask(worker, jobs[place])
+            return index, _ask(worker, jobs[index])
         finally:
             idle.put(worker)
 
+    # The stack unwinds in reverse: it kills the workers, ends the threads, then closes the pipes.
     with contextlib.ExitStack() as stack:
-        workers = [_start() for _ in range(count)]
+        workers = [_start() for _ in range(n_workers)]
         for worker in workers:
             stack.enter_context(worker)
             idle.put(worker)
-        pool = ThreadPoolExecutor(count)
+        pool = ThreadPoolExecutor(n_workers)
         stack.callback(pool.shutdown, cancel_futures=True)
         for worker in workers:
             stack.callback(worker.kill)
-        largest_first = sorted(range(len(jobs)), key=lambda place: -sizes[place])
-        for future in as_completed([pool.submit(run, place) for place in largest_first]):
+
+        largest_first = sorted(range(len(jobs)), key=lambda index: -len(jobs[index].tim.toas))
+        for future in as_completed([pool.submit(run, index) for index in largest_first]):
             yield future.result()
 
 
 def serve() -> None:
-    """Answer the jobs on standard input until it closes."""
+    """Run a worker: answer the jobs on standard input until it closes."""
     answers = os.fdopen(os.dup(1), "wb")
-    os.dup2(2, 1)  # whatever a library prints must not mix with them
+    os.dup2(2, 1)  # whatever a library prints goes to standard error, away from the answers
     from astropy.utils import data
 
     with contextlib.suppress(EOFError, KeyboardInterrupt, BrokenPipeError):
         while True:
-            job, data.conf.allow_internet = pickle.load(sys.stdin.buffer)
+            job, allow_internet = pickle.load(sys.stdin.buffer)
+            data.conf.allow_internet = allow_internet
             try:
                 answer: Timed | Exception = time_pulsar(job)
             except (FakeptaGWBError, OSError, MemoryError) as error:
@@ -68,12 +81,19 @@ def serve() -> None:
 
 
 def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    """The number of cores that this process may use."""
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
 
 
 def _start() -> "subprocess.Popen[bytes]":
-    variables = {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))}
-    variables |= dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"), "1")
+    """Start a worker that finds the same modules as this process, and uses one thread."""
+    variables = {
+        "PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path)),
+        "OPENBLAS_NUM_THREADS": "1",
+        "OMP_NUM_THREADS": "1",
+    }
     return subprocess.Popen(
         [sys.executable, "-P", "-c", f"import {__name__} as workers; workers.serve()"],
         stdin=subprocess.PIPE,
@@ -83,6 +103,7 @@ def _start() -> "subprocess.Popen[bytes]":
 
 
 def _ask(worker: "subprocess.Popen[bytes]", job: TimingJob) -> Timed:
+    """Send a job to a worker and wait for the result. An error in the worker is raised here."""
     from astropy.utils import data
 
     assert worker.stdin and worker.stdout
