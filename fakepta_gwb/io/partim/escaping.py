@@ -1,34 +1,39 @@
-"""Words that PINT and TEMPO2 can take for nothing but a name, a flag or a value."""
+"""Escape TOA names, flags and values, so that PINT and TEMPO2 do not read them as commands."""
 
 import re
 from urllib.parse import quote
 
 BACKEND_FLAGS = ("group", "g", "sys", "i", "f")  # a TOA's backend is the first of these that it has
+# The words that start a command in a tim file.
 COMMANDS = (
     *("DITHER", "EFAC", "EFLOOR", "EMAP", "EMAX", "EMIN", "END", "EQUAD", "ESET", "FMAX", "FMIN"),
     *("FORMAT", "GLOBAL_EFAC", "INCLUDE", "INFO", "JUMP", "MODE", "NOSKIP", "PHA1", "PHA2"),
     *("PHASE", "PROFILE_DIR", "SEARCH", "SIGMA", "SIM", "SKIP", "T2EFAC", "T2EQUAD", "TIME"),
     *("TRACK", "ZAWGT"),
 )
-PINTS_OWN_FLAGS = ("name", "format", "clkcorr")
+PINTS_OWN_FLAGS = ("name", "format", "clkcorr")  # PINT sets these itself
 
-_UNSAFE = re.compile(r'[^!"$-~]')
+_UNSAFE = re.compile(r'[^!"$-~]')  # a space, a #, or anything but printable ASCII
 _KEYWORDS_OF_PINT = ("error", "freq", "scale", "mjd", "flags", "obs", "self")
 
 
-def plain(word: str) -> str:
-    """With blanks, # and all that is not printable ASCII percent-encoded."""
-    return _UNSAFE.sub(lambda found: quote(found[0], errors="backslashreplace"), word)
+def escape(word: str) -> str:
+    """Percent-encode spaces, # and every character that is not printable ASCII."""
+    return _UNSAFE.sub(lambda match: quote(match[0], errors="backslashreplace"), word)
 
 
 def toa_name(name: str) -> str:
-    """The first word of a line, which must not make it a comment, a command or another format."""
-    name = plain(name)
-    unsafe = len(name) < 2 or name.startswith(("C", "I")) or name.upper().startswith(COMMANDS)
-    return f"toa_{name}" if unsafe else name
+    """Escape a TOA's name, which is the first word of its line.
+
+    "toa_" goes before a name that would make the line look like a comment, a command or a TOA in
+    another format.
+    """
+    name = escape(name)
+    is_unsafe = len(name) < 2 or name.startswith(("C", "I")) or name.upper().startswith(COMMANDS)
+    return f"toa_{name}" if is_unsafe else name
 
 
 def flag_name(flag: str) -> str:
-    """A flag, without its dash, under a name that PINT accepts."""
-    accepted = re.match("[A-Za-z_]", flag) and flag.lower() not in _KEYWORDS_OF_PINT
-    return plain(flag if accepted else f"x_{flag}")
+    """Escape a flag's name, given without its dash. "x_" goes before one that PINT would refuse."""
+    is_accepted = re.match("[A-Za-z_]", flag) and flag.lower() not in _KEYWORDS_OF_PINT
+    return escape(flag if is_accepted else f"x_{flag}")

@@ -1,95 +1,127 @@
-"""The flags of one pulsar's TOAs, arranged so that PINT selects the TOAs that TEMPO2 would."""
+"""The flags of one pulsar's TOAs, arranged so that PINT selects the same TOAs as TEMPO2.
+
+A par line picks its TOAs with a selector, `-flag value`. TEMPO2 looks at every flag on a TOA's
+line. PINT ignores the case of flags, and keeps only the last if one repeats. Where the two would
+disagree, a new flag is put on the TOAs that TEMPO2 selects, and the par line uses that instead.
+"""
 
 from collections import defaultdict
-from typing import Any
 
 import numpy as np
 
-from .escaping import BACKEND_FLAGS, flag_name, plain
+from .escaping import BACKEND_FLAGS, escape, flag_name
 from .tim import Toa
+
+_FlagAndValue = tuple[str, str]
+
+_REWRITTEN_FLAGS = ("pn", "pp_dm")  # a mock has its own pulse numbers and DM measurements
 
 
 class Flags:
-    """To TEMPO2 every flag of a line holds. PINT ignores their case, and keeps the last of a name.
+    """The flags of a tim file, and those that are added for PINT. A row is the index of a TOA.
 
     Attributes:
-        columns: Each flag's last value in each TOA, or "".
-        backends: Each TOA's, by enterprise's rule.
+        columns: For each flag but -pn, its last value in each TOA, or "" where it is absent.
+        backends: The backend of each TOA, by enterprise's rule.
     """
 
     def __init__(self, toas: list[Toa]) -> None:
-        self._toas, self._added = toas, [list[tuple[str, str]]() for _ in toas]
-        self._rows: dict[tuple[str, str], set[int]] = defaultdict(set)
-        self._rows_in_pint: dict[tuple[str, str], set[int]] = defaultdict(set)
+        self._toas = toas
+        self._added_flags: list[list[_FlagAndValue]] = [[] for _ in toas]
+
+        self._rows_in_tempo2: dict[_FlagAndValue, set[int]] = defaultdict(set)
+        self._rows_in_pint: dict[_FlagAndValue, set[int]] = defaultdict(set)
         for row, toa in enumerate(toas):
             for pair in toa.flags:
-                self._rows[pair].add(row)
-            for pair in {flag_name(flag).lower(): value for flag, value in toa.flags}.items():
+                self._rows_in_tempo2[pair].add(row)
+            flags_in_pint = {flag_name(flag).lower(): value for flag, value in toa.flags}
+            for pair in flags_in_pint.items():
                 self._rows_in_pint[pair].add(row)
-        last = [dict(toa.flags) for toa in toas]
-        self._names = {flag for flag, _ in self._rows}
-        self._taken = {flag for flag, _ in self._rows_in_pint}
-        self.columns: dict[str, Any] = {
-            flag: np.array([flags.get(flag, "") for flags in last])
-            for flag in sorted(self._names - {"pn"})
-        }
-        self.backends = np.array([_backend(flags) for flags in last])
+        self._names_in_tempo2 = {flag for flag, _ in self._rows_in_tempo2}
+        self._names_in_pint = {flag for flag, _ in self._rows_in_pint}
+
+        last_values = [dict(toa.flags) for toa in toas]
+        self.columns: dict[str, np.ndarray] = {}
+        for flag in sorted(self._names_in_tempo2 - {"pn"}):
+            self.columns[flag] = np.array([values.get(flag, "") for values in last_values])
+        self.backends = np.array([_backend(values) for values in last_values])
 
     def rows(self, flag: str, value: str) -> set[int]:
-        """The TOAs that a par line's `-flag value` means. Case matters if the flag exists."""
-        if flag in self._names:
-            return self._rows.get((flag, value), set())
-        return self._rows_in_pint.get((flag.lower(), value), set())
+        """The rows that a par line means by `-flag value`.
+
+        The case of the flag is ignored only if no TOA has it as it is spelled.
+        """
+        if flag in self._names_in_tempo2:
+            return self._rows_in_tempo2.get((flag, value), set())
+        return self._selected_by_pint(flag, value)
 
     def selector(self, flag: str, value: str, *, distinct: bool = False) -> str:
-        """What to write for `-flag value`: itself, or else a new flag on just those TOAs."""
+        """The selector to write for `-flag value`.
+
+        It is unchanged if PINT reads it correctly. If not, or with `distinct`, it uses a new flag.
+        """
         rows = self.rows(flag, value)
-        if not distinct and flag_name(flag) == flag and self._in_pint(flag, value) == rows:
-            return f"-{flag} {plain(value)}"
-        return self._new_flag(flag, value, rows)
+        if not distinct and flag_name(flag) == flag and self._selected_by_pint(flag, value) == rows:
+            return f"-{flag} {escape(value)}"
+        return self._add_flag(flag, value, rows)
 
     def name_selector(self, part: str) -> str:
-        """A new flag on the TOAs whose name holds this text, which is what TEMPO2's NAME means."""
+        """A selector for the TOAs whose name contains `part`, which is what TEMPO2's NAME means."""
         rows = {row for row, toa in enumerate(self._toas) if part in toa.name}
-        return self._new_flag("name", part, rows)
+        return self._add_flag("name", part, rows)
 
     def backend_selectors(self) -> dict[str, str]:
-        """For each backend, a flag and value that select it in both programs."""
-        selectors = {}
-        for backend in np.unique(self.backends).tolist():
-            rows = set(np.flatnonzero(self.backends == backend).tolist())
-            fitting = (
-                f"-{flag} {plain(backend)}"
-                for flag in BACKEND_FLAGS
-                if self._rows.get((flag, backend)) == rows == self._in_pint(flag, backend)
-            )
-            selectors[backend] = next(fitting, "") or self._new_flag("backend", backend, rows)
-        return selectors
+        """For each backend, a selector that picks exactly its TOAs in both programs."""
+        backends = np.unique(self.backends).tolist()
+        return {backend: self._backend_selector(backend) for backend in backends}
 
     def backends_in(self, flag: str, value: str) -> list[str]:
-        """Those that `-flag value` selects; none if it takes only a part of one."""
+        """The backends that `-flag value` selects. None are listed if it takes only part of one."""
         rows = list(self.rows(flag, value))
-        names = np.unique(self.backends[rows])
-        return names.tolist() if np.isin(self.backends, names).sum() == len(rows) else []
+        backends = np.unique(self.backends[rows])
+        are_whole = np.isin(self.backends, backends).sum() == len(rows)
+        return backends.tolist() if are_whole else []
 
     def text(self, row: int) -> str:
-        """One line's flags, less those that a mock writes anew."""
-        pairs = (*self._toas[row].flags, *self._added[row])
-        return "".join(f" -{flag_name(k)} {plain(v)}" for k, v in pairs if k not in ("pn", "pp_dm"))
+        """The flags of one TOA as text, with the added ones but not those that a mock rewrites."""
+        pairs = (*self._toas[row].flags, *self._added_flags[row])
+        return "".join(
+            f" -{flag_name(flag)} {escape(value)}"
+            for flag, value in pairs
+            if flag not in _REWRITTEN_FLAGS
+        )
 
-    def _in_pint(self, flag: str, value: str) -> set[int]:
+    def _selected_by_pint(self, flag: str, value: str) -> set[int]:
         return self._rows_in_pint.get((flag.lower(), value), set())
 
-    def _new_flag(self, flag: str, value: str, rows: set[int]) -> str:
-        stem, number = flag_name(flag)[:24].lower(), 1
-        while (name := f"{stem}_{number}") in self._taken:
+    def _backend_selector(self, backend: str) -> str:
+        rows = set(np.flatnonzero(self.backends == backend).tolist())
+        for flag in BACKEND_FLAGS:
+            in_tempo2 = self._rows_in_tempo2.get((flag, backend))
+            if in_tempo2 == rows and self._selected_by_pint(flag, backend) == rows:
+                return f"-{flag} {escape(backend)}"
+        return self._add_flag("backend", backend, rows)
+
+    def _add_flag(self, flag: str, value: str, rows: set[int]) -> str:
+        """Put a new flag, named like `flag_1`, on these rows. Return its selector."""
+        stem = flag_name(flag)[:24].lower()
+        number = 1
+        while f"{stem}_{number}" in self._names_in_pint:
             number += 1
-        self._taken.add(name)
+        name = f"{stem}_{number}"
+        self._names_in_pint.add(name)
+
+        value = value or "none"
         for row in rows:
-            self._added[row].append((name, value or "none"))
-        return f"-{name} {plain(value or 'none')}"
+            self._added_flags[row].append((name, value))
+        return f"-{name} {escape(value)}"
 
 
 def _backend(flags: dict[str, str]) -> str:
-    paired = f"{flags['fe']}_{flags['be']}" if flags.keys() >= {"fe", "be"} else ""
-    return next((flags[flag] for flag in BACKEND_FLAGS if flag in flags), paired)
+    """The backend of a TOA with these flags, by enterprise's rule."""
+    for flag in BACKEND_FLAGS:
+        if flag in flags:
+            return flags[flag]
+    if "fe" in flags and "be" in flags:
+        return f"{flags['fe']}_{flags['be']}"
+    return ""

@@ -1,4 +1,4 @@
-"""A pulsar's noise as par lines that mean the same to PINT and to TEMPO2."""
+"""Write a pulsar's noise as par lines that mean the same to PINT and to TEMPO2."""
 
 import math
 import re
@@ -19,44 +19,55 @@ from ...pulsars.saved_values import refer_amplitudes
 from ...signals.field_record import FieldRecord
 from ...signals.records import WHITE_NOISE, Record
 from ...signals.white import ECORR_DT, ECORR_MIN_TOAS, T2, TN, WhiteRecord, white_key
-from .escaping import plain
+from .escaping import escape
 
-_SMALLEST = -15.0  # log10 seconds; below it lie the values that stand for none
-_SAME_SPAN = 0.01  # the share by which the bins of a noise may miss those of the TOAs
-_NAMED = ("red_noise", "dm_gp", "chrom_gp")
+_SMALLEST_LOG10_SECONDS = -15.0  # a smaller EQUAD or ECORR only stands for "none"
+_BIN_TOLERANCE = 0.01  # the fraction by which a noise's frequencies may differ from k/T
+_PROCESSES_WITH_LINES = ("red_noise", "dm_gp", "chrom_gp")
 
 
 @dataclass(frozen=True)
 class _PowerLaw:
+    """Noise on the first `bins` frequencies k/T, which scales as (radio frequency)^-idx."""
+
     log10_A: float
     gamma: float
     bins: int
     idx: float
 
     def lines(self, stem: str, shift: float = 0.0) -> list[str]:
-        values = {"Amp": self.log10_A + shift, "Gam": self.gamma, "C": self.bins}
-        return [f"{stem}{ending} {value!r}" for ending, value in values.items()]
+        """The three par lines whose keys start with `stem`. `shift` is added to log10_A."""
+        return [
+            f"{stem}Amp {self.log10_A + shift!r}",
+            f"{stem}Gam {self.gamma!r}",
+            f"{stem}C {self.bins!r}",
+        ]
 
 
 @dataclass
 class NoiseLines:
-    """A pulsar's noise for its par file and for noisedict.json.
+    """A pulsar's noise, for its par file and for noisedict.json.
 
     Attributes:
-        left_out: The names of its own noises that no line holds.
-        doubtful: Whether the dictionary may not describe the injected white noise.
+        values: The noise dictionary.
+        white_may_differ: Whether `values` may fail to describe the white noise that was injected.
+        lines: The lines for the par file.
+        left_out: The names of the pulsar's noises that no line describes.
     """
 
     values: dict[str, Any]
-    doubtful: bool = False
+    white_may_differ: bool = False
     lines: list[str] = field(default_factory=list)
     left_out: list[str] = field(default_factory=list)
 
 
 def noise_lines(psr: Pulsar, selectors: Mapping[str, str], par: str) -> NoiseLines:
-    """The noise that the pulsar's residuals hold.
+    """Describe the noise that is in a pulsar's residuals.
 
-    `selectors` has the flag and value of each backend, and `par` is the timing model.
+    Args:
+        psr: The pulsar.
+        selectors: For each backend, the `-flag value` that selects its TOAs.
+        par: The text of the timing model, to which the lines will be added.
     """
     with quietly():
         (known,) = known_signals([psr])
@@ -64,91 +75,155 @@ def noise_lines(psr: Pulsar, selectors: Mapping[str, str], par: str) -> NoiseLin
     refer_amplitudes(psr, values)
     wideband_values.complete(psr, values)
     noise = NoiseLines(dict(values))
+
     records = {name: record for name, record in known.others.items() if name not in known.assumed}
     span = float(np.ptp(psr.toas))
-    terms = {name: _power_law(record, span) for name, record in records.items() if record.is_noise}
+    laws = {name: _power_law(record, span) for name, record in records.items() if record.is_noise}
+
     if WHITE_NOISE not in known.assumed:
-        _add_white(noise, known.white, selectors)
+        _add_white_lines(noise, known.white, selectors)
     if state.has_white_noise(psr):
-        _spell_out(noise, known.white, psr)
-    laws = {name: law for name in _NAMED if (law := terms.get(name))}
-    noise.left_out += [name for name in terms if name not in laws]
-    _add_processes(noise, laws, par)
-    if noise.left_out:
-        names = ", ".join(map(plain, noise.left_out))
-        noise.lines.append(f"# Noise with no line here, for which see noisedict.json: {names}")
-    if others := [name for name, record in records.items() if not record.is_noise]:
-        noise.lines.append(f"# Also in the TOAs: {', '.join(map(plain, others))}")
+        _complete_white_values(noise, known.white, psr)
+    _add_process_lines(noise, laws, par)
+    _add_comments(noise, records)
     return noise
 
 
-def _spell_out(noise: NoiseLines, record: WhiteRecord, psr: Pulsar) -> None:
+def _complete_white_values(noise: NoiseLines, record: WhiteRecord, psr: Pulsar) -> None:
     """Give each backend every white-noise key that an analysis may look for."""
     for backend, values in record.backends.items():
-        sizes = {kind: values.equad_as(kind) for kind in (TN, T2)}
-        sizes["log10_ecorr"] = values.log10_ecorr if record.ecorr else None
+        log10_sizes = {kind: values.equad_as(kind) for kind in (TN, T2)}
+        log10_sizes["log10_ecorr"] = values.log10_ecorr if record.ecorr else None
         noise.values[white_key(psr.name, backend, "efac")] = values.scale
-        for kind, size in sizes.items():
+        for kind, log10_size in log10_sizes.items():
             key = white_key(psr.name, backend, kind)
-            noise.values[key] = NEGLIGIBLE if size is None else max(size, NEGLIGIBLE)
-        if not record.ecorr and (alias := ecorr_alias(psr.name, noise.values, backend)):
-            noise.values[alias] = NEGLIGIBLE
-        noise.doubtful |= values.efac is None
-    noise.doubtful |= not record.ecorr and has_own_ecorr(psr.name, record.backends, values_of(psr))
+            noise.values[key] = NEGLIGIBLE if log10_size is None else max(log10_size, NEGLIGIBLE)
+
+        if not record.ecorr:
+            alias = ecorr_alias(psr.name, noise.values, backend)
+            if alias:
+                noise.values[alias] = NEGLIGIBLE
+        if values.efac is None:
+            noise.white_may_differ = True
+
+    if not record.ecorr and has_own_ecorr(psr.name, record.backends, values_of(psr)):
+        noise.white_may_differ = True
 
 
-def _add_white(noise: NoiseLines, record: WhiteRecord, selectors: Mapping[str, str]) -> None:
-    usual_epochs = (record.dt, record.min_toas) == (ECORR_DT, ECORR_MIN_TOAS)
+def _add_white_lines(noise: NoiseLines, record: WhiteRecord, selectors: Mapping[str, str]) -> None:
+    """Add each backend's EFAC, EQUAD and ECORR."""
+    has_usual_epochs = record.dt == ECORR_DT and record.min_toas == ECORR_MIN_TOAS
     for backend, values in record.backends.items():
         if values.efac == 0:
             noise.left_out.append(f"{backend}_efac=0")
         elif values.efac is not None:
             noise.lines.append(f"T2EFAC {selectors[backend]} {float(values.efac)!r}")
-        sizes = {"T2EQUAD": values.equad_as(T2), "TNECORR": values.log10_ecorr}
-        for key, size in sizes.items():
-            if size is None or size < _SMALLEST or (key == "TNECORR" and not record.ecorr):
-                continue
-            if key == "TNECORR" and not usual_epochs:
-                noise.left_out.append(f"{backend}_ecorr")
-            else:
-                noise.lines.append(f"{key} {selectors[backend]} {10 ** (size + 6):.15g}")
 
+        equad = _in_microseconds(values.equad_as(T2))
+        if equad is not None:
+            noise.lines.append(f"T2EQUAD {selectors[backend]} {equad:.15g}")
 
-def _add_processes(noise: NoiseLines, laws: dict[str, _PowerLaw], par: str) -> None:
-    """The programs normalise TNDMAmp differently, so DM noise is chromatic noise of index 2."""
-    fixed = re.search(r"(?m)^TNCHROMIDX (\S+)", par) if "TNCHROMIDX" in par else None
-    has_room = True
-    for name in ("red_noise", "chrom_gp", "dm_gp"):
-        if (law := laws.get(name)) is None:
+        ecorr = _in_microseconds(values.log10_ecorr) if record.ecorr else None
+        if ecorr is None:
             continue
-        if law.idx == 0 and name == "red_noise":
+        if has_usual_epochs:
+            noise.lines.append(f"TNECORR {selectors[backend]} {ecorr:.15g}")
+        else:
+            noise.left_out.append(f"{backend}_ecorr")
+
+
+def _in_microseconds(log10_seconds: float | None) -> float | None:
+    """An EQUAD or ECORR in a par file's unit, or None if there is none."""
+    if log10_seconds is None or log10_seconds < _SMALLEST_LOG10_SECONDS:
+        return None
+    return 10 ** (log10_seconds + 6)
+
+
+def _add_process_lines(noise: NoiseLines, laws: dict[str, _PowerLaw | None], par: str) -> None:
+    """Add the red, chromatic and DM noise. `laws` has None for a noise that is no plain power law.
+
+    The two programs normalise TNDMAmp differently, so DM noise is written as chromatic noise of
+    index 2. A par file can hold only one chromatic noise.
+    """
+    for name, law in laws.items():
+        if law is None or name not in _PROCESSES_WITH_LINES:
+            noise.left_out.append(name)
+
+    has_chromatic_lines = False
+    for name in ("red_noise", "chrom_gp", "dm_gp"):
+        law = laws.get(name)
+        if law is None:
+            continue
+        if name == "red_noise" and law.idx == 0:
             noise.lines += law.lines("TNRed")
-        elif law.idx and has_room and (not fixed or float(fixed[1]) == law.idx):
-            noise.lines += law.lines("TNChrom") + ([] if fixed else [f"TNChromIdx {law.idx!r}"])
-            has_room = False
+            continue
+
+        lines = [] if has_chromatic_lines else _chromatic_lines(law, par)
+        if lines:
+            noise.lines += lines
+            has_chromatic_lines = True
         else:
             noise.left_out.append(name)
-            shifts = {"PINT": 0.0, "TEMPO2": -TEMPONEST_SHIFT} if law.idx == 2 else {}
-            for program, shift in shifts.items():
-                noise.lines.append(f"# For {program} alone, add these three lines:")
-                noise.lines += [f"# {line}" for line in law.lines("TNDM", shift)]
+            noise.lines += _dm_noise_comments(law)
+
+
+def _chromatic_lines(law: _PowerLaw, par: str) -> list[str]:
+    """The TNChrom lines. There are none if the index is 0, or the timing model fixes another."""
+    if not law.idx:
+        return []
+    # The plain search comes first because it is much faster.
+    index_line = re.search(r"(?m)^TNCHROMIDX (\S+)", par) if "TNCHROMIDX" in par else None
+    if index_line is None:
+        return [*law.lines("TNChrom"), f"TNChromIdx {law.idx!r}"]
+    if float(index_line[1]) == law.idx:
+        return law.lines("TNChrom")
+    return []
+
+
+def _dm_noise_comments(law: _PowerLaw) -> list[str]:
+    """If the noise is DM noise, comments with the TNDM lines that each program would need."""
+    if law.idx != 2:
+        return []
+    comments = []
+    for program, shift in (("PINT", 0.0), ("TEMPO2", -TEMPONEST_SHIFT)):
+        comments.append(f"# For {program} alone, add these three lines:")
+        comments += [f"# {line}" for line in law.lines("TNDM", shift)]
+    return comments
+
+
+def _add_comments(noise: NoiseLines, records: Mapping[str, Record]) -> None:
+    """Name whatever is in the TOAs but has no par line."""
+    if noise.left_out:
+        names = ", ".join(map(escape, noise.left_out))
+        noise.lines.append(f"# Noise with no line here, for which see noisedict.json: {names}")
+
+    signals = [name for name, record in records.items() if not record.is_noise]
+    if signals:
+        names = ", ".join(map(escape, signals))
+        noise.lines.append(f"# Also in the TOAs: {names}")
 
 
 def _power_law(record: Record, span: float) -> _PowerLaw | None:
-    """The lines' values, if a power law on the first bins of this span in seconds is the noise."""
+    """The noise as a power law on the first frequencies k/T, or None if it is not one.
+
+    T is `span`, the span of the TOAs in seconds.
+    """
     if not isinstance(record, FieldRecord) or record.spectrum != "powerlaw":
         return None
-    selects = record.backend is not None or record.weight is not None
-    if selects or record.shared or not record.params.keys() >= {"log10_A", "gamma"}:
+    selects_toas = record.backend is not None or record.weight is not None
+    has_parameters = "log10_A" in record.params and "gamma" in record.params
+    if selects_toas or record.shared or not has_parameters:
         return None
+
     if record.method == "periodic":
         cycles = record.f * span
         bins = len(cycles)
-        fits = np.allclose(cycles, np.arange(1, bins + 1), rtol=_SAME_SPAN, atol=0)
+        matches_bins = np.allclose(cycles, np.arange(1, bins + 1), rtol=_BIN_TOLERANCE, atol=0)
     else:
         bins = math.floor(record.top * span + 0.25)
-        fits = bins > 0 and (record.band or record.f)[0] * span <= 1 + _SAME_SPAN
-    if not fits:
+        matches_bins = bins > 0 and (record.band or record.f)[0] * span <= 1 + _BIN_TOLERANCE
+    if not matches_bins:
         return None
-    amplitude = max(record.reference_amplitude(), -99.0)
-    return _PowerLaw(amplitude, float(record.params["gamma"]), bins, float(record.idx))
+
+    log10_A = max(record.reference_amplitude(), -99.0)
+    return _PowerLaw(log10_A, float(record.params["gamma"]), bins, float(record.idx))

@@ -1,33 +1,28 @@
-"""One pulsar through PINT: its residuals and design matrix, and the TOAs that have no residual."""
+"""Time one pulsar with PINT, for its residuals, its design matrix and its ideal times."""
 
-import copy
 import io
 import re
 import warnings
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..._checks import Floats
-from ...constants import day
+from ..._checks import Floats, Indices
 from ...errors import FakeptaGWBError, FileFormatError
-from ...pulsars import wideband
-from . import originals
-from .escaping import plain, toa_name
+from . import originals, pint_attributes
+from .escaping import escape, toa_name
 from .flags import Flags
+from .ideal_toas import find_ideal_toas
 from .mjd import TICKS_A_DAY, Times
 from .par import REWRITTEN, Par
 from .pint_setup import check_sites, load_clocks, load_ephemeris, prepared_pint
 from .tim import Tim
 
-_PLANETS = "mercury venus earth mars jupiter saturn uranus neptune pluto"
-_EDGE = re.compile(r"(DMXR[12]|SWXR[12]|CMXR[12]|XR[12]|GLEP|PWSTART|PWSTOP)_\d+")
-_EXACT = 1e-9  # s
-_STEP = 0.01  # s, over which the delay's rate of change is measured
-_EARTHS_CURVATURE = 1.4e-10  # per second: a site's acceleration over the speed of light
-_MOST_ROUNDS = 4
+if TYPE_CHECKING:
+    from pint.models import TimingModel
+    from pint.toa import TOAs
 
 
 @dataclass(frozen=True)
@@ -44,7 +39,15 @@ class TimingJob:
 
 @dataclass
 class Timed:
-    """A pulsar's attributes in the order of its tim file, and what the user should be told."""
+    """What timing a pulsar gave, and what the user should be told about it.
+
+    Attributes:
+        per_toa: The pulsar's attributes that have a row for each TOA, in the tim file's order.
+        others: Its other attributes.
+        ephemeris: The name of the ephemeris that was used.
+        short_clocks: The clock files that do not cover all the TOAs.
+        unknown_lines: The keys of the par lines that PINT does not know.
+    """
 
     per_toa: dict[str, Any] = field(default_factory=dict)
     others: dict[str, Any] = field(default_factory=dict)
@@ -54,281 +57,210 @@ class Timed:
 
 
 def load_site_clocks(job: TimingJob) -> None:
-    """Refuse a pulsar with an unknown site, or one whose clock files are missing."""
+    """Read a pulsar's clock files. An unknown site or a missing file is an error."""
     from pint.observatory import bipm_default
 
-    named = re.fullmatch(r"TT\((BIPM\w+)\)", job.par.clock)
-    uncorrected = job.par.clock in ("TT(TAI)", "UNCORR")
-    version = None if uncorrected else named[1] if named else bipm_default
-    # PINT corrects the reference TOA by its default table, whatever CLK says.
-    reference = job.par.reference_site or dict([next(iter(job.tim.sites.items()))])
-    for sites, table in ((job.tim.sites, version), (reference, version and bipm_default)):
-        check_sites(sites)
-        for site, place in sites.items():
-            load_clocks(site, table, place)
+    version = _bipm_version(job.par.clock, bipm_default)
+    _load_clocks_of(job.tim.sites, version)
+
+    reference_site = job.par.reference_site
+    if not reference_site:
+        first_site = next(iter(job.tim.sites))
+        reference_site = {first_site: job.tim.sites[first_site]}
+    # PINT corrects the reference TOA by its default table, whichever table CLK names.
+    _load_clocks_of(reference_site, bipm_default if version else None)
 
 
 def time_pulsar(job: TimingJob) -> Timed:
+    """Time a pulsar. Whatever PINT raises for its files becomes a `FileFormatError`."""
     with warnings.catch_warnings(record=True) as caught, prepared_pint(job.clock_dir):
         warnings.simplefilter("always")
         load_site_clocks(job)
-        caught.clear()  # those were of no TOA
+        caught.clear()  # the warnings so far were not about this pulsar's TOAs
         ephemeris = load_ephemeris(job.par.ephemeris, job.clock_dir)
         try:
             timed = _Timer(job, ephemeris).run()
         except (FakeptaGWBError, MemoryError):
             raise
         except Exception as error:  # PINT has no one class for a file that it cannot use
-            cause = " ".join(f"{type(error).__name__}: {error}".split())[:400].rstrip(".")
-            raise FileFormatError(
-                f"{job.par_path}{_line_named(job.par_path, cause)}: PINT cannot time "
-                f"{job.tim.path.name} with it ({cause}). Correct that, or move the pulsar away."
-            ) from error
-    said = "\n".join(str(warning.message) for warning in caught)
+            raise _timing_error(job, error) from error
+
+    messages = "\n".join(str(warning.message) for warning in caught)
     timed.ephemeris = ephemeris
-    timed.short_clocks = sorted(set(re.findall("out of range in clock file '(.*)'", said)))
-    timed.unknown_lines = sorted(set(re.findall(r"Unrecognized parfile line '([^\s']+)", said)))
+    timed.short_clocks = sorted(set(re.findall("out of range in clock file '(.*)'", messages)))
+    timed.unknown_lines = sorted(set(re.findall(r"Unrecognized parfile line '([^\s']+)", messages)))
     return timed
 
 
+def _bipm_version(clock: str, default: str) -> str | None:
+    """The BIPM table that a par file's CLK asks for, or None if it asks for none."""
+    if clock in ("TT(TAI)", "UNCORR"):
+        return None
+    match = re.fullmatch(r"TT\((BIPM\w+)\)", clock)
+    return match[1] if match else default
+
+
+def _load_clocks_of(sites: dict[str, str], bipm_version: str | None) -> None:
+    check_sites(sites)
+    for site, location in sites.items():
+        load_clocks(site, bipm_version, location)
+
+
+def _timing_error(job: TimingJob, error: Exception) -> FileFormatError:
+    in_one_line = " ".join(f"{type(error).__name__}: {error}".split())
+    cause = in_one_line[:400].rstrip(".")
+    return FileFormatError(
+        f"{job.par_path}{_line_named(job.par_path, cause)}: PINT cannot time "
+        f"{job.tim.path.name} with it ({cause}). Correct that, or move the pulsar away."
+    )
+
+
 def _line_named(path: Path, cause: str) -> str:
-    """The line of the par file from which PINT's message quotes a word, if just one fits."""
-    quoted = set(re.findall(r"[\w.:+-]{2,}\w|\b[A-Z]\w\b", cause))
-    lines = [line.split()[:2] for line in path.read_text("latin-1").splitlines()]
-    found = [number for number, words in enumerate(lines, 1) if quoted.intersection(words)]
-    return f", line {found[0]}" if len(found) == 1 else ""
+    """The text ", line N" if PINT's message quotes the key or value of just one par line."""
+    quoted_words = set(re.findall(r"[\w.:+-]{2,}\w|\b[A-Z]\w\b", cause))
+    numbers = []
+    for number, line in enumerate(path.read_text("latin-1").splitlines(), 1):
+        if quoted_words.intersection(line.split()[:2]):
+            numbers.append(number)
+    return f", line {numbers[0]}" if len(numbers) == 1 else ""
 
 
 class _Timer:
+    """One pulsar's model and TOAs, given to PINT as the same text that its mocks will have."""
+
     def __init__(self, job: TimingJob, ephemeris: str) -> None:
-        self._job, toas = job, job.tim.toas
+        self._job = job
+        toas = job.tim.toas
+        # This may add flags to the TOAs, so it comes before their text is made.
         self._selectors = job.flags.backend_selectors()
+
+        # Each tim line is its head, its MJD and its tail.
         self._heads = [f"{toa_name(toa.name)} {toa.freq} " for toa in toas]
         self._tails = [
-            f" {toa.error} {plain(toa.site)}{job.flags.text(row)}" for row, toa in enumerate(toas)
+            f" {toa.error} {escape(toa.site)}{job.flags.text(row)}" for row, toa in enumerate(toas)
         ]
-        self._times = Times(*np.array([divmod(toa.ticks, TICKS_A_DAY) for toa in toas], np.int64).T)
-        self._text = self._converted([*job.par.lines, f"EPHEM {ephemeris}"])
-        self._model = _get_model(self._text)
+        days_and_ticks = np.array([divmod(toa.ticks, TICKS_A_DAY) for toa in toas], np.int64)
+        self._times = Times(days_and_ticks[:, 0], days_and_ticks[:, 1])
 
-    def _converted(self, lines: list[str]) -> str:
-        """In TDB, with a binary model of PINT's and a reference TOA, as it will be written."""
-        if not any(line.startswith("TZRMJD ") for line in lines):
-            first = self._job.tim.toas[0]
-            lines = [line for line in lines if not line.startswith("TZR")]
-            lines += [f"TZRMJD {self._times.texts()[0]}", f"TZRFRQ {first.freq}"]
-            lines.append(f"TZRSITE {plain(first.site)}")
-        options = {"allow_tcb": True, "allow_T2": True, "allow_name_mixing": True}
-        written = _get_model("\n".join(lines), **options).as_parfile(include_info=False)
-        rows = [line.partition("#")[0].split() for line in written.splitlines()]
-        rows = [row for row in rows if row and row[0] not in REWRITTEN]
-        # PINT's order changes from one process to the next; this is the user's.
-        places = {line.split()[0]: place for place, line in enumerate(lines)}
-        rows.sort(key=lambda row: (places.get(row[0], len(lines)), row[0]))
-        return "".join(" ".join(row) + "\n" for row in rows)
+        par_lines = self._with_reference_toa([*job.par.lines, f"EPHEM {ephemeris}"])
+        self._par = _converted_par(par_lines)
+        self._model = _get_model(self._par)
 
     def run(self) -> Timed:
-        from pint.residuals import Residuals
+        model = self._model
+        toas = self._toas_at(self._times, self._measured_flags())
+        residuals = _residuals(model, toas)
+        design = pint_attributes.design_of(model, toas, self._par)
+        per_toa = self._per_toa_attributes(toas, residuals, design.matrix)
 
-        model, job = self._model, self._job
-        measured = ("pp_dm", "pn") if job.par.counts_pulses else ("pp_dm",)
-        ends = ["".join(f" -{k} {v}" for k, v in t.flags if k in measured) for t in job.tim.toas]
-        toas = self._toas(self._times, ends)
-        tracking = "nearest" if toas.get_pulse_numbers() is None else "use_pulse_numbers"
-        residuals = Residuals(toas, model, track_mode=tracking).time_resids.to_value("s")
-        design, names, subsets, partial = self._design(toas)
-        seen = _observations(model, toas) | {"residuals": residuals, "Mmat": design}
-        seen = {name: np.asarray(values, float) for name, values in seen.items()}
-        if not all(np.isfinite(seen[name]).all() for name in ("toas", "residuals", "Mmat")):
-            raise ValueError("its model gives NaN")
-        seen |= {"backend_flags": job.flags.backends, "telescope": np.array(toas.get_obss(), str)}
         pos = np.asarray(model.ssb_to_psb_xyz_ICRS().value, float).ravel()
-        spin = float(model.F0.value)
-        attributes = originals.as_attributes(
-            originals.OriginalModel(self._text, spin, pos.tolist(), self._selectors, partial),
-            originals.OriginalRows(
-                head=np.array(self._heads, object),
-                tail=np.array(self._tails, object),
-                error=seen["toaerrs"],
-                subset=subsets,
-                check=originals.fingerprints(seen["toas"], seen["freqs"], seen["backend_flags"]),
-                **self._idealised(toas),
-            ),
+        original_model = originals.OriginalModel(
+            self._par, float(model.F0.value), pos.tolist(), self._selectors, design.partial
         )
-        columns = attributes.pop("extra_columns")
+        extra_columns = originals.as_columns(self._original_rows(toas, per_toa, design.subsets))
         if toas.is_wideband():
-            columns |= self._dm_columns(toas)
-        others = attributes | _parameters(model, names) | {"pos": pos}
-        return Timed(seen | {"flags": job.flags.columns, "extra_columns": columns}, others)
+            extra_columns |= pint_attributes.dm_columns(model, toas)
+        per_toa["extra_columns"] = extra_columns
 
-    def _dm_columns(self, toas: Any) -> dict[str, Floats]:
-        """What the timing model says of the wideband DM measurements."""
-        model, columns, jumps = self._model, {}, np.zeros(len(toas))
-        for name, mask in self._masks().items():
-            if name.startswith("DMJUMP"):
-                selected = 1.0 * np.isin(range(len(toas)), mask.select_toa_mask(toas))
-                jumps += float(mask.value) * selected
-                if not mask.frozen and selected.any():
-                    columns[wideband.FREE_JUMP_PREFIX + name] = selected
-        columns[wideband.JUMP_COLUMN] = jumps
-        columns[wideband.MODEL_COLUMN] = np.asarray(model.total_dm(toas).value, float)
-        columns[wideband.ERROR_COLUMN] = np.asarray(model.scaled_dm_uncertainty(toas).value, float)
-        return columns
+        others: dict[str, Any] = {"extra_metadata": originals.as_metadata(original_model)}
+        others |= pint_attributes.parameters(model, design.names)
+        others["pos"] = pos
+        return Timed(per_toa, others)
 
-    def _toas(self, times: Times, ends: list[str] | None = None) -> Any:
+    def _with_reference_toa(self, lines: list[str]) -> list[str]:
+        """The par lines, with the first TOA as the reference TOA if they name none."""
+        if any(line.startswith("TZRMJD ") for line in lines):
+            return lines
+        first_toa = self._job.tim.toas[0]
+        other_lines = [line for line in lines if not line.startswith("TZR")]
+        return [
+            *other_lines,
+            f"TZRMJD {self._times.texts()[0]}",
+            f"TZRFRQ {first_toa.freq}",
+            f"TZRSITE {escape(first_toa.site)}",
+        ]
+
+    def _measured_flags(self) -> list[str]:
+        """For each TOA, the text of the flags that belong to the real data and not to a mock."""
+        names = ("pp_dm", "pn") if self._job.par.counts_pulses else ("pp_dm",)
+        texts = []
+        for toa in self._job.tim.toas:
+            texts.append("".join(f" -{flag} {value}" for flag, value in toa.flags if flag in names))
+        return texts
+
+    def _toas_at(self, times: Times, extra_flags: list[str] | None = None) -> "TOAs":
+        """Have PINT read the tim lines with these times, and with `extra_flags` at their ends."""
         from pint.toa import get_TOAs
 
-        pieces = (self._heads, times.texts(), self._tails, ends or [""] * len(self._heads))
-        lines = ["FORMAT 1", *map("".join, zip(*pieces, strict=True)), ""]
-        toas = get_TOAs(io.StringIO("\n".join(lines)), model=self._model, planets=True)
-        if list(toas.table["index"]) != list(range(len(self._heads))):
+        size = len(self._heads)
+        columns = (self._heads, times.texts(), self._tails, extra_flags or [""] * size)
+        lines = map("".join, zip(*columns, strict=True))
+        text = "\n".join(["FORMAT 1", *lines, ""])
+
+        toas = get_TOAs(io.StringIO(text), model=self._model, planets=True)
+        if list(toas.table["index"]) != list(range(size)):
             raise ValueError("it dropped or reordered some TOAs")
         return toas
 
-    def _offsets(self, toas: Any) -> Floats:
-        """Seconds from the nearest pulse, with no mean removed."""
-        from pint.residuals import Residuals
+    def _per_toa_attributes(
+        self, toas: "TOAs", residuals: Floats, design_matrix: Floats
+    ) -> dict[str, Any]:
+        """The attributes of an enterprise pulsar that have a row for each TOA."""
+        arrays = pint_attributes.observations(self._model, toas)
+        arrays |= {"residuals": residuals, "Mmat": design_matrix}
+        arrays = {name: np.asarray(values, float) for name, values in arrays.items()}
+        if not all(np.isfinite(arrays[name]).all() for name in ("toas", "residuals", "Mmat")):
+            raise ValueError("its model gives NaN")
 
-        found = Residuals(toas, self._model, subtract_mean=False, track_mode="nearest")
-        return np.asarray(found.time_resids.to_value("s"), float)
-
-    def _idealised(self, toas: Any) -> dict[str, Any]:
-        model, times = self._model, self._times
-        rate = self._rate(toas)
-        periods, offsets = 1 / (float(model.F0.value) * rate), self._offsets(toas)
-        for _ in range(_MOST_ROUNDS):
-            times = times.plus_in_utc(-offsets / rate, periods)[0]
-            offsets = self._offsets(toas := self._toas(times))
-            if np.abs(offsets).max() < _EXACT:
-                break
-        else:
-            worst = np.abs(offsets).argmax()
-            raise ValueError(
-                f"the TOA at MJD {times.texts()[worst]} stays {offsets[worst]:.2g} s from a pulse"
-            )
-        phase = model.phase(toas, abs_phase=True)
-        added = np.asarray(toas.table["delta_pulse_number"], float)
-        turns = np.asarray(phase.int.value, np.int64) + np.rint(phase.frac.value + added).astype(
-            int
-        )
-        room = np.minimum(self._to_edge(toas), np.sqrt(2 * _EXACT / self._curvature()))
-        return {"day": times.days, "ticks": times.ticks, "turn": turns, "rate": rate, "room": room}
-
-    def _rate(self, toas: Any) -> Floats:
-        """1 less the delay's rate of change. PINT's `d_phase_d_toa` would place each TOA anew."""
-        from astropy import units
-
-        later = copy.copy(toas)
-        later.table = toas.table.copy(copy_data=False)
-        moved = toas.table["ssb_obs_vel"].quantity * (_STEP * units.s)
-        later.table.replace_column("ssb_obs_pos", toas.table["ssb_obs_pos"].quantity + moved)
-        later.table.replace_column("tdbld", toas.table["tdbld"] + _STEP / day)
-        change = self._model.delay(later) - self._model.delay(toas)
-        return 1 - np.asarray(change.to_value("s"), float) / _STEP
-
-    def _to_edge(self, toas: Any) -> Floats:
-        """The seconds from each TOA to the nearest time at which the model takes a step."""
-        model, mjds = self._model, np.asarray(toas.get_mjds().value, float)
-        edges = [model[name].value for name in model.params if _EDGE.fullmatch(name)]
-        for mask in self._masks().values():
-            edges += list(mask.key_value) if str(mask.key).lower() == "mjd" else []
-        known = np.sort([-np.inf, np.inf, *(float(edge) for edge in edges if edge is not None)])
-        after = np.searchsorted(known, mjds)
-        return np.minimum(mjds - known[after - 1], known[after] - mjds) * day
-
-    def _curvature(self) -> float:
-        """The most by which the delay's rate changes in a second."""
-        model = self._model
-        if not model.is_binary:
-            return _EARTHS_CURVATURE
-        eccentricity = float(model.ECC.value or 0) if "ECC" in model.params else 0.0
-        angular = 2 * np.pi / float(model.pb()[0].to_value("s"))
-        return _EARTHS_CURVATURE + abs(float(model.A1.value)) * (angular / (1 - eccentricity)) ** 2
-
-    def _masks(self) -> dict[str, Any]:
-        names = self._model.get_params_of_type_top("maskParameter")
-        return {name: self._model[name] for name in names if self._model[name].key is not None}
-
-    def _design(self, toas: Any) -> tuple[Floats, list[str], Any, dict[str, list[int]]]:
-        """The design matrix less what no TOA bears on, its names, and `subset` and `partial`."""
-        design, names, _ = self._model.designmatrix(toas)
-        order = sorted(range(len(names)), key=lambda column: _sort_key(names[column]))
-        design, names = design[:, order], [names[column] for column in order]
-        masks, bearing, openings = self._masks(), design != 0, {}
-        for column, name in enumerate(names):
-            if name in masks:  # a DMJUMP has TOAs, though it delays none
-                bearing[:, column] = np.isin(range(len(toas)), masks[name].select_toa_mask(toas))
-            if not bearing[:, column].all():
-                count = 2 + len(masks[name].key_value) if name in masks else 1
-                openings[column] = " ".join(self._model[name].as_parfile_line().split()[:count])
-                if f"\n{openings[column]} " not in f"\n{self._text}":
-                    raise ValueError(f"it writes {name} in two ways")
-        patterns, subsets = np.unique(bearing[:, [0, *openings]], axis=0, return_inverse=True)
-        partial = {
-            opening: np.flatnonzero(column).tolist()
-            for opening, column in zip(openings.values(), patterns.T[1:], strict=True)
+        return {
+            **arrays,
+            "backend_flags": self._job.flags.backends,
+            "telescope": np.array(toas.get_obss(), str),
+            "flags": self._job.flags.columns,
         }
-        used = bearing.any(axis=0)
-        return design[:, used], np.array(names)[used].tolist(), subsets.ravel(), partial
+
+    def _original_rows(
+        self, toas: "TOAs", per_toa: dict[str, Any], subsets: Indices
+    ) -> originals.OriginalRows:
+        """What the pulsar keeps of each tim line, so that mocks can be written without PINT."""
+        check = originals.fingerprints(per_toa["toas"], per_toa["freqs"], per_toa["backend_flags"])
+        ideal = find_ideal_toas(self._model, toas, self._times, self._toas_at)
+        return originals.OriginalRows(
+            head=np.array(self._heads, object),
+            tail=np.array(self._tails, object),
+            day=ideal.times.days,
+            ticks=ideal.times.ticks,
+            turn=ideal.turns,
+            rate=ideal.rate,
+            room=ideal.largest_residual,
+            error=per_toa["toaerrs"],
+            subset=subsets,
+            check=check,
+        )
 
 
-def _sort_key(name: str) -> tuple[bool, str]:
-    """The offset first, and JUMP2 before JUMP10."""
-    return name != "Offset", re.sub(r"\d+", lambda digits: digits[0].zfill(6), name)
+def _converted_par(lines: list[str]) -> str:
+    """The par text that mocks will have: in TDB, and with one of PINT's own binary models."""
+    model = _get_model("\n".join(lines), allow_tcb=True, allow_T2=True, allow_name_mixing=True)
+    text = model.as_parfile(include_info=False)
+    rows = [line.partition("#")[0].split() for line in text.splitlines()]
+    rows = [words for words in rows if words and words[0] not in REWRITTEN]
+
+    # PINT's order of lines changes from one process to the next, so the user's order is restored.
+    positions = {line.split()[0]: index for index, line in enumerate(lines)}
+    rows.sort(key=lambda words: (positions.get(words[0], len(lines)), words[0]))
+    return "".join(" ".join(words) + "\n" for words in rows)
 
 
-def _get_model(text: str, **options: Any) -> Any:
+def _get_model(text: str, **options: bool) -> "TimingModel":
     from pint.models import get_model
 
     return get_model(io.StringIO(f"PSR unnamed\n{text}"), **options)
 
 
-def _observations(model: Any, toas: Any) -> dict[str, Any]:
-    """Under enterprise's names, and in its units."""
-    from astropy import constants
-    from astropy.time import Time
-    from pint.solar_system_ephemerides import objPosVel_wrt_SSB
+def _residuals(model: "TimingModel", toas: "TOAs") -> Floats:
+    """The residuals in seconds, from the pulse numbers if the TOAs have them."""
+    from pint.residuals import Residuals
 
-    barycentric = model.get_barycentric_toas(toas).value
-    epochs = Time(np.asarray(toas.table["tdbld"], float), format="mjd", scale="tdb")
-
-    def in_light_seconds(body: str) -> Floats:
-        found = objPosVel_wrt_SSB(body, epochs, toas.ephem)
-        parts = (found.pos / constants.c).to_value("s"), (found.vel / constants.c).to_value("")
-        return np.vstack(parts).T
-
-    towards = model.ssb_to_psb_xyz_ICRS(epoch=np.asarray(barycentric, float)).value
-    return {
-        "toas": barycentric * day,
-        "stoas": toas.get_mjds().value * day,
-        "toaerrs": toas.get_errors().to_value("s"),
-        "freqs": model.barycentric_radio_freq(toas).to_value("MHz"),
-        "sunssb": in_light_seconds("sun"),
-        "planetssb": np.stack([in_light_seconds(name) for name in _PLANETS.split()], axis=1),
-        "pos_t": np.broadcast_to(towards, (len(toas), 3)),
-    }
-
-
-def _parameters(model: Any, fitted: list[str]) -> dict[str, Any]:
-    def value(name: str, kind: str = "value") -> float | None:
-        found = getattr(model[name], kind) if name in model.params else None
-        return None if found is None else float(found)
-
-    windows = {
-        name: {
-            "DMX": value(name),
-            "DMXerr": value(name, "uncertainty_value"),
-            "DMXR1": value(name.replace("_", "R1_")),
-            "DMXR2": value(name.replace("_", "R2_")),
-            "fit": name in fitted,
-        }
-        for name in fitted
-        if name.startswith("DMX_")
-    }
-    return {
-        "fitpars": fitted,
-        "setpars": sorted(set(model.params) - set(fitted)),
-        "dm": value("DM"),
-        "dmx": windows or None,
-        "spin": (value("F0"), value("F0", "uncertainty_value") or 0.0),
-    }
+    track_mode = "nearest" if toas.get_pulse_numbers() is None else "use_pulse_numbers"
+    return Residuals(toas, model, track_mode=track_mode).time_resids.to_value("s")

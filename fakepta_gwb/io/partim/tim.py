@@ -1,4 +1,4 @@
-"""A tim file and those it includes, read by TEMPO2's rules into one list of TOAs."""
+"""Read a tim file, and the files that it includes, into one list of TOAs by TEMPO2's rules."""
 
 import math
 import re
@@ -18,17 +18,21 @@ _MJD = re.compile(r"(\d{1,9})(?:\.(\d*))?", re.ASCII)
 _ANOTHER_TOA = re.compile(r"\d{5}\.\d{9,}")
 _INCLUDE = re.compile(r"(?im)^[ \t]*INCLUDE[ \t]+(\S.*)")
 _NUMERIC_FLAGS = ("addsat", "to", "padd", "phase", "pn", "pp_dm", "pp_dme")
+_DROPPED_FLAGS = ("addsat", *PINTS_OWN_FLAGS)
 _FORM = "A TOA is 'name MHz MJD error site -flag value ...', as TEMPO2's FORMAT 1 has it"
 
 
 @dataclass
 class Toa:
-    """One line, with TIME, -addsat, EFAC and EQUAD folded in.
+    """One line of a tim file, with any TIME, -addsat, EFAC and EQUAD already applied.
 
     Attributes:
-        freq, error: Text, in MHz and microseconds.
+        name: The first word of the line, which is usually the name of the observation's file.
+        freq: The radio frequency in MHz, as text.
         ticks: The MJD times `TICKS_A_DAY`.
-        flags: Without their dashes, in the line's order. One may repeat.
+        error: The error in microseconds, as text.
+        site: The name or code of the observatory.
+        flags: Each flag, without its dash, and its value, in the line's order. A flag may repeat.
     """
 
     name: str
@@ -41,11 +45,15 @@ class Toa:
 
 @dataclass
 class Tim:
-    """The TOAs in the order of the files.
+    """The contents of a tim file and of those that it includes.
 
     Attributes:
-        sites: The file and line at which each site first appears.
-        deleted: Those of the TOAs that are left out for opening with I.
+        path: The top-level file.
+        toas: The TOAs, in the order of the files.
+        sites: For each site, the file and line at which it first appears.
+        deleted: The file and line of each TOA that is left out because its line starts with I.
+        files_read: The number of files so far, which is limited.
+        characters_read: Their total length, which is limited too.
     """
 
     path: Path
@@ -53,161 +61,255 @@ class Tim:
     sites: dict[str, str] = field(default_factory=dict)
     deleted: list[str] = field(default_factory=list)
     files_read: int = 0
-    letters_read: int = 0
+    characters_read: int = 0
 
 
 def read_tim(path: Path) -> Tim:
-    tim, file = Tim(path), TextFile(path)
-    _read_file(file, tim, ())
+    """Read a tim file. Pulse numbers (-pn) are kept only if every TOA has one."""
+    tim = Tim(path)
+    file = TextFile(path)
+    _FileReader(file, tim, ()).read()
     if not tim.toas:
         raise file.error(None, f"there is no TOA in it. {_FORM}")
-    if not all(any(flag == "pn" for flag, _ in toa.flags) for toa in tim.toas):
+
+    if not all(map(_has_pulse_number, tim.toas)):
         for toa in tim.toas:
             toa.flags = [pair for pair in toa.flags if pair[0] != "pn"]
     return tim
 
 
 def included_files(path: Path) -> list[Path]:
-    """Those that a tim file names itself, whether or not they exist."""
-    return [real_path(_located(path, name)) for name in _INCLUDE.findall(tidy(TextFile(path).text))]
+    """The files that a tim file's own INCLUDE lines name, whether or not they exist."""
+    arguments = _INCLUDE.findall(tidy(TextFile(path).text))
+    return [real_path(_included_path(path, argument)) for argument in arguments]
 
 
-def _located(including: Path, rest_of_line: str) -> Path:
-    return including.absolute().parent / rest_of_line.split()[0].replace("\\", "/")
+class _FileReader:
+    """Reads one file into a `Tim`. SKIP, TIME, EFAC and EQUAD hold only within that file.
 
+    `parents` has the real paths of the files whose INCLUDE lines led to this one.
+    """
 
-def _read_file(file: TextFile, tim: Tim, above: tuple[Path, ...]) -> None:
-    tim.files_read += 1
-    tim.letters_read += len(file.text)
-    limits.check(f"The number of files in {tim.path}", tim.files_read, limits.MAX_INCLUDED_FILES)
-    limits.check(f"The size of {tim.path} with its parts", tim.letters_read, limits.MAX_TIM_BYTES)
-    skipping, offset, errors = False, Fraction(0), {"EFAC": 1.0, "EQUAD": 0.0}
-    for number, line in enumerate(tidy(file.text).split("\n"), 1):
-        words = line.split()
-        if not words or _is_comment(line, words):
-            continue
-        command = words[0].upper()
-        if command in ("SKIP", "NOSKIP"):
-            skipping = command == "SKIP"
-        elif skipping or (_is_flag(words[0]) and not _is_toa(words)):
-            continue
-        elif len(line) > limits.MAX_TIM_LINE:
-            raise LimitError(file.remark(number, f"it has over {limits.MAX_TIM_LINE:,} letters"))
-        elif command == "END":
-            return
-        elif command == "INCLUDE":
-            _include(file, number, words, tim, (*above, real_path(file.path)))
-        elif command == "TIME":
-            offset += Fraction(_argument(file, number, words))
-        elif command in errors:
-            errors[command] = _argument(file, number, words)
-        elif command in COMMANDS:
-            _check_other_command(file, number, words)
-        elif line[0] == "I" and (_is_toa(words) or _is_toa(words[1:])):
-            tim.deleted.append(f"{file.path}, line {number}")
-        else:
-            tim.toas.append(toa := _toa(file, number, words, offset, errors))
-            tim.sites.setdefault(toa.site, f"{file.path}, line {number}")
-            limits.check(f"The number of TOAs in {tim.path}", len(tim.toas), limits.MAX_TIM_TOAS)
+    def __init__(self, file: TextFile, tim: Tim, parents: tuple[Path, ...]) -> None:
+        self._file = file
+        self._tim = tim
+        self._parents = parents
+        self._time_offset = Fraction(0)  # seconds
+        self._efac = 1.0
+        self._equad = 0.0  # microseconds
 
+    def read(self) -> None:
+        self._count_file()
+        skipping = False
+        for number, line in enumerate(tidy(self._file.text).split("\n"), 1):
+            words = line.split()
+            if not words or _is_comment(line, words):
+                continue
 
-def _include(
-    file: TextFile, line: int, words: list[str], tim: Tim, above: tuple[Path, ...]
-) -> None:
-    if len(words) < 2:
-        raise file.error(line, "INCLUDE names no file. Add the name, or delete the line")
-    path = _located(file.path, words[1])
-    if real_path(path) in above:
-        raise file.error(line, f"INCLUDE {words[1]} makes a loop, as that is being read. Delete it")
-    if len(above) > limits.MAX_INCLUDE_DEPTH:
-        cause = f"INCLUDEs are nested over {limits.MAX_INCLUDE_DEPTH} deep. List them in one file"
-        raise LimitError(file.remark(line, cause))
-    if not isfile(path):
-        raise file.error(
-            line, f"INCLUDE finds no file {path}. Give its path from the including file's folder"
+            command = words[0].upper()
+            if command in ("SKIP", "NOSKIP"):
+                skipping = command == "SKIP"
+                continue
+            if skipping or _is_only_flags(words):
+                continue
+            if len(line) > limits.MAX_TIM_LINE:
+                cause = f"it has over {limits.MAX_TIM_LINE:,} letters"
+                raise LimitError(self._file.remark(number, cause))
+
+            if command == "END":
+                return
+            if command in COMMANDS:
+                self._apply_command(number, words)
+            else:
+                self._add_toa(number, line, words)
+
+    def _count_file(self) -> None:
+        tim = self._tim
+        tim.files_read += 1
+        tim.characters_read += len(self._file.text)
+        limits.check(
+            f"The number of files in {tim.path}", tim.files_read, limits.MAX_INCLUDED_FILES
         )
-    _read_file(TextFile(path), tim, above)
+        limits.check(
+            f"The size of {tim.path} with its parts", tim.characters_read, limits.MAX_TIM_BYTES
+        )
+
+    def _apply_command(self, number: int, words: list[str]) -> None:
+        command = words[0].upper()
+        if command == "INCLUDE":
+            self._include(number, words)
+        elif command == "TIME":
+            self._time_offset += Fraction(_argument(self._file, number, words))
+        elif command == "EFAC":
+            self._efac = _argument(self._file, number, words)
+        elif command == "EQUAD":
+            self._equad = _argument(self._file, number, words)
+        else:
+            _check_other_command(self._file, number, words)
+
+    def _include(self, number: int, words: list[str]) -> None:
+        file = self._file
+        parents = (*self._parents, real_path(file.path))
+        if len(words) < 2:
+            raise file.error(number, "INCLUDE names no file. Add the name, or delete the line")
+
+        path = _included_path(file.path, words[1])
+        if real_path(path) in parents:
+            cause = f"INCLUDE {words[1]} makes a loop, as that is being read. Delete it"
+            raise file.error(number, cause)
+        if len(parents) > limits.MAX_INCLUDE_DEPTH:
+            depth = limits.MAX_INCLUDE_DEPTH
+            cause = f"INCLUDEs are nested over {depth} deep. List them in one file"
+            raise LimitError(file.remark(number, cause))
+        if not isfile(path):
+            cause = f"INCLUDE finds no file {path}. Give its path from the including file's folder"
+            raise file.error(number, cause)
+        _FileReader(TextFile(path), self._tim, parents).read()
+
+    def _add_toa(self, number: int, line: str, words: list[str]) -> None:
+        tim = self._tim
+        location = f"{self._file.path}, line {number}"
+        if line[0] == "I" and (_is_toa(words) or _is_toa(words[1:])):
+            tim.deleted.append(location)  # TEMPO2 takes an I in column 1 to mean "ignore"
+            return
+
+        toa = self._parse_toa(number, words)
+        tim.toas.append(toa)
+        tim.sites.setdefault(toa.site, location)
+        limits.check(f"The number of TOAs in {tim.path}", len(tim.toas), limits.MAX_TIM_TOAS)
+
+    def _parse_toa(self, number: int, words: list[str]) -> Toa:
+        file = self._file
+        has_all_fields = len(words) >= 5 and not _is_flag(words[4])
+        mjd = _MJD.fullmatch(words[2]) if has_all_fields else None
+        if mjd is None:
+            raise file.error(
+                number, f"this is no TOA, command or comment. {_FORM}; a comment opens with C or #"
+            )
+
+        name, freq_text, _, error_text, site = words[:5]
+        freq = _frequency(file, number, freq_text)
+        error = self._scaled_error(number, error_text)
+        flags = _flags(file, number, words[5:])
+
+        added_seconds = sum(Fraction(value) for flag, value in flags if flag == "addsat")
+        ticks = _ticks(mjd, self._time_offset + added_seconds)
+        if not FIRST_DAY <= ticks // TICKS_A_DAY <= LAST_DAY:
+            raise file.error(number, f"the MJD {words[2]} must have five digits before the point")
+
+        flags = [pair for pair in flags if pair[0].lower() not in _DROPPED_FLAGS]
+        return Toa(name, freq, ticks, error, site, flags)
+
+    def _scaled_error(self, number: int, text: str) -> str:
+        """A TOA's error with EFAC and EQUAD applied. An unchanged one keeps its digits."""
+        error = _number(self._file, number, "the error in microseconds", text)
+        scaled = self._efac * math.hypot(error, self._equad)
+        if error < 0 or scaled <= 0:
+            cause = "the error must be above 0. Correct it, or put C before the line"
+            raise self._file.error(number, cause)
+        return _with_e_exponent(text) if scaled == error else repr(scaled)
+
+
+def _has_pulse_number(toa: Toa) -> bool:
+    return any(flag == "pn" for flag, _ in toa.flags)
+
+
+def _included_path(including: Path, rest_of_line: str) -> Path:
+    """The path after INCLUDE, which starts from the folder of the including file."""
+    relative_path = rest_of_line.split()[0].replace("\\", "/")
+    return including.absolute().parent / relative_path
 
 
 def _check_other_command(file: TextFile, line: int, words: list[str]) -> None:
+    """Accept FORMAT 1 and MODE, which change nothing, and refuse any other command."""
     command = words[0].upper()
     if command == "FORMAT" and words[1:2] != ["1"]:
         raise file.error(line, f"only FORMAT 1 is read. {_FORM}")
-    if command not in ("FORMAT", "MODE"):
-        remedy = (
-            "Give those TOAs a flag, and put a JUMP on that flag in the par file"
-            if command == "JUMP"
-            else "Apply it to the TOAs themselves, and delete the line"
-        )
-        raise file.error(line, f"the command {command} is not supported. {remedy}")
+    if command in ("FORMAT", "MODE"):
+        return
+
+    if command == "JUMP":
+        remedy = "Give those TOAs a flag, and put a JUMP on that flag in the par file"
+    else:
+        remedy = "Apply it to the TOAs themselves, and delete the line"
+    raise file.error(line, f"the command {command} is not supported. {remedy}")
 
 
 def _argument(file: TextFile, line: int, words: list[str]) -> float:
-    return _number(file, line, words[0], "".join(words[1:2]))
+    """The number that follows a command."""
+    word = words[1] if len(words) > 1 else ""
+    return _number(file, line, words[0], word)
 
 
 def _number(file: TextFile, line: int, what: str, word: str) -> float:
-    if is_number(word) and "," not in word and abs(value := float(_in_python(word))) < 1e18:
-        return value
+    """Read a number. `what` names it in the error message."""
+    if is_number(word) and "," not in word:
+        value = float(_with_e_exponent(word))
+        if abs(value) < 1e18:
+            return value
     raise file.error(line, f"{what} is {word!r}, and must be a number such as 1.5")
 
 
-def _in_python(number: str) -> str:
+def _with_e_exponent(number: str) -> str:
+    """Replace Fortran's exponent, as in 1D-3, by the one that Python reads."""
     return number.replace("d", "e").replace("D", "e")
 
 
 def _is_comment(line: str, words: list[str]) -> bool:
-    lone_letter = words[0] == "C" or (words[0] == "c" and not _is_toa(words))
-    return line[0] == "C" or words[0][0] == "#" or lone_letter
+    if line[0] == "C" or words[0] == "C" or words[0][0] == "#":
+        return True
+    return words[0] == "c" and not _is_toa(words)
 
 
 def _is_flag(word: str) -> bool:
     return word[0] == "-" and bool(word.strip("-")) and not is_number(word)
 
 
+def _is_only_flags(words: list[str]) -> bool:
+    return _is_flag(words[0]) and not _is_toa(words)
+
+
 def _is_toa(words: list[str]) -> bool:
     return len(words) > 4 and all(map(is_number, words[1:4]))
 
 
-def _toa(
-    file: TextFile, line: int, words: list[str], offset: Fraction, errors: dict[str, float]
-) -> Toa:
-    if len(words) < 5 or _is_flag(words[4]) or not (mjd := _MJD.fullmatch(words[2])):
-        raise file.error(
-            line, f"this is no TOA, command or comment. {_FORM}; a comment opens with C or #"
-        )
-    name, freq, _, error, site = words[:5]
-    if freq.lower() == "inf":
-        freq = "0"
-    if _number(file, line, "the frequency in MHz", freq) < 0:
-        raise file.error(line, f"the frequency is {freq} MHz, and cannot be negative")
-    sigma = _number(file, line, "the error in microseconds", error)
-    scaled = errors["EFAC"] * math.hypot(sigma, errors["EQUAD"])
-    if sigma < 0 or scaled <= 0:
-        raise file.error(line, "the error must be above 0. Correct it, or put C before the line")
-    flags = _flags(file, line, words[5:])
-    offset += sum(Fraction(value) for flag, value in flags if flag == "addsat")
-    ticks = int(mjd[1] + (mjd[2] or "")[:DECIMALS].ljust(DECIMALS, "0"))
-    ticks += round(offset * TICKS_A_DAY / 86400) if offset else 0
-    if not FIRST_DAY <= ticks // TICKS_A_DAY <= LAST_DAY:
-        raise file.error(line, f"the MJD {words[2]} must have five digits before the point")
-    error = _in_python(error) if scaled == sigma else repr(scaled)
-    flags = [pair for pair in flags if pair[0].lower() not in ("addsat", *PINTS_OWN_FLAGS)]
-    return Toa(name, _in_python(freq), ticks, error, site, flags)
+def _frequency(file: TextFile, line: int, text: str) -> str:
+    """Check a radio frequency, and return its text. An infinite one is written as 0."""
+    if text.lower() == "inf":
+        text = "0"
+    if _number(file, line, "the frequency in MHz", text) < 0:
+        raise file.error(line, f"the frequency is {text} MHz, and cannot be negative")
+    return _with_e_exponent(text)
+
+
+def _ticks(mjd: re.Match[str], offset: Fraction) -> int:
+    """An MJD that `_MJD` matched, plus `offset` seconds, as a whole number of ticks."""
+    whole, decimals = mjd.groups(default="")
+    ticks = int(whole + decimals[:DECIMALS].ljust(DECIMALS, "0"))
+    if offset:
+        ticks += round(offset * TICKS_A_DAY / 86400)
+    return ticks
 
 
 def _flags(file: TextFile, line: int, words: list[str]) -> list[tuple[str, str]]:
-    flags, rest = [], iter(words)
-    for word in rest:
+    """Pair each flag with the word after it. Stray words, and a last flag alone, are ignored."""
+    flags = []
+    remaining = iter(words)
+    for word in remaining:
         if not _is_flag(word):
             if _ANOTHER_TOA.fullmatch(word):
                 raise file.error(line, f"a second MJD, {word}, follows. Give each TOA its own line")
-        elif (value := next(rest, None)) is not None:
-            flag = word.lstrip("-")
-            if flag.lower() in _NUMERIC_FLAGS:  # PINT applies them in either case
-                size = _number(file, line, word, value)
-                flag, value = flag.lower(), _in_python(value) if size else "0"
-            if not (flag.isascii() and value.isascii()):
-                file.check_letters(flag + value, line)
-            flags.append((flag, value))
+            continue
+        value = next(remaining, None)
+        if value is None:
+            break
+
+        flag = word.lstrip("-")
+        if flag.lower() in _NUMERIC_FLAGS:  # PINT applies them in either case
+            flag = flag.lower()
+            is_zero = _number(file, line, word, value) == 0
+            value = "0" if is_zero else _with_e_exponent(value)
+        if not (flag.isascii() and value.isascii()):
+            file.check_letters(flag + value, line)
+        flags.append((flag, value))
     return flags

@@ -1,7 +1,11 @@
-"""Pulsars as par and tim files in which PINT finds their residuals. Writing needs no PINT."""
+"""Write pulsars as par and tim files in which PINT finds their residuals.
+
+Each TOA is written as an ideal time, which has no residual, plus the pulsar's residual. The ideal
+times were found on loading, or come from a simple spin model, so writing needs no PINT.
+"""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -14,171 +18,285 @@ from ...pulsars import white_injection, wideband
 from ...pulsars.copying import copy_pulsar
 from ...pulsars.pulsar import Pulsar
 from ..inputs.par_noise import OWN_MARK
-from . import originals, synthetic
-from .escaping import plain
-from .mjd import Times
-from .noise_lines import noise_lines
-from .wideband_lines import flag_texts, plain_lines, plain_measurements, updated_par
+from . import originals, synthetic, wideband_lines
+from .escaping import escape
+from .mjd import Integers, Times
+from .noise_lines import NoiseLines, noise_lines
+from .originals import OriginalModel, OriginalRows
 
-Kept = tuple[originals.OriginalModel, originals.OriginalRows]
+_Original = tuple[OriginalModel, OriginalRows]
 
-# PINT takes the pulse nearest to the first TOA's phase, so two residuals must differ by under half.
+# Without pulse numbers, PINT takes the pulse nearest to the first TOA's phase. So two residuals
+# must differ by under half a turn, and pulse numbers are written if any is over this many turns.
 _SAFE_TURNS = 0.2
 
 
 @dataclass(frozen=True)
 class _Draft:
-    """A timing model, and the tim lines as columns of text around their times."""
+    """The pieces of one pulsar's files. A column of text has one string for each TOA.
+
+    Attributes:
+        par: The text of the timing model, without the name and the noise.
+        selectors: For each backend, the `-flag value` that selects its TOAs.
+        before_mjd: The columns of text that come before the MJD in the tim lines.
+        times: The MJDs.
+        after_mjd: The columns of text that come after it.
+        turns: The pulse number of each TOA.
+        spin: The spin frequency, in Hz.
+    """
 
     par: str
     selectors: dict[str, str]
-    before: list[list[str]]
+    before_mjd: list[list[str]]
     times: Times
-    after: list[list[str]]
-    turns: Any
+    after_mjd: list[list[str]]
+    turns: Integers
     spin: float
 
 
+@dataclass
+class _Warnings:
+    """What the files do not represent exactly, collected to warn once for the whole array.
+
+    Attributes:
+        white_may_differ: The pulsars whose noise values may not describe their white noise.
+        lost_model: The names of real pulsars that get a simple spin model instead of their own.
+        left_out: The names of the noises that no par line describes.
+        inexact: The names of pulsars whose residuals are too large to be written to a nanosecond.
+    """
+
+    white_may_differ: list[Pulsar] = field(default_factory=list)
+    lost_model: list[str] = field(default_factory=list)
+    left_out: list[str] = field(default_factory=list)
+    inexact: list[str] = field(default_factory=list)
+
+    def collect(self, psr: Pulsar, original: _Original | None, noise: NoiseLines) -> None:
+        if noise.white_may_differ:
+            self.white_may_differ.append(psr)
+        self.left_out += [f"{psr.name}_{name}" for name in noise.left_out]
+
+        if original is not None:
+            _, rows = original
+            if (np.abs(psr.residuals) > rows.room).any():
+                self.inexact.append(psr.name)
+        elif any(getattr(psr, "telescope", ())[:1]):  # only real data name a telescope
+            self.lost_model.append(psr.name)
+
+    def report(self) -> None:
+        white_injection.report_lost_values(self.white_may_differ)
+        white_injection.report_absent_ecorr(self.white_may_differ)
+        if self.lost_model:
+            warn(
+                f"{listing(self.lost_model)} did not come from par and tim files, and so get "
+                "barycentric TOAs and a plain spin model, not that of their design matrix."
+            )
+        if self.left_out:
+            warn(
+                f"No par line means {listing(self.left_out)} to both PINT and TEMPO2. That noise "
+                "is in the TOAs, and its values are in noisedict.json."
+            )
+        if self.inexact:
+            warn(
+                f"Some residuals of {listing(self.inexact)} are so large that the orbit moves on, "
+                "or that a TOA leaves its DMX or JUMP window. PINT may find them more than 1 ns "
+                "off."
+            )
+
+
 def check_writable(psrs: Iterable[PulsarLike]) -> None:
-    """Raise what writing mocks of these pulsars as par and tim files would."""
-    _checked(list(map(_as_own, psrs)))
+    """Check that mocks of these pulsars can be written as par and tim files.
+
+    Call it before a long simulation, to get at once the error that saving would give.
+
+    Args:
+        psrs: Pulsars of this package, fakepta, enterprise or discovery. They are not changed.
+
+    Raises:
+        InputError: If a pulsar no longer agrees with the files that it came from, or has TOAs,
+            errors, radio frequencies or an F0 that the files cannot hold.
+    """
+    _check_array([_as_pulsar(psr) for psr in psrs])
 
 
 def is_own_file(file: Path) -> bool:
+    """Whether a par or tim file starts with the mark that this package writes."""
     with file.open("rb") as opened:
         return OWN_MARK.encode() in opened.read(64)
 
 
-def write_files(given: Sequence[PulsarLike], stems: Sequence[str], folder: Path) -> dict[str, Any]:
+def write_files(psrs: Sequence[PulsarLike], stems: Sequence[str], folder: Path) -> dict[str, Any]:
     """Write `<stem>.par` and `<stem>.tim` for each pulsar, and return the noise dictionary."""
-    psrs = list(map(_as_own, given))
-    sources, added_days = _checked(psrs)
-    left_out, inexact, plain_model, doubtful = [], [], [], []
-    values: dict[str, Any] = {}
-    for psr, source, stem in zip(psrs, sources, stems, strict=True):
+    pulsars = [_as_pulsar(psr) for psr in psrs]
+    psr_originals, added_days = _check_array(pulsars)
+
+    warnings = _Warnings()
+    noisedict: dict[str, Any] = {}
+    for psr, original, stem in zip(pulsars, psr_originals, stems, strict=True):
         if not np.abs(psr.residuals).max() < day:
             raise InputError(f"The residuals of {psr.name} hold NaN, or a day or more.")
-        draft = _from_files(psr, *source) if source else _from_nothing(psr, added_days)
+        if original is None:
+            draft = _synthetic_draft(psr, added_days)
+        else:
+            draft = _draft_from_original(psr, *original)
         noise = noise_lines(psr, draft.selectors, draft.par)
-        par, tim = _texts(psr, draft, noise.lines)
+
+        with_pulse_numbers = np.abs(psr.residuals).max() * draft.spin > _SAFE_TURNS
+        tim = _tim_text(psr, draft, with_pulse_numbers)
+        par = _par_text(psr, draft, noise.lines, with_pulse_numbers)
         (folder / f"{stem}.par").write_bytes(par.encode("ascii", "backslashreplace"))
         (folder / f"{stem}.tim").write_bytes(tim.encode("ascii", "backslashreplace"))
-        values |= noise.values
-        doubtful += [psr] if noise.doubtful else []
-        left_out += [f"{psr.name}_{name}" for name in noise.left_out]
-        if source and (np.abs(psr.residuals) > source[1].room).any():
-            inexact.append(psr.name)
-        if not source and any(getattr(psr, "telescope", ())[:1]):
-            plain_model.append(psr.name)
-    white_injection.report_lost_values(doubtful)
-    white_injection.report_absent_ecorr(doubtful)
-    if plain_model:
-        warn(
-            f"{listing(plain_model)} did not come from par and tim files, and so get barycentric "
-            "TOAs and a plain spin model, not that of their design matrix."
-        )
-    if left_out:
-        warn(
-            f"No par line means {listing(left_out)} to both PINT and TEMPO2. That noise is in the "
-            "TOAs, and its values are in noisedict.json."
-        )
-    if inexact:
-        warn(
-            f"Some residuals of {listing(inexact)} are so large that the orbit moves on, or that a "
-            "TOA leaves its DMX or JUMP window. PINT may find them more than 1 ns off."
-        )
-    return values
+
+        noisedict |= noise.values
+        warnings.collect(psr, original, noise)
+
+    warnings.report()
+    return noisedict
 
 
-def _as_own(psr: PulsarLike) -> Pulsar:
-    """The pulsar itself if its arrays are in order, since a copy adds a sixth to the time."""
-    if isinstance(psr, Pulsar):
-        arrays = [psr.toas, psr.toaerrs, psr.residuals, psr.freqs, psr.backend_flags]
-        regular = all(isinstance(a, np.ndarray) and a.shape == (len(psr.toas),) for a in arrays)
-        if regular and len(psr.toas) and np.isfinite(psr.toas).all():
-            return psr
+def _as_pulsar(psr: PulsarLike) -> Pulsar:
+    """The pulsar as a valid `Pulsar`. Copying adds a sixth to the time, so it is avoided."""
+    if isinstance(psr, Pulsar) and _has_valid_arrays(psr):
+        return psr
     return copy_pulsar(psr, share=True)
 
 
-def _checked(psrs: Sequence[Pulsar]) -> tuple[list[Kept | None], int]:
-    """What each pulsar keeps of its files, and the days by which to move those with none."""
-    sources = [originals.read(psr) for psr in psrs]
+def _has_valid_arrays(psr: Pulsar) -> bool:
+    for array in (psr.toas, psr.toaerrs, psr.residuals, psr.freqs, psr.backend_flags):
+        if not isinstance(array, np.ndarray) or array.shape != (len(psr.toas),):
+            return False
+    return len(psr.toas) > 0 and bool(np.isfinite(psr.toas).all())
+
+
+def _check_array(psrs: Sequence[Pulsar]) -> tuple[list[_Original | None], int]:
+    """Check that the pulsars can be written.
+
+    Returns:
+        Each pulsar's original model and tim lines, or None if it has none, and the days to add to
+        the TOAs of the pulsars that have none.
+    """
+    psr_originals = [originals.read(psr) for psr in psrs]
     for psr in psrs:
-        if not (0 < psr.toaerrs.min() <= psr.toaerrs.max() < np.inf and psr.freqs.min() >= 0):
+        has_valid_errors = 0 < psr.toaerrs.min() <= psr.toaerrs.max() < np.inf
+        if not (has_valid_errors and psr.freqs.min() >= 0):
             raise InputError(
                 f"{psr.name} has a TOA error that is not above zero, or a frequency below zero, "
                 "which a tim file cannot hold."
             )
-    made = [psr for psr, source in zip(psrs, sources, strict=True) if source is None]
-    for psr in made:
-        synthetic.spin_frequency(psr)
-    added_days = synthetic.days_to_add(made) if made else 0
-    if added_days and len(made) < len(psrs):
+
+    without_files = [
+        psr for psr, original in zip(psrs, psr_originals, strict=True) if original is None
+    ]
+    for psr in without_files:
+        synthetic.spin_frequency(psr)  # called for its check of F0
+    added_days = synthetic.days_to_add(without_files) if without_files else 0
+    if added_days and len(without_files) < len(psrs):
         raise InputError(
-            f"The TOAs of {listing(psr.name for psr in made)} start near MJD 0, and cannot be "
-            "moved apart from those that came from tim files. Give them real dates."
+            f"The TOAs of {listing(psr.name for psr in without_files)} start near MJD 0, and "
+            "cannot be moved apart from those that came from tim files. Give them real dates."
         )
-    return sources, added_days
+    return psr_originals, added_days
 
 
-def _from_nothing(psr: Pulsar, added_days: int) -> _Draft:
-    ideal, turns, par = synthetic.ideal_times(psr, added_days)
-    before, after, selectors = synthetic.line_parts(psr)
+def _synthetic_draft(psr: Pulsar, added_days: int) -> _Draft:
+    """The draft for a pulsar that did not come from par and tim files."""
+    ideal_times, turns, par = synthetic.ideal_times(psr, added_days)
+    before_mjd, after_mjd, selectors = synthetic.line_parts(psr)
+
     if wideband.is_wideband(psr) and not wideband.is_measured(psr).all():
         warn(
             f"Only some TOAs of {psr.name} have a wideband DM, which PINT cannot read. The tim "
             "file leaves those measurements out; Feather files keep them."
         )
     elif wideband.is_wideband(psr):
-        errors = wideband.flag_values(psr, wideband.ERROR_FLAG)
-        after.append(flag_texts(wideband.FLAG, plain_measurements(psr)))
-        after.append(flag_texts(wideband.ERROR_FLAG, errors))
-        par += plain_lines(psr, selectors)
-    times = ideal.plus(psr.residuals)
-    return _Draft(par, selectors, before, times, after, turns, synthetic.spin_frequency(psr))
+        dm_errors = wideband.flag_values(psr, wideband.ERROR_FLAG)
+        dms = wideband_lines.synthetic_measurements(psr)
+        after_mjd.append(wideband_lines.flag_texts(wideband.FLAG, dms))
+        after_mjd.append(wideband_lines.flag_texts(wideband.ERROR_FLAG, dm_errors))
+        par += wideband_lines.synthetic_lines(psr, selectors)
+
+    times = ideal_times.plus(psr.residuals)
+    spin = synthetic.spin_frequency(psr)
+    return _Draft(par, selectors, before_mjd, times, after_mjd, turns, spin)
 
 
-def _from_files(
-    psr: Pulsar, model: originals.OriginalModel, rows: originals.OriginalRows
-) -> _Draft:
+def _draft_from_original(psr: Pulsar, model: OriginalModel, rows: OriginalRows) -> _Draft:
+    """The draft for a pulsar that came from par and tim files."""
     periods = 1 / (model.spin * rows.rate)
-    times, skipped = Times(rows.day, rows.ticks).plus_in_utc(psr.residuals / rows.rate, periods)
-    after = [rows.tail.tolist()]
-    for row in np.flatnonzero(psr.toaerrs != rows.error).tolist():
-        after[0][row] = f" {1e6 * psr.toaerrs[row]:.12g} {after[0][row].split(maxsplit=1)[1]}"
-    par = _frozen_where_unseen(model, set(np.flatnonzero(np.bincount(rows.subset)).tolist()))
+    ideal_times = Times(rows.day, rows.ticks)
+    times, added_turns = ideal_times.plus_in_utc(psr.residuals / rows.rate, periods)
+    after_mjd = [_tails_with_errors(psr, rows)]
+
+    present_subsets = set(np.flatnonzero(np.bincount(rows.subset)).tolist())
+    par = _freeze_parameters_without_toas(model, present_subsets)
+
     if wideband.MODEL_COLUMN in psr.extra_columns and wideband.FLAG in psr.flags:
-        after.append(flag_texts(wideband.FLAG, wideband.flag_values(psr, wideband.FLAG)))
+        dms = wideband.flag_values(psr, wideband.FLAG)
+        after_mjd.append(wideband_lines.flag_texts(wideband.FLAG, dms))
     if wideband.is_wideband(psr):
-        par = updated_par(psr, par, model.selectors)
-    before = [rows.head.tolist()]
-    return _Draft(par, model.selectors, before, times, after, rows.turn + skipped, model.spin)
+        par = wideband_lines.updated_par(psr, par, model.selectors)
+
+    before_mjd = [rows.head.tolist()]
+    turns = rows.turn + added_turns
+    return _Draft(par, model.selectors, before_mjd, times, after_mjd, turns, model.spin)
 
 
-def _frozen_where_unseen(model: originals.OriginalModel, present: set[int]) -> str:
-    """PINT refuses to fit a JUMP or a window that has no TOA."""
-    text = f"\n{model.par}"
-    for opening in (line for line, subsets in model.partial.items() if present.isdisjoint(subsets)):
-        above, found, rest = text.partition(f"\n{opening} ")
-        line, _, below = rest.partition("\n")
-        text = f"{above}{found}{line.partition(' ')[0]} 0\n{below}"
+def _tails_with_errors(psr: Pulsar, rows: OriginalRows) -> list[str]:
+    """The text after each MJD, with the TOA error replaced where the pulsar's has changed."""
+    tails = rows.tail.tolist()
+    for row in np.flatnonzero(psr.toaerrs != rows.error).tolist():
+        site_and_flags = tails[row].split(maxsplit=1)[1]
+        tails[row] = f" {1e6 * psr.toaerrs[row]:.12g} {site_and_flags}"
+    return tails
+
+
+def _freeze_parameters_without_toas(model: OriginalModel, present_subsets: set[int]) -> str:
+    """The par text, with a fit flag of 0 for each JUMP or window that has no TOA.
+
+    PINT would refuse to fit such a parameter.
+    """
+    text = f"\n{model.par}"  # so that the first line, too, follows a newline
+    for line_start, subsets in model.partial.items():
+        if present_subsets.isdisjoint(subsets):
+            above, start, rest = text.partition(f"\n{line_start} ")
+            rest_of_line, _, below = rest.partition("\n")
+            value = rest_of_line.partition(" ")[0]
+            text = f"{above}{start}{value} 0\n{below}"
     return text[1:]
 
 
-def _texts(psr: Pulsar, draft: _Draft, noise: list[str]) -> tuple[str, str]:
-    size, times = len(psr.toas), draft.times
-    columns = [*draft.before, times.texts(), *draft.after]
-    if wraps := np.abs(psr.residuals).max() * draft.spin > _SAFE_TURNS:
+def _tim_text(psr: Pulsar, draft: _Draft, with_pulse_numbers: bool) -> str:
+    """The whole tim file, with its lines in time order."""
+    size = len(psr.toas)
+    columns = [*draft.before_mjd, draft.times.texts(), *draft.after_mjd]
+    if with_pulse_numbers:
         columns.append([f" -pn {turn}" for turn in draft.turns.tolist()])
-    pieces = ["\n"] * (size * (len(columns) + 1))
-    for place, column in enumerate(columns):
-        pieces[place :: len(columns) + 1] = column
+
+    # Interleaving the columns in one list, and joining once, is faster than joining each line.
+    pieces_per_line = len(columns) + 1
+    pieces = ["\n"] * (size * pieces_per_line)
+    for index, column in enumerate(columns):
+        pieces[index::pieces_per_line] = column
+
     if (np.diff(psr.toas) < 0).any():
         table = np.array(pieces, object).reshape(size, -1)
-        pieces = table[np.argsort(psr.toas, kind="stable")].ravel().tolist()
-    mjds = times.days + times.seconds / day
-    summary = [f"NTOA {size}", f"START {mjds.min() - 1e-3:.4f}", f"FINISH {mjds.max() + 1e-3:.4f}"]
-    lines = [f"# {OWN_MARK}", f"PSR {plain(psr.name)}", draft.par.rstrip("\n"), "MODE 1", *summary]
-    lines += ["TRACK -2"] if wraps else []
+        order = np.argsort(psr.toas, kind="stable")
+        pieces = table[order].ravel().tolist()
     pieces.insert(0, f"FORMAT 1\nMODE 1\nC {OWN_MARK}\n")
-    return "\n".join([*lines, *noise, ""]), "".join(pieces)
+    return "".join(pieces)
+
+
+def _par_text(psr: Pulsar, draft: _Draft, noise: list[str], with_pulse_numbers: bool) -> str:
+    """The whole par file: the name, the timing model, a summary of the TOAs and the noise lines."""
+    mjds = draft.times.days + draft.times.seconds / day
+    lines = [
+        f"# {OWN_MARK}",
+        f"PSR {escape(psr.name)}",
+        draft.par.rstrip("\n"),
+        "MODE 1",
+        f"NTOA {len(psr.toas)}",
+        f"START {mjds.min() - 1e-3:.4f}",
+        f"FINISH {mjds.max() + 1e-3:.4f}",
+    ]
+    if with_pulse_numbers:
+        lines.append("TRACK -2")
+    return "\n".join([*lines, *noise, ""])
