@@ -43,18 +43,42 @@ def save_array(
     pickle: bool = False,
     format: str = "feather",
 ) -> Path:
-    """Write `<name>.feather` for each pulsar, and `noisedict.json`, to a new or empty folder.
+    """Save an array of pulsars as a folder, which `load_array` reads back.
 
-    The folder appears whole or not at all. Rows are in time order, and times in seconds.
+    The folder gets `<name>.feather` for each pulsar, which enterprise and discovery also read, and
+    `noisedict.json` with all the noise values. Any resolved binaries are listed in `binaries.csv`.
+    Rows are in time order, and times in Feather files are in seconds. The folder appears whole or
+    not at all, even if the program is killed.
 
     Args:
-        psrs: Any pulsars that `copy_array` takes.
-        path: The folder, which is returned.
-        overwrite: Replace an array that this package saved there. A folder with anything else in
-            it, real data included, is still refused.
-        pickle: Also write the pulsars to `pulsars.pkl`.
-        format: "partim" writes `<name>.par` and `<name>.tim` in the place of each Feather file.
-            PINT finds the pulsar's residuals in them.
+        psrs: Pulsars of this package, fakepta, enterprise or discovery. They are not changed.
+        path: The folder to write. It must be new or empty, unless `overwrite` is True. Missing
+            parent folders are made.
+        overwrite: Whether to replace an array that this package saved there. A folder with anything
+            else in it, real data included, is still refused.
+        pickle: Whether to also write the list of pulsars to `pulsars.pkl`.
+        format: "feather" (the default) or "partim". "partim" writes `<name>.par` and `<name>.tim`
+            instead of each Feather file, such that PINT finds the pulsar's residuals in them.
+            Writing them does not need PINT.
+
+    Returns:
+        The folder, as a `Path`.
+
+    Raises:
+        OutputExistsError: If `path` is a file, or a folder with contents that may not be replaced.
+
+    Examples:
+        >>> import fakepta_gwb as fg
+        >>> psrs = fg.make_array(2, cadence=60, rng=1)
+        >>> folder = fg.save_array(psrs, "mock")
+        >>> sorted(file.suffix for file in folder.iterdir())
+        ['.feather', '.feather', '.json']
+
+        Replace those files by par and tim files:
+
+        >>> folder = fg.save_array(psrs, "mock", format="partim", overwrite=True)
+        >>> sorted(file.suffix for file in folder.iterdir())
+        ['.json', '.par', '.par', '.tim', '.tim']
     """
     psrs = pulsar_list(psrs)
     pickle = _checks.switch("pickle", pickle)
@@ -70,16 +94,42 @@ def load_array(
     conventions: Conventions = "auto",
     progress: bool = False,
 ) -> list[Pulsar]:
-    """The pulsars in a folder or in one file, mock or real. Times are in seconds.
+    """Load mock or real pulsars from a folder, or from one file.
 
-    The files are Feather files, or else par and tim files, which PINT times. A pickle is read only
-    from a path that names it, because loading one runs the code in it.
+    A folder's Feather files are read if it has any. Otherwise its par and tim files are read, and
+    are timed with PINT, which needs the `pint` extra and can take minutes. A pickle is read only if
+    `path` names the file itself, because loading one runs the code in it.
 
     Args:
-        path: The folder, or a Feather, par or pickle file.
-        clock_dir: For par and tim files, a folder of clock files. With it, nothing is downloaded.
-        conventions: What their noise lines mean, as for `read_noise`.
-        progress: Show a bar on a terminal while they are timed.
+        path: A folder, a Feather file, a par file or a pickle (.pkl or .pickle). Par and tim files
+            may lie side by side, in `par/` and `tim/`, or in a folder for each pulsar.
+        clock_dir: For par and tim files, a folder of clock files and of any ephemerides, such as
+            de436.bsp. With it, nothing is downloaded. By default PINT downloads what it needs.
+        conventions: How to read the noise lines of par files. With "auto" (the default), they mean
+            what they do to PINT if PINT wrote the file, and otherwise what they do to TEMPO2.
+            "as_spelled" takes DM amplitudes in enterprise's normalisation, and TNEQ as added after
+            EFAC. A mapping such as {"dm": "temponest", "equad": "tn", "gamma": "tempo"} states the
+            convention of each kind.
+        progress: Whether to show a progress bar on a terminal while par and tim files are timed.
+
+    Returns:
+        A `Pulsar` for each Feather file, each pair of par and tim files, or each pulsar in the
+        pickle, with TOAs, errors and residuals in seconds. Feather files that `save_array` wrote
+        come back in the order in which they were saved.
+
+    Raises:
+        MissingFileError: If `path` does not exist or has no pulsar, or a clock file is missing.
+        FileFormatError: If a file is damaged, or cannot be understood.
+
+    Examples:
+        >>> import fakepta_gwb as fg
+        >>> psrs = fg.make_array(3, cadence=60, rng=1)
+        >>> folder = fg.save_array(psrs, "saved")
+        >>> loaded = fg.load_array(folder)
+        >>> [psr.name for psr in loaded] == [psr.name for psr in psrs]
+        True
+        >>> loaded[0].residuals.tolist() == psrs[0].residuals.tolist()
+        True
     """
     source = user_path(path)
     progress = _checks.switch("progress", progress)
