@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from itertools import pairwise
 
 import numpy as np
 
@@ -12,14 +12,14 @@ from ..errors import InputError
 from .binned import bin_numbers, midpoints
 from .correlations import Hermitian
 from .finite_distance import FiniteDistance
-from .skies import Coupling, Sky, as_sky
+from .skies import Coupling, Orf, Sky, as_sky
 
-_ORDER = 16
+_ORDER = 16  # the number of terms in each panel's Chebyshev series
 _TOLERANCE = 1e-7
-_NARROWEST = 1e-5  # in ln f; a step is placed as closely as this
+_NARROWEST_PANEL = 1e-5  # in ln f; a step in the sky is located as closely as this
 _MOST_PANELS = 128
-_MOST_CYCLES = 100  # of a pulsar term across the band
-_TOO_QUICK = (
+_MOST_CYCLES = 100  # how often a pulsar term may oscillate across the band
+_CHANGES_TOO_FAST = (
     "The sky changes too quickly with frequency for the quadrature to follow it from {:.3g} to "
     "{:.3g} Hz. With fD = f D it oscillates every 1/(2D): real pulsars are in the limit of large "
     "fD, so leave FiniteDistance out, or give it a fixed fD. Otherwise narrow the band."
@@ -27,7 +27,8 @@ _TOO_QUICK = (
 
 
 class _Changing(Sky):
-    kind, changing = "changing", True
+    kind = "changing"
+    changing = True
 
     @property
     def params(self) -> dict[str, float]:
@@ -47,14 +48,15 @@ class ChangingSky(_Changing):
     in frequency can go unseen: give such a line a `Background` of its own.
     """
 
-    function: Callable[[float], Any]
+    function: Callable[[float], Orf]
 
     def __post_init__(self) -> None:
         if not callable(self.function):
             raise InputError(f"ChangingSky needs a function of f: {_checks.shown(self.function)}.")
 
     def at(self, f: float) -> Sky:
-        sky = as_sky(self.function(_checks.positive("f", f))).at(f)
+        orf = self.function(_checks.positive("f", f))
+        sky = as_sky(orf).at(f)
         if not sky.gaussian:
             raise InputError(f"The sky at {f:.3g} Hz is {sky.label}, which is not Gaussian.")
         return sky
@@ -68,15 +70,16 @@ class SkyTable(_Changing):
     pulsars, pulsars).
     """
 
-    edges: Any
-    shape: Any
-    numbers: Any
+    edges: Floats
+    shape: list[int]
+    numbers: Floats
 
     kind = "changing_table"
 
     @classmethod
     def of(cls, edges: Floats, series: Complexes) -> "SkyTable":
-        return cls(edges, list(series.shape), np.ascontiguousarray(series).view(float).ravel())
+        numbers = np.ascontiguousarray(series).view(float).ravel()
+        return cls(edges, list(series.shape), numbers)
 
     @property
     def label(self) -> str:
@@ -84,52 +87,84 @@ class SkyTable(_Changing):
 
     def parts(self, f: Floats) -> Complexes:
         """The matrices at these frequencies, shaped (frequencies, 1 or 2, pulsars, pulsars)."""
-        series, logs = self.numbers.view(complex).reshape(self.shape), np.log(self.edges)
+        series = self.numbers.view(complex).reshape(self.shape)
+        log_edges = np.log(self.edges)
         panels = bin_numbers(self.edges, f)
-        u = 2 * (np.log(f) - midpoints(logs)[panels]) / np.diff(logs)[panels]
-        weights = np.polynomial.chebyshev.chebvander(u.clip(-1, 1), series.shape[1] - 1)
-        return np.array(
-            [np.tensordot(w, series[p], 1) for w, p in zip(weights, panels, strict=True)]
-        )
+
+        # u runs from -1 to 1 across each panel.
+        u = 2 * (np.log(f) - midpoints(log_edges)[panels]) / np.diff(log_edges)[panels]
+        polynomials = np.polynomial.chebyshev.chebvander(u.clip(-1, 1), series.shape[1] - 1)
+        matrices = [
+            np.tensordot(weights, series[panel], 1)
+            for weights, panel in zip(polynomials, panels, strict=True)
+        ]
+        return np.array(matrices)
 
 
 def table_at(sky: Sky, positions: Floats, f: Floats) -> SkyTable:
     """A table that holds at these rising frequencies alone."""
     edges = np.concatenate([f[:1] / 2, midpoints(f), 2 * f[-1:]])
-    return SkyTable.of(edges, _trimmed(_sampled(sky, positions, f)[:, None]))
+    constant_terms = _matrices_at(sky, positions, f)[:, None]
+    return SkyTable.of(edges, _without_zero_doppler(constant_terms))
 
 
 def table_over(sky: Sky, positions: Floats, low: float, high: float) -> SkyTable:
     """A table for the band, whose panels are halved until each series has converged."""
-    ends = [sky.at(f) for f in (low, high)]
-    distances = [np.max(end.fD) for end in ends if isinstance(end, FiniteDistance)]
-    if distances and 2 * np.ptp(distances) > _MOST_CYCLES:
-        raise InputError(_TOO_QUICK.format(low, high))
-    points = np.cos(np.pi * np.arange(_ORDER) / (_ORDER - 1))  # with the ends, where steps can hide
-    inverse = np.linalg.inv(np.polynomial.chebyshev.chebvander(points, _ORDER - 1))
-    first = np.geomspace(low, high, max(2, round(np.log(high / low) / np.log(3.2)) + 1))
-    waiting = list(zip(first[-2::-1], first[:0:-1], strict=True))
-    edges, series = [low], list[Complexes]()
-    while waiting:
-        left, right = waiting.pop()
-        values = _sampled(sky, positions, left * (right / left) ** ((1 + points) / 2))
-        terms = np.tensordot(inverse, values, 1)
-        if np.abs(terms[-3:]).max() > _TOLERANCE * np.abs(values).max():
-            if np.log(right / left) > _NARROWEST:
-                waiting += [(middle := np.sqrt(left * right), right), (left, middle)]
-                if len(series) + len(waiting) > _MOST_PANELS:
-                    raise InputError(_TOO_QUICK.format(low, high))
-                continue
-            terms[0], terms[1:] = values.mean(axis=0), 0
+    _check_pulsar_terms(sky, low, high)
+    # The points include both ends of a panel, where a step could otherwise hide.
+    points = np.cos(np.pi * np.arange(_ORDER) / (_ORDER - 1))
+    values_to_terms = np.linalg.inv(np.polynomial.chebyshev.chebvander(points, _ORDER - 1))
+
+    pending = _first_panels(low, high)[::-1]  # a stack, with the lowest panel on top
+    edges = [low]
+    series: list[Complexes] = []
+    while pending:
+        left, right = pending.pop()
+        f = left * (right / left) ** ((1 + points) / 2)
+        values = _matrices_at(sky, positions, f)
+        terms = np.tensordot(values_to_terms, values, 1)
+        is_rough = np.abs(terms[-3:]).max() > _TOLERANCE * np.abs(values).max()
+
+        if is_rough and np.log(right / left) > _NARROWEST_PANEL:
+            middle = np.sqrt(left * right)
+            pending += [(middle, right), (left, middle)]
+            if len(series) + len(pending) > _MOST_PANELS:
+                raise InputError(_CHANGES_TOO_FAST.format(low, high))
+            continue
+
+        if is_rough:  # the panel holds a step, and is so narrow that its mean will do
+            terms[0] = values.mean(axis=0)
+            terms[1:] = 0
         edges.append(right)
         series.append(terms)
-    return SkyTable.of(np.array(edges), _trimmed(np.array(series)))
+    return SkyTable.of(np.array(edges), _without_zero_doppler(np.array(series)))
 
 
-def _sampled(sky: Sky, positions: Floats, f: Floats) -> Complexes:
-    couplings = (Coupling(sky.at(float(each)), positions) for each in f)
-    return np.array([[c.matrix(1.0), c.matrix(2.0) - c.matrix(1.0)] for c in couplings], complex)
+def _check_pulsar_terms(sky: Sky, low: float, high: float) -> None:
+    """Refuse at once a sky whose pulsar terms oscillate too often from `low` to `high` Hz."""
+    end_skies = [sky.at(low), sky.at(high)]
+    distances = [np.max(end.fD) for end in end_skies if isinstance(end, FiniteDistance)]
+    if distances and 2 * np.ptp(distances) > _MOST_CYCLES:
+        raise InputError(_CHANGES_TOO_FAST.format(low, high))
 
 
-def _trimmed(series: Complexes) -> Complexes:
-    return series if series[:, :, 1].any() else series[:, :, :1]
+def _first_panels(low: float, high: float) -> list[tuple[float, float]]:
+    """Cut the band into rising panels, each of which spans a factor of about 3.2 in frequency."""
+    count = max(1, round(np.log(high / low) / np.log(3.2)))
+    return list(pairwise(np.geomspace(low, high, count + 1)))
+
+
+def _matrices_at(sky: Sky, positions: Floats, f: Floats) -> Complexes:
+    """The sky's `matrix` and `doppler`, shaped (frequencies, 2, pulsars, pulsars)."""
+    matrices = []
+    for frequency in f:
+        coupling = Coupling(sky.at(float(frequency)), positions)
+        fixed = coupling.matrix(gamma=1.0)
+        doppler = coupling.matrix(gamma=2.0) - fixed
+        matrices.append([fixed, doppler])
+    return np.array(matrices, complex)
+
+
+def _without_zero_doppler(series: Complexes) -> Complexes:
+    has_doppler = series[:, :, 1].any()
+    return series if has_doppler else series[:, :, :1]

@@ -32,40 +32,50 @@ SKIES: dict[str, type[Sky]] = {
         TabulatedSky,
     )
 }
+_STORED_NAMES = {"values": "matrix"}  # the fields that have another name in files
 
 
 def is_plain(sky: Sky) -> bool:
     """Whether the sky's own fields describe it, with no code."""
-    inner = getattr(sky, "sky", None)
-    return type(sky) in SKIES.values() and (not isinstance(inner, Sky) or is_plain(inner))
+    if type(sky) not in SKIES.values():
+        return False
+    inner_sky = getattr(sky, "sky", None)
+    return not isinstance(inner_sky, Sky) or is_plain(inner_sky)
 
 
 def describe_sky(sky: Sky, positions: Floats) -> dict[str, Any]:
     """A function of positions, or a user's class, becomes its matrix for these pulsars."""
     if not is_plain(sky):
-        if not sky.gaussian:
-            raise InputError(
-                f"The sky {type(sky).__name__} draws its own waves, which is code and cannot be "
-                "stored. Use Simulation.residuals for it."
-            )
-        matrix, doppler = sky.matrix(positions), sky.doppler(positions)
-        if doppler is None and not np.any(np.imag(matrix)):
-            sky = MatrixCorrelation(np.real(matrix))
-        else:
-            parts = [matrix, 0 * matrix if doppler is None else doppler]
-            sky = TabulatedSky(np.real(parts), np.imag(parts))
-    fields = {_STORED_AS.get(name, name): value for name, value in attributes(sky).items()}
-    if (inner := fields.pop("sky", None)) is not None:
-        fields["sky"] = describe_sky(inner, positions) if isinstance(inner, Sky) else inner
+        sky = _as_matrices(sky, positions)
+    fields = {_STORED_NAMES.get(name, name): value for name, value in attributes(sky).items()}
+
+    inner_sky = fields.pop("sky", None)
+    if isinstance(inner_sky, Sky):
+        fields["sky"] = describe_sky(inner_sky, positions)
+    elif inner_sky is not None:
+        fields["sky"] = inner_sky
     return {"kind": sky.kind} | fields
 
 
 def restore_sky(description: dict[str, Any]) -> Sky:
-    names = {stored: name for name, stored in _STORED_AS.items()}
+    names = {stored: name for name, stored in _STORED_NAMES.items()}
     fields = {names.get(key, key): value for key, value in description.items() if key != "kind"}
     if isinstance(fields.get("sky"), dict):
         fields["sky"] = restore_sky(fields["sky"])
     return SKIES[description["kind"]](**fields)
 
 
-_STORED_AS = {"values": "matrix"}
+def _as_matrices(sky: Sky, positions: Floats) -> Sky:
+    """A sky that holds only numbers, and has the same correlations for these pulsars."""
+    if not sky.gaussian:
+        raise InputError(
+            f"The sky {type(sky).__name__} draws its own waves, which is code and cannot be "
+            "stored. Use Simulation.residuals for it."
+        )
+    matrix = sky.matrix(positions)
+    doppler = sky.doppler(positions)
+    if doppler is None and not np.any(np.imag(matrix)):
+        return MatrixCorrelation(np.real(matrix))
+    if doppler is None:
+        doppler = 0 * matrix
+    return TabulatedSky(np.real([matrix, doppler]), np.imag([matrix, doppler]))

@@ -1,7 +1,6 @@
 """The correlation that each spherical harmonic of the sky produces, for I and for V."""
 
 import math
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,7 +8,7 @@ from numpy.typing import ArrayLike
 from .. import _checks, limits
 from .._checks import Complexes, Floats
 from ..errors import InputError
-from .correlations import positions_of, separations
+from .correlations import PulsarsOrVectors, positions_of, separations
 from .quadrature import gauss_legendre
 
 _POINTS_AT_ONCE = 2**20
@@ -30,13 +29,15 @@ def computational_correlation(
     angles = _checks.finite("angle", angle)
     if ((angles < 0) | (angles > np.pi * (1 + 1e-12))).any():
         raise InputError(f"angle must lie between 0 and pi radians; it reaches {angles.max()}.")
-    values = _computational(ell, m, angles.ravel(), stokes).reshape(angles.shape)
+
+    values = _in_pair_frame(ell, m, angles.ravel(), stokes).reshape(angles.shape)
     if convention == "paper":
-        values = values * (-1) ** ell * math.sqrt(4 * np.pi) * (1 if stokes == "I" else -1j)
+        phase = 1 if stokes == "I" else -1j
+        values = values * (-1) ** ell * math.sqrt(4 * np.pi) * phase
     return values
 
 
-def harmonic_correlation(ell: int, m: int, psrs: Any, stokes: str = "I") -> Complexes:
+def harmonic_correlation(ell: int, m: int, psrs: PulsarsOrVectors, stokes: str = "I") -> Complexes:
     """The matrix Gamma_lm of the sky Y_lm(n), in the frame of `psr.pos`.
 
     n points towards the source, and `stokes` is "I" or "V". A sky sum X_lm Y_lm gives the
@@ -48,26 +49,21 @@ def harmonic_correlation(ell: int, m: int, psrs: Any, stokes: str = "I") -> Comp
     angles = separations(positions)[rows, columns]
     frames = _pair_frames(positions[rows], positions[columns])
 
-    # Rotate by projection: this grid integrates the product of two degree-l harmonics exactly.
-    cosines, weights = gauss_legendre(ell + 1)
-    theta = np.repeat(np.arccos(cosines), 2 * ell + 1)
-    phi = np.tile(np.linspace(0, 2 * np.pi, 2 * ell + 1, endpoint=False), ell + 1)
-    areas = np.repeat(weights, 2 * ell + 1) * 2 * np.pi / (2 * ell + 1)
-    grid = np.array([np.sin(theta) * np.cos(phi), np.sin(theta) * np.sin(phi), np.cos(theta)])
+    # Y_lm is rotated into each pair's frame by projecting it on the harmonics of that frame.
+    grid, projectors = _projection_grid(ell)
     orders = range(-ell, ell + 1)
-    duals = np.array([_harmonic(ell, order, theta, phi).conj() * areas for order in orders])
-
     values = np.empty(len(angles), complex)
-    step = max(1, _POINTS_AT_ONCE // max(len(theta), 256))
-    for part in (slice(first, first + step) for first in range(0, len(angles), step)):
-        local = np.array([_computational(ell, order, angles[part], stokes) for order in orders])
-        x, y, z = np.moveaxis(frames[part] @ grid, 1, 0)
+    pairs_at_once = max(1, _POINTS_AT_ONCE // max(grid.shape[1], 256))
+    for first in range(0, len(angles), pairs_at_once):
+        pairs = slice(first, first + pairs_at_once)
+        by_order = np.array([_in_pair_frame(ell, order, angles[pairs], stokes) for order in orders])
+        x, y, z = np.moveaxis(frames[pairs] @ grid, 1, 0)
         sky = _harmonic(ell, m, np.arctan2(np.hypot(x, y), z), np.arctan2(y, x))
-        values[part] = np.sum((local.T @ duals) * sky, axis=1)
+        values[pairs] = np.sum((by_order.T @ projectors) * sky, axis=1)
 
-    upper = np.zeros((len(positions),) * 2, complex)
+    upper = np.zeros((len(positions), len(positions)), complex)
     upper[rows, columns] = values
-    # The sum doubles the diagonal, which is the pulsar term.
+    # The sum doubles the diagonal, which adds the pulsar term.
     return upper + upper.T if stokes == "I" else upper - upper.T
 
 
@@ -86,31 +82,62 @@ def _harmonic(ell: int, m: int, theta: Floats, phi: Floats | float) -> Complexes
     return sph_harm_y(ell, m, theta, phi)
 
 
+def _projection_grid(ell: int) -> tuple[Floats, Complexes]:
+    """A grid on the sphere that integrates the product of two harmonics of degree l exactly.
+
+    Returns:
+        Its unit vectors, shaped (3, points), and the weights that project a function on each Y_lm,
+        shaped (2l + 1, points).
+    """
+    ring_count = ell + 1
+    ring_size = 2 * ell + 1
+    cosines, weights = gauss_legendre(ring_count)
+    theta = np.repeat(np.arccos(cosines), ring_size)
+    phi = np.tile(np.linspace(0, 2 * np.pi, ring_size, endpoint=False), ring_count)
+    areas = np.repeat(weights, ring_size) * 2 * np.pi / ring_size
+
+    grid = np.array([np.sin(theta) * np.cos(phi), np.sin(theta) * np.sin(phi), np.cos(theta)])
+    projectors = [_harmonic(ell, m, theta, phi).conj() * areas for m in range(-ell, ell + 1)]
+    return grid, np.array(projectors)
+
+
 def _pair_frames(first: Floats, second: Floats) -> Floats:
     """Matrices whose columns are the x, y and z axes of each pair's computational frame."""
     y = np.cross(first, second)
-    # Pulsars on one line leave the frame free to turn about it.
-    spare = np.cross(first, np.eye(3)[np.argmin(np.abs(first), axis=1)])
-    y = np.where(np.linalg.norm(y, axis=1, keepdims=True) > 1e-12, y, spare)
+    # Two pulsars on one line leave the frame free to turn about it, so any y axis will do.
+    most_perpendicular_axis = np.eye(3)[np.argmin(np.abs(first), axis=1)]
+    spare_y = np.cross(first, most_perpendicular_axis)
+    y = np.where(np.linalg.norm(y, axis=1, keepdims=True) > 1e-12, y, spare_y)
+
     x = np.cross(y, first)
     x /= np.linalg.norm(x, axis=1, keepdims=True)
     return np.stack([x, np.cross(first, x), first], axis=-1)
 
 
-def _computational(ell: int, m: int, angles: Floats, stokes: str) -> Complexes:
-    """The azimuthal integral is exact; the polar one is split where it has a kink, at pulsar b."""
+def _in_pair_frame(ell: int, m: int, angles: Floats, stokes: str) -> Complexes:
+    """Gamma_lm in the computational frame, under the physical convention.
+
+    The integral over the azimuth is exact. The one over the colatitude has a kink at pulsar b, and
+    is split there.
+    """
     nodes, weights = gauss_legendre(96 + 2 * ell)
     # This map crowds the nodes at both ends, where nearly aligned pulsars need them.
     fraction = (1 + np.sin(np.pi / 2 * nodes)) / 2
     weights = weights * np.pi / 4 * np.cos(np.pi / 2 * nodes)
+
     zeta = np.minimum(angles, np.pi)[:, None]
     total = np.zeros(len(angles))
     for near, start, width in ((True, 0.0, zeta), (False, zeta, np.pi - zeta)):
         theta = start + width * fraction
-        lower, upper = (_response_harmonic(order, theta, zeta, near) for order in (-m, m))
-        pattern = np.cos(theta / 2) ** 2 * (lower + upper if stokes == "I" else lower - upper)
-        total += (width * np.sin(theta) * _harmonic(ell, m, theta, 0.0).real * pattern) @ weights
-    return 3 / 8 * total * (1 + 0j if stokes == "I" else -1j)
+        minus_m = _response_harmonic(-m, theta, zeta, near)
+        plus_m = _response_harmonic(m, theta, zeta, near)
+        response_b = minus_m + plus_m if stokes == "I" else minus_m - plus_m
+        pattern = np.cos(theta / 2) ** 2 * response_b
+        integrand = width * np.sin(theta) * _harmonic(ell, m, theta, 0.0).real * pattern
+        total += integrand @ weights
+
+    phase = 1 + 0j if stokes == "I" else -1j
+    return 3 / 8 * total * phase
 
 
 def _response_harmonic(order: int, theta: Floats, zeta: Floats, near: bool) -> Floats:
@@ -120,12 +147,19 @@ def _response_harmonic(order: int, theta: Floats, zeta: Floats, near: bool) -> F
     F = (cC + sS/e)^2 (cS e - sC) / (cS/e - sC). The quotient is a geometric series in e where
     theta < zeta (`near`), and in 1/e elsewhere.
     """
-    c, s, C, S = np.cos(theta / 2), np.sin(theta / 2), np.cos(zeta / 2), np.sin(zeta / 2)
-    ratio = np.minimum(c * S, s * C) / np.maximum(np.maximum(c * S, s * C), 1e-300)
+    c = np.cos(theta / 2)
+    s = np.sin(theta / 2)
+    C = np.cos(zeta / 2)
+    S = np.sin(zeta / 2)
+    smaller = np.minimum(c * S, s * C)
+    larger = np.maximum(c * S, s * C)
+    ratio = smaller / np.maximum(larger, 1e-300)
 
     def quotient(index: int) -> Floats | float:
         power = index - 2 if near else -index
-        return (1 - ratio**2) * ratio**power if power >= 0 else -ratio if power == -1 else 0.0
+        if power >= 0:
+            return (1 - ratio**2) * ratio**power
+        return -ratio if power == -1 else 0.0
 
     return (
         (c * C) ** 2 * quotient(order)

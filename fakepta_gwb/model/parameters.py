@@ -8,21 +8,21 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-_LONGEST_VECTOR = 1000  # a longer array is data, as a map is
+from .._checks import Floats
+
+_LONGEST_VECTOR = 1000  # a longer array, such as a sky map, is data and holds no parameters
 
 Described = TypeVar("Described")
 
 
-def flattened(values: Mapping[str, Any]) -> dict[str, float]:
+def flattened(values: Mapping[str, object]) -> dict[str, float]:
     """The numbers among `values`. As in enterprise, a vector x gives x_0, x_1 and so on."""
     flat = {}
     for name, value in values.items():
         if isinstance(value, numbers.Real) and not isinstance(value, bool):
             flat[name] = float(value)
         elif isinstance(value, np.ndarray | list | tuple) and _is_vector(value):
-            items = np.asarray(value, float)
-            names = [f"{name}_{i}" for i in range(items.size)] if items.ndim else [name]
-            flat |= dict(zip(names, items.ravel().tolist(), strict=True))
+            flat |= _elements(name, np.asarray(value, float))
     return flat
 
 
@@ -43,7 +43,8 @@ def updated(values: Mapping[str, Any], flat: Mapping[str, float]) -> dict[str, A
 def attributes(described: object) -> dict[str, Any]:
     """A dataclass's fields, or the public attributes of any other object."""
     if dataclasses.is_dataclass(described):
-        return {f.name: getattr(described, f.name) for f in dataclasses.fields(described) if f.init}
+        names = [field.name for field in dataclasses.fields(described) if field.init]
+        return {name: getattr(described, name) for name in names}
     return {name: value for name, value in vars(described).items() if not name.startswith("_")}
 
 
@@ -56,7 +57,13 @@ def replaced(described: Described, changes: Mapping[str, Any]) -> Described:
     return duplicate
 
 
-def _is_vector(value: Any) -> bool:
+def _elements(name: str, vector: Floats) -> dict[str, float]:
+    if vector.ndim == 0:
+        return {name: vector.item()}
+    return {f"{name}_{index}": value for index, value in enumerate(vector.tolist())}
+
+
+def _is_vector(value: object) -> bool:
     try:
         array = np.asarray(value)
     except ValueError:

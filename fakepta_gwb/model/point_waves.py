@@ -9,7 +9,8 @@ import numpy as np
 
 from .._checks import Complexes, Floats
 
-_MEAN_POWER = 4 / 5  # of h+^2 + hx^2 over inclinations, with h+ = (1 + cos^2)/2 and hx = cos
+# The mean of h+^2 + hx^2 over inclinations i, for h+ = (1 + cos^2 i)/2 and hx = cos i.
+_MEAN_POWER = 4 / 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,18 +39,21 @@ def binary_waves(
     f = np.sort(f_min * (f_max / f_min) ** generator.random(count))
     travel = -_source_directions(generator, count, dipole)
     strain = _strain_tensors(generator, travel, polarization)
-    pairs = np.einsum("ai,aj->aij", positions, positions).reshape(-1, 9)
+
+    pulsar_tensors = np.einsum("ai,aj->aij", positions, positions).reshape(-1, 9)
     alignment = np.maximum(1 + positions @ travel.T, 1e-15)
-    earth_term = (pairs @ strain.reshape(-1, 9).T) / (2 * alignment)
-    delay = light_times[:, None] * alignment
-    # A residual's mean square is a sixth of h+^2 + hx^2 on the sky's average, with both terms.
-    amplitudes = np.sqrt(6) * earth_term * (1 - np.exp(2j * np.pi * f * delay))
-    return Waves(f, f * np.log(f_max / f_min) / count, amplitudes)
+    earth_term = (pulsar_tensors @ strain.reshape(-1, 9).T) / (2 * alignment)
+    pulsar_lag = light_times[:, None] * alignment
+
+    # With both terms, a residual's mean square over the sky is a sixth of h+^2 + hx^2.
+    amplitudes = np.sqrt(6) * earth_term * (1 - np.exp(2j * np.pi * f * pulsar_lag))
+    widths = f * np.log(f_max / f_min) / count
+    return Waves(f, widths, amplitudes)
 
 
 def _source_directions(generator: np.random.Generator, count: int, dipole: Floats) -> Floats:
     directions = _unit(generator.standard_normal((count, 3)))
-    # Sending each to its antipode with the right chance turns 1 into 1 + d.n.
+    # Sending each to its antipode with the right chance turns a uniform density into that one.
     stays = generator.uniform(-1, 1, count) < directions @ dipole
     return np.where(stays[:, None], directions, -directions)
 
@@ -61,13 +65,16 @@ def _strain_tensors(
     count = len(travel)
     m = _unit(np.cross(travel, generator.standard_normal((count, 3))))
     n = np.cross(travel, m)
+
     cos_inclination = generator.uniform(-1, 1, count)
     face_on = generator.random(count) < abs(polarization)
     cos_inclination[face_on] = np.sign(polarization)
+
     phase = np.exp(2j * np.pi * generator.random(count))
-    size = phase / np.sqrt(np.where(face_on, 2.0, _MEAN_POWER))
+    amplitude = phase / np.sqrt(np.where(face_on, 2.0, _MEAN_POWER))
     # h+ = cos, hx = sin turns the pattern from m towards n: right-handedly about `travel`.
-    plus, cross = size * (1 + cos_inclination**2) / 2, 1j * size * cos_inclination
+    plus = amplitude * (1 + cos_inclination**2) / 2
+    cross = 1j * amplitude * cos_inclination
 
     def outer(weight: Complexes, first: Floats, second: Floats) -> Complexes:
         return np.einsum("s,si,sj->sij", weight, first, second)

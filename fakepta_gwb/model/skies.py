@@ -7,18 +7,20 @@ from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .. import _checks, limits
 from .._checks import Floats
 from ..errors import InputError
 from . import correlations, parameters
-from .correlations import Hermitian
+from .correlations import Hermitian, PulsarsOrVectors
 from .point_waves import Waves, binary_waves
 from .quadrature import gauss_legendre
 
 # Planck 2018: 369.82 km/s towards RA 167.942, Dec -6.944 degrees.
 CMB_BETA = 369.82e3 / 299792458.0
-_CMB_RA, _CMB_DEC = math.radians(167.942), math.radians(-6.944)
+_CMB_RA = math.radians(167.942)
+_CMB_DEC = math.radians(-6.944)
 CMB_DIRECTION = (
     math.cos(_CMB_DEC) * math.cos(_CMB_RA),
     math.cos(_CMB_DEC) * math.sin(_CMB_RA),
@@ -34,18 +36,18 @@ class Sky(ABC):
     """
 
     kind: ClassVar[str] = "own"
-    gaussian: ClassVar[bool] = True  # otherwise it is drawn by `waves`
-    changing: ClassVar[bool] = False  # with frequency, so that only `at` gives its matrix
+    gaussian: ClassVar[bool] = True  # a sky that is not Gaussian is drawn by `waves`
+    changing: ClassVar[bool] = False  # if it changes with frequency, only `at(f)` has a matrix
     not_positive: ClassVar[str] = "orf is no covariance: it is not positive semi-definite."
 
-    def correlations(self, psrs: Any, gamma: float = 13 / 3) -> tuple[Floats, Floats]:
+    def correlations(self, psrs: PulsarsOrVectors, gamma: float = 13 / 3) -> tuple[Floats, Floats]:
         """The dimensionless matrices Gamma^I and Gamma^V for pulsars or their 3-vectors.
 
         `gamma` is the local spectral index, -d ln S / d ln f. Only a kinematic dipole uses it.
         """
         coupling = Coupling(self, correlations.positions_of(psrs))
         matrix = coupling.matrix(_checks.number("gamma", gamma))
-        return matrix.real.copy(), 0.0 - matrix.imag
+        return matrix.real.copy(), 0.0 - matrix.imag  # a bare minus sign would give -0.0
 
     @abstractmethod
     def matrix(self, positions: Floats) -> Hermitian:
@@ -77,12 +79,14 @@ class Sky(ABC):
         """
         degree += _SMOOTH_DEGREE
         cosines, weights = gauss_legendre(degree // 2 + 1)
-        phi, step = np.linspace(0, 2 * np.pi, degree + 1, endpoint=False), most // degree + 1
-        for first in range(0, len(cosines), step):
-            z = np.repeat(cosines[first : first + step], len(phi))
-            ring = np.sqrt(1 - z**2) * np.resize(np.exp(1j * phi), len(z))
-            shares = np.repeat(weights[first : first + step], len(phi)) / (2 * len(phi))
-            yield np.column_stack([ring.real, ring.imag, z]), shares
+        phi = np.linspace(0, 2 * np.pi, degree + 1, endpoint=False)
+        rings_at_once = most // degree + 1
+        for first in range(0, len(cosines), rings_at_once):
+            rings = slice(first, first + rings_at_once)
+            z = np.repeat(cosines[rings], len(phi))
+            x_plus_iy = np.sqrt(1 - z**2) * np.resize(np.exp(1j * phi), len(z))
+            shares = np.repeat(weights[rings], len(phi)) / (2 * len(phi))
+            yield np.column_stack([x_plus_iy.real, x_plus_iy.imag, z]), shares
 
     def at(self, f: float) -> "Sky":
         """The sky at the frequency `f` in Hz, which is this one unless it changes."""
@@ -112,16 +116,21 @@ class Sky(ABC):
 
     def with_params(self, **values: float) -> "Sky":
         """The same sky with other values of some `params`."""
-        return parameters.replaced(self, parameters.updated(parameters.attributes(self), values))
+        changes = parameters.updated(parameters.attributes(self), values)
+        return parameters.replaced(self, changes)
 
     @property
     def label(self) -> str:
         """What a mock's record calls this correlation."""
         return self.kind
 
-    def _set(self, **values: Any) -> None:
+    def _set(self, **values: object) -> None:
         for name, value in values.items():
             object.__setattr__(self, name, value)
+
+
+# What a user can pass as `orf`: a sky, a name, a function of two positions, or a matrix.
+Orf = Sky | str | Callable[..., ArrayLike] | ArrayLike
 
 
 class Coupling:
@@ -129,13 +138,15 @@ class Coupling:
 
     def __init__(self, sky: Sky, positions: Floats) -> None:
         self._sky = sky
-        self._fixed = _checked(sky, sky.matrix(positions), len(positions))
+        self._fixed = _checked_matrix(sky, sky.matrix(positions), len(positions))
         doppler = sky.doppler(positions)
-        self._doppler = None if doppler is None else _checked(sky, doppler, len(positions))
+        self._doppler = None if doppler is None else _checked_matrix(sky, doppler, len(positions))
         self.follows_index = self._doppler is not None
 
     def matrix(self, gamma: float) -> Hermitian:
-        return self._fixed if self._doppler is None else self._fixed + (gamma - 1) * self._doppler
+        if self._doppler is None:
+            return self._fixed
+        return self._fixed + (gamma - 1) * self._doppler
 
     def factor(self, gamma: float) -> Hermitian:
         result = correlations.factor(self.matrix(gamma), self._sky.not_positive)
@@ -167,14 +178,14 @@ class KinematicDipole(Sky):
     )
 
     def __post_init__(self) -> None:
-        beta = _checks.number("beta", _named(self.beta, "beta", CMB_BETA))
+        beta = _checks.number("beta", _or_cmb(self.beta, "beta", CMB_BETA))
         if not 0 <= beta < 1:
             raise InputError(f"beta is a speed over c: from 0 to below 1, not {beta}.")
-        direction = _named(self.direction, "direction", CMB_DIRECTION)
+        direction = _or_cmb(self.direction, "direction", CMB_DIRECTION)
         self._set(
             beta=beta,
             direction=_checks.frozen("direction", _checks.direction("direction", direction)),
-            polarization=_polarization(self.polarization),
+            polarization=_checked_polarization(self.polarization),
             convention=_checks.choice("convention", self.convention, ("physical", "paper")),
         )
 
@@ -199,10 +210,11 @@ class KinematicDipole(Sky):
         return directions @ intensity, directions @ circular
 
     def _dipoles(self) -> tuple[Floats, Floats]:
-        velocity, sign = self.beta * self.direction, 1.0
+        velocity = self.beta * self.direction
         if self.convention == "paper":
-            velocity, sign = math.sqrt(4 * np.pi) * velocity, -1.0
-        return sign * velocity, self.polarization * velocity
+            velocity = math.sqrt(4 * np.pi) * velocity
+            return -velocity, self.polarization * velocity
+        return velocity, self.polarization * velocity
 
     def check_index(self, gamma: float) -> None:
         strength = abs(self.beta * (gamma - 1))
@@ -232,7 +244,6 @@ class PointSources(Sky):
     dipole: Any = (0.0, 0.0, 0.0)
 
     kind = "point_sources"
-
     gaussian = False
 
     def __post_init__(self) -> None:
@@ -244,12 +255,14 @@ class PointSources(Sky):
                 f"The source dipole has length {np.linalg.norm(dipole):.3g}, which means a "
                 "negative intensity on part of the sky. Its length can be at most 1."
             )
-        self._set(count=count, polarization=_polarization(self.polarization), dipole=dipole)
+        polarization = _checked_polarization(self.polarization)
+        self._set(count=count, polarization=polarization, dipole=dipole)
 
     def matrix(self, positions: Floats) -> Hermitian:
-        # The expectation only: the draws are built from strain tensors and never use it.
-        lopsided = correlations.sky_dipole(positions, self.dipole, self.polarization * self.dipole)
-        return correlations.hd(positions) + lopsided
+        # This is only the mean. The draws are built from strain tensors, and never use it.
+        circular = self.polarization * self.dipole
+        dipole_part = correlations.sky_dipole(positions, self.dipole, circular)
+        return correlations.hd(positions) + dipole_part
 
     def waves(
         self,
@@ -258,10 +271,11 @@ class PointSources(Sky):
         light_times: Floats,
         band: tuple[float, float],
     ) -> Waves:
-        size = 100 * self.count * len(positions)
-        limits.check_memory("One set of binaries", size, "Use fewer sources.")
-        sources = (self.count, self.polarization, self.dipole)
-        return binary_waves(generator, positions, light_times, band, *sources)
+        byte_count = 100 * self.count * len(positions)
+        limits.check_memory("One set of binaries", byte_count, "Use fewer sources.")
+        return binary_waves(
+            generator, positions, light_times, band, self.count, self.polarization, self.dipole
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -285,7 +299,7 @@ class MatrixCorrelation(Sky):
     kind = "matrix"
 
     def __setstate__(self, attributes: dict[str, Any]) -> None:
-        # Version 0.1.0 kept the values under the name that is now a method's.
+        # Pickles of version 0.1.0 hold the values under the name "matrix".
         self._set(values=attributes.get("values", attributes.get("matrix")))
 
     def __post_init__(self) -> None:
@@ -295,7 +309,7 @@ class MatrixCorrelation(Sky):
         if np.abs(matrix - matrix.T).max() > 1e-10 * np.abs(matrix).max():
             raise InputError("orf is no covariance: the matrix is not symmetric.")
         self._set(values=_checks.frozen("orf", (matrix + matrix.T) / 2))
-        correlations.factor(self.values, self.not_positive)
+        correlations.factor(self.values, self.not_positive)  # refuses a negative eigenvalue
 
     def matrix(self, positions: Floats) -> Hermitian:
         if len(self.values) != len(positions):
@@ -309,8 +323,8 @@ class MatrixCorrelation(Sky):
 class TabulatedSky(Sky):
     """The `matrix` and `doppler` of another sky for one array, each part shaped (2, n, n)."""
 
-    real: Any
-    imaginary: Any
+    real: Floats
+    imaginary: Floats
 
     kind = "tabulated"
 
@@ -324,7 +338,7 @@ class TabulatedSky(Sky):
 
 @dataclass(frozen=True, eq=False)
 class FunctionCorrelation(Sky):
-    function: Callable[[Floats, Floats], float]
+    function: Callable[[Floats, Floats], ArrayLike]
 
     kind = "function"
 
@@ -337,44 +351,53 @@ class FunctionCorrelation(Sky):
         return MatrixCorrelation(values).values
 
 
-def as_sky(orf: Any) -> Sky:
+def as_sky(orf: Orf) -> Sky:
     """The sky for anything that `Background` accepts as `orf`."""
     if isinstance(orf, Sky):
         return orf
     if isinstance(orf, str):
-        if orf == "anisotropic":
-            raise InputError("orf='anisotropic' needs a HEALPix map: pass h_map, or a SkyMap.")
-        if orf in correlations.NEED_DISTANCES:
-            raise InputError(
-                f"orf={orf!r} depends on the pulsars' distances: give FiniteDistance(fD, {orf!r}), "
-                "or --fD, with the distance in wavelengths."
-            )
-        names = [*correlations.NAMED, *correlations.NEED_DISTANCES]
-        return NamedCorrelation(_checks.choice("orf", orf, names))
-    if callable(orf):
-        named = orf in correlations.NAMED.values()
-        return NamedCorrelation(orf.__name__) if named else FunctionCorrelation(orf)
-    return MatrixCorrelation(orf)
+        return _named_sky(orf)
+    if not callable(orf):
+        return MatrixCorrelation(orf)
+    if orf in correlations.NAMED.values():
+        return NamedCorrelation(orf.__name__)
+    return FunctionCorrelation(orf)
 
 
-def _checked(sky: Sky, matrix: Any, pulsars: int) -> Hermitian:
-    what, matrix = f"The matrix of {type(sky).__name__}", np.asarray(matrix)
-    _checks.finite(what, np.abs(matrix) if matrix.dtype.kind == "c" else matrix)
+def _named_sky(name: str) -> NamedCorrelation:
+    if name == "anisotropic":
+        raise InputError("orf='anisotropic' needs a HEALPix map: pass h_map, or a SkyMap.")
+    if name in correlations.NEED_DISTANCES:
+        raise InputError(
+            f"orf={name!r} depends on the pulsars' distances: give FiniteDistance(fD, {name!r}), "
+            "or --fD, with the distance in wavelengths."
+        )
+    names = [*correlations.NAMED, *correlations.NEED_DISTANCES]
+    return NamedCorrelation(_checks.choice("orf", name, names))
+
+
+def _checked_matrix(sky: Sky, values: ArrayLike, pulsars: int) -> Hermitian:
+    """The matrix that a sky returned, if it is finite, Hermitian and of the right size."""
+    what = f"The matrix of {type(sky).__name__}"
+    matrix = np.asarray(values)
+    is_complex = matrix.dtype.kind == "c"
+    _checks.finite(what, np.abs(matrix) if is_complex else matrix)
     if matrix.shape != (pulsars, pulsars):
         raise InputError(f"{what} has shape {matrix.shape} for {pulsars} pulsars.")
     if np.abs(matrix - matrix.conj().T).max() > 1e-9 * np.abs(matrix).max():
         raise InputError(f"{what} is no covariance: it is not symmetric, or Hermitian.")
-    return matrix if matrix.dtype.kind == "c" else matrix.astype(float, copy=False)
+    return matrix if is_complex else matrix.astype(float, copy=False)
 
 
-def _named(value: Any, what: str, of_cmb: Any) -> Any:
+def _or_cmb(value: object, what: str, cmb_value: object) -> object:
+    """The value itself, or `cmb_value` if the value is the word "cmb"."""
     if not isinstance(value, str):
         return value
     _checks.choice(f"name for {what}", value.lower(), ("cmb",))
-    return of_cmb
+    return cmb_value
 
 
-def _polarization(value: Any) -> float:
+def _checked_polarization(value: float) -> float:
     if abs(_checks.number("polarization", value)) > 1:
         raise InputError(f"polarization must lie between -1 and 1, not {value}.")
     return float(value)

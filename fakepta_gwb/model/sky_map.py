@@ -6,16 +6,20 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .. import _checks, limits
 from .._checks import Complexes, Floats, Indices
 from ..errors import InputError
-from .correlations import Hermitian, antenna_response
+from .correlations import Hermitian, PulsarsOrVectors, antenna_response
 from .skies import Sky
 
 _RESPONSES_AT_ONCE = 2**19
 _ROUNDING = 1e-12
 _LEAST_NSIDE = 64
+
+# Harmonic coefficients: an array in healpy's order, or a dictionary {(l, m): value}.
+Coefficients = ArrayLike | Mapping[Any, complex]
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,21 +43,8 @@ class SkyMap(Sky):
                 f"The intensity is negative in pixel {intensity.argmin()}: {intensity.min():.3g}."
             )
         self._set(intensity=intensity)
-        if self.circular is None:
-            return
-        circular = _healpix_map("circular", self.circular)
-        if len(circular) != len(intensity):
-            raise InputError(
-                f"The circular map has length {len(circular)} and the intensity map "
-                f"{len(intensity)}; they must have the same pixels."
-            )
-        pixel = np.argmax(np.abs(circular) - intensity)
-        if abs(circular[pixel]) > intensity[pixel] + slack:
-            raise InputError(
-                f"|V| > I in pixel {pixel}: the circular polarization is {circular[pixel]:.3g} "
-                f"and the intensity {intensity[pixel]:.3g}."
-            )
-        self._set(circular=circular)
+        if self.circular is not None:
+            self._set(circular=_checked_circular(self.circular, intensity, slack))
 
     @property
     def params(self) -> dict[str, float]:
@@ -67,7 +58,11 @@ class SkyMap(Sky):
 
     @classmethod
     def from_alm(
-        cls, intensity: Any, circular: Any = None, *, nside: int | None = None
+        cls,
+        intensity: Coefficients,
+        circular: Coefficients | None = None,
+        *,
+        nside: int | None = None,
     ) -> "SkyMap":
         """The sky I = sum I_lm Y_lm(n), and likewise V, on a map of resolution `nside`.
 
@@ -80,21 +75,13 @@ class SkyMap(Sky):
         alms = [_coefficients("intensity", intensity)]
         if circular is not None:
             alms.append(_coefficients("circular", circular))
-        degree = healpy.Alm.getlmax(max(map(len, alms)))
-        if nside is None:
-            limits.check("The highest multipole l", degree, limits.MAX_MULTIPOLE)
-            nside = _LEAST_NSIDE
-            while degree > 2 * nside:
-                nside *= 2
-        limits.check("nside", _checks.count("nside", nside), 2048)
-        if degree > 2 * nside:
-            raise InputError(
-                f"The sky reaches l = {degree}; that needs nside >= {math.ceil(degree / 2)}."
-            )
-        return cls(*(healpy.alm2map(alm, int(nside)) for alm in alms))
+        degree = healpy.Alm.getlmax(max(len(alm) for alm in alms))
+        nside = _checked_nside(nside, degree)
+        maps = [healpy.alm2map(alm, nside) for alm in alms]
+        return cls(*maps)
 
     @classmethod
-    def from_enterprise_clm(cls, clm: Any, *, nside: int | None = None) -> "SkyMap":
+    def from_enterprise_clm(cls, clm: ArrayLike, *, nside: int | None = None) -> "SkyMap":
         """The unpolarised sky with the weights `clm` for enterprise's `anis_basis`.
 
         This is the inverse of `to_enterprise_clm`, which gives the order and the convention.
@@ -127,12 +114,14 @@ class SkyMap(Sky):
         if lmax > 2 * nside:
             raise InputError(f"lmax is {lmax}, but a map of nside {nside} resolves {2 * nside}.")
         index, weight = _enterprise_basis(lmax)
-        return (weight * healpy.map2alm(self.intensity.copy(), lmax=lmax)[index]).real
+        alm = healpy.map2alm(self.intensity.copy(), lmax=lmax)
+        return (weight * alm[index]).real
 
     def stokes(self, directions: Floats) -> tuple[Floats, Floats]:
         import healpy
 
-        pixels = healpy.vec2pix(healpy.npix2nside(len(self.intensity)), *directions.T)
+        nside = healpy.npix2nside(len(self.intensity))
+        pixels = healpy.vec2pix(nside, *directions.T)
         circular = 0 * pixels if self.circular is None else self.circular[pixels]
         return self.intensity[pixels], circular
 
@@ -143,34 +132,61 @@ class SkyMap(Sky):
         nside = healpy.npix2nside(len(self.intensity))
         while nside < max(degree / 2, _LEAST_NSIDE):
             nside *= 2
-        size = healpy.nside2npix(nside)
-        for pixels in (np.arange(first, min(first + most, size)) for first in range(0, size, most)):
-            yield np.transpose(healpy.pix2vec(nside, pixels)), np.full(len(pixels), 1 / size)
+        pixel_count = healpy.nside2npix(nside)
+        for pixels in _pixel_blocks(pixel_count, most):
+            vectors = np.transpose(healpy.pix2vec(nside, pixels))
+            yield vectors, np.full(len(pixels), 1 / pixel_count)
 
     def matrix(self, positions: Floats) -> Hermitian:
         import healpy
 
-        pixels = len(self.intensity)
-        # An even V has no effect, so leaving it out spares the sum its pixel error.
+        pixel_count = len(self.intensity)
+        nside = healpy.npix2nside(pixel_count)
+        # A uniform V has no effect, so leaving it out spares the sum its pixel error.
         circular = None if self.circular is None else self.circular - self.circular.mean()
+
         gamma_i, gamma_v = np.zeros((2, len(positions), len(positions)))
-        step = max(1, _RESPONSES_AT_ONCE // len(positions))
-        for first in range(0, pixels, step):
-            part = np.arange(first, min(first + step, pixels))
-            response = antenna_response(positions, *healpy.pix2ang(healpy.npix2nside(pixels), part))
-            plus, cross = response.real.copy(), response.imag.copy()
-            gamma_i += (plus * self.intensity[part]) @ plus.T
-            gamma_i += (cross * self.intensity[part]) @ cross.T
+        pixels_at_once = max(1, _RESPONSES_AT_ONCE // len(positions))
+        for pixels in _pixel_blocks(pixel_count, pixels_at_once):
+            theta, phi = healpy.pix2ang(nside, pixels)
+            response = antenna_response(positions, theta, phi)
+            plus = response.real.copy()
+            cross = response.imag.copy()
+            gamma_i += (plus * self.intensity[pixels]) @ plus.T
+            gamma_i += (cross * self.intensity[pixels]) @ cross.T
             if circular is not None:
-                gamma_v += (plus * circular[part]) @ cross.T
-        gamma_i = (gamma_i + gamma_i.T) / 2 + np.diag(gamma_i.diagonal())
+                gamma_v += (plus * circular[pixels]) @ cross.T
+
+        pulsar_terms = np.diag(gamma_i.diagonal())
+        gamma_i = (gamma_i + gamma_i.T) / 2 + pulsar_terms
         matrix = gamma_i if circular is None else gamma_i - 1j * (gamma_v - gamma_v.T)
-        return 3 / 2 * matrix / pixels
+        return 3 / 2 * matrix / pixel_count
 
 
-def anisotropic(psrs: Any, h_map: Any) -> Floats:
+def anisotropic(psrs: PulsarsOrVectors, h_map: Any) -> Floats:
     """The dimensionless matrix Gamma^I for the HEALPix RING intensity map `h_map`."""
-    return SkyMap(h_map).correlations(psrs)[0]
+    gamma_i, _ = SkyMap(h_map).correlations(psrs)
+    return gamma_i
+
+
+def _pixel_blocks(pixel_count: int, block_size: int) -> Iterator[Indices]:
+    for first in range(0, pixel_count, block_size):
+        yield np.arange(first, min(first + block_size, pixel_count))
+
+
+def _checked_nside(nside: int | None, degree: int) -> int:
+    """A resolution that shows harmonics up to l = `degree`: the user's, or else the default."""
+    if nside is None:
+        limits.check("The highest multipole l", degree, limits.MAX_MULTIPOLE)
+        nside = _LEAST_NSIDE
+        while degree > 2 * nside:
+            nside *= 2
+    limits.check("nside", _checks.count("nside", nside), 2048)
+    if degree > 2 * nside:
+        raise InputError(
+            f"The sky reaches l = {degree}; that needs nside >= {math.ceil(degree / 2)}."
+        )
+    return int(nside)
 
 
 def _enterprise_basis(lmax: int) -> tuple[Indices, Complexes]:
@@ -183,11 +199,12 @@ def _enterprise_basis(lmax: int) -> tuple[Indices, Complexes]:
     return healpy.Alm.getidx(lmax, ell, np.abs(m)), weight
 
 
-def _healpix_map(what: str, values: Any) -> Floats:
+def _healpix_map(what: str, values: ArrayLike) -> Floats:
     if np.ma.is_masked(values):
         raise InputError(f"The {what} map has masked pixels; fill them, with 0 for no sources.")
     array = _checks.frozen(f"The {what} map", values)
-    if array.ndim != 1 or not array.size or 12 * math.isqrt(array.size // 12) ** 2 != array.size:
+    nside = math.isqrt(array.size // 12)
+    if array.ndim != 1 or not array.size or 12 * nside**2 != array.size:
         raise InputError(
             f"The {what} map has shape {array.shape}. A HEALPix map is a list of length "
             "12 nside^2: 12, 48, 192, 768, ... pixels."
@@ -195,22 +212,49 @@ def _healpix_map(what: str, values: Any) -> Floats:
     return array
 
 
-def _coefficients(what: str, given: Any) -> Complexes:
+def _checked_circular(values: ArrayLike, intensity: Floats, slack: float) -> Floats:
+    """The map of V, which must have the pixels of the intensity and exceed it nowhere."""
+    circular = _healpix_map("circular", values)
+    if len(circular) != len(intensity):
+        raise InputError(
+            f"The circular map has length {len(circular)} and the intensity map "
+            f"{len(intensity)}; they must have the same pixels."
+        )
+    pixel = np.argmax(np.abs(circular) - intensity)
+    if abs(circular[pixel]) > intensity[pixel] + slack:
+        raise InputError(
+            f"|V| > I in pixel {pixel}: the circular polarization is {circular[pixel]:.3g} "
+            f"and the intensity {intensity[pixel]:.3g}."
+        )
+    return circular
+
+
+def _alm_of_mapping(what: str, values: Mapping[tuple[int, int], complex]) -> Complexes:
+    """Turn a dictionary {(l, m): value} into an array in healpy's order."""
     import healpy
 
-    if isinstance(given, Mapping):
-        for key in given:
-            if np.shape(key) != (2,) or not 0 <= key[1] <= key[0] <= limits.MAX_MULTIPOLE:
-                raise InputError(
-                    f"{what} has the key {key!r}; keys are (l, m) with "
-                    f"0 <= m <= l <= {limits.MAX_MULTIPOLE}."
-                )
-        degree = max((_checks.count("l", ell, 0) for ell, _ in given), default=0)
-        alm = np.zeros(healpy.Alm.getsize(degree), complex)
-        for (ell, m), value in given.items():
-            alm[healpy.Alm.getidx(degree, int(ell), _checks.count("m", m, 0))] = value
+    for key in values:
+        if np.shape(key) != (2,) or not 0 <= key[1] <= key[0] <= limits.MAX_MULTIPOLE:
+            raise InputError(
+                f"{what} has the key {key!r}; keys are (l, m) with "
+                f"0 <= m <= l <= {limits.MAX_MULTIPOLE}."
+            )
+    degree = max((_checks.count("l", ell, 0) for ell, _ in values), default=0)
+    alm = np.zeros(healpy.Alm.getsize(degree), complex)
+    for (ell, m), value in values.items():
+        index = healpy.Alm.getidx(degree, int(ell), _checks.count("m", m, 0))
+        alm[index] = value
+    return alm
+
+
+def _coefficients(what: str, values: Coefficients) -> Complexes:
+    import healpy
+
+    if isinstance(values, Mapping):
+        alm = _alm_of_mapping(what, values)
     else:
-        alm = _checks.finite(what, np.real(given)) + 1j * _checks.finite(what, np.imag(given))
+        alm = _checks.finite(what, np.real(values)) + 1j * _checks.finite(what, np.imag(values))
+
     degree = healpy.Alm.getlmax(alm.size)
     if alm.ndim != 1 or degree < 0 or not np.isfinite(alm).all():
         raise InputError(
