@@ -4,9 +4,10 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .. import _checks, limits
-from .._checks import Floats
+from .._checks import Floats, Indices
 from ..errors import InputError
 from .psd import BINNED, HIGHEST_HZ, PSD
 from .strain import psd_from_h2omega, psd_from_strain
@@ -18,8 +19,10 @@ class BinnedPSD(PSD):
     """`params` holds `edges`, which may be None, and one of `QUANTITIES`."""
 
     def edges(self, T: float) -> Floats:
-        given = self.params["edges"]
-        return default_edges(len(self._values), self.window or T) if given is None else given
+        edges = self.params["edges"]
+        if edges is None:
+            return default_edges(len(self._values), self.window or T)
+        return edges
 
     def levels(self, T: float) -> Floats:
         """S in each bin."""
@@ -39,10 +42,11 @@ class BinnedPSD(PSD):
         return self.edges(T)
 
     def periodic_bins(self, T: float) -> tuple[Floats, Floats]:
-        return midpoints(self.edges(T)), np.diff(self.edges(T))
+        edges = self.edges(T)
+        return midpoints(edges), np.diff(edges)
 
     def density(self, f: Floats, T: float) -> Floats:
-        return self._by_bin(self.levels(T), f, T, 0.0)
+        return self._look_up(self.levels(T), f, T, outside=0.0)
 
     def breaks(self, T: float) -> Floats:
         return self.edges(T)
@@ -50,19 +54,21 @@ class BinnedPSD(PSD):
     def slope(self, f: Floats, T: float) -> Floats:
         """That of the line through the neighbouring bins that hold power."""
         levels = self.levels(T)
-        filled = levels > 0
-        slopes = np.where(filled, 0.0, np.nan)
-        if filled.sum() > 1:
-            logs = np.log([levels[filled], midpoints(self.edges(T))[filled]])
-            slopes[filled] = np.gradient(*logs)
-        return self._by_bin(slopes, f, T, np.nan)
+        has_power = levels > 0
+        slopes = np.where(has_power, 0.0, np.nan)
+        if has_power.sum() > 1:
+            centres = midpoints(self.edges(T))
+            log_levels, log_centres = np.log([levels[has_power], centres[has_power]])
+            slopes[has_power] = np.gradient(log_levels, log_centres)
+        return self._look_up(slopes, f, T, outside=np.nan)
 
     @property
     def _values(self) -> Floats:
         (values,) = self.numbers.values()
         return values
 
-    def _by_bin(self, values: Floats, f: Floats, T: float, outside: float) -> Floats:
+    def _look_up(self, values: Floats, f: Floats, T: float, outside: float) -> Floats:
+        """The value of the bin in which each frequency lies, or `outside` if it lies in none."""
         edges = self.edges(T)
         inside = (f >= edges[0]) & (f <= edges[-1])
         return np.where(inside, values[bin_numbers(edges, f)], outside)
@@ -71,19 +77,24 @@ class BinnedPSD(PSD):
 def binned_psd(params: Mapping[str, Any]) -> BinnedPSD:
     for key in params:
         _checks.choice("argument of a binned spectrum", key, ("edges", *QUANTITIES))
-    given = [key for key in QUANTITIES if params.get(key) is not None]
-    if len(given) != 1:
-        raise InputError(f"A binned spectrum takes one of {', '.join(QUANTITIES)}, not {given}.")
-    values = checked_bins(given[0], params[given[0]], given[0])
-    edges = checked_edges(params.get("edges"), given[0], values)
-    return BinnedPSD(BINNED, None, {"edges": edges, given[0]: values}, None, None)
+    quantities = [key for key in QUANTITIES if params.get(key) is not None]
+    if len(quantities) != 1:
+        raise InputError(
+            f"A binned spectrum takes one of {', '.join(QUANTITIES)}, not {quantities}."
+        )
+
+    quantity = quantities[0]
+    values = checked_bins(quantity, params[quantity], quantity)
+    edges = checked_edges(params.get("edges"), quantity, values)
+    return BinnedPSD(BINNED, None, {"edges": edges, quantity: values}, None, None)
 
 
-def checked_bins(what: str, given: Any, quantity: str) -> Floats:
-    values = _checks.floats(what, given).copy()
+def checked_bins(what: str, bin_values: ArrayLike, quantity: str) -> Floats:
+    values = _checks.floats(what, bin_values).copy()
     if values.ndim != 1 or not values.size:
         raise InputError(f"{what} must hold one value for each bin; its shape is {values.shape}.")
     limits.check("The number of bins", len(values), limits.MAX_CYCLES)
+
     if quantity == "log10_rho":
         if not (values < 0).all():
             raise InputError(f"{what} is the logarithm of seconds, such as -7, not {values.max()}.")
@@ -95,13 +106,17 @@ def checked_bins(what: str, given: Any, quantity: str) -> Floats:
     return values
 
 
-def checked_edges(given: Any, what: str = "", values: Floats | None = None) -> Floats | None:
+def checked_edges(
+    bin_edges: ArrayLike | None, what: str = "", values: Floats | None = None
+) -> Floats | None:
     """Rising edges in Hz, with a bin for each of any `values`."""
-    if given is None:
+    if bin_edges is None:
         return None
-    edges = _checks.frozen("edges", given)
+    edges = _checks.frozen("edges", bin_edges)
     if edges.ndim != 1 or len(edges) < 2 or edges[0] <= 0 or (np.diff(edges) <= 0).any():
-        raise InputError(f"edges must be rising frequencies above 0 Hz: {_checks.shown(given)}.")
+        raise InputError(
+            f"edges must be rising frequencies above 0 Hz: {_checks.shown(bin_edges)}."
+        )
     if edges[-1] > HIGHEST_HZ:
         raise InputError(f"edges are in Hz, and {edges[-1]:g} Hz is no timing-array frequency.")
     if values is not None and len(edges) != len(values) + 1:
@@ -119,11 +134,15 @@ def midpoints(edges: Floats) -> Floats:
     return (edges[1:] + edges[:-1]) / 2
 
 
-def bin_numbers(edges: Floats, f: Floats) -> Any:
+def bin_numbers(edges: Floats, f: Floats) -> Indices:
     """The bin of each frequency. The highest edge belongs to the last."""
-    return np.clip(np.searchsorted(edges, f, "right") - 1, 0, len(edges) - 2)
+    bins = np.searchsorted(edges, f, "right") - 1
+    return np.clip(bins, 0, len(edges) - 2)
 
 
-def strain_of_variance(edges: Floats, variances: Floats, bins: Any = slice(None)) -> Floats:
+def strain_of_variance(
+    edges: Floats, variances: Floats, bins: slice | Indices = slice(None)
+) -> Floats:
     """The h_c that gives each of these `bins` that variance in s^2."""
-    return np.sqrt(variances / (psd_from_strain(midpoints(edges), 1.0) * np.diff(edges))[bins])
+    variance_at_unit_strain = psd_from_strain(midpoints(edges), 1.0) * np.diff(edges)
+    return np.sqrt(variances / variance_at_unit_strain[bins])

@@ -17,9 +17,9 @@ from . import parameters
 from .binned import binned_psd
 from .psd import BINNED, HIGHEST_HZ, LOWEST_HZ, PSD, make_psd
 from .quadrature import band_rule
-from .skies import MatrixCorrelation, Sky, as_sky
+from .skies import MatrixCorrelation, Orf, Sky, as_sky
 
-_SKY = "sky_"
+_SKY_PREFIX = "sky_"
 DEFAULT_F_MIN = 1e-9
 _DEFAULT_F_MAX = 1e-7
 SHORTEST_WINDOW = 1e5  # seconds; anything shorter is a span in days or years
@@ -48,8 +48,8 @@ class FourierCovariance:
 class RandomField:
     """A stationary random process on the sky. The arguments are those of `Background`."""
 
-    spectrum: str | Callable[..., Any]
-    orf: Any
+    spectrum: str | Callable[..., ArrayLike]
+    orf: Orf
     f_min: float | None
     f_max: float | None
     psd_model: PSD = field(repr=False)
@@ -57,8 +57,8 @@ class RandomField:
 
     def __init__(
         self,
-        spectrum: str | Callable[..., Any] = "powerlaw",
-        orf: Any = "hd",
+        spectrum: str | Callable[..., ArrayLike] = "powerlaw",
+        orf: Orf = "hd",
         *,
         f_min: float | None = None,
         f_max: float | None = None,
@@ -70,7 +70,9 @@ class RandomField:
         f_max = None if f_max is None else _checks.positive("f_max", f_max)
         if f_min is not None and f_max is not None:
             _check_band(f_min, f_max)
-        model, sky = _psd_of(spectrum, f_psd, custom_psd, params), as_sky(orf)
+
+        model = _psd_of(spectrum, f_psd, custom_psd, params)
+        sky = as_sky(orf)
         self.__dict__.update(
             spectrum=spectrum if model.name == "function" else model.name,
             orf=sky.values if isinstance(sky, MatrixCorrelation) else orf,
@@ -81,8 +83,10 @@ class RandomField:
         )
 
     def __setstate__(self, attributes: dict[str, Any]) -> None:
-        renamed = {"_spectrum": "psd_model", "_sky": "sky"}  # since version 0.1.0
-        self.__dict__.update({renamed.get(name, name): v for name, v in attributes.items()})
+        # Pickles of version 0.1.0 have other names for two attributes.
+        new_names = {"_spectrum": "psd_model", "_sky": "sky"}
+        for name, value in attributes.items():
+            self.__dict__[new_names.get(name, name)] = value
 
     @property
     def params(self) -> Mapping[str, Any]:
@@ -91,52 +95,68 @@ class RandomField:
 
     def free_parameters(self) -> dict[str, float]:
         """Every number of the spectrum, and with "sky_" before it, of the sky."""
-        of_sky = {_SKY + name: value for name, value in self.sky.params.items()}
-        return parameters.flattened(self.psd_model.numbers) | of_sky
+        sky_values = {_SKY_PREFIX + name: value for name, value in self.sky.params.items()}
+        return parameters.flattened(self.psd_model.numbers) | sky_values
 
     def with_params(self, **values: float) -> Self:
         """The same with other values of some `free_parameters`."""
         for key in values:
             _checks.choice("parameter", key, self.free_parameters())
-        model, other = self.psd_model, copy.copy(self)
-        of_sky = {k: v for k, v in values.items() if k.startswith(_SKY) and k not in model.params}
-        if changes := parameters.updated(model.params, dict(values.items() - of_sky.items())):
+
+        model = self.psd_model
+        sky_items = {
+            key: value
+            for key, value in values.items()
+            if key.startswith(_SKY_PREFIX) and key not in model.params
+        }
+        spectrum_values = dict(values.items() - sky_items.items())
+        sky_values = {key.removeprefix(_SKY_PREFIX): value for key, value in sky_items.items()}
+
+        duplicate = copy.copy(self)
+        changes = parameters.updated(model.params, spectrum_values)
+        if changes:
             model = _psd_of(self.spectrum, model.f_psd, model.table, {**model.params, **changes})
-            vars(other).update(psd_model=model)
-        if of_sky:
-            sky = self.sky.with_params(**{k.removeprefix(_SKY): v for k, v in of_sky.items()})
-            vars(other).update(sky=sky, orf=sky)
-        return other
+            vars(duplicate).update(psd_model=model)
+        if sky_values:
+            sky = self.sky.with_params(**sky_values)
+            vars(duplicate).update(sky=sky, orf=sky)
+        return duplicate
 
     def tied_to(self, T: float) -> Self:
         """The same on any longer window: what is given at k/T stays at those frequencies in Hz."""
-        other = copy.copy(self)
-        vars(other).update(psd_model=replace(self.psd_model, window=T), f_max=self.band(T)[1])
-        return other
+        duplicate = copy.copy(self)
+        model = replace(self.psd_model, window=T)
+        _, f_max = self.band(T)
+        vars(duplicate).update(psd_model=model, f_max=f_max)
+        return duplicate
 
     def band(self, T: float, components: int | None = None) -> tuple[float, float]:
         """(f_min, f_max) in Hz, with the defaults filled in for a window of `T` seconds."""
-        T, components = check_window(T), self.asked_bins(components)
+        T = check_window(T)
+        low, high = self._default_band(T, self.asked_bins(components))
+        f_min = self.f_min or low
+        f_max = self.f_max or high
+        _check_band(f_min, f_max)
+
+        if self.psd_model.table is not None:
+            if f_min < low * (1 - 1e-9) or f_max > high * (1 + 1e-9):
+                raise InputError(
+                    f"The band from f_min = {f_min:g} to f_max = {f_max:g} Hz reaches beyond the "
+                    f"table, which covers {low:g} to {high:g} Hz."
+                )
+            self.check_table_ends(low, high)
+        limits.check(f"f_max ({f_max:g} Hz) times T", f_max * T, limits.MAX_CYCLES)
+        return f_min, f_max
+
+    def _default_band(self, T: float, components: int | None) -> tuple[float, float]:
         grid = self.psd_model.extent(T)
         if grid is None:
             low = min(DEFAULT_F_MIN, 1 / (2 * T))
             high = _DEFAULT_F_MAX if components is None else (components + 0.5) / T
-        elif len(grid) > 1:
-            low, high = float(grid[0]), float(grid[-1])
-        else:
+            return low, high
+        if len(grid) < 2:
             raise InputError("One frequency makes no band: give two, or use method='periodic'.")
-        f_min, f_max = self.f_min or low, self.f_max or high
-        _check_band(f_min, f_max)
-        tabulated = self.psd_model.table is not None
-        if tabulated and (f_min < low * (1 - 1e-9) or f_max > high * (1 + 1e-9)):
-            raise InputError(
-                f"The band from f_min = {f_min:g} to f_max = {f_max:g} Hz reaches beyond the "
-                f"table, which covers {low:g} to {high:g} Hz."
-            )
-        if tabulated:
-            self.check_table_ends(low, high)
-        limits.check(f"f_max ({f_max:g} Hz) times T", f_max * T, limits.MAX_CYCLES)
-        return f_min, f_max
+        return float(grid[0]), float(grid[-1])
 
     def check_table_ends(self, low: float, high: float) -> None:
         """Refuse to take a table's ends, in Hz, for the band if no array could observe them."""
@@ -159,18 +179,24 @@ class RandomField:
 
         The spatial factor is left out; `Sampler.bin_covariance` includes it.
         """
-        band, bins = self.band(T, components), self.bin_count(T, components)
-        spectrum = self.psd_model
-        f, power = band_rule(lambda f: spectrum.density(f, T), *band, T, spectrum.breaks(T))
-        k = np.arange(1, bins + 1)
+        f_min, f_max = self.band(T, components)
+        bins = self.bin_count(T, components)
+        model = self.psd_model
+        f, power = band_rule(lambda f: model.density(f, T), f_min, f_max, T, model.breaks(T))
+
+        # Alpha and beta have the axes (frequency, cosine or sine wave, bin).
         response = transfer.sinusoid_coefficients(f * T, bins) * np.sqrt(power)[:, None, None, None]
-        alpha, beta = response[..., 1], response[..., 0]
+        alpha = response[..., 1]
+        beta = response[..., 0]
         alpha_beta = alpha[:, 0].T @ beta[:, 1] - alpha[:, 1].T @ beta[:, 0]
-        alpha, beta = alpha.reshape(-1, bins), beta.reshape(-1, bins)
+
+        alpha_rows = alpha.reshape(-1, bins)
+        beta_rows = beta.reshape(-1, bins)
+        k = np.arange(1, bins + 1)
         return FourierCovariance(
             f=k / T,
-            alpha_alpha=alpha.T @ alpha,
-            beta_beta=beta.T @ beta,
+            alpha_alpha=alpha_rows.T @ alpha_rows,
+            beta_beta=beta_rows.T @ beta_rows,
             alpha_beta=alpha_beta,
             beta_alpha=-alpha_beta.T,
             dc=float(power @ transfer.dc(f, T)),
@@ -180,14 +206,13 @@ class RandomField:
 
     def asked_bins(self, components: int | None) -> int | None:
         """The bin count that was asked for, directly or by giving the spectrum bin by bin."""
-        listed = self.psd_model.fixed_bins if self.psd_model.f_psd is None else None
-        if (
-            self.psd_model.table is None
-            and None not in (components, listed)
-            and components != listed
-        ):
+        model = self.psd_model
+        listed = model.fixed_bins if model.f_psd is None else None
+        if components is None:
+            components = listed
+        elif model.table is None and listed is not None and components != listed:
             raise InputError(f"There are {listed} alphas for components={components}.")
-        components = listed if components is None else components
+
         if components is None:
             return None
         limits.check("components", _checks.count("components", components), limits.MAX_CYCLES)
@@ -195,17 +220,23 @@ class RandomField:
 
     def bin_count(self, T: float, components: int | None) -> int:
         """The number of Fourier bins in the band, on a window of `T` seconds."""
-        f_max = self.band(T, components)[1]
+        _, f_max = self.band(T, components)
         return self.asked_bins(components) or max(1, math.floor(f_max * T + 1e-9))
 
 
-def _psd_of(spectrum: Any, f_psd: Any, custom_psd: Any, params: dict[str, Any]) -> PSD:
-    if isinstance(spectrum, str) and spectrum == BINNED and f_psd is None and custom_psd is None:
+def _psd_of(
+    spectrum: str | Callable[..., ArrayLike],
+    f_psd: ArrayLike | None,
+    custom_psd: ArrayLike | None,
+    params: dict[str, Any],
+) -> PSD:
+    is_binned = isinstance(spectrum, str) and spectrum == BINNED
+    if is_binned and f_psd is None and custom_psd is None:
         return binned_psd(params)
     return make_psd(spectrum, f_psd, custom_psd, params)
 
 
-def check_window(T: Any, what: str = "T") -> float:
+def check_window(T: float, what: str = "T") -> float:
     if _checks.positive(what, T) < SHORTEST_WINDOW:
         raise InputError(f"{what} is {T}, which looks like days or years. Give it in seconds.")
     return float(T)

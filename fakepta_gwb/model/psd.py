@@ -6,19 +6,25 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .. import _checks, spectrum
 from .._checks import Floats
 from ..constants import fyr
 from ..errors import InputError, warn
+from . import psd_tables
 from .quadrature import STEEPEST_INDEX
 
 NAMED: dict[str, Callable[..., Floats]] = {
     name: getattr(spectrum, name) for name in spectrum.__all__
 }
 BINNED = "binned"
-LOWEST_HZ, HIGHEST_HZ = 1e-13, 1e-2  # wide of any timing array's frequencies
-_PER_BIN = ("alphas", "alphas_adapt")
+
+# These lie well outside the frequencies of any timing array.
+LOWEST_HZ = 1e-13
+HIGHEST_HZ = 1e-2
+
+_BIN_FACTORS = ("alphas", "alphas_adapt")  # the parameters of a t-process that scale single bins
 
 
 class NoStrain(float):
@@ -32,11 +38,11 @@ class PSD:
     """S(f). `name` is one of `NAMED`, "custom" for a table, "binned" or "function"."""
 
     name: str
-    function: Callable[..., Any] | None
+    function: Callable[..., ArrayLike] | None
     params: Mapping[str, Any]
     f_psd: Floats | None
     table: Floats | None
-    window: float | None = None  # the T of values that are given at k/T, if not that of the TOAs
+    window: float | None = None
 
     @property
     def fixed_bins(self) -> int | None:
@@ -64,12 +70,15 @@ class PSD:
     def periodic_bins(self, T: float) -> tuple[Floats, Floats] | None:
         """The frequencies that `periodic` draws and their widths, if the spectrum has its own."""
         grid = self.grid(T)
-        return None if grid is None else (grid, np.diff(grid, prepend=0.0))
+        if grid is None:
+            return None
+        return grid, np.diff(grid, prepend=0.0)
 
     def density(self, f: Floats, T: float) -> Floats:
         with np.errstate(all="ignore"):
             values = self._smooth_part(f, T) * self._step_part(f, T)
-        bad = np.flatnonzero(~(np.isfinite(values) & (values >= 0)))
+        is_valid = np.isfinite(values) & (values >= 0)
+        bad = np.flatnonzero(~is_valid)
         if bad.size:
             raise InputError(
                 f"The spectrum ({self.name}) is {values[bad[0]]:.3g} at f = {f[bad[0]]:.3g} Hz. "
@@ -90,29 +99,28 @@ class PSD:
         """d ln S / d ln f, leaving out the steps of a t-process. NaN where S is zero."""
         if self.name in ("powerlaw", "t_process", "t_process_adapt"):
             return np.full_like(f, -self.params["gamma"])
-        below, above = f * (1 - 1e-4), f * (1 + 1e-4)
-        if self.table is not None:
+
+        if self.table is None:
+            below = f * (1 - 1e-4)
+            above = f * (1 + 1e-4)
+        else:
             grid = np.asarray(self.grid(T))
-            right = np.clip(np.searchsorted(grid, f), 1, len(grid) - 1)
-            below, above = grid[right - 1], grid[right]
+            row_above = np.clip(np.searchsorted(grid, f), 1, len(grid) - 1)
+            below = grid[row_above - 1]
+            above = grid[row_above]
         with np.errstate(all="ignore"):
-            slope = np.log(self._smooth_part(above, T) / self._smooth_part(below, T))
-            return np.where(np.isfinite(slope), slope / np.log(above / below), np.nan)
+            rise = np.log(self._smooth_part(above, T) / self._smooth_part(below, T))
+            return np.where(np.isfinite(rise), rise / np.log(above / below), np.nan)
 
     def report_spikes(self, T: float) -> None:
         """Warn of a table that interpolation would rob of power, as it does a free spectrum."""
         if self.table is None:
             return
-        grid, table = np.asarray(self.grid(T)), self.table
-        floor = np.maximum(table[:-2], table[2:])
-        spikes = (floor > 0) & (table[1:-1] > 30 * floor)
-        steps = np.diff(grid)
-        like_bins = len(grid) > 2 and steps.min() > max(0.5 / T, 0.8 * steps.max())
-        if like_bins and not spikes.any():
-            spikes = _jagged(grid, table)
-        if spikes.any():
+        grid = np.asarray(self.grid(T))
+        is_spike = psd_tables.spikes(grid, self.table, T)
+        if is_spike.any():
             warn(
-                f"The table has a spike at {grid[spikes.argmax() + 1]:.3g} Hz, which "
+                f"The table has a spike at {grid[is_spike.argmax() + 1]:.3g} Hz, which "
                 "interpolation does not keep as a bin's power. For a spectrum given bin by bin use "
                 "Background.binned (--binned), or method='periodic'. For a line, list more "
                 "frequencies."
@@ -124,12 +132,16 @@ class PSD:
 
     def describe(self) -> dict[str, Any]:
         """The arguments of `make_psd`, with the name "function" in the place of any code."""
-        arguments = {"spectrum": self.name, "params": dict(self.params)}
-        return arguments | {"f_psd": self.f_psd, "custom_psd": self.table}
+        return {
+            "spectrum": self.name,
+            "params": dict(self.params),
+            "f_psd": self.f_psd,
+            "custom_psd": self.table,
+        }
 
     def _smooth_part(self, f: Floats, T: float) -> Floats:
         if self.function is None:
-            return _interpolate(f, np.asarray(self.grid(T)), np.asarray(self.table))
+            return psd_tables.interpolate(f, np.asarray(self.grid(T)), np.asarray(self.table))
         if self._bin_factors() is not None:
             return spectrum.powerlaw(f, self.params["log10_A"], self.params["gamma"])
         try:
@@ -139,27 +151,35 @@ class PSD:
                 f"The spectrum function failed on an array of frequencies: {error}. "
                 "It must take and return NumPy arrays."
             ) from error
-        return _checks.floats("The spectrum's result", values) * _ones_like_result(f, values)
+        return _checked_result(values, f)
 
     def _bin_factors(self) -> Floats | None:
-        given = [self.params.get(key) for key in _PER_BIN if self.name in NAMED]
-        return next((np.asarray(value) for value in given if value is not None), None)
+        if self.name not in NAMED:
+            return None
+        for key in _BIN_FACTORS:
+            if self.params.get(key) is not None:
+                return np.asarray(self.params[key])
+        return None
 
     def _bin_edges(self, T: float) -> Floats:
         """Upper edges of the bins that a t-process's factors apply to."""
         if self.f_psd is not None:
-            return np.append((self.f_psd[1:] + self.f_psd[:-1]) / 2, np.inf)
-        bins = self.fixed_bins or round(self.params.get("nfreq") or 0) + 1
+            midpoints = (self.f_psd[1:] + self.f_psd[:-1]) / 2
+            return np.append(midpoints, np.inf)
+        scaled_bin = self.params.get("nfreq") or 0
+        bins = self.fixed_bins or round(scaled_bin) + 1
         return (np.arange(bins) + 1.5) / (self.window or T)
 
     def _step_part(self, f: Floats, T: float) -> Floats | float:
         factors = self._bin_factors()
         if factors is None:
             return 1.0
-        index = np.searchsorted(self._bin_edges(T), f)
+        bins = np.searchsorted(self._bin_edges(T), f)
         if self.params.get("nfreq") is not None:
-            return np.where(index == round(self.params["nfreq"]), factors, 1.0)
-        return np.append(factors, 1.0)[index] if factors.ndim else float(factors)
+            return np.where(bins == round(self.params["nfreq"]), factors, 1.0)
+        if factors.ndim == 0:
+            return float(factors)
+        return np.append(factors, 1.0)[bins]  # above the last bin, the factor is 1
 
 
 def variable_names(name: str) -> tuple[str, ...]:
@@ -168,76 +188,94 @@ def variable_names(name: str) -> tuple[str, ...]:
     return ("log10_A",) if name == "broken_powerlaw" else ("log10_A", "gamma")
 
 
-def rescaling(f: Floats, log10_A_change: Any, gamma_change: Any) -> Floats:
+def rescaling(f: Floats, log10_A_change: float | Floats, gamma_change: float | Floats) -> Floats:
     """The factor on S(f) when its amplitude and index change by these amounts."""
     return 100.0**log10_A_change * (f / fyr) ** -gamma_change
 
 
-def make_psd(given: Any, f_psd: Any, custom_psd: Any, params: dict[str, Any]) -> PSD:
+def make_psd(
+    name_or_function: str | Callable[..., ArrayLike],
+    f_psd: ArrayLike | None,
+    custom_psd: ArrayLike | None,
+    params: dict[str, Any],
+) -> PSD:
     """Check the user's description of a spectrum."""
-    f_psd = None if f_psd is None else _frequencies(f_psd)
-    if not callable(given):
-        _checks.choice("spectrum", given, [*NAMED, "custom"])
-    if given == "custom" or custom_psd is not None:
-        if given not in ("custom", "powerlaw") or params:
+    f_psd = None if f_psd is None else psd_tables.checked_frequencies(f_psd)
+    if not callable(name_or_function):
+        _checks.choice("spectrum", name_or_function, [*NAMED, "custom"])
+
+    if name_or_function == "custom" or custom_psd is not None:
+        if name_or_function not in ("custom", "powerlaw") or params:
             raise InputError(
-                f"custom_psd is the whole spectrum; it cannot go with spectrum={given!r} and "
-                f"parameters {sorted(params)}. Use spectrum='custom' and no parameters."
+                "custom_psd is the whole spectrum; it cannot go with "
+                f"spectrum={name_or_function!r} and parameters {sorted(params)}. "
+                "Use spectrum='custom' and no parameters."
             )
-        return PSD("custom", None, {}, f_psd, _table(custom_psd, f_psd))
-    if callable(given) and given not in NAMED.values():
-        _check_call(given, params)
-        return PSD("function", given, dict(params), f_psd, None)
-    name = given.__name__ if callable(given) else given
-    result = PSD(name, NAMED[name], _named_parameters(name, params), f_psd, None)
-    if f_psd is not None and result.fixed_bins not in (None, len(f_psd)):
-        raise InputError(f"There are {result.fixed_bins} alphas for {len(f_psd)} values of f_psd.")
-    return result
+        return PSD("custom", None, {}, f_psd, psd_tables.checked_table(custom_psd, f_psd))
+
+    if callable(name_or_function) and name_or_function not in NAMED.values():
+        _check_call(name_or_function, params)
+        return PSD("function", name_or_function, dict(params), f_psd, None)
+
+    name = name_or_function.__name__ if callable(name_or_function) else name_or_function
+    psd = PSD(name, NAMED[name], _named_parameters(name, params), f_psd, None)
+    if f_psd is not None and psd.fixed_bins not in (None, len(f_psd)):
+        raise InputError(f"There are {psd.fixed_bins} alphas for {len(f_psd)} values of f_psd.")
+    return psd
 
 
-def without_power_law(given: Any, params: dict[str, Any]) -> dict[str, Any]:
+def without_power_law(name_or_function: object, params: dict[str, Any]) -> dict[str, Any]:
     """fakepta's injectors let `log10_A` and `gamma` stand idle beside spectrum="custom"."""
-    idle = [key for key in ("log10_A", "gamma") if key in params and given == "custom"]
-    if idle:
-        warn(f"custom_psd is the whole spectrum, so {' and '.join(idle)} will be passed over.")
-    return {key: value for key, value in params.items() if key not in idle}
+    unused = [key for key in ("log10_A", "gamma") if key in params and name_or_function == "custom"]
+    if unused:
+        warn(f"custom_psd is the whole spectrum, so {' and '.join(unused)} will be passed over.")
+    return {key: value for key, value in params.items() if key not in unused}
 
 
 def parameter_defaults(name: str) -> dict[str, Any]:
     """A named spectrum's parameters. One with no default maps to `inspect.Parameter.empty`."""
-    parameters = list(inspect.signature(NAMED[name]).parameters.values())[1:]
+    _frequency, *parameters = inspect.signature(NAMED[name]).parameters.values()
     return {parameter.name: parameter.default for parameter in parameters}
 
 
-def _named_parameters(name: str, given: dict[str, Any]) -> dict[str, Any]:
+def _named_parameters(name: str, user_params: dict[str, Any]) -> dict[str, Any]:
     params = parameter_defaults(name)
-    for key in given:
+    for key in user_params:
         _checks.choice(f"{name} parameter", key, params)
-    params.update(given)
-    if missing := [key for key, value in params.items() if value is inspect.Parameter.empty]:
+    params.update(user_params)
+    missing = [key for key, value in params.items() if value is inspect.Parameter.empty]
+    if missing:
         raise InputError(f"The {name} spectrum needs a value for {' and '.join(missing)}.")
-    for key, value in params.items():
-        if value is None and key in (*_PER_BIN, "nfreq"):
-            continue
-        if key in _PER_BIN:
-            params[key] = _checks.frozen(key, value)
-            if params[key].ndim > (params.get("nfreq") is None) or (params[key] < 0).any():
-                raise InputError(f"{key} must be one factor a bin, none negative, not {value}.")
-        elif key != "log10_A" or not (
-            isinstance(value, NoStrain) or (isinstance(value, float) and value == -np.inf)
-        ):
-            params[key] = _checks.number(key, value)
+
+    scales_one_bin = params.get("nfreq") is not None
+    params = {key: _checked_parameter(key, value, scales_one_bin) for key, value in params.items()}
     if params["log10_A"] >= 0 and not isinstance(params["log10_A"], NoStrain):
         raise InputError(
             f"log10_A is {params['log10_A']}, a strain of 1 or more. "
             "It is the logarithm of the amplitude: -14.6, say, not 2.5e-15."
         )
-    if (params.get("nfreq") or 0) < 0:
+    if scales_one_bin and params["nfreq"] < 0:
         raise InputError(f"nfreq counts bins from 0; it cannot be {params['nfreq']}.")
     return params
 
 
-def _check_call(function: Callable[..., Any], params: dict[str, Any]) -> None:
+def _checked_parameter(key: str, value: object, scales_one_bin: bool) -> float | Floats | None:
+    if value is None and key in (*_BIN_FACTORS, "nfreq"):
+        return None
+    if key in _BIN_FACTORS:
+        factors = _checks.frozen(key, value)
+        most_axes = 0 if scales_one_bin else 1
+        if factors.ndim > most_axes or (factors < 0).any():
+            raise InputError(f"{key} must be one factor a bin, none negative, not {value}.")
+        return factors
+    if key == "log10_A" and isinstance(value, float):
+        has_no_power = value == -np.inf
+        if has_no_power or isinstance(value, NoStrain):
+            return value
+    return _checks.number(key, value)
+
+
+def _check_call(function: Callable[..., ArrayLike], params: dict[str, Any]) -> None:
     try:
         inspect.signature(function).bind(None, **params)
     except TypeError as error:
@@ -248,48 +286,11 @@ def _check_call(function: Callable[..., Any], params: dict[str, Any]) -> None:
         pass  # some compiled callables have no signature to check
 
 
-def _ones_like_result(f: Floats, values: Any) -> Floats:
+def _checked_result(values: ArrayLike, f: Floats) -> Floats:
+    """What a spectrum function returned, as one float for each frequency."""
+    density = _checks.floats("The spectrum's result", values)
     if np.shape(values) not in ((), f.shape):
         raise InputError(
             f"The spectrum function returned shape {np.shape(values)} for {len(f)} frequencies."
         )
-    return np.ones_like(f)
-
-
-def _frequencies(f_psd: Any) -> Floats:
-    f = _checks.frozen("f_psd", f_psd)
-    if f.ndim != 1 or not f.size or f[0] <= 0 or (np.diff(f) <= 0).any():
-        raise InputError(f"f_psd must be a list of rising frequencies above 0 Hz, not {f}.")
-    return f
-
-
-def _table(custom_psd: Any, f_psd: Floats | None) -> Floats:
-    if custom_psd is None:
-        raise InputError("spectrum='custom' needs custom_psd, in s^2/Hz, at f_psd or at k/T.")
-    table = _checks.frozen("custom_psd", custom_psd)
-    if table.ndim != 1 or not table.size or (f_psd is not None and len(f_psd) != len(table)):
-        raise InputError(
-            f"custom_psd has shape {table.shape}; it must be a list with one value for each "
-            f"frequency{'' if f_psd is None else f' of the {len(f_psd)} in f_psd'}."
-        )
-    if (table < 0).any():
-        raise InputError(f"custom_psd holds {table.min()}; a PSD cannot be negative.")
-    return table
-
-
-def _jagged(grid: Floats, table: Floats) -> Floats:
-    """Inner rows a factor of 2 off their neighbours' line, where these bend the other way."""
-    filled, x = table > 0, np.log(grid)
-    y = np.log(np.where(filled, table, np.nan))
-    off = y[1:-1] - y[:-2] - (y[2:] - y[:-2]) * (x[1:-1] - x[:-2]) / (x[2:] - x[:-2])
-    around = np.pad(off, 1)
-    opposed = np.fmin(around[:-2] * np.sign(off), around[2:] * np.sign(off)) < -np.abs(off) / 4
-    alone = (filled[1:-1] != filled[:-2]) & (filled[1:-1] != filled[2:])
-    return alone | (opposed & (np.abs(off) > np.log(2)))
-
-
-def _interpolate(f: Floats, grid: Floats, table: Floats) -> Floats:
-    """A power law between neighbouring rows, or a straight line if either is zero."""
-    filled = table > 0
-    logarithmic = np.exp(np.interp(np.log(f), np.log(grid), np.log(np.where(filled, table, 1.0))))
-    return np.where(np.interp(f, grid, filled) == 1, logarithmic, np.interp(f, grid, table))
+    return density * np.ones_like(f)
