@@ -4,7 +4,7 @@ Nothing here but `dense` takes memory that grows faster than the number of TOAs.
 """
 
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -12,6 +12,9 @@ from .. import limits
 from .._checks import Floats, Indices
 from ..errors import InputError
 from .least_squares import Columns
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
 
 _CHOLESKY_BLOCK = 256
 
@@ -23,7 +26,7 @@ class Epochs:
     numbers: Indices
     sizes: Floats
 
-    def matrix(self) -> Any:
+    def matrix(self) -> "csr_array":
         """The sparse (TOAs, epochs) factor."""
         from scipy.sparse import csr_array
 
@@ -55,48 +58,56 @@ class NoiseMatrix:
 
     def with_rows(self, more: "NoiseMatrix") -> "NoiseMatrix":
         """The covariance of these data followed by `more`, whose factors have the same normals."""
-        added, upper = len(more.diagonal), self.low_rank()
+        added = len(more.diagonal)
+        upper = self.low_rank()
         lower = more.low_rank() if more.factors else np.zeros((added, upper.shape[1]))
+        factors = (np.vstack([upper, lower]),) if upper.size else ()
         epochs = tuple(
-            Epochs(np.pad(each.numbers, (0, added)), np.pad(each.sizes, (0, added)))
-            for each in self.epochs
+            Epochs(np.pad(term.numbers, (0, added)), np.pad(term.sizes, (0, added)))
+            for term in self.epochs
         )
         diagonal = np.append(self.diagonal, more.diagonal)
-        return NoiseMatrix(diagonal, epochs, (np.vstack([upper, lower]),) if upper.size else ())
+        return NoiseMatrix(diagonal, epochs, factors)
 
     def low_rank(self) -> Floats:
         """The factors side by side, shaped (TOAs, k), in seconds."""
-        return np.concatenate([np.empty((len(self.diagonal), 0)), *self.factors], axis=1)
+        no_columns = np.empty((len(self.diagonal), 0))
+        return np.concatenate([no_columns, *self.factors], axis=1)
 
     def dense_factor(self) -> Floats:
         """One matrix F in seconds, shaped (TOAs, k), with F F^T equal to the whole covariance."""
         size = len(self.diagonal)
         limits.check_memory(f"A factor of {size:,} TOAs", 24 * size**2, "Use fewer TOAs.")
         white = np.diag(np.sqrt(self.diagonal))[:, self.diagonal > 0]
-        epochs = [each.matrix().toarray() for each in self.epochs]
+        epochs = [term.matrix().toarray() for term in self.epochs]
         return np.hstack([white, *epochs, *self.factors])
 
     def variances(self) -> Floats:
         """The variance of each TOA, in s^2."""
-        shared = sum(epochs.sizes**2 for epochs in self.epochs)
-        return self.diagonal + shared + sum(np.einsum("ij,ij->i", f, f) for f in self.factors)
+        of_epochs = sum(term.sizes**2 for term in self.epochs)
+        of_factors = sum(np.einsum("ij,ij->i", factor, factor) for factor in self.factors)
+        return self.diagonal + of_epochs + of_factors
 
     def dense(self) -> Floats:
         """The (TOAs, TOAs) matrix, in s^2."""
-        size, factor = len(self.diagonal), self.low_rank()
+        size = len(self.diagonal)
+        factor = self.low_rank()
         limits.check_memory(f"A covariance of {size:,} TOAs", 24 * size**2, "Use fewer TOAs.")
+
         total = factor @ factor.T + np.diag(self.diagonal)
-        for epochs in self.epochs:
-            together = np.equal.outer(epochs.numbers, epochs.numbers)
-            total += together * np.outer(epochs.sizes, epochs.sizes)
+        for term in self.epochs:
+            same_epoch = np.equal.outer(term.numbers, term.numbers)
+            total += same_epoch * np.outer(term.sizes, term.sizes)
         return total
 
     def responses(self, operator: Floats) -> Floats:
         """How the columns of `noise @ operator` answer to each independent unit normal."""
-        parts = [np.sqrt(self.diagonal)[:, None] * operator] if self.diagonal.any() else []
-        parts += [epochs.matrix().T @ operator for epochs in self.epochs]
+        parts = [np.empty((0, operator.shape[1]))]
+        if self.diagonal.any():
+            parts.append(np.sqrt(self.diagonal)[:, None] * operator)
+        parts += [term.matrix().T @ operator for term in self.epochs]
         parts += [factor.T @ operator for factor in self.factors]
-        return np.concatenate([np.empty((0, operator.shape[1])), *parts])
+        return np.concatenate(parts)
 
     def correlate(self, normals: Floats) -> Floats:
         """The Cholesky factor times `normals`, shaped (TOAs,), in seconds.
@@ -106,30 +117,42 @@ class NoiseMatrix:
         """
         from scipy.linalg import block_diag, solve_triangular
 
-        factor, shared = self.low_rank(), _epoch_factor(self)
-        rank, size = factor.shape[1], len(normals)
-        last_rows = np.zeros(shared.shape[1], np.intp)
-        np.maximum.at(last_rows, *shared.nonzero()[::-1])
-        mean, spread, current = np.zeros(rank), np.eye(rank), np.empty(0, np.intp)
-        out = np.empty(size)
-        for start in range(0, size, _CHOLESKY_BLOCK):
-            rows = slice(start, min(start + _CHOLESKY_BLOCK, size))
-            opened = np.setdiff1d(shared[rows].indices, current)
-            current = np.append(current, opened)
-            mean = np.append(mean, np.zeros(len(opened)))
-            spread = block_diag(spread, np.eye(len(opened)))
-            local = np.hstack([factor[rows], shared[rows][:, current].toarray()])
-            cross = local @ spread
-            try:
-                lower = np.linalg.cholesky(cross @ local.T + np.diag(self.diagonal[rows]))
-            except np.linalg.LinAlgError:
-                raise InputError("The noise covariance is singular: is a TOA error 0?") from None
-            out[rows] = local @ mean + lower @ normals[rows]
-            gain = solve_triangular(lower, cross, lower=True)
-            kept = np.append(np.ones(rank, bool), last_rows[current] >= rows.stop)
-            mean = (mean + normals[rows] @ gain)[kept]
-            spread, current = (spread - gain.T @ gain)[np.ix_(kept, kept)], current[kept[rank:]]
-        return out
+        factor = self.low_rank()
+        rank = factor.shape[1]
+        epoch_factor = _epoch_factor(self)
+        last_rows = _last_rows(epoch_factor)
+
+        mean = np.zeros(rank)
+        covariance = np.eye(rank)
+        open_epochs = np.empty(0, np.intp)
+        delays = np.empty(len(normals))
+        for start in range(0, len(normals), _CHOLESKY_BLOCK):
+            rows = slice(start, min(start + _CHOLESKY_BLOCK, len(normals)))
+
+            # Open the epochs that start in this block.
+            new_epochs = np.setdiff1d(epoch_factor[rows].indices, open_epochs)
+            open_epochs = np.append(open_epochs, new_epochs)
+            mean = np.append(mean, np.zeros(len(new_epochs)))
+            covariance = block_diag(covariance, np.eye(len(new_epochs)))
+
+            # Draw the block's delays.
+            basis = np.hstack([factor[rows], epoch_factor[rows][:, open_epochs].toarray()])
+            cross_covariance = basis @ covariance
+            lower = _cholesky(cross_covariance @ basis.T + np.diag(self.diagonal[rows]))
+            delays[rows] = basis @ mean + lower @ normals[rows]
+
+            # Update the amplitudes with what those delays reveal.
+            gain = solve_triangular(lower, cross_covariance, lower=True)
+            mean = mean + normals[rows] @ gain
+            covariance = covariance - gain.T @ gain
+
+            # Close the epochs that end in this block.
+            stays_open = last_rows[open_epochs] >= rows.stop
+            is_tracked = np.append(np.ones(rank, bool), stays_open)
+            mean = mean[is_tracked]
+            covariance = covariance[np.ix_(is_tracked, is_tracked)]
+            open_epochs = open_epochs[stays_open]
+        return delays
 
 
 class Precision:
@@ -139,33 +162,28 @@ class Precision:
     """
 
     def __init__(self, noise: NoiseMatrix, design: Columns | None = None) -> None:
-        from scipy.sparse import diags_array, eye_array
-        from scipy.sparse.linalg import splu
-
         if not noise.diagonal.all():
             raise InputError("The noise covariance is singular: a TOA has no white noise.")
-        self._weights, self._shared = 1 / noise.diagonal[:, None], _epoch_factor(noise)
+        self._weights = 1 / noise.diagonal[:, None]
+        self._shared = _epoch_factor(noise)
         self._log_determinant = float(np.log(noise.diagonal).sum())
         if self._shared.nnz:
-            weighted = self._shared.T @ diags_array(1 / noise.diagonal) @ self._shared
-            self._epochs = splu((weighted + eye_array(weighted.shape[0])).tocsc())
-            self._log_determinant += np.log(np.abs(self._epochs.U.diagonal())).sum()
-        self._design, self._fit = design, np.empty((0, 0))
+            self._factorise_epochs(noise.diagonal)
+
+        self._design = design
+        self._fit = np.empty((0, 0))
         if design is not None:
-            gram = design.gram(1 / noise.diagonal)
-            if self._shared.nnz:
-                by_epoch = design.transposed_times(diags_array(1 / noise.diagonal) @ self._shared)
-                gram -= by_epoch @ self._epochs.solve(by_epoch.T)
-            self._fit = self._inverse(gram, prior=0.0)
+            self._fit = self._inverse(self._design_gram(design, noise.diagonal), prior=0.0)
+
         # With the timing model taken out first, a steep spectrum costs no digits below.
         self._factor = self._post_fit(noise.low_rank())
-        weighted = self._white(self._factor)
+        weighted = self._solve_white(self._factor)
         self._amplitudes = self._inverse(self._factor.T @ weighted, prior=1.0) @ weighted.T
 
     def solve(self, columns: Floats) -> Floats:
         """The inverse covariance times `columns`, shaped (TOAs, k)."""
         columns = self._post_fit(columns)
-        return self._white(columns - self.correlated_part(columns))
+        return self._solve_white(columns - self.correlated_part(columns))
 
     def correlated_part(self, columns: Floats) -> Floats:
         """The expected share of the low-rank terms in `columns`, shaped (TOAs, k)."""
@@ -179,7 +197,27 @@ class Precision:
         """Up to a constant that depends on `design` alone."""
         return -(self.chi_squared(residuals) + self._log_determinant) / 2
 
-    def _white(self, columns: Floats) -> Floats:
+    def _factorise_epochs(self, diagonal: Floats) -> None:
+        """Factorise the precision of the epochs' amplitudes, and count its determinant."""
+        from scipy.sparse import diags_array, eye_array
+        from scipy.sparse.linalg import splu
+
+        gram = self._shared.T @ diags_array(1 / diagonal) @ self._shared
+        self._epochs = splu((gram + eye_array(gram.shape[0])).tocsc())
+        self._log_determinant += np.log(np.abs(self._epochs.U.diagonal())).sum()
+
+    def _design_gram(self, design: Columns, diagonal: Floats) -> Floats:
+        """M^T N^-1 M, where M is the design and N the covariance of the diagonal and the epochs."""
+        from scipy.sparse import diags_array
+
+        gram = design.gram(1 / diagonal)
+        if self._shared.nnz:
+            by_epoch = design.transposed_times(diags_array(1 / diagonal) @ self._shared)
+            gram -= by_epoch @ self._epochs.solve(by_epoch.T)
+        return gram
+
+    def _solve_white(self, columns: Floats) -> Floats:
+        """N^-1 times `columns`, where N is the covariance of the diagonal and the epochs."""
         weighted = self._weights * columns
         if self._shared.nnz and columns.size:
             jitter = self._shared @ self._epochs.solve(self._shared.T @ weighted)
@@ -189,8 +227,8 @@ class Precision:
     def _post_fit(self, columns: Floats) -> Floats:
         if self._design is None or not columns.size:
             return columns
-        weighted = self._design.transposed_times(self._white(columns))
-        return columns - self._design.times(self._fit @ weighted)
+        projections = self._design.transposed_times(self._solve_white(columns))
+        return columns - self._design.times(self._fit @ projections)
 
     def _inverse(self, gram: Floats, prior: float) -> Floats:
         """The inverse of `gram` plus `prior` on the diagonal, whose determinant is counted."""
@@ -201,8 +239,24 @@ class Precision:
         return (vectors / values) @ vectors.T
 
 
-def _epoch_factor(noise: NoiseMatrix) -> Any:
+def _epoch_factor(noise: NoiseMatrix) -> "csr_array":
     from scipy.sparse import csr_array, hstack
 
-    nothing = csr_array((len(noise.diagonal), 0))
-    return hstack([nothing, *(epochs.matrix() for epochs in noise.epochs)], format="csr")
+    no_columns = csr_array((len(noise.diagonal), 0))
+    matrices = [term.matrix() for term in noise.epochs]
+    return hstack([no_columns, *matrices], format="csr")
+
+
+def _last_rows(epoch_factor: "csr_array") -> Indices:
+    """The index of each epoch's last TOA."""
+    rows, epochs = epoch_factor.nonzero()
+    last_rows = np.zeros(epoch_factor.shape[1], np.intp)
+    np.maximum.at(last_rows, epochs, rows)
+    return last_rows
+
+
+def _cholesky(covariance: Floats) -> Floats:
+    try:
+        return np.linalg.cholesky(covariance)
+    except np.linalg.LinAlgError:
+        raise InputError("The noise covariance is singular: is a TOA error 0?") from None
