@@ -1,16 +1,18 @@
 """Circular binaries as arrays: their strains, their chirps, and what a pulsar sees of them."""
 
 from dataclasses import dataclass, fields
-from typing import Any
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import Complexes, Floats
+from .._checks import Complexes, Floats, Indices
 from ..constants import Mpc, Tsun, c
 from .correlations import antenna_response
 
 ANGLES = ("cos_gwtheta", "gwphi", "cos_inc", "psi", "phase0")
+
+FloatOrArray = TypeVar("FloatOrArray", float, Floats)
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,26 +32,39 @@ class Binaries:
     phase0: Floats
 
     @classmethod
-    def of(cls, log10_fgw: Any, log10_h: Any, log10_mc: Any, **angles: Any) -> "Binaries":
+    def of(
+        cls,
+        log10_fgw: ArrayLike,
+        log10_h: ArrayLike,
+        log10_mc: ArrayLike | None,
+        **angles: ArrayLike,
+    ) -> "Binaries":
         """With `log10_mc` None, nothing evolves."""
-        f, h = 10.0 ** np.atleast_1d(log10_fgw), 10.0 ** np.atleast_1d(log10_h)
+        f = 10.0 ** np.atleast_1d(log10_fgw)
+        h = 10.0 ** np.atleast_1d(log10_h)
         rate = np.zeros(len(f)) if log10_mc is None else chirp_rate(log10_mc, f)
-        return cls(f, h, rate, **{name: np.atleast_1d(angles[name]) for name in ANGLES})
+        angle_arrays = {name: np.atleast_1d(angles[name]) for name in ANGLES}
+        return cls(f, h, rate, **angle_arrays)
 
     def __len__(self) -> int:
         return len(self.f)
 
-    def __getitem__(self, rows: Any) -> "Binaries":
-        return Binaries(*(getattr(self, field.name)[rows] for field in fields(self)))
+    def __getitem__(self, rows: slice | Indices) -> "Binaries":
+        columns = [getattr(self, field.name)[rows] for field in fields(self)]
+        return Binaries(*columns)
 
     def seen_from(self, positions: Floats) -> tuple[Complexes, Floats]:
         """A, with s = Re[A x^(1/8) exp(i (Phi - phase0))], and 1 - n.p, by pulsar and binary."""
-        theta, phi = np.arccos(self.cos_gwtheta), self.gwphi
+        theta = np.arccos(self.cos_gwtheta)
+        phi = self.gwphi
         towards = [np.sin(theta) * np.cos(phi), np.sin(theta) * np.sin(phi), self.cos_gwtheta]
         lag = np.maximum(1 - positions @ np.array(towards), 0.0)
-        pattern = antenna_response(positions, theta, phi) * np.exp(2j * self.psi) * (lag > 1e-15)
-        shape = 2 * self.cos_inc * pattern.imag - 1j * (1 + self.cos_inc**2) * pattern.real
-        return shape * (self.h / (2 * np.pi * self.f) * np.exp(1j * self.phase0)), lag
+
+        pattern = antenna_response(positions, theta, phi) * np.exp(2j * self.psi)
+        pattern *= lag > 1e-15  # a source right behind a pulsar has no effect on it
+        response = 2 * self.cos_inc * pattern.imag - 1j * (1 + self.cos_inc**2) * pattern.real
+        amplitude = self.h / (2 * np.pi * self.f) * np.exp(1j * self.phase0)
+        return response * amplitude, lag
 
 
 def chirp(f: Floats, rate: Floats, t: Floats) -> tuple[Floats, Floats]:
@@ -58,28 +73,34 @@ def chirp(f: Floats, rate: Floats, t: Floats) -> tuple[Floats, Floats]:
     1 - x^(5/8) is written as 1 - x times a ratio of roots of x. So no digit is lost for a slow
     chirp, and square roots are much quicker than logarithms.
     """
-    half = np.sqrt(np.maximum(1 - rate * t, 0.0))
-    quarter = np.sqrt(half)
-    eighth = np.sqrt(quarter)
-    lower = (1 + eighth) * (1 + quarter)
-    return eighth, 1.6 * f * t * (lower + half) / (lower * (1 + half))
+    square_root = np.sqrt(np.maximum(1 - rate * t, 0.0))
+    fourth_root = np.sqrt(square_root)
+    eighth_root = np.sqrt(fourth_root)
+    lower_powers = (1 + eighth_root) * (1 + fourth_root)  # 1 + x^(1/8) + x^(2/8) + x^(3/8)
+    cycles = 1.6 * f * t * (lower_powers + square_root) / (lower_powers * (1 + square_root))
+    return eighth_root, cycles
 
 
 def chirp_rate(log10_mc: ArrayLike, f: Floats) -> Floats:
-    return 256 / 5 * (Tsun * np.power(10.0, log10_mc)) ** (5 / 3) * (np.pi * f) ** (8 / 3)
+    mass = Tsun * np.power(10.0, log10_mc)  # in seconds
+    return 256 / 5 * mass ** (5 / 3) * (np.pi * f) ** (8 / 3)
 
 
-def log10_strain(log10_mc: Any, log10_fgw: Any, log10_dist: Any) -> Any:
+def log10_strain(
+    log10_mc: FloatOrArray, log10_fgw: FloatOrArray, log10_dist: FloatOrArray
+) -> FloatOrArray:
     """Of h = 2 M^(5/3) (pi f)^(2/3) / d, for M in suns, f in Hz and d in Mpc."""
     scale = np.log10(2 * Tsun ** (5 / 3) * np.pi ** (2 / 3) * c / Mpc)
     return scale + 5 / 3 * log10_mc + 2 / 3 * log10_fgw - log10_dist
 
 
-def mean_square(log10_fgw: Any, log10_h: Any) -> Any:
+def mean_square(log10_fgw: Floats, log10_h: Floats) -> Floats:
     """Of one binary's residuals in s^2, over all its angles and with both terms."""
     return 2 / (15 * np.pi**2) * 100.0 ** (log10_h - log10_fgw)
 
 
 def random_angles(generator: np.random.Generator, count: int) -> dict[str, Floats]:
-    low, high = np.array([(-1, 1), (0, 2 * np.pi), (-1, 1), (0, np.pi), (0, 2 * np.pi)]).T
-    return dict(zip(ANGLES, generator.uniform(low, high, (count, 5)).T, strict=True))
+    ranges = [(-1, 1), (0, 2 * np.pi), (-1, 1), (0, np.pi), (0, 2 * np.pi)]
+    low, high = np.array(ranges).T
+    draws = generator.uniform(low, high, (count, len(ANGLES)))
+    return dict(zip(ANGLES, draws.T, strict=True))

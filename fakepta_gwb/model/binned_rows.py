@@ -12,8 +12,8 @@ from .binned import bin_numbers, default_edges
 
 _EDGE_SLACK = 1e-9  # a frequency that has been through a logarithm may miss its edge by rounding
 _FEWEST_CENTRES = 3
-_ROUNDING = 0.05  # of a bin
-_BINARIES_A_CENTRE = 3
+_CENTRE_SLACK = 0.05  # how far a rounded frequency may lie from its bin's centre, in bin widths
+_FEWEST_BINARIES_PER_CENTRE = 3
 
 
 class BinnedRows:
@@ -22,7 +22,8 @@ class BinnedRows:
     def __init__(self, log10_fgw: Floats, log10_h: Floats, weights: Floats, edges: Floats) -> None:
         bins = bin_numbers(edges, 10.0**log10_fgw)
         self._order = np.lexsort((-log10_h, bins))
-        self._bins, self._size = bins[self._order], len(edges) - 1
+        self._bins = bins[self._order]
+        self._size = len(edges) - 1
         self._weights = weights[self._order]
         self._squares = mean_square(log10_fgw, log10_h)[self._order]
         self._first_of_bin = np.searchsorted(self._bins, self._bins)
@@ -32,24 +33,31 @@ class BinnedRows:
     ) -> tuple[Indices, Floats]:
         """The row of each resolved binary, and each bin's remaining variance in s^2."""
         counts = self._weights if poisson is None else poisson.poisson(self._weights)
-        taken = np.floor(counts)
+        resolved = np.floor(counts)
         if loudest is not None:
-            taken = np.minimum(taken, min(loudest, limits.MAX_SOURCES + 1))
-            before = np.cumsum(taken) - taken
-            taken = np.clip(loudest - (before - before[self._first_of_bin]), 0, taken)
+            resolved = np.minimum(resolved, min(loudest, limits.MAX_SOURCES + 1))
+            louder = np.cumsum(resolved) - resolved
+            louder -= louder[self._first_of_bin]  # count only those in the row's bin
+            resolved = np.clip(loudest - louder, 0, resolved)
         what = "Choose a smaller loudest. The number of binaries to resolve"
-        limits.check(what, taken.sum(), limits.MAX_SOURCES)
-        remaining = np.bincount(self._bins, (counts - taken) * self._squares, self._size)
-        return np.repeat(self._order, taken.astype(np.intp)), remaining.astype(float)
+        limits.check(what, resolved.sum(), limits.MAX_SOURCES)
+
+        variances = np.bincount(self._bins, (counts - resolved) * self._squares, self._size)
+        rows = np.repeat(self._order, resolved.astype(np.intp))
+        return rows, variances.astype(float)
 
 
 def covering_edges(f: Floats, T: float, least_bins: int) -> tuple[Floats, int]:
     """(k + 1/2)/T, and halves of the first, as far as `f` reaches. With them, where bin 1 is."""
-    low, high = (f.min() * T, f.max() * T) if f.size else (1.0, 1.0)
-    limits.check("The highest frequency of the population times T", high, limits.MAX_CYCLES)
-    halvings = max(0, math.ceil(math.log2(0.5 / low)))
-    upper = default_edges(max(1, least_bins, math.floor(high + 0.5)), T)
-    return np.append(upper[0] / 2.0 ** np.arange(halvings, 0, -1), upper), halvings
+    fewest_cycles = f.min() * T if f.size else 1.0
+    most_cycles = f.max() * T if f.size else 1.0
+    limits.check("The highest frequency of the population times T", most_cycles, limits.MAX_CYCLES)
+
+    halvings = max(0, math.ceil(math.log2(0.5 / fewest_cycles)))
+    bins = max(1, least_bins, math.floor(most_cycles + 0.5))
+    upper_edges = default_edges(bins, T)
+    lower_edges = upper_edges[0] / 2.0 ** np.arange(halvings, 0, -1)
+    return np.append(lower_edges, upper_edges), halvings
 
 
 def own_edges(f: Floats, weights: Floats | None, edges: Floats) -> Floats | None:
@@ -60,27 +68,33 @@ def own_edges(f: Floats, weights: Floats | None, edges: Floats) -> Floats | None
     """
     centres = np.unique(f)
     binaries = len(f) if weights is None else weights.sum()
-    if len(centres) < _FEWEST_CENTRES or binaries < _BINARIES_A_CENTRE * len(centres):
+    if len(centres) < _FEWEST_CENTRES or binaries < _FEWEST_BINARIES_PER_CENTRE * len(centres):
         return None
-    filled = np.unique(bin_numbers(edges, centres))
-    if np.ptp(filled) + 1 == len(filled):
+
+    filled_bins = np.unique(bin_numbers(edges, centres))
+    has_no_gap = np.ptp(filled_bins) + 1 == len(filled_bins)
+    if has_no_gap:
         return None
-    even = _even_edges(centres)
-    if even is not None and even[0] > 0:
-        return even
-    logarithmic = _even_edges(np.log(centres))
-    return None if logarithmic is None else np.exp(logarithmic)
+
+    linear_edges = _even_edges(centres)
+    if linear_edges is not None and linear_edges[0] > 0:
+        return linear_edges
+    log_edges = _even_edges(np.log(centres))
+    return None if log_edges is None else np.exp(log_edges)
 
 
 def _even_edges(centres: Floats) -> Floats | None:
     """Those of bins of one width, if these are the centres of most of them."""
     steps = np.diff(centres)
-    numbers = np.append(0, np.cumsum(np.rint(steps / np.median(steps))))
-    width, first = np.polyfit(numbers, centres, 1)  # files round their frequencies
-    is_even = np.abs(first + width * numbers - centres).max() < _ROUNDING * width
-    if not is_even or numbers[-1] > 2 * len(centres):
+    steps_in_bins = np.rint(steps / np.median(steps))
+    bins = np.append(0, np.cumsum(steps_in_bins))
+
+    width, first_centre = np.polyfit(bins, centres, 1)  # a fit, as files round their frequencies
+    misfit = np.abs(first_centre + width * bins - centres).max()
+    is_even = misfit < _CENTRE_SLACK * width
+    if not is_even or bins[-1] > 2 * len(centres):
         return None
-    return first + width * (np.arange(numbers[-1] + 2) - 0.5)
+    return first_centre + width * (np.arange(bins[-1] + 2) - 0.5)
 
 
 def are_within(edges: Floats, f: Floats) -> Floats:
@@ -88,11 +102,13 @@ def are_within(edges: Floats, f: Floats) -> Floats:
 
 
 def check_within(edges: Floats, f: Floats) -> None:
-    if (outside := np.flatnonzero(~are_within(edges, f))).size:
-        orbital = are_within(edges, 2 * f).all()
-        raise InputError(
-            f"{outside.size:,} of the rows lie outside the edges, {edges[0]:.4g} to "
-            f"{edges[-1]:.4g} Hz; row {outside[0]} is at {f[outside[0]]:.4g} Hz."
-            + " These look like orbital frequencies: the GW frequency is twice that."
-            * int(orbital)
-        )
+    outside = np.flatnonzero(~are_within(edges, f))
+    if not outside.size:
+        return
+    message = (
+        f"{outside.size:,} of the rows lie outside the edges, {edges[0]:.4g} to "
+        f"{edges[-1]:.4g} Hz; row {outside[0]} is at {f[outside[0]]:.4g} Hz."
+    )
+    if are_within(edges, 2 * f).all():
+        message += " These look like orbital frequencies: the GW frequency is twice that."
+    raise InputError(message)
