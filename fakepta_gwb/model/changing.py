@@ -27,25 +27,49 @@ _CHANGES_TOO_FAST = (
 
 
 class _Changing(Sky):
+    """The base of skies that have a different matrix at each frequency."""
+
     kind = "changing"
     changing = True
 
     @property
     def params(self) -> dict[str, float]:
-        """None: the function holds them."""
+        """An empty dictionary: any parameters are hidden inside the sky's function."""
         return {}
 
     def matrix(self, positions: Floats) -> Hermitian:
+        """Refuse to give one matrix for all frequencies. Use `sky.at(f).matrix(positions)`.
+
+        Args:
+            positions: The pulsars' unit vectors, shaped (pulsars, 3).
+
+        Returns:
+            Nothing: it always raises `InputError`.
+        """
         raise InputError("This sky has correlations only at a frequency: use sky.at(f).")
 
 
 @dataclass(frozen=True, eq=False)
 class ChangingSky(_Changing):
-    """The sky `function(f)` at each frequency f in Hz, which gives V a spectrum of its own.
+    """A sky that changes with frequency. It can give Stokes V a spectrum of its own, for example.
 
-    The function returns anything Gaussian that `orf` takes. It is tabulated over the band to 1e-7,
-    steps included, and refused if it changes too quickly for that. Features narrower than about 2%
-    in frequency can go unseen: give such a line a `Background` of its own.
+    The sky is tabulated over the band to an accuracy of 1e-7, steps included. It is refused if it
+    changes too quickly for that. A feature narrower than about 2% in frequency can be missed, so
+    give such a line a `Background` of its own.
+
+    Args:
+        function: Takes one frequency in Hz, and returns the sky at that frequency. That can be
+            anything Gaussian that `orf` takes: a name such as "hd", a matrix, a function of two
+            positions, or a `Sky` other than `PointSources`.
+
+    Examples:
+        >>> import fakepta_gwb as fg
+        >>> def sky_at(f):
+        ...     return fg.KinematicDipole.cmb(polarization=min(1.0, f / 1e-8))
+        >>> sky = fg.ChangingSky(sky_at)
+        >>> sky.at(5e-9).polarization
+        0.5
+        >>> background = fg.Background(orf=sky, log10_A=-14.6, gamma=13 / 3)
     """
 
     function: Callable[[float], Orf]
@@ -64,10 +88,14 @@ class ChangingSky(_Changing):
 
 @dataclass(frozen=True, eq=False)
 class SkyTable(_Changing):
-    """Chebyshev series in ln f between `edges`, of an array's `matrix` and any `doppler`.
+    """A changing sky's `matrix`, and its `doppler` matrix if it has one, for one array of pulsars.
 
-    `numbers` are the real and imaginary parts of an array of the `shape` (panels, terms, 1 or 2,
-    pulsars, pulsars).
+    The band is cut into panels. In each panel, the matrices are a Chebyshev series in ln f.
+
+    Attributes:
+        edges: The edges of the panels, in Hz.
+        shape: The shape of the series' coefficients: (panels, terms, 1 or 2, pulsars, pulsars).
+        numbers: The real and imaginary parts of those coefficients, in turn, as one flat array.
     """
 
     edges: Floats
@@ -78,6 +106,7 @@ class SkyTable(_Changing):
 
     @classmethod
     def of(cls, edges: Floats, series: Complexes) -> "SkyTable":
+        """Make the table from the complex coefficients of the series."""
         numbers = np.ascontiguousarray(series).view(float).ravel()
         return cls(edges, list(series.shape), numbers)
 
@@ -102,14 +131,14 @@ class SkyTable(_Changing):
 
 
 def table_at(sky: Sky, positions: Floats, f: Floats) -> SkyTable:
-    """A table that holds at these rising frequencies alone."""
+    """A table that is valid only at the rising frequencies `f`, with one panel for each."""
     edges = np.concatenate([f[:1] / 2, midpoints(f), 2 * f[-1:]])
     constant_terms = _matrices_at(sky, positions, f)[:, None]
     return SkyTable.of(edges, _without_zero_doppler(constant_terms))
 
 
 def table_over(sky: Sky, positions: Floats, low: float, high: float) -> SkyTable:
-    """A table for the band, whose panels are halved until each series has converged."""
+    """A table from `low` to `high` Hz, whose panels are halved until each series has converged."""
     _check_pulsar_terms(sky, low, high)
     # The points include both ends of a panel, where a step could otherwise hide.
     points = np.cos(np.pi * np.arange(_ORDER) / (_ORDER - 1))

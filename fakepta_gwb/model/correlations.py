@@ -1,7 +1,8 @@
-"""Spatial correlations in closed form, and their factors.
+"""Spatial correlations in closed form, and their matrix square roots.
 
-Gamma^I and Gamma^V travel together as the Hermitian matrix H = Gamma^I - i Gamma^V. It is half the
-covariance of the complex amplitudes c + i s of c cos(2 pi f t) + s sin(2 pi f t).
+The correlations of the intensity, Gamma^I, and of the circular polarisation, Gamma^V, are kept
+together as the Hermitian matrix H = Gamma^I - i Gamma^V. For a delay of the form
+c cos(2 pi f t) + s sin(2 pi f t), H is half the covariance of the complex amplitudes c + i s.
 """
 
 import contextlib
@@ -21,7 +22,7 @@ PulsarsOrVectors = Iterable[Located | ArrayLike]
 
 
 def positions_of(psrs: PulsarsOrVectors) -> Floats:
-    """Unit vectors, shaped (pulsars, 3), of a list of pulsars or of 3-vectors."""
+    """The unit vectors, shaped (pulsars, 3), of a list of pulsars or of 3-vectors."""
     psrs = list(psrs)
     limits.check("The number of pulsars", len(psrs), limits.MAX_PULSARS)
     with contextlib.suppress(InputError):
@@ -42,44 +43,93 @@ def positions_of(psrs: PulsarsOrVectors) -> Floats:
 
 
 def separations(positions: Floats) -> Floats:
-    """Angles between all pairs, in radians."""
+    """The angles between all pairs of unit vectors, in radians, shaped (pulsars, pulsars)."""
     sines = np.linalg.norm(np.cross(positions[:, None], positions), axis=-1)
     cosines = positions @ positions.T
     return np.arctan2(sines, cosines)
 
 
 def hellings_downs(angle: ArrayLike) -> Floats:
-    """1/2 - y/4 + (3/2) y ln y, y = (1 - cos angle)/2, for two pulsars `angle` radians apart."""
+    """The Hellings-Downs curve: how an isotropic background correlates two different pulsars.
+
+    It is 1/2 - y/4 + (3/2) y ln y, with y = (1 - cos angle)/2.
+
+    Args:
+        angle: The angle between the two pulsars, in radians. It can be an array.
+
+    Returns:
+        The dimensionless correlation, with the shape of `angle`. It is 1/2 at angle 0.
+
+    Examples:
+        >>> import fakepta_gwb as fg
+        >>> import numpy as np
+        >>> fg.hellings_downs(np.radians([0, 90, 180])).round(3).tolist()
+        [0.5, -0.145, 0.25]
+    """
     angles = _checks.finite("angle", angle)
     return _hellings_downs(np.sin(angles / 2) ** 2)
 
 
 def hd(psrs: PulsarsOrVectors) -> Floats:
-    """The Hellings-Downs matrix: 1 on the diagonal, 1/2 for two pulsars in one direction."""
+    """The Hellings-Downs correlations of an array, which an isotropic background produces.
+
+    Args:
+        psrs: The pulsars, or their directions as 3-vectors of any length.
+
+    Returns:
+        A dimensionless matrix, shaped (pulsars, pulsars). It has 1 on the diagonal, which includes
+        the pulsar term, and 1/2 for two different pulsars in the same direction.
+
+    Examples:
+        >>> import fakepta_gwb as fg
+        >>> fg.correlated_noises.hd([(0, 0, 1), (0, 0, -1)]).tolist()
+        [[1.0, 0.25], [0.25, 1.0]]
+    """
     matrix = _hellings_downs(_haversines(positions_of(psrs)))
     np.fill_diagonal(matrix, 1.0)
     return matrix
 
 
 def monopole(psrs: PulsarsOrVectors) -> Floats:
-    """A matrix of ones, as from a clock error."""
+    """The correlations of a delay that is the same in every pulsar, such as a clock error.
+
+    Args:
+        psrs: The pulsars, or their directions as 3-vectors of any length.
+
+    Returns:
+        A matrix of ones, shaped (pulsars, pulsars).
+    """
     count = len(positions_of(psrs))
     return np.ones((count, count))
 
 
 def dipole(psrs: PulsarsOrVectors) -> Floats:
-    """The matrix of cosines a.b, as from an ephemeris error."""
+    """The correlations of an error in the Earth's position, such as an ephemeris error.
+
+    Args:
+        psrs: The pulsars, or their directions as 3-vectors of any length.
+
+    Returns:
+        The cosine of the angle between each pair of pulsars, shaped (pulsars, pulsars).
+    """
     positions = positions_of(psrs)
     return positions @ positions.T
 
 
 def curn(psrs: PulsarsOrVectors) -> Floats:
-    """The identity matrix: a common spectrum with no correlation."""
+    """The correlations of common uncorrelated red noise: one spectrum, but independent delays.
+
+    Args:
+        psrs: The pulsars, or their directions as 3-vectors of any length.
+
+    Returns:
+        The identity matrix, shaped (pulsars, pulsars).
+    """
     return np.eye(len(positions_of(psrs)))
 
 
 def scalar_transverse(psrs: PulsarsOrVectors) -> Floats:
-    """(3 + a.b) / 8, with 1 on the diagonal: the breathing mode."""
+    """The correlations of the breathing mode: (3 + cos angle) / 8, with 1 on the diagonal."""
     matrix = (3 + dipole(psrs)) / 8
     np.fill_diagonal(matrix, 1.0)
     return matrix
@@ -98,7 +148,11 @@ NAMED: dict[str, Callable[[PulsarsOrVectors], Floats]] = {
 
 
 def sky_dipole(positions: Floats, intensity: Floats, circular: Floats) -> Hermitian:
-    """What I = intensity.n and V = circular.n add to H."""
+    """What a dipole in the sky adds to H.
+
+    `intensity` and `circular` are 3-vectors. Towards the direction n, the dipole has the Stokes
+    parameters I = intensity.n and V = circular.n.
+    """
     y = _haversines(positions)
     # y ln y / (1 - y) tends to -y at both ends, where it cannot be evaluated.
     is_inside = (y > 0) & (y < 1)
@@ -118,7 +172,8 @@ def sky_dipole(positions: Floats, intensity: Floats, circular: Floats) -> Hermit
 def antenna_response(positions: Floats, theta: Floats, phi: Floats) -> Complexes:
     """F+ + i Fx, shaped (pulsars, sources), for sources at colatitude `theta` and azimuth `phi`.
 
-    Written as a size and a phase, it stays finite for a source right behind a pulsar.
+    It is written as a size times a phase, so that it stays finite for a source right behind a
+    pulsar.
     """
     cos_theta = np.cos(theta)
     sin_theta = np.sin(theta)
@@ -137,7 +192,17 @@ def antenna_response(positions: Floats, theta: Floats, phi: Floats) -> Complexes
 def create_gw_antenna_pattern(
     pos: ArrayLike, gwtheta: ArrayLike, gwphi: ArrayLike
 ) -> tuple[Floats, Floats, Floats]:
-    """F+, Fx and the cosine of the pulsar-source angle, for source angles in radians."""
+    """How strongly one pulsar responds to the two polarisations of waves from some directions.
+
+    Args:
+        pos: The pulsar's direction, as a 3-vector of any length.
+        gwtheta: The colatitude of each source, in radians: one number or a list.
+        gwphi: The azimuth of each source, in radians: one number or a list.
+
+    Returns:
+        F+, Fx, and the cosine of the angle between the pulsar and the source. Each is
+        dimensionless, and shaped (sources,).
+    """
     position = _checks.direction("pos", pos)
     theta = np.atleast_1d(_checks.finite("gwtheta", gwtheta))
     phi = _checks.finite("gwphi", gwphi)
@@ -149,9 +214,10 @@ def create_gw_antenna_pattern(
 
 
 def factor(matrix: Hermitian, complaint: str) -> Hermitian:
-    """L with L L^H = `matrix`: Cholesky's, or the symmetric root if the matrix is singular.
+    """A matrix L with L L^H = `matrix`. If there is none, the error starts with `complaint`.
 
-    Both are unique, so a seed means the same on every machine.
+    It is the Cholesky factor, or the symmetric square root if the matrix is singular. Both are
+    unique, so a seed gives the same data on every machine.
     """
     with contextlib.suppress(np.linalg.LinAlgError):
         lower = np.linalg.cholesky(matrix)
@@ -162,7 +228,11 @@ def factor(matrix: Hermitian, complaint: str) -> Hermitian:
 
 
 def root(matrices: Hermitian, complaint: str, slack: float = 1e-10) -> Hermitian:
-    """The symmetric root of each matrix, whose eigenvalues may be negative by a share `slack`."""
+    """The symmetric square root of each matrix.
+
+    An eigenvalue may be negative by the fraction `slack` of the largest one. Beyond that, the
+    matrices are refused with a message that starts with `complaint`.
+    """
     values, vectors = np.linalg.eigh(matrices)
     scale = np.abs(values).max(axis=-1, keepdims=True)
     if (values < -slack * scale.max()).any():

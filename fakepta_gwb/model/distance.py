@@ -1,4 +1,7 @@
-"""Isotropic skies at finite pulsar distance, as harmonic series (Bernardo & Ng 2025)."""
+"""Isotropic skies at finite pulsar distance, as harmonic series (Bernardo & Ng 2025).
+
+A pulsar's distance is measured in wavelengths, and is called fD.
+"""
 
 import math
 
@@ -14,11 +17,25 @@ POLARISATIONS = ("hd", "scalar_transverse", *NEED_DISTANCES)
 
 
 def finite_distance_hd(angle: ArrayLike, fD: float, fD_other: float | None = None) -> Floats:
-    """(3/8) sum_l (2l+1) (l+2)!/(l-2)! Re[J_l(fD) J_l*(fD_other)] P_l(cos angle).
+    """The Hellings-Downs curve for two pulsars at finite distances, with their pulsar terms.
 
-    J_l is the integral of exp(ix) j_l(x) / x^2 up to 2 pi fD. `angle` is in radians; `fD` and
-    `fD_other` (by default the same) are the two pulsars' distances in wavelengths. For large fD it
-    tends to `hellings_downs`, and to 1 at angle 0 and equal distances.
+    It is (3/8) sum_l (2l+1) (l+2)!/(l-2)! Re[J_l(fD) J_l*(fD_other)] P_l(cos angle), where J_l is
+    the integral of exp(ix) j_l(x) / x^2 up to x = 2 pi fD. For large fD it tends to
+    `hellings_downs`, except at angle 0 and equal distances, where it tends to 1.
+
+    Args:
+        angle: The angle between the two pulsars, in radians. It can be an array.
+        fD: The distance of the first pulsar, in wavelengths. At 1 nHz, 1 kpc is 103 wavelengths.
+        fD_other: The distance of the second pulsar, in wavelengths. By default it is `fD`.
+
+    Returns:
+        The dimensionless correlation, with the shape of `angle`.
+
+    Examples:
+        >>> import fakepta_gwb as fg
+        >>> import numpy as np
+        >>> fg.finite_distance_hd(np.radians([0, 90, 180]), fD=100).round(2).tolist()
+        [1.0, -0.14, 0.25]
     """
     distances = [check_distance(value) for value in (fD, fD_other) if value is not None]
     term_count = _series_length(min(distances))
@@ -31,7 +48,11 @@ def finite_distance_hd(angle: ArrayLike, fD: float, fD_other: float | None = Non
 
 
 def isotropic_matrix(positions: Floats, fD: Floats, polarisation: str) -> Hermitian:
-    """H_ab = (3/8) sum_l (2l+1) c_l*(fD_a) c_l(fD_b) P_l(a.b), for one of `POLARISATIONS`."""
+    """The correlations of an isotropic sky in one of the `POLARISATIONS`, with pulsar terms.
+
+    They are H_ab = (3/8) sum_l (2l+1) c_l*(fD_a) c_l(fD_b) P_l(a.b), where the c_l are the
+    multipoles of a pulsar's response. `fD` has one value for each pulsar.
+    """
     distances, distance_index = np.unique(fD, return_inverse=True)
     series = _weighted_multipoles(distances, polarisation)
 
@@ -50,7 +71,7 @@ def isotropic_matrix(positions: Floats, fD: Floats, polarisation: str) -> Hermit
 
 
 def distance_and_error(pdist: ArrayLike) -> tuple[float, float]:
-    """Both in kpc. A bare distance is taken as good to 20%, as in fakepta."""
+    """A pulsar's distance and its error, in kpc. A missing error is 20%, as in fakepta."""
     values = _checks.finite("pdist", pdist).ravel()
     if len(values) not in (1, 2) or (values < 0).any():
         raise InputError(f"pdist must be a distance in kpc or (distance, error), not {pdist!r}.")
@@ -60,6 +81,7 @@ def distance_and_error(pdist: ArrayLike) -> tuple[float, float]:
 
 
 def check_distance(fD: float) -> float:
+    """Return a distance in wavelengths as a float, if it is positive and within the limit."""
     limits.check("fD, the distance in wavelengths,", _checks.positive("fD", fD), limits.MAX_FD)
     return float(fD)
 
@@ -97,11 +119,12 @@ def _series_length(fD: float) -> int:
 
 
 def _multipoles(fD: float, polarisation: str) -> Complexes:
-    """c_l of one pulsar's response.
+    """The multipoles c_l of one pulsar's response.
 
-    Each response is w = U / (1 + mu), with mu = k.p, times a polynomial in mu, or the first or
-    second gradient of w's integral. Bonnet's recursion gives the Legendre moments of w from those
-    of U, which are Bessel functions, by two sums from the top down.
+    Let mu = k.p be the cosine between the wave's direction of travel and the pulsar, and let U be
+    the Earth term minus the pulsar term. Each response is w = U / (1 + mu) times a polynomial in
+    mu, or the first or second gradient of the integral of w. Bonnet's recursion turns each of
+    those operations into a sum over neighbouring Legendre moments of w.
     """
     ell = np.arange(_series_length(fD), dtype=float)
     moments = _legendre_moments(2 * np.pi * fD, ell)

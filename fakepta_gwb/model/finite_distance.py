@@ -21,15 +21,30 @@ _MOST_RESPONSES = 10**9  # directions times pulsars; this many take a few minute
 
 @dataclass(frozen=True, eq=False)
 class FiniteDistance(Sky):
-    """H_ab = 3/(8 pi) integral of U_a* U_b (I (F+F+ + FxFx) - i V (F+Fx - FxF+)) over the sky.
+    """A sky seen by pulsars at finite distances, so that their pulsar terms are correlated too.
 
-    U = 1 - exp(-2 pi i fD (1 + k.p)) takes the place of the factor 1 + delta_ab. Unequal distances
-    make H complex even where V = 0. fD is the same at every frequency; `ChangingSky` lifts that.
+    The matrix H = Gamma^I - i Gamma^V is the integral over the sky
+
+        H_ab = 3/(8 pi) integral of U_a* U_b (I (F+F+ + FxFx) - i V (F+Fx - FxF+)).
+
+    Here U = 1 - exp(-2 pi i fD (1 + k.p)), for a wave that travels along k and a pulsar towards p.
+    It replaces the factor 1 + delta_ab of distant pulsars. Unequal distances make H complex even
+    where V = 0. fD is the same at every frequency; use `ChangingSky` to let it vary.
 
     Args:
-        fD: The distance in wavelengths, of all pulsars or of each. At 1 nHz, 1 kpc is 103.
-        sky: A `KinematicDipole`, a `SkyMap`, or your own sky with `stokes`; by default isotropic.
-            Or another isotropic polarisation: "scalar_transverse", "vector", "scalar_longitudinal".
+        fD: The distance in wavelengths: one number for all pulsars, or one for each. At 1 nHz,
+            1 kpc is 103 wavelengths.
+        sky: A `KinematicDipole`, a `SkyMap`, or your own sky that defines `stokes`. It can also
+            name another polarisation of an isotropic sky: "scalar_transverse", "vector" or
+            "scalar_longitudinal". The default is the isotropic sky of general relativity.
+
+    Examples:
+        Two pulsars at the same spot share their pulsar term, and are fully correlated:
+
+        >>> import fakepta_gwb as fg
+        >>> gamma_i, gamma_v = fg.FiniteDistance(fD=100).correlations([(0, 0, 1), (0, 0, 1)])
+        >>> gamma_i.round(2).tolist()
+        [[1.0, 1.0], [1.0, 1.0]]
     """
 
     fD: Any
@@ -44,7 +59,7 @@ class FiniteDistance(Sky):
 
     @property
     def changing(self) -> bool:  # type: ignore[override]
-        """Whether the sky within changes with frequency."""
+        """Whether the inner sky changes with frequency."""
         return isinstance(self.sky, Sky) and self.sky.changing
 
     def at(self, f: float) -> Sky:
@@ -54,7 +69,7 @@ class FiniteDistance(Sky):
 
     @property
     def params(self) -> dict[str, float]:
-        """`fD`, and those of the sky within."""
+        """The parameters of the inner sky, and `fD`. Several distances are fD_0, fD_1 and so on."""
         inner_values = self.sky.params if isinstance(self.sky, Sky) else {}
         return inner_values | parameters.flattened({"fD": self.fD})
 

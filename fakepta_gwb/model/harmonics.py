@@ -17,12 +17,29 @@ _POINTS_AT_ONCE = 2**20
 def computational_correlation(
     ell: int, m: int, angle: ArrayLike, stokes: str = "I", convention: str = "physical"
 ) -> Complexes:
-    """Gamma_lm for pulsar a on the z axis and b in the x-z plane, `angle` radians from it.
+    """The correlation Gamma_lm of two different pulsars, in their computational frame.
 
-    Under "physical", a sky sum X_lm Y_lm(n), with n towards the source, gives the correlation
-    sum X_lm Gamma_lm. The result is real for `stokes` "I" and imaginary for "V". Under "paper" it
-    is the curve of Bernardo & Ng (2025), real for both: harmonics of the direction of travel,
-    scaled so that Gamma_00 is Hellings-Downs. The two pulsars are different ones.
+    In that frame pulsar a lies on the z axis, and pulsar b in the x-z plane.
+
+    Args:
+        ell: The degree l of the spherical harmonic, from 0 to 256.
+        m: The order of the harmonic, from -l to l.
+        angle: The angle between the pulsars, from 0 to pi radians. It can be an array.
+        stokes: "I" for a harmonic of the intensity, or "V" for one of the circular polarisation.
+        convention: Under "physical", the sky sum X_lm Y_lm(n), with n towards the source, gives the
+            correlation sum X_lm Gamma_lm. "paper" gives the curves of Bernardo & Ng (2025). Their
+            harmonics are functions of the direction of travel, and are scaled so that Gamma_00 is
+            the Hellings-Downs curve.
+
+    Returns:
+        A dimensionless complex array, with the shape of `angle`. Under "physical" its values are
+        real for "I" and imaginary for "V". Under "paper" they are real for both.
+
+    Examples:
+        >>> import fakepta_gwb as fg
+        >>> curve = fg.computational_correlation(0, 0, [0.5, 1.5], convention="paper")
+        >>> bool(abs(curve - fg.hellings_downs([0.5, 1.5])).max() < 1e-9)
+        True
     """
     ell, m = _check_harmonic(ell, m, stokes)
     _checks.choice("convention", convention, ("physical", "paper"))
@@ -38,10 +55,29 @@ def computational_correlation(
 
 
 def harmonic_correlation(ell: int, m: int, psrs: PulsarsOrVectors, stokes: str = "I") -> Complexes:
-    """The matrix Gamma_lm of the sky Y_lm(n), in the frame of `psr.pos`.
+    """The correlations Gamma_lm that the sky Y_lm(n) produces in an array of pulsars.
 
-    n points towards the source, and `stokes` is "I" or "V". A sky sum X_lm Y_lm gives the
-    dimensionless correlation sum X_lm Gamma_lm, pulsar term included.
+    The direction n points towards the source, in the frame of `psr.pos`. The sky sum X_lm Y_lm
+    gives the correlations sum X_lm Gamma_lm.
+
+    Args:
+        ell: The degree l of the spherical harmonic, from 0 to 256.
+        m: The order of the harmonic, from -l to l.
+        psrs: The pulsars, or their directions as 3-vectors of any length.
+        stokes: "I" for a harmonic of the intensity, or "V" for one of the circular polarisation.
+
+    Returns:
+        A dimensionless complex matrix, shaped (pulsars, pulsars). It includes the pulsar term. It
+        is symmetric for "I", and antisymmetric for "V".
+
+    Examples:
+        An isotropic sky is sqrt(4 pi) Y_00, and gives the Hellings-Downs correlations:
+
+        >>> import fakepta_gwb as fg
+        >>> import numpy as np
+        >>> gamma_00 = fg.harmonic_correlation(0, 0, [(0, 0, 1), (1, 0, 0)])
+        >>> (np.sqrt(4 * np.pi) * gamma_00).real.round(3).tolist()
+        [[1.0, -0.145], [-0.145, 1.0]]
     """
     ell, m = _check_harmonic(ell, m, stokes)
     positions = positions_of(psrs)
@@ -143,9 +179,9 @@ def _in_pair_frame(ell: int, m: int, angles: Floats, stokes: str) -> Complexes:
 def _response_harmonic(order: int, theta: Floats, zeta: Floats, near: bool) -> Floats:
     """The coefficient of exp(i order phi) in pulsar b's F+ + i Fx, at source colatitude theta.
 
-    With e = exp(i phi) and half-angle cosines and sines (c, s) of theta and (C, S) of zeta,
-    F = (cC + sS/e)^2 (cS e - sC) / (cS/e - sC). The quotient is a geometric series in e where
-    theta < zeta (`near`), and in 1/e elsewhere.
+    Pulsar b has the colatitude zeta. Let e = exp(i phi), let c and s be the cosine and sine of
+    theta/2, and let C and S be those of zeta/2. Then F = (cC + sS/e)^2 (cS e - sC) / (cS/e - sC).
+    The quotient is a geometric series in e where theta < zeta (`near`), and in 1/e elsewhere.
     """
     c = np.cos(theta / 2)
     s = np.sin(theta / 2)
@@ -156,6 +192,7 @@ def _response_harmonic(order: int, theta: Floats, zeta: Floats, near: bool) -> F
     ratio = smaller / np.maximum(larger, 1e-300)
 
     def quotient(index: int) -> Floats | float:
+        """The coefficient of e^index in the quotient."""
         power = index - 2 if near else -index
         if power >= 0:
             return (1 - ratio**2) * ratio**power

@@ -1,4 +1,9 @@
-"""Skies: what can be passed as `orf`, each turned into the matrix H = Gamma^I - i Gamma^V."""
+"""Skies: the objects that say how a background is correlated between pulsars.
+
+Whatever a user passes as `orf` becomes a `Sky`. A sky gives the Hermitian matrix
+H = Gamma^I - i Gamma^V, which holds the correlations of the intensity and of the circular
+polarisation.
+"""
 
 import math
 from abc import ABC, abstractmethod
@@ -30,9 +35,20 @@ _SMOOTH_DEGREE = 32  # the highest harmonic that `stokes` is taken to have
 
 
 class Sky(ABC):
-    """Base of the objects that can be passed as `orf`. All are immutable.
+    """The base class of the objects that can be passed as `orf`. All are immutable.
 
-    A subclass defines `matrix`. Its attributes that are numbers or vectors are its parameters.
+    To make your own correlation, write a subclass that defines `matrix`. Its attributes that are
+    numbers or vectors become parameters, which can differ between realisations.
+
+    Examples:
+        >>> import fakepta_gwb as fg
+        >>> import numpy as np
+        >>> class PartlyCommon(fg.Sky):
+        ...     def matrix(self, positions):
+        ...         return 0.25 + 0.75 * np.eye(len(positions))
+        >>> gamma_i, gamma_v = PartlyCommon().correlations([(0, 0, 1), (1, 0, 0)])
+        >>> gamma_i.tolist()
+        [[1.0, 0.25], [0.25, 1.0]]
     """
 
     kind: ClassVar[str] = "own"
@@ -41,9 +57,16 @@ class Sky(ABC):
     not_positive: ClassVar[str] = "orf is no covariance: it is not positive semi-definite."
 
     def correlations(self, psrs: PulsarsOrVectors, gamma: float = 13 / 3) -> tuple[Floats, Floats]:
-        """The dimensionless matrices Gamma^I and Gamma^V for pulsars or their 3-vectors.
+        """The correlations that this sky produces in an array of pulsars.
 
-        `gamma` is the local spectral index, -d ln S / d ln f. Only a kinematic dipole uses it.
+        Args:
+            psrs: The pulsars, or their directions as 3-vectors of any length.
+            gamma: The local spectral index, -d ln S / d ln f. Only a kinematic dipole uses it. The
+                default is that of circular binaries.
+
+        Returns:
+            Gamma^I, which is symmetric, and Gamma^V, which is antisymmetric. Both are
+            dimensionless, and shaped (pulsars, pulsars).
         """
         coupling = Coupling(self, correlations.positions_of(psrs))
         matrix = coupling.matrix(_checks.number("gamma", gamma))
@@ -51,31 +74,63 @@ class Sky(ABC):
 
     @abstractmethod
     def matrix(self, positions: Floats) -> Hermitian:
-        """Gamma^I - i Gamma^V, dimensionless and shaped (pulsars, pulsars).
+        """The matrix Gamma^I - i Gamma^V, without any `doppler` part. Every subclass defines it.
 
-        `positions` holds the pulsars' unit vectors, shaped (pulsars, 3). The matrix is real if
-        there is no circular polarisation. An isotropic sky has 1 on the diagonal.
+        Args:
+            positions: The pulsars' unit vectors, shaped (pulsars, 3).
+
+        Returns:
+            A dimensionless Hermitian matrix, shaped (pulsars, pulsars). It is real if there is no
+            circular polarisation. An isotropic sky has 1 on the diagonal.
         """
 
     def doppler(self, positions: Floats) -> Hermitian | None:
-        """A second such matrix, which is added times gamma - 1; None unless the observer moves."""
+        """The part of the correlations that comes from the observer's motion.
+
+        At the spectral index gamma, it is multiplied by gamma - 1 and added to `matrix`.
+
+        Args:
+            positions: The pulsars' unit vectors, shaped (pulsars, 3).
+
+        Returns:
+            A dimensionless Hermitian matrix, shaped (pulsars, pulsars), or None if the observer
+            does not move.
+        """
         return None
 
     def stokes(self, directions: Floats) -> tuple[Floats, Floats]:
-        """I and V, dimensionless and each shaped (n,), towards (n, 3) unit vectors.
+        """The intensity and circular polarisation of the sky. Only `FiniteDistance` needs them.
 
-        Only `FiniteDistance` needs them.
+        Args:
+            directions: Unit vectors towards the sources, shaped (n, 3).
+
+        Returns:
+            I and V, each dimensionless and shaped (n,). An isotropic sky has I = 1.
         """
         raise NotImplementedError(f"{type(self).__name__} defines no stokes.")
 
     def doppler_stokes(self, directions: Floats) -> tuple[Floats, Floats]:
-        """The same for the part that `doppler` stands for."""
+        """The part of I and V that comes from the observer's motion, and that gives `doppler`.
+
+        Args:
+            directions: Unit vectors towards the sources, shaped (n, 3).
+
+        Returns:
+            What is added to I and to V for each unit of gamma - 1. Each is dimensionless and shaped
+            (n,).
+        """
         raise InputError(f"{type(self).__name__} defines doppler, and no doppler_stokes.")
 
     def directions(self, degree: int, most: int) -> Iterator[tuple[Floats, Floats]]:
-        """Unit vectors and their shares of the sphere, about `most` at a time.
+        """A grid on the sphere, over which `FiniteDistance` sums the sky.
 
-        They integrate `stokes` times any harmonic up to l = `degree`.
+        Args:
+            degree: The grid integrates `stokes` times any spherical harmonic up to this l.
+            most: Roughly how many directions to yield at a time.
+
+        Yields:
+            Unit vectors, shaped (n, 3), and the share of the sphere that each stands for, shaped
+            (n,). All the shares add up to 1.
         """
         degree += _SMOOTH_DEGREE
         cosines, weights = gauss_legendre(degree // 2 + 1)
@@ -89,11 +144,22 @@ class Sky(ABC):
             yield np.column_stack([x_plus_iy.real, x_plus_iy.imag, z]), shares
 
     def at(self, f: float) -> "Sky":
-        """The sky at the frequency `f` in Hz, which is this one unless it changes."""
+        """The sky at one frequency.
+
+        Args:
+            f: The frequency, in Hz.
+
+        Returns:
+            A sky that does not change with frequency. For most skies, it is the sky itself.
+        """
         return self
 
     def check_index(self, gamma: float) -> None:
-        """Refuse a spectral index at which this sky is unphysical."""
+        """Raise `InputError` if this sky is unphysical at a spectral index.
+
+        Args:
+            gamma: The local spectral index, -d ln S / d ln f.
+        """
         return None
 
     def waves(
@@ -103,28 +169,46 @@ class Sky(ABC):
         light_times: Floats,
         band: tuple[float, float],
     ) -> Waves:
-        """One realisation of a sky that is not `gaussian`, whose `matrix` is then its mean.
+        """Draw one realisation of a sky that is not `gaussian`. Its `matrix` is then the mean.
 
-        `light_times` are the pulsars' distances in seconds, and `band` is in Hz.
+        Args:
+            generator: The source of random numbers.
+            positions: The pulsars' unit vectors, shaped (pulsars, 3).
+            light_times: The pulsars' distances in seconds, shaped (pulsars,).
+            band: The lowest and highest frequency, in Hz.
+
+        Returns:
+            Sinusoids with the rising frequencies `f` in Hz, each of which stands for `widths` Hz of
+            the spectrum. Their complex `amplitudes` are scaled to unit variance, and are shaped
+            (pulsars, frequencies).
         """
         raise NotImplementedError(f"{type(self).__name__} is not gaussian, and defines no waves.")
 
     @property
     def params(self) -> dict[str, float]:
-        """The numbers that can vary between realisations, by name."""
+        """The numbers that can vary between realisations. A vector x gives x_0, x_1 and so on."""
         return parameters.flattened(parameters.attributes(self))
 
     def with_params(self, **values: float) -> "Sky":
-        """The same sky with other values of some `params`."""
+        """Make a copy of the sky in which some parameters have other values.
+
+        Args:
+            **values: The new values, under the names that `params` lists, such as
+                `polarization=0.5`.
+
+        Returns:
+            The copy. The original is not changed.
+        """
         changes = parameters.updated(parameters.attributes(self), values)
         return parameters.replaced(self, changes)
 
     @property
     def label(self) -> str:
-        """What a mock's record calls this correlation."""
+        """The name of this correlation in a mock's record of its signals."""
         return self.kind
 
     def _set(self, **values: object) -> None:
+        """Set attributes, although the dataclass is frozen."""
         for name, value in values.items():
             object.__setattr__(self, name, value)
 
@@ -134,7 +218,7 @@ Orf = Sky | str | Callable[..., ArrayLike] | ArrayLike
 
 
 class Coupling:
-    """A sky as one array of pulsars sees it."""
+    """A sky's checked matrices for one array of pulsars."""
 
     def __init__(self, sky: Sky, positions: Floats) -> None:
         self._sky = sky
@@ -144,11 +228,13 @@ class Coupling:
         self.follows_index = self._doppler is not None
 
     def matrix(self, gamma: float) -> Hermitian:
+        """H at the spectral index `gamma`."""
         if self._doppler is None:
             return self._fixed
         return self._fixed + (gamma - 1) * self._doppler
 
     def factor(self, gamma: float) -> Hermitian:
+        """A matrix L with L L^H = H at the spectral index `gamma`, if the sky is physical there."""
         result = correlations.factor(self.matrix(gamma), self._sky.not_positive)
         self._sky.check_index(gamma)
         return result
@@ -156,14 +242,29 @@ class Coupling:
 
 @dataclass(frozen=True, eq=False)
 class KinematicDipole(Sky):
-    """I = 1 + eps v.n and V = polarization I, with eps = beta (1 - n_I), for a moving observer.
+    """An isotropic background as a moving observer sees it, with a dipole along the motion.
+
+    Towards n the sky has I = 1 + eps v.n and V = polarization I, where v is the direction of the
+    motion. The dipole's strength is eps = beta (1 - n_I) = beta (gamma - 1), where n_I is the
+    spectral index of the intensity and gamma that of the residuals.
 
     Args:
-        beta: Speed as a fraction of c, from 0 to below 1, or "cmb".
-        direction: The 3-vector v in the frame of `psr.pos`, of any length, or "cmb" (equatorial).
-        polarization: Degree of circular polarisation, -1 to 1. Positive is right-handed.
+        beta: The speed as a fraction of c, from 0 to below 1, or "cmb" for the Solar System's.
+        direction: The 3-vector v in the frame of `psr.pos`, of any length. "cmb" is the direction
+            of the Solar System's motion, in equatorial coordinates.
+        polarization: The degree of circular polarisation, from -1 to 1. Positive is right-handed,
+            and the default is none.
         convention: "physical", or "paper" for the correlations of Bernardo & Ng (2025), whose
             dipoles are sqrt(4 pi) times larger and whose intensity dipole points the other way.
+
+    Examples:
+        A pulsar ahead of the observer has more power than one behind:
+
+        >>> import fakepta_gwb as fg
+        >>> sky = fg.KinematicDipole(beta=0.1, direction=(0, 0, 1))
+        >>> gamma_i, gamma_v = sky.correlations([(0, 0, 1), (0, 0, -1)], gamma=3)
+        >>> gamma_i.diagonal().round(3).tolist()
+        [1.1, 0.9]
     """
 
     beta: Any
@@ -191,7 +292,17 @@ class KinematicDipole(Sky):
 
     @classmethod
     def cmb(cls, polarization: float = 0.0, convention: str = "physical") -> "KinematicDipole":
-        """The Solar System's motion through the CMB: 369.82 km/s, in equatorial coordinates."""
+        """The dipole from the Solar System's motion through the CMB, at 369.82 km/s.
+
+        Args:
+            polarization: The degree of circular polarisation, from -1 to 1. Positive is
+                right-handed, and the default is none.
+            convention: "physical", or "paper" for the dipoles of Bernardo & Ng (2025), which are
+                sqrt(4 pi) times larger, with the intensity dipole reversed.
+
+        Returns:
+            The sky, with its direction in equatorial coordinates.
+        """
         return cls("cmb", "cmb", polarization, convention)
 
     def matrix(self, positions: Floats) -> Hermitian:
@@ -210,6 +321,7 @@ class KinematicDipole(Sky):
         return directions @ intensity, directions @ circular
 
     def _dipoles(self) -> tuple[Floats, Floats]:
+        """The dipole vectors of I and of V, for each unit of gamma - 1."""
         velocity = self.beta * self.direction
         if self.convention == "paper":
             velocity = math.sqrt(4 * np.pi) * velocity
@@ -234,9 +346,18 @@ class PointSources(Sky):
 
     Args:
         count: The number of binaries, spread evenly in log frequency over the band.
-        polarization: The excess of right-handed power, -1 to 1. That fraction of the binaries
-            is face-on with one helicity; the others have random inclinations.
-        dipole: A 3-vector of length at most 1: the dipole in the density of sources.
+        polarization: The excess of right-handed power, from -1 to 1. That fraction of the binaries
+            is face-on with one helicity, and the others have random inclinations.
+        dipole: The dipole in the density of sources, as a 3-vector of length at most 1 in the frame
+            of `psr.pos`. By default the sources are isotropic.
+
+    Examples:
+        >>> import fakepta_gwb as fg
+        >>> array = fg.make_array(3, cadence=60, rng=1)
+        >>> sky = fg.PointSources(count=200)
+        >>> background = fg.Background(orf=sky, log10_A=-14.6, gamma=13 / 3)
+        >>> len(fg.mock_array(array, background, rng=1))
+        3
     """
 
     count: int = 1000
@@ -280,6 +401,8 @@ class PointSources(Sky):
 
 @dataclass(frozen=True, eq=False)
 class NamedCorrelation(Sky):
+    """One of the correlations in `correlations.NAMED`, such as "hd"."""
+
     name: str
 
     kind = "named"
@@ -294,6 +417,8 @@ class NamedCorrelation(Sky):
 
 @dataclass(frozen=True, eq=False)
 class MatrixCorrelation(Sky):
+    """A correlation that the user gives as a real, symmetric matrix for one array."""
+
     values: Any
 
     kind = "matrix"
@@ -321,7 +446,10 @@ class MatrixCorrelation(Sky):
 
 @dataclass(frozen=True, eq=False)
 class TabulatedSky(Sky):
-    """The `matrix` and `doppler` of another sky for one array, each part shaped (2, n, n)."""
+    """The `matrix` and `doppler` of another sky, for one array.
+
+    Their real and imaginary parts are each shaped (2, pulsars, pulsars).
+    """
 
     real: Floats
     imaginary: Floats
@@ -338,6 +466,8 @@ class TabulatedSky(Sky):
 
 @dataclass(frozen=True, eq=False)
 class FunctionCorrelation(Sky):
+    """A correlation that the user gives as a function of two pulsars' unit vectors."""
+
     function: Callable[[Floats, Floats], ArrayLike]
 
     kind = "function"

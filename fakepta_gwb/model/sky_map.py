@@ -24,10 +24,26 @@ Coefficients = ArrayLike | Mapping[Any, complex]
 
 @dataclass(frozen=True, eq=False)
 class SkyMap(Sky):
-    """Stokes I and V as HEALPix RING maps of the direction towards the source.
+    """An anisotropic sky, given as HEALPix maps of the intensity and circular polarisation.
 
-    The maps are dimensionless, in the frame of `psr.pos`, and are not normalised: an isotropic sky
-    has I = 1. Positive V is right-handed, and |V| <= I. The integral is a sum over pixel centres.
+    The maps are in RING order, and show the direction towards the source in the frame of `psr.pos`.
+    The integral over the sky is a sum over the centres of the pixels.
+
+    Args:
+        intensity: Stokes I in each of the 12 nside^2 pixels. It is dimensionless and cannot be
+            negative. It is not normalised for you: an isotropic sky has I = 1.
+        circular: Stokes V in the same pixels. Positive V is right-handed, and |V| cannot exceed I.
+            By default the sky is unpolarised.
+
+    Examples:
+        A uniform map gives the Hellings-Downs correlations:
+
+        >>> import fakepta_gwb as fg
+        >>> import numpy as np
+        >>> sky = fg.SkyMap(np.ones(12 * 16**2))
+        >>> gamma_i, gamma_v = sky.correlations([(0, 0, 1), (0, 0, -1)])
+        >>> gamma_i.round(2).tolist()
+        [[1.0, 0.25], [0.25, 1.0]]
     """
 
     intensity: Any
@@ -48,12 +64,12 @@ class SkyMap(Sky):
 
     @property
     def params(self) -> dict[str, float]:
-        """None: a map's pixels are data."""
+        """An empty dictionary: a map's pixels are data, and not parameters."""
         return {}
 
     @property
     def label(self) -> str:
-        """fakepta's name for this correlation."""
+        """fakepta's name for this correlation, "anisotropic"."""
         return "anisotropic"
 
     @classmethod
@@ -64,11 +80,26 @@ class SkyMap(Sky):
         *,
         nside: int | None = None,
     ) -> "SkyMap":
-        """The sky I = sum I_lm Y_lm(n), and likewise V, on a map of resolution `nside`.
+        """Make the sky I = sum I_lm Y_lm(n), and likewise V, from its harmonic coefficients.
 
-        Coefficients are a healpy array or a dictionary {(l, m): value}. Give m >= 0 only; the
-        others follow from the sky being real. An isotropic sky has I_00 = sqrt(4 pi). By default
-        `nside` is 64 up to l = 128, and 128 up to l = 256.
+        Give the coefficients for m >= 0 only. The others follow, because the sky is real.
+
+        Args:
+            intensity: The dimensionless I_lm, as a healpy array or a dictionary {(l, m): value}. An
+                isotropic sky has I_00 = sqrt(4 pi).
+            circular: The V_lm, in either form. By default the sky is unpolarised.
+            nside: The HEALPix resolution, which must be at least half the highest l. By default it
+                is 64 up to l = 128, and 128 up to l = 256.
+
+        Returns:
+            The sky, with maps of 12 nside^2 pixels.
+
+        Examples:
+            >>> import fakepta_gwb as fg
+            >>> import numpy as np
+            >>> sky = fg.SkyMap.from_alm({(0, 0): np.sqrt(4 * np.pi), (1, 0): 0.5}, nside=8)
+            >>> sky.intensity.shape
+            (768,)
         """
         import healpy
 
@@ -82,9 +113,19 @@ class SkyMap(Sky):
 
     @classmethod
     def from_enterprise_clm(cls, clm: ArrayLike, *, nside: int | None = None) -> "SkyMap":
-        """The unpolarised sky with the weights `clm` for enterprise's `anis_basis`.
+        """Make an unpolarised sky from the weights of enterprise's `anis_basis`.
 
-        This is the inverse of `to_enterprise_clm`, which gives the order and the convention.
+        This is the inverse of `to_enterprise_clm`.
+
+        Args:
+            clm: The (lmax + 1)^2 dimensionless weights, in the order c_00, c_1-1, c_10, c_11, ...
+                They belong to real harmonics of the waves' direction of travel. An isotropic sky
+                has c_00 = sqrt(4 pi).
+            nside: The HEALPix resolution, which must be at least lmax / 2. By default it is 64 up
+                to lmax = 128, and 128 up to lmax = 256.
+
+        Returns:
+            The sky, with a map of 12 nside^2 pixels.
         """
         import healpy
 
@@ -101,11 +142,17 @@ class SkyMap(Sky):
         return cls.from_alm(alm, nside=nside)
 
     def to_enterprise_clm(self, lmax: int) -> Floats:
-        """c_lm = (-1)^l (-sqrt(2) Im, Re, sqrt(2) Re) I_l|m|, for m < 0, m = 0 and m > 0.
+        """Express the intensity as weights for the matrices of enterprise's `anis_basis`.
 
-        These weight the matrices of enterprise's `anis_basis`, whose harmonics are real, and
-        functions of the direction of travel. The (lmax + 1)^2 values are in the order c_00, c_1-1,
-        c_10, c_11, ... They leave out V, which enterprise does not model.
+        enterprise's harmonics are real, and are functions of the waves' direction of travel. So
+        c_lm is (-1)^l times -sqrt(2) Im I_l|m| for m < 0, Re I_l0 for m = 0, and sqrt(2) Re I_lm
+        for m > 0. V is left out, because enterprise does not model it.
+
+        Args:
+            lmax: The highest multipole l. It can be at most twice the map's nside.
+
+        Returns:
+            The (lmax + 1)^2 dimensionless weights, in the order c_00, c_1-1, c_10, c_11, ...
         """
         import healpy
 
@@ -126,7 +173,16 @@ class SkyMap(Sky):
         return self.intensity[pixels], circular
 
     def directions(self, degree: int, most: int) -> Iterator[tuple[Floats, Floats]]:
-        """The pixels' centres, with each pixel divided until harmonics up to `degree` show."""
+        """The centres of the pixels, over which `FiniteDistance` sums the sky.
+
+        Args:
+            degree: The pixels are divided until they resolve spherical harmonics up to this l.
+            most: The largest number of directions to yield at a time.
+
+        Yields:
+            Unit vectors, shaped (n, 3), and the share of the sphere that each stands for, shaped
+            (n,). All the shares add up to 1.
+        """
         import healpy
 
         nside = healpy.npix2nside(len(self.intensity))
@@ -164,7 +220,16 @@ class SkyMap(Sky):
 
 
 def anisotropic(psrs: PulsarsOrVectors, h_map: Any) -> Floats:
-    """The dimensionless matrix Gamma^I for the HEALPix RING intensity map `h_map`."""
+    """The correlations that an anisotropic, unpolarised sky produces in an array of pulsars.
+
+    Args:
+        psrs: The pulsars, or their directions as 3-vectors of any length.
+        h_map: The dimensionless intensity towards each source direction, as a HEALPix map in RING
+            order. It is not normalised for you: a map of ones is the isotropic sky.
+
+    Returns:
+        The dimensionless matrix Gamma^I, shaped (pulsars, pulsars). It includes the pulsar term.
+    """
     gamma_i, _ = SkyMap(h_map).correlations(psrs)
     return gamma_i
 
@@ -200,6 +265,7 @@ def _enterprise_basis(lmax: int) -> tuple[Indices, Complexes]:
 
 
 def _healpix_map(what: str, values: ArrayLike) -> Floats:
+    """A read-only copy of a map, which must have a HEALPix size and no masked pixels."""
     if np.ma.is_masked(values):
         raise InputError(f"The {what} map has masked pixels; fill them, with 0 for no sources.")
     array = _checks.frozen(f"The {what} map", values)
@@ -248,6 +314,7 @@ def _alm_of_mapping(what: str, values: Mapping[tuple[int, int], complex]) -> Com
 
 
 def _coefficients(what: str, values: Coefficients) -> Complexes:
+    """The checked harmonic coefficients of a real sky, in healpy's order."""
     import healpy
 
     if isinstance(values, Mapping):
