@@ -16,16 +16,21 @@ QUANTITIES = ("psd", "hc", "log10_rho", "omega")
 
 
 class BinnedPSD(PSD):
-    """`params` holds `edges`, which may be None, and one of `QUANTITIES`."""
+    """A spectrum with one value for each bin.
+
+    Its `params` hold one of the `QUANTITIES`, and `edges`. If `edges` is None, the bins are centred
+    on the frequencies k/T.
+    """
 
     def edges(self, T: float) -> Floats:
+        """The edges of the bins in Hz, for a window of `T` seconds."""
         edges = self.params["edges"]
         if edges is None:
             return default_edges(len(self._values), self.window or T)
         return edges
 
     def levels(self, T: float) -> Floats:
-        """S in each bin."""
+        """The PSD in each bin, in s^2/Hz."""
         edges = self.edges(T)
         if "log10_rho" in self.params:
             return 100.0**self._values / np.diff(edges)
@@ -52,7 +57,7 @@ class BinnedPSD(PSD):
         return self.edges(T)
 
     def slope(self, f: Floats, T: float) -> Floats:
-        """That of the line through the neighbouring bins that hold power."""
+        """d ln S / d ln f of the line through the neighbouring bins that hold power."""
         levels = self.levels(T)
         has_power = levels > 0
         slopes = np.where(has_power, 0.0, np.nan)
@@ -75,6 +80,7 @@ class BinnedPSD(PSD):
 
 
 def binned_psd(params: Mapping[str, Any]) -> BinnedPSD:
+    """Check the arguments of `Background.binned`, and make the spectrum."""
     for key in params:
         _checks.choice("argument of a binned spectrum", key, ("edges", *QUANTITIES))
     quantities = [key for key in QUANTITIES if params.get(key) is not None]
@@ -90,6 +96,7 @@ def binned_psd(params: Mapping[str, Any]) -> BinnedPSD:
 
 
 def checked_bins(what: str, bin_values: ArrayLike, quantity: str) -> Floats:
+    """A checked, read-only copy of the values of one of the `QUANTITIES`, called `what`."""
     values = _checks.floats(what, bin_values).copy()
     if values.ndim != 1 or not values.size:
         raise InputError(f"{what} must hold one value for each bin; its shape is {values.shape}.")
@@ -109,7 +116,10 @@ def checked_bins(what: str, bin_values: ArrayLike, quantity: str) -> Floats:
 def checked_edges(
     bin_edges: ArrayLike | None, what: str = "", values: Floats | None = None
 ) -> Floats | None:
-    """Rising edges in Hz, with a bin for each of any `values`."""
+    """A checked, read-only copy of rising edges in Hz, or None if there are none.
+
+    If `values` are passed, there must be one bin for each. Messages call them `what`.
+    """
     if bin_edges is None:
         return None
     edges = _checks.frozen("edges", bin_edges)
@@ -127,15 +137,17 @@ def checked_edges(
 
 
 def default_edges(bins: int, T: float) -> Floats:
+    """The edges, in Hz, of bins centred on 1/T, 2/T and so on."""
     return (np.arange(bins + 1) + 0.5) / T
 
 
 def midpoints(edges: Floats) -> Floats:
+    """The centre of each bin."""
     return (edges[1:] + edges[:-1]) / 2
 
 
 def bin_numbers(edges: Floats, f: Floats) -> Indices:
-    """The bin of each frequency. The highest edge belongs to the last."""
+    """The bin of each frequency, counted from 0. The highest edge belongs to the last bin."""
     bins = np.searchsorted(edges, f, "right") - 1
     return np.clip(bins, 0, len(edges) - 2)
 
@@ -143,6 +155,6 @@ def bin_numbers(edges: Floats, f: Floats) -> Indices:
 def strain_of_variance(
     edges: Floats, variances: Floats, bins: slice | Indices = slice(None)
 ) -> Floats:
-    """The h_c that gives each of these `bins` that variance in s^2."""
+    """The characteristic strain h_c that gives each of the `bins` its variance, in s^2."""
     variance_at_unit_strain = psd_from_strain(midpoints(edges), 1.0) * np.diff(edges)
     return np.sqrt(variances / variance_at_unit_strain[bins])

@@ -27,11 +27,22 @@ SHORTEST_WINDOW = 1e5  # seconds; anything shorter is a span in days or years
 
 @dataclass(frozen=True)
 class FourierCovariance:
-    """Integrals of S(f) times each transfer function, in s^2. Index 0 is bin 1.
+    """The covariance of a background's Fourier coefficients on a finite window.
 
-    `alpha_alpha` and `beta_beta`, shaped (bins, bins), multiply Gamma^I; `alpha_beta` and
-    `beta_alpha` multiply Gamma^V. `dc`, and `alpha_dc` and `beta_dc`, shaped (bins,), multiply
-    Gamma^I and belong to the process pinned to r(t0) = 0. `f` holds the bin frequencies in Hz.
+    `Background.fourier_covariance` returns it. Alpha is the coefficient of a bin's sine, and beta
+    that of its cosine. Each covariance is the integral of S(f) times a transfer function, in s^2.
+    For a pair of pulsars, multiply it by their Gamma^I or Gamma^V, as stated below. Index 0 is
+    bin 1. The constant term belongs to the process that is pinned to r(t0) = 0 at the start.
+
+    Attributes:
+        f: The frequencies k/T of the bins, in Hz, shaped (bins,).
+        alpha_alpha: Of alpha_j with alpha_k, shaped (bins, bins). It multiplies Gamma^I.
+        beta_beta: Of beta_j with beta_k, shaped (bins, bins). It multiplies Gamma^I.
+        alpha_beta: Of alpha_j with beta_k, shaped (bins, bins). It multiplies Gamma^V.
+        beta_alpha: Of beta_j with alpha_k, shaped (bins, bins). It multiplies Gamma^V.
+        dc: The variance of the constant term. It multiplies Gamma^I.
+        alpha_dc: Of alpha_k with the constant term, shaped (bins,). It multiplies Gamma^I.
+        beta_dc: Of beta_k with the constant term, shaped (bins,). It multiplies Gamma^I.
     """
 
     f: Floats
@@ -46,7 +57,18 @@ class FourierCovariance:
 
 @dataclass(frozen=True, eq=False, init=False)
 class RandomField:
-    """A stationary random process on the sky. The arguments are those of `Background`."""
+    """A stationary random process on the sky: the part of `Background` that needs no pulsars.
+
+    `Background` documents the arguments.
+
+    Attributes:
+        spectrum: The name of the spectrum, or the user's function.
+        orf: The correlation, in the form in which the user gave it.
+        f_min: The lower edge of the band in Hz, or None for the default.
+        f_max: The upper edge of the band in Hz, or None for the default.
+        psd_model: The checked spectrum.
+        sky: The checked correlation.
+    """
 
     spectrum: str | Callable[..., ArrayLike]
     orf: Orf
@@ -90,16 +112,35 @@ class RandomField:
 
     @property
     def params(self) -> Mapping[str, Any]:
-        """The spectrum's parameters, defaults included."""
+        """The spectrum's parameters by name, defaults included, as a read-only mapping."""
         return MappingProxyType(dict(self.psd_model.params))
 
     def free_parameters(self) -> dict[str, float]:
-        """Every number of the spectrum, and with "sky_" before it, of the sky."""
+        """The numbers of the spectrum and the sky that can differ between realisations.
+
+        Returns:
+            The values by name. The sky's names start with "sky_". A vector x is listed as x_0, x_1
+            and so on.
+        """
         sky_values = {_SKY_PREFIX + name: value for name, value in self.sky.params.items()}
         return parameters.flattened(self.psd_model.numbers) | sky_values
 
     def with_params(self, **values: float) -> Self:
-        """The same with other values of some `free_parameters`."""
+        """Make a copy in which some parameters of the spectrum or the sky have other values.
+
+        Args:
+            **values: The new values, under the names that `free_parameters` lists, such as
+                `gamma=3.0` or `sky_polarization=0.5`.
+
+        Returns:
+            The copy. The original is not changed.
+
+        Examples:
+            >>> import fakepta_gwb as fg
+            >>> background = fg.Background(log10_A=-14.6, gamma=13 / 3)
+            >>> background.with_params(gamma=3.0).free_parameters()
+            {'log10_A': -14.6, 'gamma': 3.0}
+        """
         for key in values:
             _checks.choice("parameter", key, self.free_parameters())
 
@@ -123,7 +164,10 @@ class RandomField:
         return duplicate
 
     def tied_to(self, T: float) -> Self:
-        """The same on any longer window: what is given at k/T stays at those frequencies in Hz."""
+        """Internal: a copy whose spectrum stays the same on any window longer than `T` seconds.
+
+        Values that are given at k/T stay at those frequencies in Hz.
+        """
         duplicate = copy.copy(self)
         model = replace(self.psd_model, window=T)
         _, f_max = self.band(T)
@@ -131,7 +175,28 @@ class RandomField:
         return duplicate
 
     def band(self, T: float, components: int | None = None) -> tuple[float, float]:
-        """(f_min, f_max) in Hz, with the defaults filled in for a window of `T` seconds."""
+        """The band of frequencies that is simulated, with the defaults filled in.
+
+        By default it runs from 1 nHz or 1/(2T), whichever is lower, to 100 nHz. For a spectrum with
+        its own frequencies or bins, the default runs from the first of those to the last.
+
+        Args:
+            T: The length of the observing window, in seconds.
+            components: The number of Fourier bins. It replaces the default of 100 nHz by
+                (components + 1/2)/T. None leaves that default, unless the spectrum has one factor
+                for each bin, as a t-process does.
+
+        Returns:
+            The pair (f_min, f_max), in Hz.
+
+        Examples:
+            >>> import fakepta_gwb as fg
+            >>> background = fg.Background(log10_A=-14.6, gamma=13 / 3)
+            >>> background.band(T=1e8)
+            (1e-09, 1e-07)
+            >>> background.band(T=1e8, components=30)
+            (1e-09, 3.05e-07)
+        """
         T = check_window(T)
         low, high = self._default_band(T, self.asked_bins(components))
         f_min = self.f_min or low
@@ -159,14 +224,32 @@ class RandomField:
         return float(grid[0]), float(grid[-1])
 
     def check_table_ends(self, low: float, high: float) -> None:
-        """Refuse to take a table's ends, in Hz, for the band if no array could observe them."""
+        """Internal: refuse a table's ends, in Hz, as the band if no array could observe them."""
         if self.f_min is None and low < LOWEST_HZ:
             raise InputError(f"The table starts at {low:g} Hz. Choose a band with f_min (--f-min).")
         if self.f_max is None and high > HIGHEST_HZ:
             raise InputError(f"The table runs to {high:g} Hz. Choose a band with f_max (--f-max).")
 
     def psd(self, f: ArrayLike, T: float, components: int | None = None) -> Floats:
-        """S(f) in s^2/Hz at `f` in Hz, zero outside the band, for a window of `T` seconds."""
+        """The one-sided power spectral density S(f) of the residuals.
+
+        Args:
+            f: The frequencies, in Hz.
+            T: The length of the observing window, in seconds. It sets the default band, and the
+                frequencies of any values that are given at k/T.
+            components: The number of Fourier bins. Unless the band or the spectrum has a top of its
+                own, the band ends at (components + 1/2)/T. None leaves the default band.
+
+        Returns:
+            S(f) in s^2/Hz, with the shape of `f`. It is zero outside the band.
+
+        Examples:
+            >>> import fakepta_gwb as fg
+            >>> background = fg.Background(log10_A=-14.6, gamma=13 / 3)
+            >>> inside, outside = background.psd([1e-8, 1e-6], T=3e8)
+            >>> print(f"{inside:.2e} {outside:.2e}")
+            2.48e-07 0.00e+00
+        """
         f_min, f_max = self.band(T, components)
         f = _checks.finite("f", f)
         inside = (f >= f_min) & (f <= f_max)
@@ -175,9 +258,25 @@ class RandomField:
         return density
 
     def fourier_covariance(self, T: float, components: int | None = None) -> FourierCovariance:
-        """The covariance of the Fourier coefficients on a window of `T` seconds, for all j and k.
+        """The covariance of the Fourier coefficients on a finite window, between all bins.
 
-        The spatial factor is left out; `Sampler.bin_covariance` includes it.
+        The correlation between pulsars is left out. `Sampler.bin_covariance` includes it.
+
+        Args:
+            T: The length of the observing window, in seconds.
+            components: The number of Fourier bins. Unless the band or the spectrum has a top of its
+                own, the band ends at (components + 1/2)/T. None takes every k/T up to the top of
+                the band.
+
+        Returns:
+            A `FourierCovariance`, whose matrices are in s^2 and shaped (bins, bins).
+
+        Examples:
+            >>> import fakepta_gwb as fg
+            >>> background = fg.Background(log10_A=-14.6, gamma=13 / 3)
+            >>> covariance = background.fourier_covariance(T=3e8, components=5)
+            >>> covariance.alpha_alpha.shape
+            (5, 5)
         """
         f_min, f_max = self.band(T, components)
         bins = self.bin_count(T, components)
@@ -205,7 +304,10 @@ class RandomField:
         )
 
     def asked_bins(self, components: int | None) -> int | None:
-        """The bin count that was asked for, directly or by giving the spectrum bin by bin."""
+        """Internal: the number of bins that the user asked for, or None.
+
+        A user asks through `components`, or by giving the spectrum bin by bin.
+        """
         model = self.psd_model
         listed = model.fixed_bins if model.f_psd is None else None
         if components is None:
@@ -219,7 +321,7 @@ class RandomField:
         return int(components)
 
     def bin_count(self, T: float, components: int | None) -> int:
-        """The number of Fourier bins in the band, on a window of `T` seconds."""
+        """Internal: the number of Fourier bins in the band, on a window of `T` seconds."""
         _, f_max = self.band(T, components)
         return self.asked_bins(components) or max(1, math.floor(f_max * T + 1e-9))
 
@@ -237,6 +339,7 @@ def _psd_of(
 
 
 def check_window(T: float, what: str = "T") -> float:
+    """Return the length of a window as a float, unless it is too short to be in seconds."""
     if _checks.positive(what, T) < SHORTEST_WINDOW:
         raise InputError(f"{what} is {T}, which looks like days or years. Give it in seconds.")
     return float(T)

@@ -35,7 +35,18 @@ class NoStrain(float):
 
 @dataclass(frozen=True, eq=False)
 class PSD:
-    """S(f). `name` is one of `NAMED`, "custom" for a table, "binned" or "function"."""
+    """A one-sided power spectral density S(f) of residuals, in s^2/Hz.
+
+    In every method, `f` is in Hz and `T` is the length of the observing window in seconds.
+
+    Attributes:
+        name: One of `NAMED`, "custom" for a table, "binned", or "function" for a user's function.
+        function: The function S(f, **params). It is None for a table and for a binned spectrum.
+        params: The spectrum's parameters.
+        f_psd: The frequencies that the user listed, in Hz, or None.
+        table: The values of a table, at `f_psd` or else at k/T. It is None for other spectra.
+        window: The T of any values that are given at k/T, if it is not the T of the TOAs.
+    """
 
     name: str
     function: Callable[..., ArrayLike] | None
@@ -53,7 +64,7 @@ class PSD:
         return None
 
     def grid(self, T: float) -> Floats | None:
-        """The frequencies that the user listed, or that a bare table implies."""
+        """The frequencies that the user listed, or k/T for a table that came without any."""
         if self.f_psd is None and self.table is not None:
             return np.arange(1, len(self.table) + 1) / (self.window or T)
         return self.f_psd
@@ -64,7 +75,7 @@ class PSD:
         return self.params
 
     def extent(self, T: float) -> Floats | None:
-        """Frequencies of which the first and last are the default band, if there are any."""
+        """The spectrum's own frequencies, if any. The first and last are the default band."""
         return self.grid(T)
 
     def periodic_bins(self, T: float) -> tuple[Floats, Floats] | None:
@@ -75,6 +86,7 @@ class PSD:
         return grid, np.diff(grid, prepend=0.0)
 
     def density(self, f: Floats, T: float) -> Floats:
+        """S(f) in s^2/Hz. Values that are negative or not finite are refused."""
         with np.errstate(all="ignore"):
             values = self._smooth_part(f, T) * self._step_part(f, T)
         is_valid = np.isfinite(values) & (values >= 0)
@@ -87,7 +99,10 @@ class PSD:
         return values
 
     def breaks(self, T: float) -> Floats | None:
-        """Known kinks and steps; None for a power law that plain quadrature handles."""
+        """The frequencies of known kinks and steps.
+
+        None means a power law, which the plain nodes of the quadrature integrate without a check.
+        """
         if self.name == "powerlaw" and abs(self.params["gamma"]) <= STEEPEST_INDEX:
             return None
         if self._bin_factors() is not None:
@@ -96,7 +111,7 @@ class PSD:
         return grid if grid is not None else np.empty(0)
 
     def slope(self, f: Floats, T: float) -> Floats:
-        """d ln S / d ln f, leaving out the steps of a t-process. NaN where S is zero."""
+        """d ln S / d ln f, leaving out the steps of a t-process. It is NaN where S is zero."""
         if self.name in ("powerlaw", "t_process", "t_process_adapt"):
             return np.full_like(f, -self.params["gamma"])
 
@@ -113,7 +128,7 @@ class PSD:
             return np.where(np.isfinite(rise), rise / np.log(above / below), np.nan)
 
     def report_spikes(self, T: float) -> None:
-        """Warn of a table that interpolation would rob of power, as it does a free spectrum."""
+        """Warn if interpolating the table would lose power, as it does for a free spectrum."""
         if self.table is None:
             return
         grid = np.asarray(self.grid(T))
@@ -131,7 +146,7 @@ class PSD:
         return {name: self.params[name] for name in variable_names(self.name)}
 
     def describe(self) -> dict[str, Any]:
-        """The arguments of `make_psd`, with the name "function" in the place of any code."""
+        """The arguments of `make_psd` as plain data. The name "function" stands for any code."""
         return {
             "spectrum": self.name,
             "params": dict(self.params),
@@ -140,6 +155,7 @@ class PSD:
         }
 
     def _smooth_part(self, f: Floats, T: float) -> Floats:
+        """S(f) without the factors of a t-process."""
         if self.function is None:
             return psd_tables.interpolate(f, np.asarray(self.grid(T)), np.asarray(self.table))
         if self._bin_factors() is not None:
@@ -154,6 +170,7 @@ class PSD:
         return _checked_result(values, f)
 
     def _bin_factors(self) -> Floats | None:
+        """The factors by which a t-process scales its bins, or None for any other spectrum."""
         if self.name not in NAMED:
             return None
         for key in _BIN_FACTORS:
@@ -162,7 +179,7 @@ class PSD:
         return None
 
     def _bin_edges(self, T: float) -> Floats:
-        """Upper edges of the bins that a t-process's factors apply to."""
+        """The upper edges of the bins that the factors of a t-process apply to."""
         if self.f_psd is not None:
             midpoints = (self.f_psd[1:] + self.f_psd[:-1]) / 2
             return np.append(midpoints, np.inf)
@@ -171,6 +188,7 @@ class PSD:
         return (np.arange(bins) + 1.5) / (self.window or T)
 
     def _step_part(self, f: Floats, T: float) -> Floats | float:
+        """The factor of a t-process at each frequency, or 1 for any other spectrum."""
         factors = self._bin_factors()
         if factors is None:
             return 1.0
@@ -183,6 +201,7 @@ class PSD:
 
 
 def variable_names(name: str) -> tuple[str, ...]:
+    """The parameters of the spectrum `name` that only scale or tilt it."""
     if name not in NAMED:
         return ()
     return ("log10_A",) if name == "broken_powerlaw" else ("log10_A", "gamma")
@@ -199,7 +218,7 @@ def make_psd(
     custom_psd: ArrayLike | None,
     params: dict[str, Any],
 ) -> PSD:
-    """Check the user's description of a spectrum."""
+    """Check the user's description of a spectrum, and make the `PSD`."""
     f_psd = None if f_psd is None else psd_tables.checked_frequencies(f_psd)
     if not callable(name_or_function):
         _checks.choice("spectrum", name_or_function, [*NAMED, "custom"])
@@ -225,7 +244,10 @@ def make_psd(
 
 
 def without_power_law(name_or_function: object, params: dict[str, Any]) -> dict[str, Any]:
-    """fakepta's injectors let `log10_A` and `gamma` stand idle beside spectrum="custom"."""
+    """Drop `log10_A` and `gamma`, with a warning, if the spectrum is "custom".
+
+    fakepta's injectors accept both beside a table, and ignore them.
+    """
     unused = [key for key in ("log10_A", "gamma") if key in params and name_or_function == "custom"]
     if unused:
         warn(f"custom_psd is the whole spectrum, so {' and '.join(unused)} will be passed over.")
@@ -239,6 +261,7 @@ def parameter_defaults(name: str) -> dict[str, Any]:
 
 
 def _named_parameters(name: str, user_params: dict[str, Any]) -> dict[str, Any]:
+    """All the parameters of a named spectrum, checked, with the defaults filled in."""
     params = parameter_defaults(name)
     for key in user_params:
         _checks.choice(f"{name} parameter", key, params)
@@ -276,6 +299,7 @@ def _checked_parameter(key: str, value: object, scales_one_bin: bool) -> float |
 
 
 def _check_call(function: Callable[..., ArrayLike], params: dict[str, Any]) -> None:
+    """Refuse a user's function that cannot take a frequency and these parameters."""
     try:
         inspect.signature(function).bind(None, **params)
     except TypeError as error:

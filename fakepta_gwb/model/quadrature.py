@@ -1,9 +1,11 @@
-"""Quadrature of S(f) exp(2 pi i f tau) over a band, for every lag tau up to a given reach.
+"""Quadrature of S(f) exp(2 pi i f tau) over a band, for every lag tau up to a longest one.
 
-The band is cut into a few panels. Each gets Gauss-Legendre nodes in a stretched variable in which
-both a power law and the oscillation are easy. Where S has structure that those nodes miss, the
-panel gets the Gauss rule of the measure S(f) df instead. The node count therefore depends on the
-band and the reach alone, however rough S is.
+That longest lag, in seconds, is called the reach. "Cycles" are a frequency times the reach.
+
+The band is cut into a few panels. Each gets Gauss-Legendre nodes in a stretched variable, in which
+both a power law and the oscillation are easy to integrate. These are the plain nodes. Where S has
+structure that they miss, the panel gets the Gauss rule of the measure S(f) df instead. The number
+of nodes therefore depends on the band and the reach alone, however rough S is.
 """
 
 import math
@@ -47,9 +49,11 @@ class _Panel:
         self.order = math.ceil(max(1.25 * width + 14, 0.8 * width + 36))
 
     def variable(self, f: Floats) -> Floats:
+        """The variable v at the frequencies `f`."""
         return np.sin((self._stretched(f) - self._middle) / self._scale) / _EVENNESS
 
     def frequencies(self, v: Floats) -> Floats:
+        """The frequencies in Hz at the values `v` of the variable."""
         stretched = self._middle + self._scale * np.arcsin(_EVENNESS * v)
         log_cycles = np.minimum(np.log(np.maximum(stretched, 1)), stretched / _KNEE)
         for _ in range(7):  # Newton's method, starting above the solution
@@ -58,6 +62,7 @@ class _Panel:
         return np.clip(np.exp(log_cycles) / self._reach, self.low, self.high)
 
     def plain_rule(self) -> tuple[Floats, Floats]:
+        """The plain nodes and their weights, both in Hz."""
         v, weights = gauss_legendre(self.order)
         f = self.frequencies(v)
         derivative = self._scale * _EVENNESS / np.sqrt(1 - (_EVENNESS * v) ** 2)  # d stretched / dv
@@ -71,9 +76,17 @@ class _Panel:
 def band_rule(
     density: Density, f_min: float, f_max: float, reach: float, breaks: Floats | None
 ) -> tuple[Floats, Floats]:
-    """Rising nodes f_i in Hz and their variances w_i S(f_i) in s^2.
+    """Replace a continuous spectrum by a few sinusoids that have the same covariance.
 
-    `breaks` lists known kinks of `density`. None vouches that it is a plain power law.
+    Args:
+        density: The function S(f), which takes Hz and returns s^2/Hz.
+        f_min: The lower edge of the band, in Hz.
+        f_max: The upper edge of the band, in Hz.
+        reach: The longest lag at which the covariance must be right, in seconds.
+        breaks: The frequencies of known kinks in `density`. None promises a plain power law.
+
+    Returns:
+        The rising nodes f_i in Hz, and their variances w_i S(f_i) in s^2.
     """
     nodes = []
     variances = []
@@ -86,9 +99,10 @@ def band_rule(
 
 @lru_cache(maxsize=64)
 def gauss_legendre(order: int) -> tuple[Floats, Floats]:
-    """Rising nodes and weights on (-1, 1). NumPy's `leggauss` would take a third of an injection.
+    """The rising nodes and the weights of the Gauss-Legendre rule on (-1, 1).
 
-    Newton's method in the angle, on the cosine series of the Legendre polynomial.
+    The nodes are found by Newton's method in the angle arccos(x), in which the Legendre polynomial
+    is a series of cosines. NumPy's `leggauss` would take a third of the time of an injection.
     """
     k = np.arange(order + 1)
     binomials = np.cumprod(np.append(1.0, 1 - 0.5 / k[1:]))
@@ -113,7 +127,11 @@ def gauss_legendre(order: int) -> tuple[Floats, Floats]:
 
 
 def _panel_edges(f_min: float, f_max: float, reach: float) -> Floats:
-    """Geometric panels far below one cycle, so that their power swamps nothing, then even ones."""
+    """The edges of the panels, in Hz.
+
+    Far below one cycle the panels are geometric, so that the great power there swamps nothing.
+    The others have equal widths.
+    """
     starts_slow = f_min * reach < 0.97 * _SLOW_CYCLES
     f_switch = min(f_max, 4 * _SLOW_CYCLES / reach) if starts_slow else f_min
 
@@ -153,7 +171,7 @@ def _moments(f: Floats, power: Floats, reach: float) -> Complexes:
 
 
 def _fine_rule(density: Density, panel: _Panel, breaks: Floats) -> tuple[Floats, Floats]:
-    """A many-node rule that resolves `density`, by halving pieces until each has converged."""
+    """A rule with many nodes that resolves `density`. Pieces are split until each has converged."""
     inner_breaks = breaks[(breaks > panel.low) & (breaks < panel.high)]
     edges = np.union1d(panel.frequencies(np.linspace(-1, 1, _FINE_PIECES + 1)), inner_breaks)
     left = edges[:-1]
@@ -194,7 +212,10 @@ def _piece_rules(density: Density, left: Floats, right: Floats) -> tuple[Floats,
 
 
 def _gauss_rule_of(points: Floats, power: Floats, order: int) -> tuple[Floats, Floats]:
-    """The `order`-point Gauss rule of a discrete measure, by Lanczos and Golub-Welsch."""
+    """The Gauss rule, with at most `order` nodes, of the measure that has `power` at `points`.
+
+    As Golub and Welsch showed, its nodes are the eigenvalues of the measure's Jacobi matrix.
+    """
     has_power = power > 0
     points = points[has_power]
     power = power[has_power]
