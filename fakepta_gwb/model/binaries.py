@@ -17,9 +17,19 @@ FloatOrArray = TypeVar("FloatOrArray", float, Floats)
 
 @dataclass(frozen=True, eq=False)
 class Binaries:
-    """One entry a binary, under `signals.Binary`'s names. `f` and `phase0` hold at time 0.
+    """A set of circular binaries. Each array has one value for each binary.
 
-    `rate` is one over the time to the merger, in 1/s, and 0 for a binary that does not evolve.
+    The angles have the names that `signals.Binary` uses.
+
+    Attributes:
+        f: The frequency of the wave at time 0, in Hz.
+        h: The strain amplitude.
+        rate: One over the time to the merger, in 1/s. It is 0 for a binary that does not evolve.
+        cos_gwtheta: The cosine of the source's colatitude.
+        gwphi: The source's azimuth, in radians.
+        cos_inc: The cosine of the orbit's inclination.
+        psi: The polarisation angle, in radians.
+        phase0: The phase of the wave at time 0, in radians.
     """
 
     f: Floats
@@ -39,7 +49,7 @@ class Binaries:
         log10_mc: ArrayLike | None,
         **angles: ArrayLike,
     ) -> "Binaries":
-        """With `log10_mc` None, nothing evolves."""
+        """Make binaries from enterprise's parameters. If `log10_mc` is None, they do not evolve."""
         f = 10.0 ** np.atleast_1d(log10_fgw)
         h = 10.0 ** np.atleast_1d(log10_h)
         rate = np.zeros(len(f)) if log10_mc is None else chirp_rate(log10_mc, f)
@@ -54,7 +64,14 @@ class Binaries:
         return Binaries(*columns)
 
     def seen_from(self, positions: Floats) -> tuple[Complexes, Floats]:
-        """A, with s = Re[A x^(1/8) exp(i (Phi - phase0))], and 1 - n.p, by pulsar and binary."""
+        """How pulsars in the directions `positions` respond to each binary.
+
+        Returns:
+            Two arrays shaped (pulsars, binaries). The first is the complex amplitude A, in seconds,
+            of the delay s = Re[A x^(1/8) exp(i (Phi - phase0))], where x = 1 - rate t and Phi is
+            the wave's phase. The second is 1 - n.p, for a source towards n and a pulsar towards p.
+            It is the lag of the pulsar term, in units of the pulsar's light travel time.
+        """
         theta = np.arccos(self.cos_gwtheta)
         phi = self.gwphi
         towards = [np.sin(theta) * np.cos(phi), np.sin(theta) * np.sin(phi), self.cos_gwtheta]
@@ -68,10 +85,15 @@ class Binaries:
 
 
 def chirp(f: Floats, rate: Floats, t: Floats) -> tuple[Floats, Floats]:
-    """x^(1/8), which is 0 from the merger on, and the cycles since time 0, for x = 1 - rate t.
+    """How binaries with the frequency `f` at time 0 have evolved by the time `t`, in seconds.
 
-    1 - x^(5/8) is written as 1 - x times a ratio of roots of x. So no digit is lost for a slow
-    chirp, and square roots are much quicker than logarithms.
+    With x = 1 - rate t, the number of cycles is proportional to 1 - x^(5/8). That is written here
+    as 1 - x times a ratio of roots of x. No digit is then lost for a slow chirp, and square roots
+    are much faster than logarithms.
+
+    Returns:
+        The factor x^(1/8) on the delay's amplitude, which is 0 from the merger on, and the number
+        of cycles since time 0.
     """
     square_root = np.sqrt(np.maximum(1 - rate * t, 0.0))
     fourth_root = np.sqrt(square_root)
@@ -82,6 +104,7 @@ def chirp(f: Floats, rate: Floats, t: Floats) -> tuple[Floats, Floats]:
 
 
 def chirp_rate(log10_mc: ArrayLike, f: Floats) -> Floats:
+    """One over the time to the merger, in 1/s, for a chirp mass in solar masses and `f` in Hz."""
     mass = Tsun * np.power(10.0, log10_mc)  # in seconds
     return 256 / 5 * mass ** (5 / 3) * (np.pi * f) ** (8 / 3)
 
@@ -89,17 +112,18 @@ def chirp_rate(log10_mc: ArrayLike, f: Floats) -> Floats:
 def log10_strain(
     log10_mc: FloatOrArray, log10_fgw: FloatOrArray, log10_dist: FloatOrArray
 ) -> FloatOrArray:
-    """Of h = 2 M^(5/3) (pi f)^(2/3) / d, for M in suns, f in Hz and d in Mpc."""
+    """log10 of h = 2 M^(5/3) (pi f)^(2/3) / d, for M in solar masses, f in Hz and d in Mpc."""
     scale = np.log10(2 * Tsun ** (5 / 3) * np.pi ** (2 / 3) * c / Mpc)
     return scale + 5 / 3 * log10_mc + 2 / 3 * log10_fgw - log10_dist
 
 
 def mean_square(log10_fgw: Floats, log10_h: Floats) -> Floats:
-    """Of one binary's residuals in s^2, over all its angles and with both terms."""
+    """Each binary's mean square residual in s^2, over all angles, with Earth and pulsar terms."""
     return 2 / (15 * np.pi**2) * 100.0 ** (log10_h - log10_fgw)
 
 
 def random_angles(generator: np.random.Generator, count: int) -> dict[str, Floats]:
+    """Draw the `ANGLES` of `count` binaries with random directions, orientations and phases."""
     ranges = [(-1, 1), (0, 2 * np.pi), (-1, 1), (0, np.pi), (0, 2 * np.pi)]
     low, high = np.array(ranges).T
     draws = generator.uniform(low, high, (count, len(ANGLES)))

@@ -1,4 +1,8 @@
-"""Which of a population's binaries are resolved, and the variance that the others leave."""
+"""Which of a population's binaries are resolved, and the variance that the others leave.
+
+A population is a table. Each row has a frequency, a strain, and a weight, which is the number of
+binaries that the row stands for.
+"""
 
 import math
 
@@ -17,7 +21,7 @@ _FEWEST_BINARIES_PER_CENTRE = 3
 
 
 class BinnedRows:
-    """Rows in the order of their bins, and within a bin from the loudest down."""
+    """A population's rows, sorted by frequency bin, and within a bin from the loudest down."""
 
     def __init__(self, log10_fgw: Floats, log10_h: Floats, weights: Floats, edges: Floats) -> None:
         bins = bin_numbers(edges, 10.0**log10_fgw)
@@ -31,7 +35,16 @@ class BinnedRows:
     def split(
         self, loudest: int | None, poisson: np.random.Generator | None
     ) -> tuple[Indices, Floats]:
-        """The row of each resolved binary, and each bin's remaining variance in s^2."""
+        """Split the population into resolved binaries and an unresolved background.
+
+        Args:
+            loudest: How many binaries to resolve in each bin. None resolves every whole binary.
+            poisson: The generator that draws each row's number of binaries, with the row's weight
+                as the mean. None takes the weights as they are.
+
+        Returns:
+            The row of each resolved binary, and the variance that remains in each bin, in s^2.
+        """
         counts = self._weights if poisson is None else poisson.poisson(self._weights)
         resolved = np.floor(counts)
         if loudest is not None:
@@ -48,7 +61,14 @@ class BinnedRows:
 
 
 def covering_edges(f: Floats, T: float, least_bins: int) -> tuple[Floats, int]:
-    """(k + 1/2)/T, and halves of the first, as far as `f` reaches. With them, where bin 1 is."""
+    """Bins that cover the frequencies `f`, for a window of `T` seconds.
+
+    At least `least_bins` bins have the edges (k + 1/2)/T. Below them, the lowest edge is halved as
+    often as is needed.
+
+    Returns:
+        The edges in Hz, and the index of the bin that is centred on 1/T.
+    """
     fewest_cycles = f.min() * T if f.size else 1.0
     most_cycles = f.max() * T if f.size else 1.0
     limits.check("The highest frequency of the population times T", most_cycles, limits.MAX_CYCLES)
@@ -61,10 +81,11 @@ def covering_edges(f: Floats, T: float, least_bins: int) -> tuple[Floats, int]:
 
 
 def own_edges(f: Floats, weights: Floats | None, edges: Floats) -> Floats | None:
-    """The bins at whose centres the rows lie, if they would leave some of `edges`' bins empty.
+    """The edges of the grid that the rows lie on, if they would leave some bins of `edges` empty.
 
-    A model's rows each stand for many binaries in a bin of its own. Binaries that are listed one by
-    one are no such grid, and may well leave a bin empty.
+    A population model has bins of its own, and each row stands for many binaries at the centre of
+    one. Binaries that are listed one by one lie on no such grid, and may well leave a bin empty.
+    The result is None for those, and also if no bin is left empty.
     """
     centres = np.unique(f)
     binaries = len(f) if weights is None else weights.sum()
@@ -84,7 +105,7 @@ def own_edges(f: Floats, weights: Floats | None, edges: Floats) -> Floats | None
 
 
 def _even_edges(centres: Floats) -> Floats | None:
-    """Those of bins of one width, if these are the centres of most of them."""
+    """The edges of bins of equal width, if `centres` are the centres of most of them."""
     steps = np.diff(centres)
     steps_in_bins = np.rint(steps / np.median(steps))
     bins = np.append(0, np.cumsum(steps_in_bins))
@@ -98,10 +119,12 @@ def _even_edges(centres: Floats) -> Floats | None:
 
 
 def are_within(edges: Floats, f: Floats) -> Floats:
+    """Whether each frequency lies between the first and the last edge, allowing for rounding."""
     return (f >= edges[0] * (1 - _EDGE_SLACK)) & (f <= edges[-1] * (1 + _EDGE_SLACK))
 
 
 def check_within(edges: Floats, f: Floats) -> None:
+    """Refuse rows whose frequencies `f` lie outside the bins."""
     outside = np.flatnonzero(~are_within(edges, f))
     if not outside.size:
         return

@@ -36,7 +36,7 @@ _STORED_NAMES = {"values": "matrix"}  # the fields that have another name in fil
 
 
 def is_plain(sky: Sky) -> bool:
-    """Whether the sky's own fields describe it, with no code."""
+    """Whether the sky's fields describe it in full, so that it can be stored without any code."""
     if type(sky) not in SKIES.values():
         return False
     inner_sky = getattr(sky, "sky", None)
@@ -44,7 +44,10 @@ def is_plain(sky: Sky) -> bool:
 
 
 def describe_sky(sky: Sky, positions: Floats) -> dict[str, Any]:
-    """A function of positions, or a user's class, becomes its matrix for these pulsars."""
+    """The sky as plain data.
+
+    A function of positions, or a user's class, is replaced by its matrix for these pulsars.
+    """
     if not is_plain(sky):
         sky = _as_matrices(sky, positions)
     fields = {_STORED_NAMES.get(name, name): value for name, value in attributes(sky).items()}
@@ -58,6 +61,7 @@ def describe_sky(sky: Sky, positions: Floats) -> dict[str, Any]:
 
 
 def restore_sky(description: dict[str, Any]) -> Sky:
+    """Rebuild a sky from the data that `describe_sky` gave."""
     names = {stored: name for name, stored in _STORED_NAMES.items()}
     fields = {names.get(key, key): value for key, value in description.items() if key != "kind"}
     if isinstance(fields.get("sky"), dict):

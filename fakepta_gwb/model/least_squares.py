@@ -1,8 +1,10 @@
-"""A weighted least-squares fit of a design matrix, quick where columns cover few TOAs.
+"""A weighted least-squares fit of a design matrix, which is fast where columns cover few TOAs.
 
-Real columns differ by 20 orders of magnitude and can repeat one another, so they are scaled to unit
-length and only the directions they truly span are kept. Columns that share no TOA, as DMX windows,
-are orthogonal as they stand. Only the others, with those projected out, need an SVD.
+The columns of a real timing model differ in size by 20 orders of magnitude, and can repeat one
+another. So they are scaled to unit length, and only the directions that they truly span are used.
+
+"Local" columns each cover few TOAs and share none, as DMX windows do. They are orthogonal already.
+Only the other, "dense" columns need an SVD, after the local ones have been projected out of them.
 """
 
 from dataclasses import dataclass
@@ -31,14 +33,16 @@ class Columns:
 
     @property
     def count(self) -> int:
+        """The number k of columns."""
         return self.local.shape[1] + self.dense.shape[1]
 
     def times(self, coefficients: Floats) -> Floats:
+        """This matrix times `coefficients`, which has k rows."""
         local_count = self.local.shape[1]
         return self.local @ coefficients[:local_count] + self.dense @ coefficients[local_count:]
 
     def transposed_times(self, columns: "Floats | csr_array") -> Floats:
-        """The transpose times a dense or sparse matrix, as a dense one."""
+        """The transpose of this matrix times a dense or sparse one. The result is dense."""
         local_rows = self.local.T @ columns
         if not isinstance(local_rows, np.ndarray):
             local_rows = local_rows.toarray()
@@ -46,7 +50,7 @@ class Columns:
         return np.vstack([local_rows, dense_rows])
 
     def gram(self, weights: Floats) -> Floats:
-        """The transpose times diag(weights) times the matrix."""
+        """The (k, k) matrix M^T diag(weights) M, where M is this matrix."""
         right_columns = self.transposed_times(weights[:, None] * self.dense)
         local_block = np.diag(self.local.power(2).T @ weights)
         cross_block = right_columns[: len(local_block)].T
@@ -55,7 +59,15 @@ class Columns:
 
 
 class LeastSquares:
-    """The fit of `design`, shaped (TOAs, columns), to data with errors `deviation`."""
+    """The fit of `design`, shaped (TOAs, columns), to data with the errors `deviation`.
+
+    To whiten is to divide each TOA's value by its error. The fit is a projection on an orthonormal
+    basis of the whitened design matrix.
+
+    Attributes:
+        deviation: The error of each TOA.
+        rank: The number of independent directions that the fit removes.
+    """
 
     def __init__(self, design: Floats, deviation: Floats) -> None:
         self.deviation = deviation
@@ -76,7 +88,7 @@ class LeastSquares:
         self.rank = self._count + len(dense_basis)
 
     def best_fit(self, residuals: Floats) -> Floats:
-        """The fitted delays, for one series or one in each row."""
+        """The fitted delays, for one series of residuals or for one series in each row."""
         fit = (residuals @ self._dense_in) @ self._dense_out
         if self._count:
             fit += self._local_part(residuals, self._local_in, self._local_out)
@@ -121,6 +133,7 @@ class LeastSquares:
         whitened_rows -= self._local_part(whitened_rows, self._unit, self._unit)
 
     def _local_part(self, rows: Floats, weights_in: Floats, weights_out: Floats) -> Floats:
+        """Project each row on the local columns."""
         run_sums = np.add.reduceat(rows * weights_in, self._starts, axis=-1)
         # The extra last row collects the TOAs of no local column, whose index is -1.
         coefficients = np.zeros((self._count + 1, *run_sums.shape[:-1]))
@@ -132,7 +145,13 @@ class LeastSquares:
 
 
 def _local_columns(design: Floats, deviation: Floats) -> tuple[Indices, Floats, int, Indices]:
-    """Each TOA's local column (-1 for none) and its whitened entry; their count; the others."""
+    """Sort the columns of the design matrix into local and dense ones.
+
+    Returns:
+        The number of each TOA's local column, or -1 if it has none; each TOA's value in that
+        column, once the column is whitened and has unit length; the count of local columns; and
+        the indices of the other columns that are not all zero.
+    """
     is_filled = design != 0
     is_occupied = _occupied_blocks(is_filled)
     shares = is_occupied.mean(axis=0)

@@ -1,6 +1,6 @@
 """One pulsar's covariance as a diagonal, blocks of epochs and low-rank terms.
 
-Nothing here but `dense` takes memory that grows faster than the number of TOAs.
+Only `dense` and `dense_factor` take memory that grows faster than the number of TOAs.
 """
 
 from dataclasses import dataclass
@@ -21,13 +21,18 @@ _CHOLESKY_BLOCK = 256
 
 @dataclass(frozen=True, eq=False)
 class Epochs:
-    """One unit normal for each epoch: `numbers` gives each TOA's epoch, `sizes` its gain in s."""
+    """Noise that the TOAs of an epoch share, such as ECORR. Each epoch draws one unit normal.
+
+    Attributes:
+        numbers: The epoch of each TOA.
+        sizes: For each TOA, the delay in seconds that multiplies its epoch's unit normal.
+    """
 
     numbers: Indices
     sizes: Floats
 
     def matrix(self) -> "csr_array":
-        """The sparse (TOAs, epochs) factor."""
+        """The sparse (TOAs, epochs) matrix that turns the unit normals into delays."""
         from scipy.sparse import csr_array
 
         rows = np.flatnonzero(self.sizes)
@@ -37,9 +42,14 @@ class Epochs:
 
 @dataclass(frozen=True, eq=False)
 class NoiseMatrix:
-    """diag(`diagonal`) + sum of U U^T over the `epochs` and the (TOAs, k) `factors`, in s^2.
+    """A covariance in s^2: a diagonal, plus U U^T for each matrix U of epochs and each factor U.
 
     The covariances of independent noises add with `+`.
+
+    Attributes:
+        diagonal: The variance of each TOA's white noise, in s^2.
+        epochs: The terms that the TOAs of an epoch share.
+        factors: The low-rank terms, such as red noise. Each is in seconds, shaped (TOAs, k).
     """
 
     diagonal: Floats
@@ -48,7 +58,7 @@ class NoiseMatrix:
 
     @classmethod
     def of_factor(cls, factor: Floats) -> "NoiseMatrix":
-        """The covariance of `factor @ unit normals`."""
+        """The covariance of `factor` times a vector of unit normals."""
         return cls(np.zeros(len(factor)), factors=(factor,))
 
     def __add__(self, other: "NoiseMatrix") -> "NoiseMatrix":
@@ -57,7 +67,10 @@ class NoiseMatrix:
         )
 
     def with_rows(self, more: "NoiseMatrix") -> "NoiseMatrix":
-        """The covariance of these data followed by `more`, whose factors have the same normals."""
+        """The covariance of these data followed by `more` data, such as wideband DMs.
+
+        The factors of both multiply the same unit normals. The new rows belong to no epoch.
+        """
         added = len(more.diagonal)
         upper = self.low_rank()
         lower = more.low_rank() if more.factors else np.zeros((added, upper.shape[1]))
@@ -89,7 +102,7 @@ class NoiseMatrix:
         return self.diagonal + of_epochs + of_factors
 
     def dense(self) -> Floats:
-        """The (TOAs, TOAs) matrix, in s^2."""
+        """The whole (TOAs, TOAs) matrix, in s^2."""
         size = len(self.diagonal)
         factor = self.low_rank()
         limits.check_memory(f"A covariance of {size:,} TOAs", 24 * size**2, "Use fewer TOAs.")
@@ -101,7 +114,10 @@ class NoiseMatrix:
         return total
 
     def responses(self, operator: Floats) -> Floats:
-        """How the columns of `noise @ operator` answer to each independent unit normal."""
+        """How much each independent unit normal of the noise adds to `noise @ operator`.
+
+        `operator` is shaped (TOAs, k), and the result (unit normals, k).
+        """
         parts = [np.empty((0, operator.shape[1]))]
         if self.diagonal.any():
             parts.append(np.sqrt(self.diagonal)[:, None] * operator)
@@ -110,10 +126,12 @@ class NoiseMatrix:
         return np.concatenate(parts)
 
     def correlate(self, normals: Floats) -> Floats:
-        """The Cholesky factor times `normals`, shaped (TOAs,), in seconds.
+        """The Cholesky factor of the covariance times `normals`: delays in seconds, shaped (TOAs,).
 
-        Block by block, given the mean and covariance of the amplitudes that earlier blocks leave.
-        An epoch is among those amplitudes only from its first TOA to its last.
+        The factor itself is never formed. The TOAs are taken in blocks, as in a Kalman filter. Each
+        block is drawn given the mean and covariance that earlier blocks leave for the amplitudes
+        of the low-rank terms and the epochs. An epoch is open, which means that its amplitude is
+        tracked, only from its first TOA to its last.
         """
         from scipy.linalg import block_diag, solve_triangular
 
@@ -158,6 +176,9 @@ class NoiseMatrix:
 class Precision:
     """The inverse of a `NoiseMatrix`, with the columns of `design` marginalised.
 
+    It is built up with Woodbury's identity: first the diagonal and the epochs, then the timing
+    model, and then the low-rank terms.
+
     `design` must be well conditioned: a basis of a timing model, not its design matrix.
     """
 
@@ -181,20 +202,21 @@ class Precision:
         self._amplitudes = self._inverse(self._factor.T @ weighted, prior=1.0) @ weighted.T
 
     def solve(self, columns: Floats) -> Floats:
-        """The inverse covariance times `columns`, shaped (TOAs, k)."""
+        """The inverse covariance times `columns`, which is shaped (TOAs, k)."""
         columns = self._post_fit(columns)
         return self._solve_white(columns - self.correlated_part(columns))
 
     def correlated_part(self, columns: Floats) -> Floats:
-        """The expected share of the low-rank terms in `columns`, shaped (TOAs, k)."""
+        """The part of `columns`, shaped (TOAs, k), that is expected to be the low-rank terms."""
         return self._factor @ (self._amplitudes @ columns)
 
     def chi_squared(self, residuals: Floats) -> float:
+        """r^T C^-1 r, for the residuals r in seconds and the covariance C."""
         column = self._post_fit(residuals[:, None])
         return float(np.sum(column * self.solve(column)))
 
     def log_likelihood(self, residuals: Floats) -> float:
-        """Up to a constant that depends on `design` alone."""
+        """The log likelihood of the residuals, up to a constant that depends on `design` alone."""
         return -(self.chi_squared(residuals) + self._log_determinant) / 2
 
     def _factorise_epochs(self, diagonal: Floats) -> None:
@@ -231,7 +253,7 @@ class Precision:
         return columns - self._design.times(self._fit @ projections)
 
     def _inverse(self, gram: Floats, prior: float) -> Floats:
-        """The inverse of `gram` plus `prior` on the diagonal, whose determinant is counted."""
+        """Invert `gram` plus `prior` on the diagonal, and count its determinant."""
         # Rounding must not push an eigenvalue below the prior's, however loud a term is.
         values, vectors = np.linalg.eigh(gram)
         values = np.maximum(values, 0.0) + prior
@@ -240,6 +262,7 @@ class Precision:
 
 
 def _epoch_factor(noise: NoiseMatrix) -> "csr_array":
+    """The matrices of all the noise's epoch terms side by side, shaped (TOAs, epochs)."""
     from scipy.sparse import csr_array, hstack
 
     no_columns = csr_array((len(noise.diagonal), 0))

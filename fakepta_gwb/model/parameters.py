@@ -1,4 +1,4 @@
-"""The numbers in a description, as a flat set of named parameters, and back."""
+"""Turn the numbers that describe a signal or a sky into a flat set of parameters, and back."""
 
 import copy
 import dataclasses
@@ -27,7 +27,10 @@ def flattened(values: Mapping[str, object]) -> dict[str, float]:
 
 
 def updated(values: Mapping[str, Any], flat: Mapping[str, float]) -> dict[str, Any]:
-    """The entries of `values` that `flat` changes, as they then are."""
+    """The new form of those `values` that the `flat` parameters change.
+
+    A parameter such as x_1 changes one element in a copy of the vector x.
+    """
     changed: dict[str, Any] = {}
     for key, value in flat.items():
         if key in values:
@@ -49,7 +52,7 @@ def attributes(described: object) -> dict[str, Any]:
 
 
 def replaced(described: Described, changes: Mapping[str, Any]) -> Described:
-    """A copy with other `attributes`. A dataclass checks them as it did the first ones."""
+    """A copy in which some attributes are changed. A dataclass checks the new values."""
     if dataclasses.is_dataclass(described) and not isinstance(described, type):
         return dataclasses.replace(described, **changes)
     duplicate = copy.copy(described)
@@ -64,6 +67,7 @@ def _elements(name: str, vector: Floats) -> dict[str, float]:
 
 
 def _is_vector(value: object) -> bool:
+    """Whether the value is one number, or a list of numbers short enough to be parameters."""
     try:
         array = np.asarray(value)
     except ValueError:

@@ -1,6 +1,6 @@
 """One realisation of a sky of point sources, built from strain tensors.
 
-Nothing here comes from `correlations`, so that it and the Gaussian sampler check each other.
+Nothing here uses `correlations`, so that these waves and the Gaussian sampler check each other.
 """
 
 from dataclasses import dataclass
@@ -15,9 +15,13 @@ _MEAN_POWER = 4 / 5
 
 @dataclass(frozen=True, eq=False)
 class Waves:
-    """Sinusoids at rising frequencies `f`, each standing for `widths` Hz of the spectrum.
+    """One realisation of a sky, as a set of sinusoids.
 
-    `amplitudes`, shaped (pulsars, frequencies), are c + i s of c cos + s sin for unit variance.
+    Attributes:
+        f: The rising frequencies, in Hz.
+        widths: How much of the spectrum each sinusoid stands for, in Hz.
+        amplitudes: c + i s for the delay c cos(2 pi f t) + s sin(2 pi f t), scaled to unit variance
+            and shaped (pulsars, frequencies).
     """
 
     f: Floats
@@ -34,7 +38,17 @@ def binary_waves(
     polarization: float,
     dipole: Floats,
 ) -> Waves:
-    """Monochromatic circular binaries with log-uniform frequencies."""
+    """Draw circular binaries that do not evolve, with frequencies uniform in log f.
+
+    Args:
+        generator: The source of random numbers.
+        positions: The pulsars' unit vectors, shaped (pulsars, 3).
+        light_times: The pulsars' distances, in seconds.
+        band: The lowest and highest frequency, in Hz.
+        count: The number of binaries.
+        polarization: The excess of right-handed power, from -1 to 1.
+        dipole: The 3-vector d, where the density of sources towards n is 1 + d.n.
+    """
     f_min, f_max = band
     f = np.sort(f_min * (f_max / f_min) ** generator.random(count))
     travel = -_source_directions(generator, count, dipole)
@@ -52,6 +66,7 @@ def binary_waves(
 
 
 def _source_directions(generator: np.random.Generator, count: int, dipole: Floats) -> Floats:
+    """Draw unit vectors n with the density 1 + dipole.n, shaped (count, 3)."""
     directions = _unit(generator.standard_normal((count, 3)))
     # Sending each to its antipode with the right chance turns a uniform density into that one.
     stays = generator.uniform(-1, 1, count) < directions @ dipole
@@ -61,7 +76,10 @@ def _source_directions(generator: np.random.Generator, count: int, dipole: Float
 def _strain_tensors(
     generator: np.random.Generator, travel: Floats, polarization: float
 ) -> Complexes:
-    """Tensors h, with mean h+^2 + hx^2 = 1, of waves Re[h exp(-2 pi i f t)]."""
+    """Draw the tensors h of waves Re[h exp(-2 pi i f t)] that move along the vectors `travel`.
+
+    The result is shaped (waves, 3, 3). The mean of h+^2 + hx^2 is 1.
+    """
     count = len(travel)
     m = _unit(np.cross(travel, generator.standard_normal((count, 3))))
     n = np.cross(travel, m)

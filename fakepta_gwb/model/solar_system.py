@@ -19,7 +19,7 @@ _SERIES_MJDS = (-313_000, 416_000)  # the years 1000 to 3000
 
 
 def sun_and_planets(toas: Floats) -> tuple[Floats, Floats]:
-    """`sunssb`, shaped (TOAs, 6), and `planetssb`, (TOAs, 9, 6), at `toas` in seconds."""
+    """`sunssb`, shaped (TOAs, 6), and `planetssb`, shaped (TOAs, 9, 6), at `toas` in seconds."""
     times, time_index = np.unique(toas, return_inverse=True)
     bodies = np.full((len(times), 10, 6), np.nan)
     first_mjd, last_mjd = _SERIES_MJDS
@@ -44,7 +44,10 @@ def _interpolate(stretch: int, nodes: Indices, fractions: Floats) -> Floats:
 
 @lru_cache(maxsize=256)
 def _stretch(number: int) -> tuple[Floats, Floats]:
-    """The Sun and eight planets at each node, and their velocities times the step."""
+    """The positions of the Sun and eight planets at each node, and their velocities times the step.
+
+    Both are in light seconds, and shaped (nodes, 9, 3).
+    """
     # ERFA's wrappers warn of dates such as fakepta's, near 1858. Its ufuncs only return a status.
     from erfa import ufunc
 
