@@ -5,7 +5,7 @@ import math
 import numbers
 import reprlib
 from collections.abc import Collection, Iterable
-from typing import Any
+from typing import Any, TypeGuard
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,23 +18,25 @@ Complexes = NDArray[Any]
 Indices = NDArray[np.intp]
 
 
-class _Brief(reprlib.Repr):
+class _ShortRepr(reprlib.Repr):
+    """Describes a huge integer by its number of digits, since `repr` refuses the longest."""
+
     def repr_int(self, x: int, level: int) -> str:
         if x.bit_length() < 128:
             return repr(x)
-        return (
-            f"an integer of some {round(math.log10(abs(x))):,} digits"  # repr refuses the longest
-        )
+        digits = round(math.log10(abs(x)))
+        return f"an integer of some {digits:,} digits"
 
 
 def shown(value: object) -> str:
     """A value for a message: short, however long or deeply nested it is."""
-    brief = _Brief()
-    brief.maxlevel, brief.maxstring = 2, 60
-    return brief.repr(value)
+    short = _ShortRepr()
+    short.maxlevel = 2
+    short.maxstring = 60
+    return short.repr(value)
 
 
-def _is_finite(value: Any) -> bool:
+def _is_finite(value: object) -> TypeGuard[float]:
     try:
         return isinstance(value, numbers.Real) and math.isfinite(value)
     except OverflowError:  # an integer beyond the range of floats
@@ -49,7 +51,7 @@ def suggestion(word: object, choices: Iterable[str]) -> str:
     return f" Did you mean {by_lowercase[close[0]]!r}?" if close else ""
 
 
-def choice(what: str, value: Any, choices: Collection[str]) -> str:
+def choice(what: str, value: object, choices: Collection[str]) -> str:
     if not isinstance(value, str) or value not in choices:
         raise InputError(
             f"Unknown {what} {shown(value)}.{suggestion(value, choices)} "
@@ -58,7 +60,7 @@ def choice(what: str, value: Any, choices: Collection[str]) -> str:
     return str(value)
 
 
-def number(what: str, value: Any) -> float:
+def number(what: str, value: object) -> float:
     if isinstance(value, np.ndarray) and value.ndim == 0:
         value = value.item()
     if isinstance(value, bool) or not _is_finite(value):
@@ -66,26 +68,27 @@ def number(what: str, value: Any) -> float:
     return float(value)
 
 
-def flag(what: str, value: Any) -> bool:
+def flag(what: str, value: object) -> bool:
     if not isinstance(value, numbers.Integral | np.bool_) or value not in (0, 1):
         raise InputError(f"{what} must be True or False, not {shown(value)}.")
     return bool(value)
 
 
-def switch(what: str, value: Any) -> bool:
+def switch(what: str, value: object) -> bool:
     """The truth of `value`, which cannot be text: "false" would count as true."""
     if isinstance(value, str | bytes):
         raise InputError(f"{what} must be True or False, not the text {shown(value)}.")
     return bool(value)
 
 
-def positive(what: str, value: Any) -> float:
-    if number(what, value) <= 0:
+def positive(what: str, value: object) -> float:
+    checked = number(what, value)
+    if checked <= 0:
         raise InputError(f"{what} must be greater than 0, not {value}.")
-    return float(value)
+    return checked
 
 
-def count(what: str, value: Any, minimum: int = 1) -> int:
+def count(what: str, value: object, minimum: int = 1) -> int:
     if isinstance(value, int) and value > 0 and not _is_finite(value):
         raise InputError(f"{what} is too large: it is {shown(value)}.")
     if isinstance(value, bool) or not _is_finite(value) or value % 1 or value < minimum:
@@ -93,14 +96,15 @@ def count(what: str, value: Any, minimum: int = 1) -> int:
     return int(value)
 
 
-def index(what: str, value: Any, size: int) -> int:
+def index(what: str, value: object, size: int) -> int:
     """A place among `size` pulsars, which counts from the end if negative."""
-    if count(what, value, -size) >= size:
+    checked = count(what, value, minimum=-size)
+    if checked >= size:
         raise InputError(f"{what} is {value}; there are {size} pulsars.")
-    return int(value) % size
+    return checked % size
 
 
-def floats(what: str, value: Any) -> Floats:
+def floats(what: str, value: object) -> Floats:
     """`value` as a float array, without a copy where possible. It may hold NaN."""
     if hasattr(value, "unit"):
         raise InputError(f"{what} must be plain numbers; this one carries a unit ({value.unit}).")
@@ -113,22 +117,22 @@ def floats(what: str, value: Any) -> Floats:
     raise InputError(f"{what} must be real numbers, not {shown(value)}.")
 
 
-def finite(what: str, value: Any) -> Floats:
+def finite(what: str, value: object) -> Floats:
     array = floats(what, value)
     if not np.isfinite(array).all():
-        index = int(np.flatnonzero(~np.isfinite(array))[0])
-        raise InputError(f"{what} must be finite, but entry {index} is {array.flat[index]}.")
+        first = int(np.flatnonzero(~np.isfinite(array))[0])
+        raise InputError(f"{what} must be finite, but entry {first} is {array.flat[first]}.")
     return array
 
 
-def frozen(what: str, value: Any) -> Floats:
+def frozen(what: str, value: object) -> Floats:
     """A finite, read-only copy, for objects that promise not to change."""
     array = finite(what, value).copy()
     array.flags.writeable = False
     return array
 
 
-def one_each(what: str, value: Any, size: int, of: str) -> Floats:
+def one_each(what: str, value: object, size: int, of: str) -> Floats:
     """`value` as `size` finite numbers, a single number standing for all."""
     array = finite(what, value)
     if array.shape not in ((), (size,)):
@@ -139,14 +143,14 @@ def one_each(what: str, value: Any, size: int, of: str) -> Floats:
     return np.array(np.broadcast_to(array, size))
 
 
-def vector(what: str, value: Any) -> Floats:
+def vector(what: str, value: object) -> Floats:
     array = finite(what, value)
     if array.shape != (3,):
         raise InputError(f"{what} must be a 3-vector, not {shown(value)}.")
     return array
 
 
-def direction(what: str, value: Any) -> Floats:
+def direction(what: str, value: object) -> Floats:
     array = vector(what, value)
     length = math.hypot(*array)
     if length == 0:

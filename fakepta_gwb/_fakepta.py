@@ -14,18 +14,20 @@ from .errors import MissingDependencyError
 @contextlib.contextmanager
 def quiet_import() -> Iterator[None]:
     """Importing enterprise reports on optional packages; this library prints nothing."""
-    disabled, handlers = logging.root.manager.disable, logging.root.handlers[:]
+    disabled_level = logging.root.manager.disable
+    handlers = list(logging.root.handlers)
     logging.disable(logging.CRITICAL)
     try:
         with warnings.catch_warnings(), contextlib.redirect_stdout(io.StringIO()):
             warnings.simplefilter("ignore")
             yield
     finally:
-        logging.disable(disabled)
+        logging.disable(disabled_level)
         logging.root.handlers[:] = handlers
 
 
-def _find(module: str, name: str) -> Any:
+def _fakepta_class(module: str, name: str) -> type | None:
+    """The class `name` from one of fakepta's modules, or None if it does not import."""
     try:
         with quiet_import():
             return getattr(importlib.import_module(f"fakepta.{module}"), name)
@@ -33,14 +35,15 @@ def _find(module: str, name: str) -> Any:
         return None
 
 
-def ephemeris_class() -> Any:
-    found = _find("ephemeris", "Ephemeris")
-    if found is None:
+def ephemeris_class() -> type:
+    ephemeris = _fakepta_class("ephemeris", "Ephemeris")
+    if ephemeris is None:
         raise MissingDependencyError(
             "Ephemeris belongs to fakepta, which does not import. "
             "Install it from https://github.com/mfalxa/fakepta."
         )
-    return found
+    return ephemeris
 
 
-PulsarBase: Any = _find("fake_pta", "Pulsar") or object
+# Where fakepta is installed, this package's Pulsar derives from fakepta's.
+PulsarBase: Any = _fakepta_class("fake_pta", "Pulsar") or object

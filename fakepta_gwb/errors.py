@@ -46,9 +46,11 @@ class FakeptaGWBWarning(UserWarning):
 
 def warn(message: str) -> None:
     """Issue a `FakeptaGWBWarning` that points at the first caller outside this package."""
-    frame, level = inspect.currentframe(), 1
+    frame = inspect.currentframe()
+    level = 1
     while frame and frame.f_globals.get("__name__", "").startswith(("fakepta_gwb.", "contextlib")):
-        frame, level = frame.f_back, level + 1
+        frame = frame.f_back
+        level += 1
     warnings.warn(message, FakeptaGWBWarning, stacklevel=level)
 
 
@@ -63,7 +65,10 @@ def quietly() -> Iterator[None]:
 def listing(items: Iterable[str], most: int = 12) -> str:
     """Names for a message, cut short after `most`."""
     names = list(items)
-    return ", ".join(names[:most]) + (f" and {len(names) - most} more" if names[most:] else "")
+    text = ", ".join(names[:most])
+    if names[most:]:
+        text += f" and {len(names) - most} more"
+    return text
 
 
 def require(module: str, extra: str) -> ModuleType:

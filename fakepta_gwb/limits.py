@@ -22,12 +22,15 @@ MAX_TIM_TOAS = 1_000_000  # this and the next two count a tim file with all that
 MAX_TIM_BYTES = 512 * 2**20
 MAX_INCLUDED_FILES = 1_000
 MAX_INCLUDE_DEPTH = 16
-MAX_TIM_LINE = 10_000  # letters
+MAX_TIM_LINE = 10_000  # characters
 
-_ALWAYS_FITS = 2**28
+_ALWAYS_FITS = 2**28  # bytes; for less, the free memory is not looked up
+
+# Linux limits the memory of a container or a batch job through control groups, or cgroups.
 _OWN_CGROUPS = Path("/proc/self/cgroup")
 _CGROUP_ROOT = Path("/sys/fs/cgroup")
-# By controller, which is unnamed in version 2: the limit, the usage, and the prefix in memory.stat.
+# For each controller: the file with the limit, the file with the usage, and the prefix of the keys
+# in memory.stat. Version 2 of cgroups leaves the controller unnamed.
 _CGROUP_FILES = {
     "": ("memory.max", "memory.current", ""),
     "memory": ("memory.limit_in_bytes", "memory.usage_in_bytes", "total_"),
@@ -37,8 +40,16 @@ _CGROUP_FILES = {
 def check(what: str, value: float, limit: int) -> None:
     """Refuse a `value` above `limit`."""
     if value > limit:
-        shown = f"{value:,.0f}" if value < 1e15 else f"{value:.3g}" if value < 1e300 else "vast"
-        raise LimitError(f"{what} is {shown}, above the limit of {limit:,}.")
+        raise LimitError(f"{what} is {_written(value)}, above the limit of {limit:,}.")
+
+
+def _written(value: float) -> str:
+    """A large number as a message gives it."""
+    if value < 1e15:
+        return f"{value:,.0f}"
+    if value < 1e300:
+        return f"{value:.3g}"
+    return "vast"
 
 
 def check_memory(what: str, size: float, advice: str) -> None:
@@ -57,21 +68,42 @@ def check_memory(what: str, size: float, advice: str) -> None:
 
 def _room_in_cgroups() -> Iterator[int]:
     """The bytes left under each memory limit, from this process's own cgroup up to the root."""
-    own: dict[str, str] = {}
-    for line in _text_of(_OWN_CGROUPS).splitlines():
-        controllers, _, group = line.partition(":")[2].partition(":")
-        own |= dict.fromkeys(controllers.split(","), group)
-    for controller, (limit_file, usage_file, prefix) in _CGROUP_FILES.items():
-        innermost = PurePosixPath(own.get(controller, "").lstrip("/"))
-        for level in (innermost, *innermost.parents):
-            folder = _CGROUP_ROOT / controller / level
-            if (limit := _text_of(folder / limit_file)).isdecimal():
-                words = _text_of(folder / "memory.stat").split()
-                counts = dict(zip(words[::2], words[1::2], strict=False))
-                # Cached files count as usage, but the kernel drops them when memory is needed.
-                cache = sum(int(counts.get(f"{prefix}{k}_file", 0)) for k in ("active", "inactive"))
-                used = max(0, int(_text_of(folder / usage_file) or 0) - cache)
-                yield max(0, int(limit) - used)
+    groups = _cgroups_of_process()
+    for controller in _CGROUP_FILES:
+        innermost = PurePosixPath(groups.get(controller, "").lstrip("/"))
+        for group in (innermost, *innermost.parents):
+            room = _room_in_cgroup(controller, group)
+            if room is not None:
+                yield room
+
+
+def _cgroups_of_process() -> dict[str, str]:
+    """The path of this process's cgroup under each controller."""
+    groups = {}
+    for line in _text_of(_OWN_CGROUPS).splitlines():  # such as "4:cpu,memory:/path"
+        _, _, after_number = line.partition(":")
+        controllers, _, group = after_number.partition(":")
+        for controller in controllers.split(","):
+            groups[controller] = group
+    return groups
+
+
+def _room_in_cgroup(controller: str, group: PurePosixPath) -> int | None:
+    """The bytes left under one cgroup's memory limit, or None if it has no limit."""
+    limit_file, usage_file, prefix = _CGROUP_FILES[controller]
+    folder = _CGROUP_ROOT / controller / group
+    limit = _text_of(folder / limit_file)
+    if not limit.isdecimal():
+        return None
+
+    # Cached files count as usage, but the kernel drops them when memory is needed.
+    words = _text_of(folder / "memory.stat").split()
+    statistics = dict(zip(words[::2], words[1::2], strict=False))
+    active_cache = int(statistics.get(f"{prefix}active_file", 0))
+    inactive_cache = int(statistics.get(f"{prefix}inactive_file", 0))
+    usage = int(_text_of(folder / usage_file) or 0)
+    used = max(0, usage - active_cache - inactive_cache)
+    return max(0, int(limit) - used)
 
 
 def _text_of(path: Path) -> str:
