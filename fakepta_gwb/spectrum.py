@@ -21,7 +21,8 @@ __all__ = [
 
 def powerlaw(f: ArrayLike, log10_A: float, gamma: float) -> Floats:
     """P(f) = A^2 / (12 pi^2) (f / f_yr)^-gamma f_yr^-3, in s^2/Hz, with `f` in Hz."""
-    return np.power(100.0, log10_A) / (12 * np.pi**2 * fyr**3) * np.divide(f, fyr) ** -gamma
+    density_at_fyr = np.power(100.0, log10_A) / (12 * np.pi**2 * fyr**3)
+    return density_at_fyr * np.divide(f, fyr) ** -gamma
 
 
 def turnover(
@@ -33,14 +34,17 @@ def turnover(
     beta: float = 0.5,
 ) -> Floats:
     """P(f) [1 + (f0 / f)^kappa]^(-2 beta), in s^2/Hz, with `lf0` = log10(f0 / Hz)."""
-    return powerlaw(f, log10_A, gamma) * (1 + np.divide(10.0**lf0, f) ** kappa) ** (-2 * beta)
+    density = powerlaw(f, log10_A, gamma)
+    suppression = (1 + np.divide(10.0**lf0, f) ** kappa) ** (-2 * beta)
+    return density * suppression
 
 
 def t_process(
     f: ArrayLike, log10_A: float = -15, gamma: float = 4.33, alphas: ArrayLike | None = None
 ) -> Floats:
     """P(f) times one factor from `alphas` for each frequency, in s^2/Hz."""
-    return powerlaw(f, log10_A, gamma) * np.asarray(1.0 if alphas is None else alphas)
+    factors = 1.0 if alphas is None else alphas
+    return powerlaw(f, log10_A, gamma) * np.asarray(factors)
 
 
 def t_process_adapt(
