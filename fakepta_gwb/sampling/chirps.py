@@ -11,16 +11,18 @@ from functools import cached_property
 
 import numpy as np
 
-from .._checks import Complexes, Floats
+from .._checks import Complexes, Floats, Indices
 from ..model.binaries import Binaries, chirp
 from .evaluate import evaluate_few, evaluate_series
 
-_HANDFUL = 3  # so few binaries are quicker at the TOAs themselves
+_HANDFUL = 3  # so few binaries are faster to compute directly at the TOAs
 _BINARIES_AT_ONCE = 4096
 _NUMBERS_AT_ONCE = 2**13  # of binaries times nodes, so that the working arrays stay in cache
-_BASIS_NUMBERS = 2**19
+_EARTH_TERM_NUMBERS = 2**19  # the same for the Earth terms, which are one matrix product
 _MOST_NODES = 4096
-_NODE_LADDER = np.ceil(16 * 1.15 ** np.arange(42)).astype(int)
+
+# A binary's node count is rounded up to one of these, so that many binaries share their nodes.
+_NODE_COUNTS = np.ceil(16 * 1.15 ** np.arange(42)).astype(int)
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,82 +56,112 @@ class Timing:
 
     def add(self, out: Sequence[Floats], binaries: Binaries) -> None:
         """Add that sum to one array a pulsar."""
-        counts = self._node_counts(binaries)
-        series = np.zeros((len(out), counts.max(initial=0)))
-        steady = (binaries.rate == 0) & (len(binaries) > _HANDFUL)
-        for block in _blocks(binaries[steady]):
-            for target, delay in zip(out, self._sinusoids(block), strict=True):
-                target += delay
-        for count in np.unique(counts[~steady]):
-            for block in _blocks(binaries[(counts == count) & ~steady]):
-                if count:
-                    series[:, :count] += self._series(block, count)
-                    continue
-                amplitudes, lags = block.seen_from(self.positions)
-                for i, (target, t) in enumerate(zip(out, self.times, strict=True)):
-                    target -= _term(block, amplitudes[i], np.zeros(len(block)), t)
-                    if self.light_times is not None:
-                        target += _term(block, amplitudes[i], lags[i] * self.light_times[i], t)
+        node_counts = self._node_counts(binaries)
+        is_sinusoid = (binaries.rate == 0) & (len(binaries) > _HANDFUL)
+        for block in _blocks(binaries[is_sinusoid]):
+            _add_each(out, self._sinusoid_delays(block))
+
+        series = np.zeros((len(out), node_counts.max(initial=0)))
+        for node_count in np.unique(node_counts[~is_sinusoid]):
+            in_group = (node_counts == node_count) & ~is_sinusoid
+            for block in _blocks(binaries[in_group]):
+                if node_count:
+                    series[:, :node_count] += self._chebyshev_series(block, node_count)
+                else:
+                    self._add_directly(out, block)
         if series.size:
-            for target, delay in zip(
-                out, evaluate_series(series, self._elapsed, self.span), strict=True
-            ):
-                target += delay
+            _add_each(out, evaluate_series(series, self._elapsed, self.span))
 
     @cached_property
     def _elapsed(self) -> list[Floats]:
         return [t - self.start for t in self.times]
 
-    def _node_counts(self, binaries: Binaries) -> Floats:
+    def _node_counts(self, binaries: Binaries) -> Indices:
         """0 for a binary that is better taken at the TOAs, as near its merger."""
-        smooth = binaries.rate * (self.end + self.span / 4) < 1
-        smooth &= (binaries.rate > 0) & (len(binaries) > _HANDFUL)
-        final = binaries.f * np.where(smooth, 1 - binaries.rate * self.end, 1.0) ** -0.375
-        z = np.pi * self.span * final
-        needed = z + 8 * np.cbrt(z) + 12
-        smooth &= needed < min(_MOST_NODES, sum(map(len, self.times)) / len(self.times))
-        return _NODE_LADDER[np.searchsorted(_NODE_LADDER, needed * smooth)] * smooth
+        merges_long_after = binaries.rate * (self.end + self.span / 4) < 1
+        interpolate = merges_long_after & (binaries.rate > 0) & (len(binaries) > _HANDFUL)
 
-    def _sinusoids(self, binaries: Binaries) -> list[Floats]:
+        time_left = np.where(interpolate, 1 - binaries.rate * self.end, 1.0)  # as a fraction
+        final_f = binaries.f * time_left**-0.375
+        half_span_phase = np.pi * self.span * final_f
+        needed = half_span_phase + 8 * np.cbrt(half_span_phase) + 12
+
+        mean_toa_count = sum(map(len, self.times)) / len(self.times)
+        interpolate &= needed < min(_MOST_NODES, mean_toa_count)
+        rounded_up = _NODE_COUNTS[np.searchsorted(_NODE_COUNTS, needed * interpolate)]
+        return np.where(interpolate, rounded_up, 0)
+
+    def _sinusoid_delays(self, binaries: Binaries) -> list[Floats]:
+        """The summed delay in each pulsar of binaries that do not evolve."""
         amplitudes, lags = binaries.seen_from(self.positions)
-        turns = 2j * np.pi * binaries.f
-        far = 0 if self.light_times is None else np.exp(-turns * lags * self.light_times[:, None])
-        both = (amplitudes * (far - 1) * np.exp(turns * self.start)).conj()
-        return evaluate_few(binaries.f, both, self._elapsed, self.span)
+        i_omega = 2j * np.pi * binaries.f
+        pulsar_phasors: Complexes | int = 0
+        if self.light_times is not None:
+            pulsar_phasors = np.exp(-i_omega * lags * self.light_times[:, None])
+        both_terms = (amplitudes * (pulsar_phasors - 1) * np.exp(i_omega * self.start)).conj()
+        return evaluate_few(binaries.f, both_terms, self._elapsed, self.span)
 
-    def _series(self, binaries: Binaries, count: int) -> Floats:
+    def _add_directly(self, out: Sequence[Floats], binaries: Binaries) -> None:
+        """Add each binary's Earth and pulsar terms, computed at every TOA."""
+        amplitudes, lags = binaries.seen_from(self.positions)
+        for psr_index, (target, t) in enumerate(zip(out, self.times, strict=True)):
+            target -= _summed_chirps(binaries, amplitudes[psr_index], np.zeros(len(binaries)), t)
+            if self.light_times is not None:
+                lag_seconds = lags[psr_index] * self.light_times[psr_index]
+                target += _summed_chirps(binaries, amplitudes[psr_index], lag_seconds, t)
+
+    def _chebyshev_series(self, binaries: Binaries, node_count: int) -> Floats:
+        """The Chebyshev coefficients of the summed delay, shaped (pulsars, node_count)."""
         from scipy.fft import dct
 
-        nodes = self.start + self.span * (1 + np.cos(np.pi * (np.arange(count) + 0.5) / count)) / 2
+        angles = np.pi * (np.arange(node_count) + 0.5) / node_count
+        nodes = self.start + self.span * (1 + np.cos(angles)) / 2
         amplitudes, lags = binaries.seen_from(self.positions)
-        values = np.zeros((len(amplitudes), count))
-        for rows in _slices(len(binaries), _BASIS_NUMBERS // count):
-            size, cycles = chirp(binaries.f[rows, None], binaries.rate[rows, None], nodes)
-            values -= (amplitudes[:, rows] @ (size * np.exp(2j * np.pi * cycles))).real
-        for i, light_time in enumerate(() if self.light_times is None else self.light_times):
-            values[i] += _term(binaries, amplitudes[i], lags[i] * light_time, nodes)
-        series = dct(values) / count
+
+        # The Earth term has the same waveform in every pulsar.
+        delays = np.zeros((len(amplitudes), node_count))
+        for rows in _slices(len(binaries), _EARTH_TERM_NUMBERS // node_count):
+            envelope, cycles = chirp(binaries.f[rows, None], binaries.rate[rows, None], nodes)
+            delays -= (amplitudes[:, rows] @ (envelope * np.exp(2j * np.pi * cycles))).real
+
+        if self.light_times is not None:
+            for psr_index, light_time in enumerate(self.light_times):
+                lag_seconds = lags[psr_index] * light_time
+                pulsar_term = _summed_chirps(binaries, amplitudes[psr_index], lag_seconds, nodes)
+                delays[psr_index] += pulsar_term
+
+        series = dct(delays) / node_count
         series[:, 0] /= 2
         return series
 
 
-def _term(binaries: Binaries, amplitudes: Complexes, lags: Floats, t: Floats) -> Floats:
-    """The sum of s(t - lag) over the binaries."""
-    total, sizes, phases = np.zeros(len(t)), np.abs(amplitudes), np.angle(amplitudes) / (2 * np.pi)
+def _summed_chirps(binaries: Binaries, amplitudes: Complexes, lags: Floats, t: Floats) -> Floats:
+    """The sum over the binaries of their waveforms s(t - lag) in one pulsar. Lags are seconds."""
+    total = np.zeros(len(t))
+    moduli = np.abs(amplitudes)
+    initial_cycles = np.angle(amplitudes) / (2 * np.pi)
     for rows in _slices(len(binaries), _NUMBERS_AT_ONCE // len(t)):
-        size, cycles = chirp(
-            binaries.f[rows, None], binaries.rate[rows, None], t - lags[rows, None]
-        )
-        cycles += phases[rows, None]
-        cycles -= np.rint(cycles)  # small angles have the quickest cosines
-        size *= np.cos(2 * np.pi * cycles)
-        total += sizes[rows] @ size
+        f = binaries.f[rows, None]
+        rate = binaries.rate[rows, None]
+        waves, cycles = chirp(f, rate, t - lags[rows, None])
+        cycles += initial_cycles[rows, None]
+        cycles -= np.rint(cycles)  # small angles have the fastest cosines
+        waves *= np.cos(2 * np.pi * cycles)
+        total += moduli[rows] @ waves
     return total
 
 
+def _add_each(out: Sequence[Floats], delays: Sequence[Floats]) -> None:
+    for target, delay in zip(out, delays, strict=True):
+        target += delay
+
+
 def _slices(size: int, step: int) -> Iterator[slice]:
-    return (slice(first, first + max(step, 1)) for first in range(0, size, max(step, 1)))
+    step = max(step, 1)
+    for first in range(0, size, step):
+        yield slice(first, first + step)
 
 
 def _blocks(binaries: Binaries) -> Iterator[Binaries]:
-    return (binaries[rows] for rows in _slices(len(binaries), _BINARIES_AT_ONCE))
+    for rows in _slices(len(binaries), _BINARIES_AT_ONCE):
+        yield binaries[rows]
