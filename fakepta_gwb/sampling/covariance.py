@@ -30,7 +30,9 @@ class BinCovariance:
 
     def first(self, bins: int) -> "BinCovariance":
         """The same for the first `bins` alone."""
-        return BinCovariance(*(values[:bins] for values in vars(self).values()))
+        return BinCovariance(
+            self.f[:bins], self.alpha_alpha[:bins], self.beta_beta[:bins], self.alpha_beta[:bins]
+        )
 
     def __add__(self, other: "BinCovariance") -> "BinCovariance":
         return BinCovariance(
@@ -45,7 +47,8 @@ def unit_series(term: SpectralComponent, times: Floats, scale: Floats | None) ->
     """The responses of the residuals at `times`, shaped (latent, times)."""
     waves = np.exp(2j * np.pi * np.outer(times, term.method.frequencies))
     real, imaginary = term.unit_responses().view(float) @ waves.view(float).T
-    return (real + 1j * imaginary) * (1.0 if scale is None else scale)
+    factor = 1.0 if scale is None else scale
+    return (real + 1j * imaginary) * factor
 
 
 def pair_covariance(engine: Engine, a: int, b: int) -> Floats:
@@ -53,11 +56,13 @@ def pair_covariance(engine: Engine, a: int, b: int) -> Floats:
     times = engine.observations.times
     shape = (len(times[a]), len(times[b]))
     limits.check_memory(f"A {shape} covariance", 16 * shape[0] * shape[1], "Use fewer TOAs.")
+
     total = np.zeros(shape)
     for term in engine.process.terms:
-        first, second = (unit_series(term, times[i], engine.scales[i]) for i in (a, b))
-        first = first * np.conj(term.between(a, b))
-        total += first.real.T @ second.real + first.imag.T @ second.imag
+        response_a = unit_series(term, times[a], engine.scales[a])
+        response_b = unit_series(term, times[b], engine.scales[b])
+        response_a = response_a * np.conj(term.between(a, b))
+        total += response_a.real.T @ response_b.real + response_a.imag.T @ response_b.imag
     return total
 
 
@@ -66,21 +71,29 @@ def measured_covariance(
 ) -> BinCovariance:
     """That of what each pulsar's (TOAs, 2 bins) operator makes of `terms`: alphas, then betas."""
     bins = operators[0].shape[1] // 2
+    times = engine.observations.times
 
     def responses(term: SpectralComponent) -> tuple[Complexes, Complexes]:
-        parts = zip(engine.observations.times, engine.scales, operators, strict=True)
-        both = np.array([unit_series(term, t, scale) @ operator for t, scale, operator in parts])
-        return both[..., :bins], both[..., bins:]
+        of_pulsars = []
+        for t, scale, operator in zip(times, engine.scales, operators, strict=True):
+            of_pulsars.append(unit_series(term, t, scale) @ operator)
+        stacked = np.array(of_pulsars)
+        return stacked[..., :bins], stacked[..., bins:]
 
     return bin_covariance(terms, bins, T, responses)
 
 
 def uncorrelated_covariance(responses: Sequence[Floats], T: float) -> BinCovariance:
     """That of noise which no pulsars share, from each one's (normals, 2 bins) responses."""
-    halves = [np.split(response, 2, axis=1) for response in responses]
-    sums = np.array([np.sum([a * a, b * b, a * b], axis=1) for a, b in halves])
-    matrices = sums.transpose(1, 2, 0)[..., None] * np.eye(len(responses))
-    return BinCovariance(np.arange(1, sums.shape[-1] + 1) / T, *matrices)
+    of_pulsars = []
+    for response in responses:
+        alpha, beta = np.split(response, 2, axis=1)
+        of_pulsars.append(np.sum([alpha * alpha, beta * beta, alpha * beta], axis=1))
+
+    diagonals = np.array(of_pulsars).transpose(1, 2, 0)  # (3 products, bins, pulsars)
+    matrices = diagonals[..., None] * np.eye(len(responses))
+    bins = diagonals.shape[1]
+    return BinCovariance(np.arange(1, bins + 1) / T, *matrices)
 
 
 def bin_covariance(
@@ -92,9 +105,8 @@ def bin_covariance(
     """`responses` gives those of alpha and beta, each (pulsars or 1, latent, bins)."""
     total: Floats | float = 0.0
     for term in terms:
-        limits.check_memory(
-            "The covariance", 80 * bins * term.matrix.shape[-1] ** 2, "Use fewer bins."
-        )
+        psr_count = term.matrix.shape[-1]
+        limits.check_memory("The covariance", 80 * bins * psr_count**2, "Use fewer bins.")
         alpha, beta = responses(term) if responses else _exact_responses(term, bins)
         pairs = ((alpha, alpha), (beta, beta), (alpha, beta))
         total = total + np.array([term.coupled(x, y) for x, y in pairs])
@@ -102,5 +114,8 @@ def bin_covariance(
 
 
 def _exact_responses(term: SpectralComponent, bins: int) -> tuple[Complexes, Complexes]:
-    real, imaginary = term.method.coefficients(term.unit_responses())[:, None, :, :bins]
-    return real.imag + 1j * imaginary.imag, real.real + 1j * imaginary.real
+    coefficients = term.method.coefficients(term.unit_responses())  # beta + i alpha
+    from_real, from_imaginary = coefficients[:, None, :, :bins]
+    alpha = from_real.imag + 1j * from_imaginary.imag
+    beta = from_real.real + 1j * from_imaginary.real
+    return alpha, beta

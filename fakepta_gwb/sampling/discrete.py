@@ -1,7 +1,5 @@
 """A field whose sky draws its own waves, at frequencies that change with each realisation."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from .. import constants, transfer
@@ -29,7 +27,9 @@ class DiscreteProcess(GaussianProcess):
         if method != "exact":
             raise InputError(f"Point sources have no method {method!r}; use 'exact'.")
         super().__init__(field, observations, method, components, pinned)
-        self._sky, self._positions, self._pinned = field.sky, observations.positions, pinned
+        self._sky = field.sky
+        self._positions = observations.positions
+        self._pinned = pinned
         self._light_times = observations.distances() * constants.kpc / constants.c
 
     def draw(self, generators: list[np.random.Generator], changes: Changes | None) -> Sinusoids:
@@ -38,18 +38,19 @@ class DiscreteProcess(GaussianProcess):
         variances = self._psd.density(waves.f, self._T) * waves.widths
         if changes is not None:
             variances *= rescaling(waves.f, changes.log10_A[0], changes.gamma[0])
-        drawn = Sinusoids(waves.f, (np.sqrt(variances) * waves.amplitudes)[None], variances)
+        amplitudes = (np.sqrt(variances) * waves.amplitudes)[None]
         if not self._pinned:
-            return drawn
-        offset = -drawn.amplitudes.real.sum(axis=-1, keepdims=True)
-        amplitudes = np.concatenate([offset, drawn.amplitudes], axis=-1)
-        return replace(
-            drawn,
+            return Sinusoids(waves.f, amplitudes, variances)
+
+        # A constant, at frequency 0, cancels the cosines at the start of the window.
+        offset = -amplitudes.real.sum(axis=-1, keepdims=True)
+        return Sinusoids(
             f=np.append(0.0, waves.f),
-            amplitudes=amplitudes,
+            amplitudes=np.concatenate([offset, amplitudes], axis=-1),
             variances=np.append(0, variances),
         )
 
     def coefficients(self, drawn: Sinusoids) -> Complexes:
         leakage = transfer.sinusoid_coefficients(drawn.f * self._T, self.bins)
-        return (drawn.amplitudes.view(float) @ leakage.reshape(2 * len(drawn.f), -1)).view(complex)
+        matrix = leakage.reshape(2 * len(drawn.f), -1)
+        return (drawn.amplitudes.view(float) @ matrix).view(complex)

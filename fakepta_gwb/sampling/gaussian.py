@@ -3,7 +3,6 @@
 import copy
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
@@ -18,8 +17,9 @@ from ..model.quadrature import Density, band_rule
 from .methods import METHODS, Method
 from .observations import Observations
 
-STEEPEST_VARIED_INDEX = 14  # the shared nodes still integrate this to 1e-12
-_PERIODIC_BINS = 30
+STEEPEST_VARIED_INDEX = 14  # the nodes that realisations share still integrate this to 1e-12
+_PERIODIC_BINS = 30  # the default number of bins for the method "periodic"
+_INDEX_PROBES = 4096  # frequencies at which the range of the local spectral index is sought
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,11 +34,12 @@ class Changes:
         """For `n` values of those parameters, which must be among `psd.variable()`."""
         if log10_A is None and gamma is None:
             return None
-        given = {"log10_A": log10_A, "gamma": gamma}
-        return cls(*(np.zeros(n) if v is None else v - psd.params[k] for k, v in given.items()))
+        log10_A_change = np.zeros(n) if log10_A is None else log10_A - psd.params["log10_A"]
+        gamma_change = np.zeros(n) if gamma is None else gamma - psd.params["gamma"]
+        return cls(log10_A_change, gamma_change)
 
-    def __getitem__(self, part: slice) -> "Changes":
-        return Changes(self.log10_A[part], self.gamma[part])
+    def __getitem__(self, rows: slice) -> "Changes":
+        return Changes(self.log10_A[rows], self.gamma[rows])
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,12 +57,12 @@ class Sinusoids:
 @dataclass(frozen=True, eq=False)
 class SpectralComponent:
     method: Method
-    power: Floats  # variance at each of the method's nodes, s^2
-    gamma: float  # the spectral index at which the sky's matrix is taken
-    matrix: Hermitian  # (pulsars, pulsars), or one such for each latent normal
+    power: Floats
+    gamma: float
+    matrix: Hermitian
     factor: Hermitian
 
-    def between(self, a: int, b: int) -> Any:
+    def between(self, a: int, b: int) -> Complexes:
         """H_ab, as a number or as a column with a row for each latent normal."""
         return self.matrix[..., a, b, None]
 
@@ -69,8 +70,10 @@ class SpectralComponent:
         """<x_a y_b>, shaped (k, pulsars, pulsars), from responses (pulsars or 1, latent, k)."""
         if self.matrix.ndim == 2:
             return (x.conj().transpose(2, 0, 1) @ y.transpose(2, 1, 0) * self.matrix).real
+
         total = np.zeros((x.shape[2], *self.matrix.shape[1:]))
-        for k in np.flatnonzero(x.any(axis=(0, 1))):
+        responding_bins = np.flatnonzero(x.any(axis=(0, 1)))
+        for k in responding_bins:
             products = x[..., k].T.conj()[:, :, None] * y[..., k].T[:, None, :]
             total[k] = np.sum(products * self.matrix, axis=0).real
         return total
@@ -90,8 +93,8 @@ class GaussianProcess:
     """
 
     fixed_frequencies = True
-    follows_index = False  # its matrices are taken anew for each realisation's index
-    index_is_fixed = False  # they depend on the index, and cannot be
+    follows_index = False
+    index_is_fixed = False
     band: tuple[float, float]
     bins: int
 
@@ -103,27 +106,33 @@ class GaussianProcess:
         components: int | None,
         pinned: bool,
     ) -> None:
-        self._psd, self._T = field.psd_model, observations.T
+        self._psd = field.psd_model
+        self._T = observations.T
         self.coupling = observations.coupling(field.sky)
-        self.pulsars, self.follows_index = len(observations.names), self.coupling.follows_index
+        self.pulsars = len(observations.names)
+        self.follows_index = self.coupling.follows_index
+
         if method == "periodic":
             grid, widths = self._set_periodic_band(field, components)
             probes = grid
         else:
             self._set_continuous_band(field, components)
-            probes = np.geomspace(*self.band, 4096) if self.coupling.follows_index else np.empty(0)
+            probes = np.geomspace(*self.band, _INDEX_PROBES) if self.follows_index else np.empty(0)
         limits.check("f_max times T", self.band[1] * observations.reach, limits.MAX_CYCLES)
 
         self.terms = []
-        for gamma, density in self._shares(probes):
+        for gamma, density in self._split_spectrum(probes):
             if method == "periodic":
-                nodes, power = grid, widths * density(grid)
+                nodes = grid
+                power = widths * density(grid)
             else:
                 breaks = self._psd.breaks(self._T)
                 nodes, power = band_rule(density, *self.band, observations.reach, breaks)
-            draw = METHODS[method](nodes, self._T, self.bins, pinned)
-            matrix, factor = self.coupling.matrix(gamma), self.coupling.factor(gamma)
-            self.terms.append(SpectralComponent(draw, power, gamma, matrix, factor))
+            term_method = METHODS[method](nodes, self._T, self.bins, pinned)
+            matrix = self.coupling.matrix(gamma)
+            factor = self.coupling.factor(gamma)
+            self.terms.append(SpectralComponent(term_method, power, gamma, matrix, factor))
+
         self.frequencies = np.concatenate([term.method.frequencies for term in self.terms])
         self.polarized = any(np.any(term.matrix.imag) for term in self.terms)
 
@@ -132,7 +141,8 @@ class GaussianProcess:
     ) -> tuple[Floats, Floats]:
         """Returns the grid's frequencies and widths."""
         grid, widths = periodic_grid(field, self._T, components)
-        self.bins, self.band = len(grid), (float(grid[0]), float(grid[-1]))
+        self.bins = len(grid)
+        self.band = (float(grid[0]), float(grid[-1]))
         return grid, widths
 
     def _set_continuous_band(self, field: RandomField, components: int | None) -> None:
@@ -142,52 +152,77 @@ class GaussianProcess:
 
     def draw(self, generators: list[np.random.Generator], changes: Changes | None) -> Sinusoids:
         """One realisation from each generator."""
-        parts = []
-        for term in self.terms:
-            normals = np.empty((len(generators), self.pulsars, 2 * term.method.latent_size))
-            for generator, row in zip(generators, normals, strict=True):
-                generator.standard_normal(out=row)
-            power, factor = term.power[None, None], term.factor
-            if changes is not None:
-                log10_A, gamma = changes.log10_A[:, None, None], changes.gamma[:, None, None]
-                power = power * rescaling(term.method.nodes, log10_A, gamma)
-            if changes is not None and self.follows_index and changes.gamma.any():
-                for row, change in zip(normals.view(complex), changes.gamma, strict=True):
-                    row[...] = self.coupling.factor(term.gamma + change) @ row
-                latent = normals.view(complex)
-            elif factor.ndim == 3:
-                latent = (factor @ normals.view(complex).T.copy()).T.copy()
-            elif np.iscomplexobj(factor):
-                latent = factor @ normals.view(complex)
-            else:
-                latent = (factor @ normals).view(complex)
-            parts.append(term.method.amplitudes(latent, power))
+        parts = [self._draw_term(term, generators, changes) for term in self.terms]
         amplitudes = parts[0] if len(parts) == 1 else np.concatenate(parts, axis=-1)
         return Sinusoids(self.frequencies, amplitudes)
+
+    def _draw_term(
+        self,
+        term: SpectralComponent,
+        generators: list[np.random.Generator],
+        changes: Changes | None,
+    ) -> Complexes:
+        """One term's amplitudes, shaped (realisations, pulsars, frequencies)."""
+        normals = np.empty((len(generators), self.pulsars, 2 * term.method.latent_size))
+        for generator, row in zip(generators, normals, strict=True):
+            generator.standard_normal(out=row)
+
+        power = term.power[None, None]
+        if changes is not None:
+            log10_A_change = changes.log10_A[:, None, None]
+            gamma_change = changes.gamma[:, None, None]
+            power = power * rescaling(term.method.nodes, log10_A_change, gamma_change)
+
+        latent = self._correlate(term, normals, changes)
+        return term.method.amplitudes(latent, power)
+
+    def _correlate(
+        self, term: SpectralComponent, normals: Floats, changes: Changes | None
+    ) -> Complexes:
+        """Pair real normals into complex ones, and correlate them between the pulsars.
+
+        `normals` may be overwritten.
+        """
+        complex_normals = normals.view(complex)
+        if changes is not None and self.follows_index and changes.gamma.any():
+            for row, gamma_change in zip(complex_normals, changes.gamma, strict=True):
+                row[...] = self.coupling.factor(term.gamma + gamma_change) @ row
+            return complex_normals
+        if term.factor.ndim == 3:  # each normal has its own factor, so that axis must come first
+            return (term.factor @ complex_normals.T.copy()).T.copy()
+        if np.iscomplexobj(term.factor):
+            return term.factor @ complex_normals
+        return (term.factor @ normals).view(complex)
 
     def coefficients(self, drawn: Sinusoids) -> Complexes:
         """beta + i alpha of what `draw` returned."""
         ends = np.cumsum([len(term.method.frequencies) for term in self.terms])
-        pairs = zip(self.terms, np.split(drawn.amplitudes, ends[:-1], axis=-1), strict=True)
-        return np.sum([term.method.coefficients(part) for term, part in pairs], axis=0)
+        amplitudes_by_term = np.split(drawn.amplitudes, ends[:-1], axis=-1)
+        parts = []
+        for term, amplitudes in zip(self.terms, amplitudes_by_term, strict=True):
+            parts.append(term.method.coefficients(amplitudes))
+        return np.sum(parts, axis=0)
 
     def variances(self, changes: Changes | None = None) -> Floats:
         """Variance in s^2 of the sinusoid at each frequency, before the spatial factor."""
         parts = []
         for term in self.terms:
-            method, power = term.method, term.power
+            power = term.power
             if changes is not None:
-                power = power * rescaling(method.nodes, changes.log10_A[0], changes.gamma[0])
-            parts.append(method.variances(power))
+                power = power * rescaling(term.method.nodes, changes.log10_A[0], changes.gamma[0])
+            parts.append(term.method.variances(power))
         return np.concatenate(parts)
 
     def intensity_matrix(self, changes: Changes | None = None) -> Floats:
         """Gamma^I, averaged over the band with the spectrum as the weight."""
-        if (first := self.terms[0]).matrix.ndim == 3:
+        # The 1e-300 gives a spectrum that is all zero an average too.
+        first = self.terms[0]
+        if first.matrix.ndim == 3:
             return np.average(first.matrix.real, axis=0, weights=first.power + 1e-300)
         weights = np.array([term.power.sum() for term in self.terms]) + 1e-300
-        gamma = np.average([term.gamma for term in self.terms], weights=weights)
-        return self.coupling.matrix(gamma + (changes.gamma[0] if changes else 0)).real
+        mean_gamma = np.average([term.gamma for term in self.terms], weights=weights)
+        gamma_change = changes.gamma[0] if changes else 0
+        return self.coupling.matrix(mean_gamma + gamma_change).real
 
     def among(self, pulsars: list[int]) -> "GaussianProcess":
         """The same process in some of the pulsars, at its own parameters alone."""
@@ -197,56 +232,70 @@ class GaussianProcess:
         """The same power in each pulsar, with nothing shared, at its own parameters alone."""
         return self._with_matrices(lambda matrix: matrix.real * np.eye(self.pulsars))
 
-    def _with_matrices(self, change: Callable[[Hermitian], Hermitian]) -> "GaussianProcess":
-        other, matrices = copy.copy(self), [change(term.matrix) for term in self.terms]
-        other.pulsars = matrices[0].shape[-1]
-        other.terms = [
-            replace(
-                term, matrix=matrix, factor=correlations.root(matrix, "orf is not positive.", 1e-5)
-            )
-            for term, matrix in zip(self.terms, matrices, strict=True)
-        ]
+    def _with_matrices(self, transform: Callable[[Hermitian], Hermitian]) -> "GaussianProcess":
+        terms = []
+        for term in self.terms:
+            matrix = transform(term.matrix)
+            factor = correlations.root(matrix, "orf is not positive.", slack=1e-5)
+            terms.append(replace(term, matrix=matrix, factor=factor))
+
+        other = copy.copy(self)
+        other.pulsars = terms[0].matrix.shape[-1]
+        other.terms = terms
         return other
 
-    def _shares(self, probes: Floats) -> Iterator[tuple[float, Density]]:
-        spectrum, T = self._psd, self._T
-        indices = np.empty(0)
-        if self.coupling.follows_index:
-            grid = spectrum.grid(T)
-            if grid is not None:
-                middles = (grid[1:] + grid[:-1]) / 2
-                probes = np.append(probes, middles[(middles > probes[0]) & (middles < probes[-1])])
-            indices = -spectrum.slope(probes, T)
-            indices = indices[np.isfinite(indices)]
-        if not indices.size or np.ptp(indices) < 1e-7:
-            yield (np.median(indices) if indices.size else 1.0), lambda f: spectrum.density(f, T)
+    def _split_spectrum(self, probes: Floats) -> Iterator[tuple[float, Density]]:
+        """Yield each term's spectral index, and its share of the spectrum as a function of f."""
+        psd = self._psd
+        T = self._T
+        gammas = self._local_indices(probes) if self.follows_index else np.empty(0)
+        if not gammas.size or np.ptp(gammas) < 1e-7:
+            gamma = np.median(gammas) if gammas.size else 1.0
+            yield gamma, lambda f: psd.density(f, T)
             return
-        low, high = indices.min(), indices.max()
+
+        lowest = gammas.min()
+        highest = gammas.max()
 
         def upper_share(f: Floats) -> Floats:
-            return np.clip(np.nan_to_num((-spectrum.slope(f, T) - low) / (high - low)), 0, 1)
+            share = (-psd.slope(f, T) - lowest) / (highest - lowest)
+            return np.clip(np.nan_to_num(share), 0, 1)
 
-        yield low, lambda f: spectrum.density(f, T) * (1 - upper_share(f))
-        yield high, lambda f: spectrum.density(f, T) * upper_share(f)
+        yield lowest, lambda f: psd.density(f, T) * (1 - upper_share(f))
+        yield highest, lambda f: psd.density(f, T) * upper_share(f)
+
+    def _local_indices(self, probes: Floats) -> Floats:
+        """-d ln S / d ln f at the frequencies `probes` and between a table's rows, where finite."""
+        grid = self._psd.grid(self._T)
+        if grid is not None:
+            middles = (grid[1:] + grid[:-1]) / 2
+            in_band = (middles > probes[0]) & (middles < probes[-1])
+            probes = np.append(probes, middles[in_band])
+        gammas = -self._psd.slope(probes, self._T)
+        return gammas[np.isfinite(gammas)]
 
 
 def periodic_grid(field: RandomField, T: float, components: int | None) -> tuple[Floats, Floats]:
     """fakepta's frequencies and bin widths. Bins outside a band that was set get no width."""
     bins = field.asked_bins(components)
     harmonics = np.arange(1, (bins or _PERIODIC_BINS) + 1) / T
-    grid, widths = field.psd_model.periodic_bins(T) or (harmonics, np.diff(harmonics, prepend=0.0))
+    listed_bins = field.psd_model.periodic_bins(T)
+    grid, widths = listed_bins or (harmonics, np.diff(harmonics, prepend=0.0))
     if bins not in (None, len(grid)):
         warn(f"components={bins} is passed over: all {len(grid)} listed frequencies are used.")
     limits.check("The number of frequencies", len(grid), limits.MAX_CYCLES)
-    f_min, f_max = field.f_min or 0.0, field.f_max or np.inf
-    inside = (grid >= f_min * (1 - 1e-9)) & (grid <= f_max * (1 + 1e-9))
-    if not inside.any():
+
+    f_min = field.f_min or 0.0
+    f_max = field.f_max or np.inf
+    in_band = (grid >= f_min * (1 - 1e-9)) & (grid <= f_max * (1 + 1e-9))
+    if not in_band.any():
         raise InputError(
             f"None of the periodic bins, {grid[0]:g} to {grid[-1]:g} Hz, lies between "
             f"f_min = {f_min:g} and f_max = {f_max:g} Hz."
         )
     if field.psd_model.table is not None:
         field.check_table_ends(grid[0], grid[-1])
+
     if grid[-1] * T > limits.MAX_CYCLES:  # a theorist's table may run far beyond the band
-        return grid[inside], widths[inside]
-    return grid, widths * inside
+        return grid[in_band], widths[in_band]
+    return grid, widths * in_band

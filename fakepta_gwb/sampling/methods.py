@@ -23,7 +23,10 @@ class Method(ABC):
     latent_size: int
 
     def __init__(self, nodes: Floats, T: float, bins: int, pinned: bool) -> None:
-        self.nodes, self.T, self.bins, self.pinned = nodes, T, bins, pinned
+        self.nodes = nodes
+        self.T = T
+        self.bins = bins
+        self.pinned = pinned
 
     @abstractmethod
     def amplitudes(self, latent: Complexes, power: Floats) -> Complexes:
@@ -45,6 +48,9 @@ class Method(ABC):
         matrix = transfer.sinusoid_coefficients(self.nodes * self.T, self.bins)
         return matrix.reshape(2 * len(self.nodes), 2 * self.bins)
 
+    def _without_constant(self, amplitudes: Complexes) -> Complexes:
+        return amplitudes[..., 1:] if self.pinned else amplitudes
+
 
 class Independent(Method):
     """An independent sinusoid at each node: `exact` on quadrature nodes, `periodic` on bins."""
@@ -55,13 +61,14 @@ class Independent(Method):
         self.latent_size = len(nodes)
 
     def amplitudes(self, latent: Complexes, power: Floats) -> Complexes:
-        waves = _scaled(latent, power)
+        waves = _scale_in_place(latent, power)
         if not self.pinned:
             return waves
-        return np.concatenate([-waves.real.sum(axis=-1, keepdims=True), waves], axis=-1)
+        offset = -waves.real.sum(axis=-1, keepdims=True)  # cancels the cosines at t = 0
+        return np.concatenate([offset, waves], axis=-1)
 
     def coefficients(self, amplitudes: Complexes) -> Complexes:
-        return _real_product(amplitudes[..., int(self.pinned) :], self._leakage)
+        return _real_product(self._without_constant(amplitudes), self._leakage)
 
     def variances(self, power: Floats) -> Floats:
         return np.append(0.0, power) if self.pinned else power
@@ -70,13 +77,15 @@ class Independent(Method):
 class _Harmonics(Method):
     def __init__(self, nodes: Floats, T: float, bins: int, pinned: bool) -> None:
         super().__init__(nodes, T, bins, pinned)
-        self.frequencies = np.arange(1 - pinned, bins + 1) / T
+        first_bin = 0 if pinned else 1
+        self.frequencies = np.arange(first_bin, bins + 1) / T
 
     def coefficients(self, amplitudes: Complexes) -> Complexes:
-        return amplitudes[..., int(self.pinned) :]
+        return self._without_constant(amplitudes)
 
     def variances(self, power: Floats) -> Floats:
-        of_bins = (np.repeat(power, 2) @ self._leakage**2).reshape(-1, 2).mean(axis=1)
+        of_coefficients = np.repeat(power, 2) @ self._leakage**2
+        of_bins = of_coefficients.reshape(-1, 2).mean(axis=1)
         return np.append(0.0, of_bins) if self.pinned else of_bins
 
 
@@ -88,11 +97,12 @@ class Full(_Harmonics):
         self.latent_size = len(nodes)
 
     def amplitudes(self, latent: Complexes, power: Floats) -> Complexes:
-        waves = _scaled(latent, power)
+        waves = _scale_in_place(latent, power)
         harmonics = _real_product(waves, self._leakage)
         if not self.pinned:
             return harmonics
-        mean = waves.view(float) @ transfer.pinned_means(self.nodes * self.T).reshape(-1, 1)
+        unit_means = transfer.pinned_means(self.nodes * self.T).reshape(-1, 1)
+        mean = waves.view(float) @ unit_means
         return np.concatenate([mean, harmonics], axis=-1)
 
 
@@ -105,19 +115,28 @@ class Diagonal(_Harmonics):
 
     def __init__(self, nodes: Floats, T: float, bins: int, pinned: bool) -> None:
         super().__init__(nodes, T, bins, pinned)
-        self.latent_size = 2 * bins + pinned
-        f, k = nodes[:, None], np.arange(1, bins + 1)
-        functions = (transfer.alpha, transfer.beta, transfer.beta_alpha)
-        self._transfer = [function(f, k, k, T) for function in functions]
+        self.latent_size = 2 * bins + pinned  # a pinned process has one more, for its mean
+        f = nodes[:, None]
+        k = np.arange(1, bins + 1)
+        self._transfer = [
+            transfer.alpha(f, k, k, T),
+            transfer.beta(f, k, k, T),
+            transfer.beta_alpha(f, k, k, T),
+        ]
         self._dc = transfer.dc(f, T)
 
     def amplitudes(self, latent: Complexes, power: Floats) -> Complexes:
-        alpha, beta, cross = (power @ table for table in self._transfer)
-        alpha, beta = np.sqrt(alpha), np.sqrt(beta)
-        rho = np.clip(cross / np.where(alpha * beta > 0, alpha * beta, 1.0), -1, 1)
-        direct, mirrored = latent[..., : self.bins], latent[..., self.bins : 2 * self.bins].conj()
-        unit = np.sqrt((1 + rho) / 2) * direct + np.sqrt((1 - rho) / 2) * mirrored
-        harmonics = beta * unit.real + 1j * alpha * unit.imag
+        alpha_transfer, beta_transfer, cross_transfer = self._transfer
+        alpha_rms = np.sqrt(power @ alpha_transfer)
+        beta_rms = np.sqrt(power @ beta_transfer)
+        cross = power @ cross_transfer
+        rms_product = alpha_rms * beta_rms
+        rho = np.clip(cross / np.where(rms_product > 0, rms_product, 1.0), -1, 1)
+
+        direct = latent[..., : self.bins]
+        conjugate = latent[..., self.bins : 2 * self.bins].conj()
+        mixture = np.sqrt((1 + rho) / 2) * direct + np.sqrt((1 - rho) / 2) * conjugate
+        harmonics = beta_rms * mixture.real + 1j * alpha_rms * mixture.imag
         if not self.pinned:
             return harmonics
         mean = np.sqrt(power @ self._dc) / 2 * latent[..., -1:].real
@@ -132,21 +151,30 @@ class OneBin(Method):
 
     def __init__(self, nodes: Floats, T: float, bins: int, pinned: bool, k: int) -> None:
         super().__init__(nodes, T, bins, pinned)
-        self.frequencies, self.latent_size, self._k = np.array([k / T]), len(nodes), k
+        self.frequencies = np.array([k / T])
+        self.latent_size = len(nodes)
+        self._k = k
+
+        # The gains lead from each node's (cosine, sine) to this bin's (beta, alpha).
         if k:
-            self._gains = transfer.sinusoid_coefficients(nodes * T, k)[:, :, -1].reshape(-1, 2)
+            leakage = transfer.sinusoid_coefficients(nodes * T, k)
+            self._gains = leakage[:, :, -1].reshape(-1, 2)
         else:
             self._gains = np.zeros((2 * len(nodes), 2))
             self._gains[::2, 0] = np.sqrt(transfer.dc(nodes, T)) / 2
 
     def amplitudes(self, latent: Complexes, power: Floats) -> Complexes:
-        return _real_product(_scaled(latent, power), self._gains)
+        return _real_product(_scale_in_place(latent, power), self._gains)
 
     def coefficients(self, amplitudes: Complexes) -> Complexes:
-        return amplitudes * (np.arange(1, self.bins + 1) == self._k)
+        is_this_bin = np.arange(1, self.bins + 1) == self._k
+        return amplitudes * is_this_bin
 
     def variances(self, power: Floats) -> Floats:
-        return np.array([np.mean(np.repeat(power, 2) @ self._gains**2) * bool(self._k)])
+        if self._k == 0:
+            return np.zeros(1)
+        of_coefficients = np.repeat(power, 2) @ self._gains**2
+        return np.array([np.mean(of_coefficients)])
 
 
 METHODS: dict[str, type[Method]] = {
@@ -157,7 +185,8 @@ METHODS: dict[str, type[Method]] = {
 }
 
 
-def _scaled(latent: Complexes, power: Floats) -> Complexes:
+def _scale_in_place(latent: Complexes, power: Floats) -> Complexes:
+    """Give the real and the imaginary part of each normal the variance `power`."""
     latent.view(float)[...] *= np.repeat(np.sqrt(power), 2, axis=-1)
     return latent
 
