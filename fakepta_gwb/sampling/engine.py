@@ -17,9 +17,10 @@ from .observations import Observations
 from .seeds import Seed
 from .threads import run_in_turn, runner
 
-_BLOCK_BYTES = 32 * 2**20
-_RUN_BYTES = 2**22
-_SMALLEST_BATCH = 4
+_BLOCK_BYTES = 32 * 2**20  # of amplitudes that are in memory at once
+_TASK_BYTES = 2**22  # of amplitudes that one thread draws at a time
+_MOST_ROWS = 4096  # realisations in a block or a task
+_SMALLEST_BATCH = 4  # fewer realisations are evaluated one by one
 
 
 class Engine:
@@ -34,15 +35,20 @@ class Engine:
         pinned: bool,
         scales: Sequence[Floats | None],
     ) -> None:
-        self.field, self.observations, self.scales = field, observations, scales
-        self.method, self.pinned, self._components = method, pinned, components
+        self.field = field
+        self.observations = observations
+        self.scales = scales
+        self.method = method
+        self.pinned = pinned
+        self._components = components
         self.process = process_of(field, observations, method, components, pinned)
         self._evaluators: dict[bool, BatchEvaluator] = {}
 
     def with_field(self, field: RandomField) -> "Engine":
         """The same TOAs and method for another field."""
-        options = (self.method, self._components, self.pinned, self.scales)
-        return Engine(field, self.observations, *options)
+        return Engine(
+            field, self.observations, self.method, self._components, self.pinned, self.scales
+        )
 
     def with_scales(self, scales: Sequence[Floats | None]) -> "Engine":
         """The same field and TOAs, with other factors on the sums."""
@@ -52,7 +58,8 @@ class Engine:
 
     def draw(self, rows: slice, seed: Seed, changes: Changes | None) -> Sinusoids:
         generators = seed.skipping(rows.start).generators(rows.stop - rows.start)
-        return self.process.draw(generators, None if changes is None else changes[rows])
+        row_changes = None if changes is None else changes[rows]
+        return self.process.draw(generators, row_changes)
 
     def evaluate(self, f: Floats, amplitudes: Complexes) -> list[Floats]:
         """One realisation's residuals, from its (pulsars, frequencies) amplitudes."""
@@ -64,71 +71,89 @@ class Engine:
 
     def coefficients(self, n: int, seed: Seed, changes: Changes | None) -> tuple[Floats, Floats]:
         """alpha and beta of the whole window, each (n, pulsars, bins)."""
-        alpha, beta = (np.empty((n, len(self.scales), self.process.bins)) for _ in range(2))
+        shape = (n, len(self.scales), self.process.bins)
+        alpha = np.empty(shape)
+        beta = np.empty(shape)
 
-        def fill(rows: slice) -> None:
-            result = self.process.coefficients(self.draw(rows, seed, changes))
-            alpha[rows], beta[rows] = result.imag, result.real
+        def fill_rows(rows: slice) -> None:
+            coefficients = self.process.coefficients(self.draw(rows, seed, changes))
+            alpha[rows] = coefficients.imag
+            beta[rows] = coefficients.real
 
         with runner(8 * alpha.size) as run:
-            for block in self._runs(0, n, _BLOCK_BYTES):
-                run(fill, self._runs(block.start, block.stop, _RUN_BYTES))
+            for block in self._split_rows(0, n, _BLOCK_BYTES):
+                run(fill_rows, self._split_rows(block.start, block.stop, _TASK_BYTES))
         return alpha, beta
 
     def fill(
         self, out: Sequence[Floats], seed: Seed, changes: Changes | None, *, add: bool = False
     ) -> None:
         """Write realisations into one (n, TOAs) array a pulsar, or `add` them to what it holds."""
-
-        def fill_one(row: int) -> None:
-            drawn = self.draw(slice(row, row + 1), seed, changes)
-            for target, series in zip(
-                out, self.evaluate(drawn.f, drawn.amplitudes[0]), strict=True
-            ):
-                target[row] = target[row] + series if add else series
-
         n = len(out[0])
-        if not self.process.fixed_frequencies or n < _SMALLEST_BATCH:
-            run_in_turn(fill_one, range(n))
-            return
-        blocks = self._runs(0, n, _BLOCK_BYTES)
-        shape = (len(out), max(b.stop - b.start for b in blocks), len(self.process.frequencies))
-        amplitudes = np.empty(shape, complex)
+        if self.process.fixed_frequencies and n >= _SMALLEST_BATCH:
+            self._fill_in_blocks(out, seed, changes, add)
+        else:
+            run_in_turn(partial(self._fill_row, out, seed, changes, add), range(n))
 
-        def draw(block: slice, rows: slice) -> None:
-            drawn = self.draw(rows, seed, changes).amplitudes
-            amplitudes[:, rows.start - block.start : rows.stop - block.start] = drawn.swapaxes(0, 1)
+    def _fill_row(
+        self, out: Sequence[Floats], seed: Seed, changes: Changes | None, add: bool, row: int
+    ) -> None:
+        drawn = self.draw(slice(row, row + 1), seed, changes)
+        residuals = self.evaluate(drawn.f, drawn.amplitudes[0])
+        for target, series in zip(out, residuals, strict=True):
+            target[row] = target[row] + series if add else series
 
-        def fill(block: slice, pulsar: int) -> None:
-            target, scale = out[pulsar][block], self.scales[pulsar]
+    def _fill_in_blocks(
+        self, out: Sequence[Floats], seed: Seed, changes: Changes | None, add: bool
+    ) -> None:
+        """For each block of realisations, draw all amplitudes, then sum them pulsar by pulsar."""
+        blocks = self._split_rows(0, len(out[0]), _BLOCK_BYTES)
+        block_size = max(block.stop - block.start for block in blocks)
+        amplitudes = np.empty((len(out), block_size, len(self.process.frequencies)), complex)
+        gamma_varies = changes is not None and bool(changes.gamma.any())
+
+        def draw_rows(block: slice, rows: slice) -> None:
+            drawn = self.draw(rows, seed, changes)
+            rows_in_block = slice(rows.start - block.start, rows.stop - block.start)
+            amplitudes[:, rows_in_block] = drawn.amplitudes.swapaxes(0, 1)
+
+        def fill_pulsar(block: slice, psr_index: int) -> None:
+            target = out[psr_index][block]
+            scale = self.scales[psr_index]
             series = np.empty(target.shape) if add else target
-            evaluator.fill(pulsar, amplitudes[pulsar, : len(target)], series)
+            evaluator.fill(psr_index, amplitudes[psr_index, : len(target)], series)
             if scale is not None:
                 series *= scale
             if add:
                 target += series
 
         with runner(sum(target.size for target in out)) as run:
-            evaluator = self._evaluator(tilted=changes is not None and bool(changes.gamma.any()))
+            evaluator = self._evaluator(gamma_varies)
             for block in blocks:
-                run(partial(draw, block), self._runs(block.start, block.stop, _RUN_BYTES))
-                run(partial(fill, block), range(len(out)))
+                tasks = self._split_rows(block.start, block.stop, _TASK_BYTES)
+                run(partial(draw_rows, block), tasks)
+                run(partial(fill_pulsar, block), range(len(out)))
 
-    def _runs(self, start: int, stop: int, size: int) -> list[slice]:
-        """Runs of realisations whose amplitudes take about `size` bytes."""
-        most = size // (16 * len(self.scales) * len(self.process.frequencies))
-        most = min(max(most, 1), 4096) if self.process.fixed_frequencies else 1
-        return even_slices(start, stop, most)
+    def _split_rows(self, start: int, stop: int, most_bytes: int) -> list[slice]:
+        """Split realisations into slices whose amplitudes take about `most_bytes` or less."""
+        bytes_per_row = 16 * len(self.scales) * len(self.process.frequencies)
+        most_rows = min(max(most_bytes // bytes_per_row, 1), _MOST_ROWS)
+        if not self.process.fixed_frequencies:
+            most_rows = 1
+        return even_slices(start, stop, most_rows)
 
-    def _evaluator(self, tilted: bool) -> BatchEvaluator:
-        if (evaluator := self._evaluators.get(tilted)) is None:
-            f, seen = self.process.frequencies, self.observations
-            profile = np.sqrt(self.process.variances())
-            profile[f == 0] = np.linalg.norm(profile)  # the constant offsets all the others
-            if tilted:  # with its own index, a realisation may be strongest anywhere
-                profile = np.where(f > 0.9 * f.max(), 1.0, 0.3)
-            evaluator = BatchEvaluator(f, profile, seen.times, seen.reach)
-            self._evaluators = {tilted: evaluator}
+    def _evaluator(self, gamma_varies: bool) -> BatchEvaluator:
+        evaluator = self._evaluators.get(gamma_varies)
+        if evaluator is not None:
+            return evaluator
+
+        f = self.process.frequencies
+        profile = np.sqrt(self.process.variances())
+        profile[f == 0] = np.linalg.norm(profile)  # the constant offsets all the others
+        if gamma_varies:  # a realisation may then be strongest at any frequency
+            profile = np.where(f > 0.9 * f.max(), 1.0, 0.3)
+        evaluator = BatchEvaluator(f, profile, self.observations.times, self.observations.reach)
+        self._evaluators = {gamma_varies: evaluator}
         return evaluator
 
 
@@ -139,13 +164,16 @@ def process_of(
     components: int | None = None,
     pinned: bool = False,
 ) -> GaussianProcess:
-    sky = field.sky
-    kind = ChangingProcess if sky.changing else GaussianProcess if sky.gaussian else DiscreteProcess
-    return kind(field, observations, method, components, pinned)
+    if field.sky.changing:
+        return ChangingProcess(field, observations, method, components, pinned)
+    if field.sky.gaussian:
+        return GaussianProcess(field, observations, method, components, pinned)
+    return DiscreteProcess(field, observations, method, components, pinned)
 
 
 def even_slices(start: int, stop: int, most: int) -> list[slice]:
     """The fewest slices of like length, none above `most`, that cover `start` to `stop`."""
-    count = -(-(stop - start) // most)
-    edges = [start + (stop - start) * index // max(count, 1) for index in range(count + 1)]
-    return [slice(*pair) for pair in pairwise(edges)]
+    length = stop - start
+    count = -(-length // most)  # rounded up
+    edges = [start + length * index // max(count, 1) for index in range(count + 1)]
+    return [slice(first, last) for first, last in pairwise(edges)]

@@ -3,7 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Iterable
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
 
@@ -19,6 +19,7 @@ from ..protocols import Located
 AnyPulsar = TypeVar("AnyPulsar", bound=Located)
 
 _MOST_DAYS = 1e5  # 274 years as days, or 28 hours as seconds
+_JULIAN_OFFSET = 2.4e6  # about what a Julian date exceeds its MJD by
 
 
 class Observations:
@@ -37,31 +38,40 @@ class Observations:
         self.names = [psr.name for psr in psrs]
         self.positions = positions_of(psrs)
         checked = [check_toas(psr.toas, f"The TOAs of {psr.name}") for psr in psrs]
-        limits.check("The number of TOAs", sum(len(toas) for toas, *_ in checked), limits.MAX_TOAS)
+        psr_toas, first_toas, last_toas = zip(*checked, strict=True)
+        limits.check("The number of TOAs", sum(map(len, psr_toas)), limits.MAX_TOAS)
+
         if ends is None:
-            ends = (min(first for _, first, _ in checked), max(last for *_, last in checked))
-        self.t0 = ends[0]
-        self.span = ends[1] - self.t0
+            ends = (min(first_toas), max(last_toas))
+        self.t0: float = ends[0]
+        self.span: float = ends[1] - self.t0
         if Tspan is None and self.span == 0:
             raise InputError("All TOAs fall at one instant, which is no window; pass Tspan.")
         self.T = check_window(self.span if Tspan is None else Tspan, "Tspan")
-        self.times = [toas - self.t0 for toas, *_ in checked]
+        self.times: list[Floats] = [toas - self.t0 for toas in psr_toas]
         self.reach = max(self.T, self.span)
+
         self._distances = [getattr(psr, "pdist", 1.0) for psr in psrs]
-        self._seen: tuple[Sky, Coupling] | None = None
+        self._seen: tuple[Sky, Coupling] | None = None  # the last sky, and its coupling
 
     def distances(self) -> Floats:
         """Each pulsar's distance in kpc."""
-        pairs = zip(self.names, self._distances, strict=True)
-        return np.array(
-            [_checks.positive(f"The distance pdist of {n}", np.ravel(d)[0]) for n, d in pairs]
-        )
+        distances = []
+        for name, pdist in zip(self.names, self._distances, strict=True):
+            distance = np.ravel(pdist)[0]  # enterprise's pdist also holds the error
+            distances.append(_checks.positive(f"The distance pdist of {name}", distance))
+        return np.array(distances)
 
     def coupling(self, sky: Sky) -> Coupling:
         """The sky as these pulsars see it. The last one is kept, since a map's is slow to sum."""
-        if (seen := self._seen) is None or seen[0] is not sky:
-            self._seen = seen = (sky, Coupling(sky, self.positions))
-        return seen[1]
+        cached = self._seen
+        if cached is not None:
+            cached_sky, coupling = cached
+            if cached_sky is sky:
+                return coupling
+        coupling = Coupling(sky, self.positions)
+        self._seen = (sky, coupling)
+        return coupling
 
 
 def pulsar_list(psrs: Iterable[AnyPulsar]) -> list[AnyPulsar]:
@@ -72,30 +82,36 @@ def pulsar_list(psrs: Iterable[AnyPulsar]) -> list[AnyPulsar]:
     if not psrs:
         raise InputError("The array is empty; it needs at least one pulsar.")
     limits.check("The number of pulsars", len(psrs), limits.MAX_PULSARS)
+
     for index, psr in enumerate(psrs):
-        if missing := [name for name in ("name", "toas", "pos") if not hasattr(psr, name)]:
+        missing = [name for name in ("name", "toas", "pos") if not hasattr(psr, name)]
+        if missing:
             raise InputError(f"psrs[{index}] is no pulsar: it lacks {', '.join(missing)}.")
     check_unique(psr.name for psr in psrs)
     return psrs
 
 
 def check_unique(names: Iterable[str]) -> None:
-    if repeated := [str(name) for name, times in Counter(names).items() if times > 1]:
+    repeated = [str(name) for name, count in Counter(names).items() if count > 1]
+    if repeated:
         raise InputError(f"Duplicate pulsar names: {', '.join(repeated)}. Names must be unique.")
 
 
-def check_toas(toas: Any, what: str) -> tuple[Floats, float, float]:
+def check_toas(toas: object, what: str) -> tuple[Floats, float, float]:
     """The TOAs as floats, with the earliest and the latest."""
     array = _checks.floats(what, toas)
     if array.ndim != 1 or not array.size:
         raise InputError(f"{what} must be a list of times that is not empty; shape {array.shape}.")
     limits.check(f"{what}: their number", len(array), limits.MAX_TOAS_PER_PULSAR)
-    first, last = float(array.min()), float(array.max())
-    if not math.isfinite(last - first):
+
+    first = float(array.min())
+    last = float(array.max())
+    if not math.isfinite(last - first):  # any NaN or infinity shows here, which saves a pass
         _checks.finite(what, array)
-    modified_julian = max(-first, last) < _MOST_DAYS
-    julian = first > 2.4e6 and last < 2.4e6 + _MOST_DAYS
-    if last > first and (modified_julian or julian):
+
+    looks_like_mjd = max(-first, last) < _MOST_DAYS
+    looks_like_jd = first > _JULIAN_OFFSET and last < _JULIAN_OFFSET + _MOST_DAYS
+    if last > first and (looks_like_mjd or looks_like_jd):
         raise InputError(
             f"{what} run from {first:g} to {last:g}, which looks like days or years. "
             f"Give them in seconds: MJD times {day:.0f}."

@@ -65,18 +65,28 @@ class Sampler:
     ) -> None:
         if not isinstance(background, RandomField):
             raise InputError(f"background must be a Background, not {background!r}.")
-        name = getattr(background, "name", "gw") if name is ... else name
+        if name is ...:
+            name = getattr(background, "name", "gw")
         if not isinstance(name, str | None):
             raise InputError(f"name must be text or None, not {name!r}.")
         psrs = pulsar_list(psrs)
-        self.background, self.name, self.pinned = background, name, _checks.switch("pinned", pinned)
+        self.background = background
+        self.name = name
+        self.pinned = _checks.switch("pinned", pinned)
         self.method = _checks.choice("method", method, METHODS)
-        self.idx, self.freqf = _checks.number("idx", idx), _checks.positive("freqf", freqf)
-        seen = Observations(psrs, Tspan)
-        self.t0, self.T, self.names, self.positions = seen.t0, seen.T, seen.names, seen.positions
+        self.idx = _checks.number("idx", idx)
+        self.freqf = _checks.positive("freqf", freqf)
+
+        observations = Observations(psrs, Tspan)
+        self.t0 = observations.t0
+        self.T = observations.T
+        self.names = observations.names
+        self.positions = observations.positions
+
         scales = [chromatic_scale(psr, self.idx, self.freqf) for psr in psrs]
-        self.engine = Engine(background, seen, method, components, self.pinned, scales)
-        self.band, self.components = self.engine.process.band, self.engine.process.bins
+        self.engine = Engine(background, observations, method, components, self.pinned, scales)
+        self.band = self.engine.process.band
+        self.components = self.engine.process.bins
 
     def __setstate__(self, attributes: dict[str, Any]) -> None:
         self.__dict__.update(attributes)
@@ -97,7 +107,8 @@ class Sampler:
         `log10_A` and `gamma`, one value or one a realisation, replace the background's.
         """
         n = _checks.count("n", n, 0)
-        out = empty_batch(n, [len(t) for t in self.engine.observations.times])
+        toa_counts = [len(times) for times in self.engine.observations.times]
+        out = empty_batch(n, toa_counts)
         changes = self._changes(n, log10_A, gamma)
         self.engine.fill(out, self._seed(rng, start), changes)
         return out
@@ -115,19 +126,17 @@ class Sampler:
 
         They belong to the whole window, at the radio frequency `freqf`. No time series is built.
         """
-        shape = (_checks.count("n", n, 0), len(self.names), self.components)
-        limits.check_memory(
-            f"{n:,} realisations", 16 * np.prod(shape, dtype=float), _USE_AN_ENSEMBLE
-        )
-        changes = self._changes(shape[0], log10_A, gamma)
-        return self.engine.coefficients(shape[0], self._seed(rng, start), changes)
+        count = _checks.count("n", n, 0)
+        shape = (count, len(self.names), self.components)
+        size_in_bytes = 16 * np.prod(shape, dtype=float)
+        limits.check_memory(f"{n:,} realisations", size_in_bytes, _USE_AN_ENSEMBLE)
+        changes = self._changes(count, log10_A, gamma)
+        return self.engine.coefficients(count, self._seed(rng, start), changes)
 
     def covariance(self, a: int, b: int) -> Floats:
         """<r_a(t) r_b(t')> in s^2 for the pulsars numbered a and b, shaped (TOAs, TOAs)."""
-        a, b = (
-            _checks.index(f"The pulsar index {k}", v, len(self.names))
-            for k, v in zip("ab", (a, b), strict=True)
-        )
+        a = _checks.index("The pulsar index a", a, len(self.names))
+        b = _checks.index("The pulsar index b", b, len(self.names))
         return pair_covariance(self.engine, a, b)
 
     def bin_covariance(self, bins: int | None = None) -> BinCovariance:
@@ -144,50 +153,71 @@ class Sampler:
     def _changes(
         self, n: int, log10_A: ArrayLike | None, gamma: ArrayLike | None
     ) -> Changes | None:
-        psd, checked = self.background.psd_model, {}
-        for name, given in (("log10_A", log10_A), ("gamma", gamma)):
-            if given is None:
-                continue
-            if not np.isfinite(psd.variable().get(name, np.nan)):
-                raise InputError(
-                    f"{name} cannot vary between realisations of this spectrum ({psd.name}); "
-                    "use a Simulation, in which any parameter can."
-                )
-            if name == "gamma" and self.engine.process.index_is_fixed:
-                raise InputError("gamma cannot vary here for this sky; use a Simulation.")
-            checked[name] = values = _checks.one_each(name, given, n, "realisations")
-            if name == "log10_A" and (values >= 0).any():
-                raise InputError(f"log10_A is a logarithm and lies below 0, not at {values.max()}.")
-            if name == "gamma" and (np.abs(values) > STEEPEST_VARIED_INDEX).any():
-                raise InputError(
-                    f"gamma can vary within +-{STEEPEST_VARIED_INDEX}, not to "
-                    f"{values[np.abs(values).argmax()]}; make a Sampler for that value."
-                )
-        return Changes.of(psd, n, checked.get("log10_A"), checked.get("gamma"))
+        log10_As = None if log10_A is None else self._checked_log10_A(log10_A, n)
+        gammas = None if gamma is None else self._checked_gamma(gamma, n)
+        return Changes.of(self.background.psd_model, n, log10_As, gammas)
+
+    def _checked_log10_A(self, log10_A: ArrayLike, n: int) -> Floats:
+        self._check_can_vary("log10_A")
+        values = _checks.one_each("log10_A", log10_A, n, "realisations")
+        if (values >= 0).any():
+            raise InputError(f"log10_A is a logarithm and lies below 0, not at {values.max()}.")
+        return values
+
+    def _checked_gamma(self, gamma: ArrayLike, n: int) -> Floats:
+        self._check_can_vary("gamma")
+        if self.engine.process.index_is_fixed:
+            raise InputError("gamma cannot vary here for this sky; use a Simulation.")
+        values = _checks.one_each("gamma", gamma, n, "realisations")
+        if (np.abs(values) > STEEPEST_VARIED_INDEX).any():
+            steepest = values[np.abs(values).argmax()]
+            raise InputError(
+                f"gamma can vary within +-{STEEPEST_VARIED_INDEX}, not to "
+                f"{steepest}; make a Sampler for that value."
+            )
+        return values
+
+    def _check_can_vary(self, name: str) -> None:
+        """Refuse a parameter that does more than scale or tilt the spectrum, or is infinite."""
+        psd = self.background.psd_model
+        if not np.isfinite(psd.variable().get(name, np.nan)):
+            raise InputError(
+                f"{name} cannot vary between realisations of this spectrum ({psd.name}); "
+                "use a Simulation, in which any parameter can."
+            )
 
 
 def empty_batch(n: int, sizes: list[int]) -> list[Floats]:
     """One (n, size) array for each of `sizes`, with arbitrary contents."""
     limits.check_memory(f"{n:,} realisations", 8 * n * sum(sizes), _USE_AN_ENSEMBLE)
-    # One allocation lets the system use huge pages, which makes it far quicker to fill.
-    parts = np.split(np.empty(n * sum(sizes)), n * np.cumsum(sizes)[:-1])
+    # One allocation lets the system use huge pages, which makes it far faster to fill.
+    memory = np.empty(n * sum(sizes))
+    parts = np.split(memory, n * np.cumsum(sizes)[:-1])
     return [part.reshape(n, size) for part, size in zip(parts, sizes, strict=True)]
 
 
 def _engine_of_first_version(attributes: dict[str, Any]) -> Engine:
     """That of a `Sampler` which version 0.1.0 pickled, prepared again from its TOAs."""
-    seen = attributes["_observations"]
-    distances = np.ones(len(seen.names))
+    observations = attributes["_observations"]
+    distances = np.ones(len(observations.names))
     if attributes["_binaries"] is not None:
-        distances = vars(attributes["_binaries"])["_light_times"] * c / kpc
-    vars(seen).update(_distances=distances, _seen=None)
+        light_times = vars(attributes["_binaries"])["_light_times"]
+        distances = light_times * c / kpc
+    vars(observations).update(_distances=distances, _seen=None)
 
-    def engine(components: int | None) -> Engine:
-        options = (attributes["method"], components, attributes["pinned"], attributes["_scales"])
-        return Engine(attributes["background"], seen, *options)
+    def engine_with(components: int | None) -> Engine:
+        return Engine(
+            attributes["background"],
+            observations,
+            attributes["method"],
+            components,
+            attributes["pinned"],
+            attributes["_scales"],
+        )
 
-    # It kept the number of bins, but not whether that had been asked for.
-    by_default = engine(None)
-    found = (by_default.process.band, by_default.process.bins)
-    is_default = found == (attributes["band"], attributes["components"])
-    return by_default if is_default else engine(attributes["components"])
+    # The pickle holds the number of bins, but not whether the user had asked for that number.
+    default_engine = engine_with(None)
+    process = default_engine.process
+    if process.band == attributes["band"] and process.bins == attributes["components"]:
+        return default_engine
+    return engine_with(attributes["components"])

@@ -7,12 +7,14 @@ from typing import Any
 
 import numpy as np
 from numpy.random.bit_generator import ISeedSequence
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike, NDArray
 
 from ..errors import InputError
 
-_FEWEST_AT_ONCE = 4
-# The running multipliers of NumPy's two hashes: where it mixes in a ninth word, and of its output.
+_FEWEST_AT_ONCE = 4  # fewer generators are made faster one by one
+
+# NumPy's SeedSequence has two hashes, whose multipliers change at each step. These are the steps at
+# which the first hash mixes in a ninth word, and those at which the second makes the output.
 _MIXING = np.array([0x43B0D7E5 * 0x931E8875**k % 2**32 for k in range(32, 37)], np.uint32)
 _OUTPUT = np.array([0x8B51F9DD * 0x58F38DED**k % 2**32 for k in range(7)], np.uint32)
 
@@ -46,7 +48,7 @@ class _State(ISeedSequence):
     def __init__(self, words: NDArray[np.uint64]) -> None:
         self._words = words
 
-    def generate_state(self, n_words: int, dtype: Any = np.uint32) -> NDArray[Any]:
+    def generate_state(self, n_words: int, dtype: DTypeLike = np.uint32) -> NDArray[np.uint64]:
         return self._words
 
 
@@ -60,15 +62,21 @@ def _spawned_states(words: NDArray[np.uint32], first: int, count: int) -> list[A
     if count < _FEWEST_AT_ONCE or indices.stop > 2**32:
         return [np.random.SeedSequence(words, spawn_key=(index,)) for index in indices]
 
-    def folded(values: NDArray[np.uint32]) -> NDArray[np.uint32]:
-        return values ^ (values >> np.uint32(16))
+    spawn_keys = np.arange(first, first + count, dtype=np.uint32)[:, None]
+    hashed_keys = _xor_shift((spawn_keys ^ _MIXING[:-1]) * _MIXING[1:])
+    shared_pool = np.asarray(np.random.SeedSequence(words).pool, np.uint32)
+    pools = _xor_shift(np.uint32(0xCA01F9DD) * shared_pool - np.uint32(0x4973F715) * hashed_keys)
 
-    keys = np.arange(first, first + count, dtype=np.uint32)[:, None]
-    hashed = folded((keys ^ _MIXING[:-1]) * _MIXING[1:])
-    pool = np.asarray(np.random.SeedSequence(words).pool, np.uint32)
-    pool = folded(np.uint32(0xCA01F9DD) * pool - np.uint32(0x4973F715) * hashed)
-    state = folded((pool[:, [0, 1, 2, 3, 0, 1]] ^ _OUTPUT[:-1]) * _OUTPUT[1:])
-    return list(map(_State, np.ascontiguousarray(state, "<u4").view("<u8").astype(np.uint64)))
+    # SFC64 takes three 64-bit words, for which NumPy cycles through the four words of the pool.
+    cycled = pools[:, [0, 1, 2, 3, 0, 1]]
+    half_words = _xor_shift((cycled ^ _OUTPUT[:-1]) * _OUTPUT[1:])
+    states = np.ascontiguousarray(half_words, "<u4").view("<u8").astype(np.uint64)
+    return list(map(_State, states))
+
+
+def _xor_shift(values: NDArray[np.uint32]) -> NDArray[np.uint32]:
+    """The last step of NumPy's hashes, which mixes each word's high half into its low half."""
+    return values ^ (values >> np.uint32(16))
 
 
 Rng = np.random.Generator | np.random.RandomState | int | np.integer | Seed | None

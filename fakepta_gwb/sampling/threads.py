@@ -8,16 +8,25 @@ import contextlib
 import threading
 from collections.abc import Callable, Iterable, Iterator
 from functools import cache
-from typing import Any
+from typing import TYPE_CHECKING, Protocol, TypeVar
 
-Runner = Callable[[Callable[[Any], None], Iterable[Any]], None]
+if TYPE_CHECKING:
+    from threadpoolctl import ThreadpoolController
 
-_WORTH_THREADS = 2**20  # numbers to produce
+_Item = TypeVar("_Item")
+
+_WORTH_THREADS = 2**20  # the fewest numbers to produce for which threads pay
 _MOST_THREADS = 8
-_IN_USE = threading.Lock()
+_IN_USE = threading.Lock()  # BLAS's thread count is global, so only one caller may change it
 
 
-def run_in_turn(task: Callable[[Any], None], items: Iterable[Any]) -> None:
+class Runner(Protocol):
+    """A function that calls `task` on each of `items`, and returns when all are done."""
+
+    def __call__(self, task: Callable[[_Item], None], items: Iterable[_Item]) -> None: ...
+
+
+def run_in_turn(task: Callable[[_Item], None], items: Iterable[_Item]) -> None:
     for item in items:
         task(item)
 
@@ -31,19 +40,25 @@ def runner(size: float) -> Iterator[Runner]:
     from concurrent.futures import ThreadPoolExecutor
 
     try:
-        threads = min([_MOST_THREADS, *([lib["num_threads"] for lib in _blas().info()] or [1])])
-        with _blas().limit(limits=1), ThreadPoolExecutor(threads) as pool:
+        thread_count = _thread_count()
+        with _blas().limit(limits=1), ThreadPoolExecutor(thread_count) as pool:
 
-            def run_in_threads(task: Callable[[Any], None], items: Iterable[Any]) -> None:
+            def run_in_threads(task: Callable[[_Item], None], items: Iterable[_Item]) -> None:
                 list(pool.map(task, items))
 
-            yield run_in_threads if threads > 1 else run_in_turn
+            yield run_in_threads if thread_count > 1 else run_in_turn
     finally:
         _IN_USE.release()
 
 
+def _thread_count() -> int:
+    """As many threads as every BLAS library may use, or 1 if none is found."""
+    blas_threads = [library["num_threads"] for library in _blas().info()]
+    return min(_MOST_THREADS, min(blas_threads, default=1))
+
+
 @cache
-def _blas() -> Any:
+def _blas() -> "ThreadpoolController":
     from threadpoolctl import ThreadpoolController
 
     return ThreadpoolController().select(user_api="blas")
