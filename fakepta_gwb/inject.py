@@ -1,17 +1,18 @@
 """Signals common to an array, added to its pulsars and recorded in fakepta's form."""
 
 import copy
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from typing import Any
 
 from numpy.typing import ArrayLike
 
 from . import _checks
+from ._checks import Floats
 from .constants import REFERENCE_MHZ
 from .errors import InputError, warn
 from .model.psd import without_power_law
-from .model.skies import KinematicDipole
+from .model.skies import KinematicDipole, Sky
 from .model.sky_map import SkyMap
 from .protocols import PulsarLike
 from .pulsars import injection, wideband
@@ -26,8 +27,8 @@ from .signals.toas import dm_per_second
 
 def add_common_correlated_noise(
     psrs: Iterable[PulsarLike],
-    orf: Any = "hd",
-    spectrum: Any = "powerlaw",
+    orf: str | Sky | ArrayLike | Callable[[Floats, Floats], float] = "hd",
+    spectrum: str | Callable[..., Any] = "powerlaw",
     name: str | None = "gw",
     idx: float = 0,
     components: int | None = None,
@@ -75,15 +76,20 @@ def add_common_correlated_noise(
         orf = SkyMap(h_map)
     elif h_map is not None:
         warn(f"h_map is passed over: it needs orf='anisotropic', and orf is {orf!r}.")
-    table: dict[str, Any] = {"f_psd": f_psd, "custom_psd": custom_psd}
-    background = Background(spectrum, orf, f_min=f_min, f_max=f_max, **table, **params).renamed(
-        name
+
+    background = Background(
+        spectrum, orf, f_min=f_min, f_max=f_max, f_psd=f_psd, custom_psd=custom_psd, **params
     )
-    drawing = SimulationOptions(method, components, Tspan, pinned)
-    (prepared,) = background.prepare(psrs, drawing, idx, freqf)
+    # The constructor would pass the name on to a spectrum function that has such an argument.
+    background = background.renamed(name)
+    options = SimulationOptions(method, components, Tspan, pinned)
+    (prepared,) = background.prepare(psrs, options, idx, freqf)
     injections = prepared.injections(as_seed(rng), {})
-    listed = {f"{injections[0].name}_{key}": value for key, value in params.items()}
-    injections = [replace(injected, values=listed) for injected in injections]
+
+    # The noise dictionaries get only the parameters that the caller passed.
+    signal_name = injections[0].name
+    noise_values = {f"{signal_name}_{key}": value for key, value in params.items()}
+    injections = [replace(injected, values=noise_values) for injected in injections]
     if idx == 2:
         injections = [
             _with_dm(psr, injected) for psr, injected in zip(psrs, injections, strict=True)
@@ -95,7 +101,8 @@ def _with_dm(psr: PulsarLike, injected: Injection) -> Injection:
     """A dispersive delay, with its part of any wideband DM measurements."""
     if not wideband.is_wideband(psr):
         return injected
-    return replace(injected, dm=injected.delay * dm_per_second(psr.freqs, wideband.errors(psr)))
+    dm = injected.delay * dm_per_second(psr.freqs, wideband.errors(psr))
+    return replace(injected, dm=dm)
 
 
 def add_kinematic_dipole(
@@ -134,27 +141,39 @@ def add_roemer_delay(
     Each pulsar needs fakepta's `Ephemeris` as `psr.ephem`. The signal is `roemer_<planet>`.
     """
     psrs = pulsar_list(psrs)
-    errors = {"d_mass": d_mass, "d_Om": d_Om, "d_omega": d_omega, "d_inc": d_inc}
-    errors |= {"d_a": d_a, "d_e": d_e, "d_l0": d_l0}
-    values = [_checks.number(key, value) for key, value in errors.items()]
+    errors = {
+        "d_mass": d_mass,
+        "d_Om": d_Om,
+        "d_omega": d_omega,
+        "d_inc": d_inc,
+        "d_a": d_a,
+        "d_e": d_e,
+        "d_l0": d_l0,
+    }
+    checked_errors = [_checks.number(key, value) for key, value in errors.items()]
+
+    # Every delay is computed and checked before any pulsar is changed.
     delays = []
     for psr in psrs:
-        injection.current_residuals(psr)
-        if (ephemeris := getattr(psr, "ephem", None)) is None:
+        injection.current_residuals(psr)  # called only for its checks
+        ephemeris = getattr(psr, "ephem", None)
+        if ephemeris is None:
             raise InputError(f"{psr.name} has no ephemeris; make it with ephem=Ephemeris().")
         if hasattr(ephemeris, "planets"):
             _checks.choice("planet", planet, ephemeris.planets)
-        delays.append(checked_delay(psr, planet, _roemer_delay(psr, planet, values)))
+        delay = _roemer_delay(ephemeris, psr, planet, checked_errors)
+        delays.append(checked_delay(psr, planet, delay))
+
     for psr, delay in zip(psrs, delays, strict=True):
         injection.add_call(psr, f"roemer_{planet}", delay, dict(errors))
 
 
-def _roemer_delay(psr: Any, planet: str, errors: list[float]) -> Any:
+def _roemer_delay(ephemeris: Any, psr: PulsarLike, planet: str, errors: list[float]) -> Floats:
     """fakepta's `Ephemeris` adds the errors to its own orbits, which then cancel in its result.
 
     So it works on a copy, whose reference orbit comes from the untouched original.
     """
-    ephemeris = copy.deepcopy(psr.ephem)
-    if hasattr(ephemeris, "get_orbit_planet"):
-        ephemeris.get_orbit_planet = psr.ephem.get_orbit_planet
-    return ephemeris.roemer_delay(psr.toas, psr.pos, planet, *errors)
+    perturbed = copy.deepcopy(ephemeris)
+    if hasattr(perturbed, "get_orbit_planet"):
+        perturbed.get_orbit_planet = ephemeris.get_orbit_planet
+    return perturbed.roemer_delay(psr.toas, psr.pos, planet, *errors)
