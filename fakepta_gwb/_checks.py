@@ -1,4 +1,8 @@
-"""Argument checks shared by every floor. Each returns the value in its working type."""
+"""Checks of arguments, which the whole package shares.
+
+A check takes `what`, the name of the argument as an error message should give it, and the `value`.
+It returns the value in the type that the code works with, or raises an `InputError`.
+"""
 
 import difflib
 import math
@@ -29,7 +33,7 @@ class _ShortRepr(reprlib.Repr):
 
 
 def shown(value: object) -> str:
-    """A value for a message: short, however long or deeply nested it is."""
+    """Write a value for a message, briefly, however long or deeply nested it is."""
     short = _ShortRepr()
     short.maxlevel = 2
     short.maxstring = 60
@@ -44,7 +48,7 @@ def _is_finite(value: object) -> TypeGuard[float]:
 
 
 def suggestion(word: object, choices: Iterable[str]) -> str:
-    """' Did you mean ...?' for the choice closest to `word`, or '' if none is close."""
+    """The text ' Did you mean ...?' for the choice closest to `word`, or '' if none is close."""
     by_lowercase = {option.lower(): option for option in choices}
     text = word if isinstance(word, str) else shown(word)
     close = difflib.get_close_matches(text.lower(), by_lowercase, n=1)
@@ -52,6 +56,7 @@ def suggestion(word: object, choices: Iterable[str]) -> str:
 
 
 def choice(what: str, value: object, choices: Collection[str]) -> str:
+    """Return `value`, which must be one of `choices`."""
     if not isinstance(value, str) or value not in choices:
         raise InputError(
             f"Unknown {what} {shown(value)}.{suggestion(value, choices)} "
@@ -61,6 +66,7 @@ def choice(what: str, value: object, choices: Collection[str]) -> str:
 
 
 def number(what: str, value: object) -> float:
+    """Return one finite number as a float. True and False are refused."""
     if isinstance(value, np.ndarray) and value.ndim == 0:
         value = value.item()
     if isinstance(value, bool) or not _is_finite(value):
@@ -69,19 +75,21 @@ def number(what: str, value: object) -> float:
 
 
 def flag(what: str, value: object) -> bool:
+    """Return True or False. Only those, 1 and 0 are accepted."""
     if not isinstance(value, numbers.Integral | np.bool_) or value not in (0, 1):
         raise InputError(f"{what} must be True or False, not {shown(value)}.")
     return bool(value)
 
 
 def switch(what: str, value: object) -> bool:
-    """The truth of `value`, which cannot be text: "false" would count as true."""
+    """Return the truth of any value but text, because "false" would count as true."""
     if isinstance(value, str | bytes):
         raise InputError(f"{what} must be True or False, not the text {shown(value)}.")
     return bool(value)
 
 
 def positive(what: str, value: object) -> float:
+    """Return one finite number above 0 as a float."""
     checked = number(what, value)
     if checked <= 0:
         raise InputError(f"{what} must be greater than 0, not {value}.")
@@ -89,6 +97,7 @@ def positive(what: str, value: object) -> float:
 
 
 def count(what: str, value: object, minimum: int = 1) -> int:
+    """Return a whole number, `minimum` or more, as an int. A float such as 1e3 is accepted."""
     if isinstance(value, int) and value > 0 and not _is_finite(value):
         raise InputError(f"{what} is too large: it is {shown(value)}.")
     if isinstance(value, bool) or not _is_finite(value) or value % 1 or value < minimum:
@@ -97,7 +106,7 @@ def count(what: str, value: object, minimum: int = 1) -> int:
 
 
 def index(what: str, value: object, size: int) -> int:
-    """A place among `size` pulsars, which counts from the end if negative."""
+    """Return the index, from 0, of one of `size` pulsars. A negative one counts from the end."""
     checked = count(what, value, minimum=-size)
     if checked >= size:
         raise InputError(f"{what} is {value}; there are {size} pulsars.")
@@ -105,7 +114,7 @@ def index(what: str, value: object, size: int) -> int:
 
 
 def floats(what: str, value: object) -> Floats:
-    """`value` as a float array, without a copy where possible. It may hold NaN."""
+    """Return an array of floats, without a copy where possible. It may hold NaN or infinity."""
     if hasattr(value, "unit"):
         raise InputError(f"{what} must be plain numbers; this one carries a unit ({value.unit}).")
     try:
@@ -118,6 +127,7 @@ def floats(what: str, value: object) -> Floats:
 
 
 def finite(what: str, value: object) -> Floats:
+    """Return an array of finite floats, without a copy where possible."""
     array = floats(what, value)
     if not np.isfinite(array).all():
         first = int(np.flatnonzero(~np.isfinite(array))[0])
@@ -126,14 +136,17 @@ def finite(what: str, value: object) -> Floats:
 
 
 def frozen(what: str, value: object) -> Floats:
-    """A finite, read-only copy, for objects that promise not to change."""
+    """Return a read-only copy of finite floats, for objects that promise not to change."""
     array = finite(what, value).copy()
     array.flags.writeable = False
     return array
 
 
 def one_each(what: str, value: object, size: int, of: str) -> Floats:
-    """`value` as `size` finite numbers, a single number standing for all."""
+    """Return a new array of `size` finite numbers. A single number stands for all of them.
+
+    `of` says in the error message what there are `size` of, such as "pulsars".
+    """
     array = finite(what, value)
     if array.shape not in ((), (size,)):
         raise InputError(
@@ -144,6 +157,7 @@ def one_each(what: str, value: object, size: int, of: str) -> Floats:
 
 
 def vector(what: str, value: object) -> Floats:
+    """Return a 3-vector of finite floats."""
     array = finite(what, value)
     if array.shape != (3,):
         raise InputError(f"{what} must be a 3-vector, not {shown(value)}.")
@@ -151,6 +165,7 @@ def vector(what: str, value: object) -> Floats:
 
 
 def direction(what: str, value: object) -> Floats:
+    """Return the unit vector along a 3-vector, which must not be zero."""
     array = vector(what, value)
     length = math.hypot(*array)
     if length == 0:

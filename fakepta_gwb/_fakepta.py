@@ -13,7 +13,10 @@ from .errors import MissingDependencyError
 
 @contextlib.contextmanager
 def quiet_import() -> Iterator[None]:
-    """Importing enterprise reports on optional packages; this library prints nothing."""
+    """Silence printing, logging and warnings, and restore the logging setup afterwards.
+
+    enterprise reports on its optional packages as it is imported, and this library prints nothing.
+    """
     disabled_level = logging.root.manager.disable
     handlers = list(logging.root.handlers)
     logging.disable(logging.CRITICAL)
@@ -36,6 +39,7 @@ def _fakepta_class(module: str, name: str) -> type | None:
 
 
 def ephemeris_class() -> type:
+    """fakepta's `Ephemeris` class. Raises `MissingDependencyError` without fakepta."""
     ephemeris = _fakepta_class("ephemeris", "Ephemeris")
     if ephemeris is None:
         raise MissingDependencyError(

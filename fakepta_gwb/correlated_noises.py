@@ -1,4 +1,7 @@
-"""The names of `fakepta.correlated_noises`, and the kinematic dipole."""
+"""Stands in for `fakepta.correlated_noises`, so that a script for fakepta only changes its imports.
+
+It also holds `add_kinematic_dipole`.
+"""
 
 from .analysis.pairs import bin_curve, get_correlation, get_correlations
 from .inject import add_common_correlated_noise, add_kinematic_dipole, add_roemer_delay

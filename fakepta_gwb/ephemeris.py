@@ -1,4 +1,7 @@
-"""fakepta's own `Ephemeris`, under fakepta's import path. It needs fakepta installed."""
+"""Stands in for `fakepta.ephemeris`, so that a script for fakepta only changes its imports.
+
+`Ephemeris` is fakepta's own class, and so needs fakepta to be installed.
+"""
 
 from ._fakepta import ephemeris_class
 

@@ -1,4 +1,8 @@
-"""The package's exceptions and its warning. Each also derives from the matching builtin."""
+"""The package's exceptions and its warning.
+
+Each exception also derives from the matching built-in one, so that `except ValueError`, for
+example, catches an `InputError`.
+"""
 
 import contextlib
 import importlib
@@ -9,11 +13,20 @@ from types import ModuleType
 
 
 class FakeptaGWBError(Exception):
-    """Base of every error this package raises on purpose."""
+    """The base class of every error that this package raises on purpose."""
 
 
 class InputError(FakeptaGWBError, ValueError):
-    """An argument or setting has a value that cannot be used."""
+    """An argument or setting has a value that cannot be used.
+
+    Examples:
+        >>> import fakepta_gwb as fg
+        >>> try:
+        ...     fg.Background(log10_A=-15)
+        ... except fg.InputError as error:
+        ...     print(error)
+        The powerlaw spectrum needs a value for gamma.
+    """
 
 
 class LimitError(InputError):
@@ -56,14 +69,14 @@ def warn(message: str) -> None:
 
 @contextlib.contextmanager
 def quietly() -> Iterator[None]:
-    """Hold back this package's warnings, where the user has had them already."""
+    """Suppress this package's warnings, in code that repeats a step which has already warned."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", FakeptaGWBWarning)
         yield
 
 
 def listing(items: Iterable[str], most: int = 12) -> str:
-    """Names for a message, cut short after `most`."""
+    """Join names with commas for a message. Those after the first `most` are only counted."""
     names = list(items)
     text = ", ".join(names[:most])
     if names[most:]:
@@ -72,7 +85,7 @@ def listing(items: Iterable[str], most: int = 12) -> str:
 
 
 def require(module: str, extra: str) -> ModuleType:
-    """Import an optional module, or say which extra provides it."""
+    """Import an optional module. If that fails, the error says to install the extra `extra`."""
     try:
         return importlib.import_module(module)
     except ImportError as error:

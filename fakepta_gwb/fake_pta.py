@@ -1,4 +1,4 @@
-"""The names of `fakepta.fake_pta`."""
+"""Stands in for `fakepta.fake_pta`, so that a script for fakepta only changes its imports."""
 
 from .analysis.plots.panels import plot_pta
 from .arrays.fake_array import make_fake_array

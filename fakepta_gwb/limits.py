@@ -38,7 +38,7 @@ _CGROUP_FILES = {
 
 
 def check(what: str, value: float, limit: int) -> None:
-    """Refuse a `value` above `limit`."""
+    """Raise a `LimitError` if `value` is above `limit`. `what` names the value in the message."""
     if value > limit:
         raise LimitError(f"{what} is {_written(value)}, above the limit of {limit:,}.")
 
@@ -53,7 +53,10 @@ def _written(value: float) -> str:
 
 
 def check_memory(what: str, size: float, advice: str) -> None:
-    """Refuse a result of `size` bytes that the machine, container or batch job cannot hold."""
+    """Refuse a result of `size` bytes that the machine, container or batch job cannot hold.
+
+    The `BatchTooLargeError` names the result as `what`, and ends with the sentence `advice`.
+    """
     if size < _ALWAYS_FITS:
         return
     import psutil
@@ -67,7 +70,7 @@ def check_memory(what: str, size: float, advice: str) -> None:
 
 
 def _room_in_cgroups() -> Iterator[int]:
-    """The bytes left under each memory limit, from this process's own cgroup up to the root."""
+    """The bytes left under each memory limit, from this process's cgroup up to the root."""
     groups = _cgroups_of_process()
     for controller in _CGROUP_FILES:
         innermost = PurePosixPath(groups.get(controller, "").lstrip("/"))
@@ -107,6 +110,7 @@ def _room_in_cgroup(controller: str, group: PurePosixPath) -> int | None:
 
 
 def _text_of(path: Path) -> str:
+    """The text of a file, or '' if it cannot be read."""
     try:
         return path.read_text(errors="replace").strip()
     except OSError:
