@@ -1,10 +1,14 @@
-"""Transfer functions of a window of length T (Bernardo & Ng 2025).
+"""Transfer functions: how a window of length T spreads each frequency over the Fourier bins.
 
-The covariance of two Fourier coefficients is a spatial factor times the integral of S(f) C(f).
-With x = fT and s_k = 2 (-1)^k sinc(x - k) / (x + k), every C is a product of two factors.
+On the window, the residuals of pulsar a are alpha_a0 / 2 plus a sum over the bins k from 1 of
+alpha_ak sin(2 pi k t / T) + beta_ak cos(2 pi k t / T). The covariance of two such coefficients is
+a spatial factor times the integral over f of S(f) C(f), where S is the PSD and C is a transfer
+function (Bernardo & Ng 2025). The spatial factor is Gamma^I for the intensity of the background,
+or Gamma^V for its circular polarisation.
 
-In all functions `f` is in Hz, `T` in seconds, `j` and `k` are bin numbers from 1, the arguments
-broadcast, and the result is dimensionless.
+The formulas use x = fT, the number of cycles in the window, and the leakage into bin k,
+s_k = 2 (-1)^k sinc(x - k) / (x + k), where sinc x = sin(pi x) / (pi x). For two bins, C is a
+product of one factor for each.
 """
 
 import numpy as np
@@ -18,7 +22,31 @@ __all__ = ["alpha", "alpha_beta", "alpha_dc", "beta", "beta_alpha", "beta_dc", "
 
 
 def alpha(f: ArrayLike, j: ArrayLike, k: ArrayLike, T: ArrayLike) -> Floats:
-    """j k s_j s_k, for <alpha_aj alpha_bk> / Gamma^I_ab. `f` in Hz, `T` in seconds."""
+    """The transfer function between two sine coefficients.
+
+    It is j k s_j s_k, with x = fT and s_k = 2 (-1)^k sinc(x - k) / (x + k). Its integral
+    against the PSD is <alpha_aj alpha_bk> / Gamma^I_ab.
+
+    Args:
+        f: The frequencies in Hz, 0 or more.
+        j: The bin of pulsar a's alpha, a whole number from 1.
+        k: The bin of pulsar b's alpha, a whole number from 1.
+        T: The length of the window in seconds.
+
+    Returns:
+        The dimensionless transfer function, in the shape to which the arguments broadcast.
+
+    Examples:
+        A wave with exactly two cycles in the window stays in bin 2. One with 2.5 cycles leaks.
+
+        >>> import fakepta_gwb as fg
+        >>> T = 2.0**28  # about 8.5 years
+        >>> bins = [1, 2, 3]
+        >>> fg.transfer.alpha(2 / T, bins, bins, T).round(2).tolist()
+        [0.0, 1.0, 0.0]
+        >>> fg.transfer.alpha(2.5 / T, bins, bins, T).round(2).tolist()
+        [0.01, 0.32, 0.48]
+    """
     x = _cycles(f, T)
     j = _bin_numbers("j", j)
     k = _bin_numbers("k", k)
@@ -26,7 +54,20 @@ def alpha(f: ArrayLike, j: ArrayLike, k: ArrayLike, T: ArrayLike) -> Floats:
 
 
 def beta(f: ArrayLike, j: ArrayLike, k: ArrayLike, T: ArrayLike) -> Floats:
-    """x^2 s_j s_k, for <beta_aj beta_bk> / Gamma^I_ab. `f` in Hz, `T` in seconds."""
+    """The transfer function between two cosine coefficients.
+
+    It is x^2 s_j s_k, with x = fT and s_k = 2 (-1)^k sinc(x - k) / (x + k). Its integral
+    against the PSD is <beta_aj beta_bk> / Gamma^I_ab.
+
+    Args:
+        f: The frequencies in Hz, 0 or more.
+        j: The bin of pulsar a's beta, a whole number from 1.
+        k: The bin of pulsar b's beta, a whole number from 1.
+        T: The length of the window in seconds.
+
+    Returns:
+        The dimensionless transfer function, in the shape to which the arguments broadcast.
+    """
     x = _cycles(f, T)
     j = _bin_numbers("j", j)
     k = _bin_numbers("k", k)
@@ -34,7 +75,20 @@ def beta(f: ArrayLike, j: ArrayLike, k: ArrayLike, T: ArrayLike) -> Floats:
 
 
 def alpha_beta(f: ArrayLike, j: ArrayLike, k: ArrayLike, T: ArrayLike) -> Floats:
-    """-j x s_j s_k, for <alpha_aj beta_bk> / Gamma^V_ab. `f` in Hz, `T` in seconds."""
+    """The transfer function between a sine and a cosine coefficient.
+
+    It is -j x s_j s_k, with x = fT and s_k = 2 (-1)^k sinc(x - k) / (x + k). Its integral
+    against the PSD is <alpha_aj beta_bk> / Gamma^V_ab.
+
+    Args:
+        f: The frequencies in Hz, 0 or more.
+        j: The bin of pulsar a's alpha, a whole number from 1.
+        k: The bin of pulsar b's beta, a whole number from 1.
+        T: The length of the window in seconds.
+
+    Returns:
+        The dimensionless transfer function, in the shape to which the arguments broadcast.
+    """
     x = _cycles(f, T)
     j = _bin_numbers("j", j)
     k = _bin_numbers("k", k)
@@ -42,7 +96,20 @@ def alpha_beta(f: ArrayLike, j: ArrayLike, k: ArrayLike, T: ArrayLike) -> Floats
 
 
 def beta_alpha(f: ArrayLike, j: ArrayLike, k: ArrayLike, T: ArrayLike) -> Floats:
-    """k x s_j s_k, for <beta_aj alpha_bk> / Gamma^V_ab. `f` in Hz, `T` in seconds."""
+    """The transfer function between a cosine and a sine coefficient.
+
+    It is k x s_j s_k, with x = fT and s_k = 2 (-1)^k sinc(x - k) / (x + k). Its integral
+    against the PSD is <beta_aj alpha_bk> / Gamma^V_ab.
+
+    Args:
+        f: The frequencies in Hz, 0 or more.
+        j: The bin of pulsar a's beta, a whole number from 1.
+        k: The bin of pulsar b's alpha, a whole number from 1.
+        T: The length of the window in seconds.
+
+    Returns:
+        The dimensionless transfer function, in the shape to which the arguments broadcast.
+    """
     x = _cycles(f, T)
     j = _bin_numbers("j", j)
     k = _bin_numbers("k", k)
@@ -50,23 +117,58 @@ def beta_alpha(f: ArrayLike, j: ArrayLike, k: ArrayLike, T: ArrayLike) -> Floats
 
 
 def dc(f: ArrayLike, T: ArrayLike) -> Floats:
-    """4 |1 - exp(i pi x) sinc x|^2, for <alpha_a0 alpha_b0> of the process pinned to r(t0) = 0.
+    """The transfer function between two constant coefficients, alpha_0.
 
-    `f` in Hz, `T` in seconds.
+    It is 4 |1 - exp(i pi x) sinc x|^2, with x = fT. Its integral against the PSD is
+    <alpha_a0 alpha_b0> / Gamma^I_ab, for the process that is pinned to zero at the start of the
+    window.
+
+    Args:
+        f: The frequencies in Hz, 0 or more.
+        T: The length of the window in seconds.
+
+    Returns:
+        The dimensionless transfer function, in the shape to which the arguments broadcast.
     """
     x = _cycles(f, T)
     return 4 * (_one_minus_sinc(2 * x) ** 2 + (np.sinc(x) * _sinpi(x)) ** 2)
 
 
 def alpha_dc(f: ArrayLike, k: ArrayLike, T: ArrayLike) -> Floats:
-    """2 k s_k sin(pi x), for <alpha_ak alpha_b0>, pinned. `f` in Hz, `T` in seconds."""
+    """The transfer function between a sine coefficient and the constant one, alpha_0.
+
+    It is 2 k s_k sin(pi x), with x = fT and s_k = 2 (-1)^k sinc(x - k) / (x + k).
+    Its integral against the PSD is <alpha_ak alpha_b0> / Gamma^I_ab, for the process that is pinned
+    to zero at the start of the window.
+
+    Args:
+        f: The frequencies in Hz, 0 or more.
+        k: The bin of pulsar a's alpha, a whole number from 1.
+        T: The length of the window in seconds.
+
+    Returns:
+        The dimensionless transfer function, in the shape to which the arguments broadcast.
+    """
     x = _cycles(f, T)
     k = _bin_numbers("k", k)
     return 2 * k * _leakage(x, k) * _sinpi(x)
 
 
 def beta_dc(f: ArrayLike, k: ArrayLike, T: ArrayLike) -> Floats:
-    """2 x s_k (sinc x - cos pi x), for <beta_ak alpha_b0>, pinned. `f` in Hz, `T` in seconds."""
+    """The transfer function between a cosine coefficient and the constant one, alpha_0.
+
+    It is 2 x s_k (sinc x - cos pi x), with x = fT and s_k = 2 (-1)^k sinc(x - k) / (x + k).
+    Its integral against the PSD is <beta_ak alpha_b0> / Gamma^I_ab, for the process that is pinned
+    to zero at the start of the window.
+
+    Args:
+        f: The frequencies in Hz, 0 or more.
+        k: The bin of pulsar a's beta, a whole number from 1.
+        T: The length of the window in seconds.
+
+    Returns:
+        The dimensionless transfer function, in the shape to which the arguments broadcast.
+    """
     x = _cycles(f, T)
     k = _bin_numbers("k", k)
     # As (1 - cos) - (1 - sinc), which keeps its digits at small x.
@@ -75,10 +177,19 @@ def beta_dc(f: ArrayLike, k: ArrayLike, T: ArrayLike) -> Floats:
 
 
 def exponential(f: ArrayLike, j: ArrayLike, k: ArrayLike, T: ArrayLike) -> Floats:
-    """sinc(x - j) sinc(x - k), the one transfer function of the exponential basis.
+    """The one transfer function between the coefficients psi_k of complex exponentials.
 
-    `f` (Hz), `j` and `k` may be negative here: <psi_j psi_k*> integrates it against S(|f|)/2
-    over both signs of f. `T` is in seconds.
+    It is sinc(x - j) sinc(x - k), with x = fT. The covariance <psi_j psi_k*> comes from its
+    integral against S(|f|) / 2 over both signs of f, where S is the one-sided PSD.
+
+    Args:
+        f: The frequencies in Hz, which may be negative.
+        j: The bin of the first coefficient, which may be 0 or negative.
+        k: The bin of the second coefficient, which may be 0 or negative.
+        T: The length of the window in seconds.
+
+    Returns:
+        The dimensionless transfer function, in the shape to which the arguments broadcast.
     """
     x = _checks.finite("f", f) * _checks.finite("T", T)
     leakage_j = np.sinc(x - _checks.finite("j", j))
@@ -87,9 +198,10 @@ def exponential(f: ArrayLike, j: ArrayLike, k: ArrayLike, T: ArrayLike) -> Float
 
 
 def sinusoid_coefficients(x: Floats, bins: int) -> Floats:
-    """Fourier coefficients on the window of unit sinusoids with `x` cycles in it.
+    """The Fourier coefficients on the window of unit sinusoids that have `x` cycles in it.
 
-    The shape is (len(x), 2, bins, 2): [cosine, sine] input by [beta, alpha] output.
+    The shape is (len(x), 2, bins, 2). The second axis is the sinusoid, cosine then sine. The last
+    is its coefficient, beta then alpha.
     """
     k = np.arange(1.0, bins + 1)
     leakage = _leakage(x[:, None], k)
@@ -106,13 +218,17 @@ def sinusoid_coefficients(x: Floats, bins: int) -> Floats:
 
 
 def pinned_means(x: Floats) -> Floats:
-    """Window means of cos(2 pi x u) - 1 and sin(2 pi x u), shaped (len(x), 2)."""
+    """The means over the window of sinusoids with `x` cycles, pinned to zero at its start.
+
+    They are those of cos(2 pi x u) - 1 and sin(2 pi x u) for u from 0 to 1, shaped (len(x), 2).
+    """
     of_cosine = -_one_minus_sinc(2 * x)
     of_sine = np.sinc(x) * _sinpi(x)
     return np.stack([of_cosine, of_sine], axis=-1)
 
 
 def _cycles(f: ArrayLike, T: ArrayLike) -> Floats:
+    """x = fT, from checked arguments."""
     f = _checks.finite("f", f)
     T = _checks.finite("T", T)
     if (f < 0).any() or (T <= 0).any():
@@ -135,7 +251,7 @@ def _sinpi(x: Floats) -> Floats:
 
 
 def _leakage(x: Floats, k: Floats) -> Floats:
-    """s_k. Taking the sine of x, not of x - k, keeps the digits of a small x."""
+    """The leakage s_k. Taking the sine of x, not of x - k, keeps the digits of a small x."""
     is_on_bin = x == k
     off_bin = 2 * _sinpi(x) / (np.pi * np.where(is_on_bin, 1.0, x - k) * (x + k))
     on_bin = (1 - 2 * (k % 2)) / k
