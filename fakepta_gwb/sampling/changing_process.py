@@ -1,4 +1,4 @@
-"""A background whose sky changes with frequency: each node has its own spatial matrix."""
+"""A background whose sky changes with frequency, so that each frequency has its own matrix."""
 
 from itertools import pairwise
 
@@ -21,6 +21,11 @@ _THIN_PANEL = 0.02  # in ln f, and in cycles across the window; a thinner one ne
 
 
 class ChangingProcess(GaussianProcess):
+    """A Gaussian process with a spatial matrix at each of its nodes.
+
+    The matrices are read from `table`, which tabulates the sky over the band.
+    """
+
     def __init__(
         self,
         field: RandomField,

@@ -1,8 +1,9 @@
-"""Sums of binaries at TOAs.
+"""The summed delay of many binaries at an array's TOAs.
 
 A binary that does not evolve is a sinusoid, and goes through `evaluate_few` as point sources do.
-The others are summed on Chebyshev nodes over the array's span, so that each pulsar's TOAs are
-visited once, however many binaries there are.
+Those that evolve are summed at Chebyshev nodes over the array's span and then interpolated, so that
+each pulsar's TOAs are visited once, however many binaries there are. A binary that is near its
+merger, or would need too many nodes, is computed directly at the TOAs.
 """
 
 from collections.abc import Iterator, Sequence
@@ -27,9 +28,13 @@ _NODE_COUNTS = np.ceil(16 * 1.15 ** np.arange(42)).astype(int)
 
 @dataclass(frozen=True, eq=False)
 class Timing:
-    """Pulsars as binaries need them. `light_times` is None for Earth terms alone.
+    """What is needed of an array to compute the delays from binaries.
 
-    `times` count seconds from the moment at which the binaries' frequencies and phases hold.
+    Attributes:
+        times: Each pulsar's TOAs, in seconds from the moment at which the binaries' frequencies
+            and phases hold.
+        positions: The pulsars' unit vectors, shaped (pulsars, 3).
+        light_times: The pulsars' distances in seconds, or None to leave out the pulsar terms.
     """
 
     times: Sequence[Floats]
@@ -38,24 +43,27 @@ class Timing:
 
     @cached_property
     def start(self) -> float:
+        """The earliest of the times."""
         return min(float(t.min()) for t in self.times)
 
     @cached_property
     def end(self) -> float:
+        """The latest of the times."""
         return max(float(t.max()) for t in self.times)
 
     @property
     def span(self) -> float:
+        """The seconds from `start` to `end`, but at least 1."""
         return max(self.end - self.start, 1.0)
 
     def delays(self, binaries: Binaries) -> list[Floats]:
-        """The sum of the binaries in each pulsar, in seconds."""
+        """The summed delay of the binaries at each pulsar's TOAs, in seconds."""
         out = [np.zeros(len(t)) for t in self.times]
         self.add(out, binaries)
         return out
 
     def add(self, out: Sequence[Floats], binaries: Binaries) -> None:
-        """Add that sum to one array a pulsar."""
+        """Add the summed delay of the binaries to `out`, which has one array for each pulsar."""
         node_counts = self._node_counts(binaries)
         is_sinusoid = (binaries.rate == 0) & (len(binaries) > _HANDFUL)
         for block in _blocks(binaries[is_sinusoid]):
@@ -74,10 +82,11 @@ class Timing:
 
     @cached_property
     def _elapsed(self) -> list[Floats]:
+        """Each pulsar's times, counted from `start`."""
         return [t - self.start for t in self.times]
 
     def _node_counts(self, binaries: Binaries) -> Indices:
-        """0 for a binary that is better taken at the TOAs, as near its merger."""
+        """The Chebyshev nodes that each binary needs, or 0 if it is not to be interpolated."""
         merges_long_after = binaries.rate * (self.end + self.span / 4) < 1
         interpolate = merges_long_after & (binaries.rate > 0) & (len(binaries) > _HANDFUL)
 
@@ -157,6 +166,7 @@ def _add_each(out: Sequence[Floats], delays: Sequence[Floats]) -> None:
 
 
 def _slices(size: int, step: int) -> Iterator[slice]:
+    """Slices of length `step`, or at least 1, that cover `size` items."""
     step = max(step, 1)
     for first in range(0, size, step):
         yield slice(first, first + step)

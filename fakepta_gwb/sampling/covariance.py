@@ -1,7 +1,8 @@
-"""The covariance of what is drawn, found by sending unit normals through the drawing itself.
+"""The covariance of what is drawn, found by sending unit normals through the code that draws.
 
-A real quantity x that is linear in a pulsar's complex normals z is Re(conj(R_x) . z). Its response
-R_x gives <x_a y_b> = Re(H_ab conj(R_x) . R_y).
+A real quantity x that is linear in a pulsar's complex normals z can be written Re(conj(R_x) . z).
+The vector R_x is called its response. With the spatial matrix H, the covariance of x in pulsar a
+with y in pulsar b is then <x_a y_b> = Re(H_ab conj(R_x) . R_y).
 """
 
 from collections.abc import Callable, Iterable, Sequence
@@ -17,10 +18,17 @@ from .gaussian import SpectralComponent
 
 @dataclass(frozen=True)
 class BinCovariance:
-    """<alpha_ak alpha_bk>, <beta_ak beta_bk> and <alpha_ak beta_bk> in s^2, with Gamma included.
+    """The covariance between pulsars of the Fourier coefficients, within each frequency bin.
 
-    Each is shaped (bins, pulsars, pulsars). `f` holds the bin frequencies in Hz. The covariances of
-    independent processes add with `+`.
+    In bin k of pulsar a, alpha_ak is the coefficient of the sine and beta_ak that of the cosine.
+    The spatial correlation Gamma is included. The covariances of independent processes add with
+    `+`. `Sampler.bin_covariance` returns one of these.
+
+    Attributes:
+        f: The frequencies k/T of the bins in Hz, shaped (bins,).
+        alpha_alpha: <alpha_ak alpha_bk> in s^2, shaped (bins, pulsars, pulsars).
+        beta_beta: <beta_ak beta_bk> in s^2, shaped (bins, pulsars, pulsars).
+        alpha_beta: <alpha_ak beta_bk> in s^2, shaped (bins, pulsars, pulsars).
     """
 
     f: Floats
@@ -29,7 +37,14 @@ class BinCovariance:
     alpha_beta: Floats
 
     def first(self, bins: int) -> "BinCovariance":
-        """The same for the first `bins` alone."""
+        """Keep only the lowest frequency bins.
+
+        Args:
+            bins: The number of bins to keep.
+
+        Returns:
+            A covariance whose matrices, in s^2, are shaped (bins, pulsars, pulsars).
+        """
         return BinCovariance(
             self.f[:bins], self.alpha_alpha[:bins], self.beta_beta[:bins], self.alpha_beta[:bins]
         )
@@ -44,7 +59,10 @@ class BinCovariance:
 
 
 def unit_series(term: SpectralComponent, times: Floats, scale: Floats | None) -> Complexes:
-    """The responses of the residuals at `times`, shaped (latent, times)."""
+    """The responses of the residuals at `times`, shaped (normals, times).
+
+    `scale` is a factor on the residual at each time, or None for 1.
+    """
     waves = np.exp(2j * np.pi * np.outer(times, term.method.frequencies))
     real, imaginary = term.unit_responses().view(float) @ waves.view(float).T
     factor = 1.0 if scale is None else scale
@@ -52,7 +70,7 @@ def unit_series(term: SpectralComponent, times: Floats, scale: Floats | None) ->
 
 
 def pair_covariance(engine: Engine, a: int, b: int) -> Floats:
-    """<r_a(t) r_b(t')> in s^2, at the TOAs of two of the engine's pulsars."""
+    """<r_a(t) r_b(t')> in s^2, at the TOAs of the engine's pulsars numbered `a` and `b`."""
     times = engine.observations.times
     shape = (len(times[a]), len(times[b]))
     limits.check_memory(f"A {shape} covariance", 16 * shape[0] * shape[1], "Use fewer TOAs.")
@@ -69,7 +87,11 @@ def pair_covariance(engine: Engine, a: int, b: int) -> Floats:
 def measured_covariance(
     engine: Engine, terms: Iterable[SpectralComponent], operators: Sequence[Floats], T: float
 ) -> BinCovariance:
-    """That of what each pulsar's (TOAs, 2 bins) operator makes of `terms`: alphas, then betas."""
+    """The covariance of Fourier coefficients that are measured from the residuals of `terms`.
+
+    Each pulsar has an operator, shaped (TOAs, 2 bins), that turns its residuals into its alphas
+    followed by its betas. `T` is the length of the window in seconds.
+    """
     bins = operators[0].shape[1] // 2
     times = engine.observations.times
 
@@ -84,7 +106,11 @@ def measured_covariance(
 
 
 def uncorrelated_covariance(responses: Sequence[Floats], T: float) -> BinCovariance:
-    """That of noise which no pulsars share, from each one's (normals, 2 bins) responses."""
+    """The covariance of the Fourier coefficients of noise that no two pulsars share.
+
+    Each pulsar has real responses, shaped (normals, 2 bins): those of its alphas followed by those
+    of its betas. `T` is the length of the window in seconds.
+    """
     of_pulsars = []
     for response in responses:
         alpha, beta = np.split(response, 2, axis=1)
@@ -102,7 +128,11 @@ def bin_covariance(
     T: float,
     responses: Callable[[SpectralComponent], tuple[Complexes, Complexes]] | None = None,
 ) -> BinCovariance:
-    """`responses` gives those of alpha and beta, each (pulsars or 1, latent, bins)."""
+    """The covariance of the sum of `terms`, in the first `bins` of a window of `T` seconds.
+
+    `responses` gives a term's responses of alpha and of beta, each shaped (pulsars or 1, normals,
+    bins). By default they are those of the exact coefficients of the whole window.
+    """
     total: Floats | float = 0.0
     for term in terms:
         psr_count = term.matrix.shape[-1]
@@ -114,6 +144,7 @@ def bin_covariance(
 
 
 def _exact_responses(term: SpectralComponent, bins: int) -> tuple[Complexes, Complexes]:
+    """The responses of the whole window's alpha and beta, each shaped (1, normals, bins)."""
     coefficients = term.method.coefficients(term.unit_responses())  # beta + i alpha
     from_real, from_imaginary = coefficients[:, None, :, :bins]
     alpha = from_real.imag + 1j * from_imaginary.imag

@@ -1,4 +1,4 @@
-"""A field whose sky draws its own waves, at frequencies that change with each realisation."""
+"""A background of point sources, whose frequencies change with each realisation."""
 
 import numpy as np
 
@@ -12,7 +12,10 @@ from .observations import Observations
 
 
 class DiscreteProcess(GaussianProcess):
-    """Its `terms` are the Gaussian process that it has on average."""
+    """A process whose sky draws its own waves, through `Sky.waves`.
+
+    Its `terms` are not drawn. They describe the Gaussian process with the same covariance.
+    """
 
     fixed_frequencies = False
 
@@ -33,6 +36,7 @@ class DiscreteProcess(GaussianProcess):
         self._light_times = observations.distances() * constants.kpc / constants.c
 
     def draw(self, generators: list[np.random.Generator], changes: Changes | None) -> Sinusoids:
+        """Draw one realisation. There must be just one generator."""
         (generator,) = generators
         waves = self._sky.waves(generator, self._positions, self._light_times, self.band)
         variances = self._psd.density(waves.f, self._T) * waves.widths
@@ -51,6 +55,7 @@ class DiscreteProcess(GaussianProcess):
         )
 
     def coefficients(self, drawn: Sinusoids) -> Complexes:
+        """beta + i alpha of what `draw` returned, shaped (1, pulsars, bins)."""
         leakage = transfer.sinusoid_coefficients(drawn.f * self._T, self.bins)
         matrix = leakage.reshape(2 * len(drawn.f), -1)
         return (drawn.amplitudes.view(float) @ matrix).view(complex)

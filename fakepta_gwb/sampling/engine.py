@@ -24,7 +24,16 @@ _SMALLEST_BATCH = 4  # fewer realisations are evaluated one by one
 
 
 class Engine:
-    """`scales` holds a factor for each TOA of each pulsar, or None where it is 1."""
+    """Draws a random field at fixed TOAs, for `Sampler` and for the prepared signals.
+
+    Args:
+        field: The spectrum, band and sky.
+        observations: The pulsars' positions and TOAs, and the window.
+        method: One of the names in `METHODS`.
+        components: The number of Fourier bins, or None for the field's default.
+        pinned: Whether the delay is zero at the start of the window.
+        scales: For each pulsar, a factor on the delay at each TOA, or None where it is 1.
+    """
 
     def __init__(
         self,
@@ -45,18 +54,19 @@ class Engine:
         self._evaluators: dict[bool, BatchEvaluator] = {}
 
     def with_field(self, field: RandomField) -> "Engine":
-        """The same TOAs and method for another field."""
+        """An engine with the same TOAs and method, for another field."""
         return Engine(
             field, self.observations, self.method, self._components, self.pinned, self.scales
         )
 
     def with_scales(self, scales: Sequence[Floats | None]) -> "Engine":
-        """The same field and TOAs, with other factors on the sums."""
+        """An engine with the same field and TOAs, and other factors on the delays."""
         other = copy.copy(self)
         other.scales = scales
         return other
 
     def draw(self, rows: slice, seed: Seed, changes: Changes | None) -> Sinusoids:
+        """Draw the amplitudes of the realisations `rows`. `changes` covers the whole batch."""
         generators = seed.skipping(rows.start).generators(rows.stop - rows.start)
         row_changes = None if changes is None else changes[rows]
         return self.process.draw(generators, row_changes)
@@ -70,7 +80,7 @@ class Engine:
         return series
 
     def coefficients(self, n: int, seed: Seed, changes: Changes | None) -> tuple[Floats, Floats]:
-        """alpha and beta of the whole window, each (n, pulsars, bins)."""
+        """The Fourier coefficients alpha and beta of the whole window, each (n, pulsars, bins)."""
         shape = (n, len(self.scales), self.process.bins)
         alpha = np.empty(shape)
         beta = np.empty(shape)
@@ -88,7 +98,10 @@ class Engine:
     def fill(
         self, out: Sequence[Floats], seed: Seed, changes: Changes | None, *, add: bool = False
     ) -> None:
-        """Write realisations into one (n, TOAs) array a pulsar, or `add` them to what it holds."""
+        """Write realisations into `out`, which has one (n, TOAs) array for each pulsar.
+
+        With `add`, they are added to what the arrays hold.
+        """
         n = len(out[0])
         if self.process.fixed_frequencies and n >= _SMALLEST_BATCH:
             self._fill_in_blocks(out, seed, changes, add)
@@ -143,6 +156,7 @@ class Engine:
         return even_slices(start, stop, most_rows)
 
     def _evaluator(self, gamma_varies: bool) -> BatchEvaluator:
+        """The evaluator for a batch. Only the last one is cached, since it can be large."""
         evaluator = self._evaluators.get(gamma_varies)
         if evaluator is not None:
             return evaluator
@@ -164,6 +178,7 @@ def process_of(
     components: int | None = None,
     pinned: bool = False,
 ) -> GaussianProcess:
+    """The process that draws the amplitudes of `field`, of the class that suits its sky."""
     if field.sky.changing:
         return ChangingProcess(field, observations, method, components, pinned)
     if field.sky.gaussian:
@@ -172,7 +187,7 @@ def process_of(
 
 
 def even_slices(start: int, stop: int, most: int) -> list[slice]:
-    """The fewest slices of like length, none above `most`, that cover `start` to `stop`."""
+    """The fewest slices of like length, none longer than `most`, that cover `start` to `stop`."""
     length = stop - start
     count = -(-length // most)  # rounded up
     edges = [start + length * index // max(count, 1) for index in range(count + 1)]

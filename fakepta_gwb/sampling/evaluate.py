@@ -1,8 +1,12 @@
-"""Sums of sinusoids at TOAs, through piecewise polynomials on a grid that all pulsars share.
+"""Sums of sinusoids at TOAs, computed through piecewise polynomials.
 
-A few realisations go through many short panels and Horner's rule. A batch goes through a few long
-panels, where each pulsar and panel is one matrix product written straight into the result. Both
-are accurate to `_TOLERANCE` of the signal's rms, so they agree up to rounding.
+A sine for every frequency and TOA would be slow. So the time span is cut into equal panels, which
+all pulsars share, and in each panel the sum is replaced by a polynomial.
+
+`evaluate_few` serves a few realisations, with many short panels and Horner's rule.
+`BatchEvaluator` serves a batch, with a few long panels: each pulsar and panel is then one matrix
+product, written straight into the result. Both are accurate to `_TOLERANCE` of the signal's rms,
+so they agree up to rounding.
 """
 
 import math
@@ -27,9 +31,10 @@ _SERIES_POINTS = np.cos(np.pi * (np.arange(_SERIES_TERMS) + 0.5) / _SERIES_TERMS
 
 
 class _Panels:
-    """Turns amplitudes into coefficients on `count` equal panels of [0, span].
+    """Turns amplitudes of sinusoids into coefficients on `count` equal panels of [0, span].
 
-    `local` holds each sinusoid's coefficients on a panel centred at time 0, as (terms, f).
+    `local` holds each sinusoid's coefficients on a panel centred at time 0, shaped
+    (terms, frequencies). On any other panel they differ only by a phase.
     """
 
     def __init__(self, f: Floats, span: float, count: int, local: Complexes) -> None:
@@ -42,7 +47,7 @@ class _Panels:
         self._kept = self._table(0) if self._step >= count else None  # if one table holds them all
 
     def coefficients(self, amplitudes: Complexes) -> Floats:
-        """(rows, panels, terms) coefficients for (rows, frequencies) amplitudes."""
+        """The (rows, panels, terms) coefficients for (rows, frequencies) amplitudes."""
         pairs = amplitudes.view(float)
         shape = (len(pairs), self.count, self.terms)
         if self._kept is not None:
@@ -51,6 +56,7 @@ class _Panels:
         return np.concatenate(parts, axis=1).reshape(shape)
 
     def _table(self, first: int) -> Floats:
+        """The real matrix from amplitudes to the coefficients of the panels from `first` on."""
         count = min(self._step, self.count - first)
         phase_per_panel = 2j * np.pi * self.width * self._f
 
@@ -66,7 +72,11 @@ class _Panels:
 
 
 def _panel_counts(f: Floats, profile: Floats, span: float, terms: Indices) -> Floats:
-    """Panels needed with each number of `terms`. The first one left out is 2 (z/2)^d / d!."""
+    """How many panels reach the tolerance, for each number of Chebyshev `terms` in a panel.
+
+    `profile` is the typical amplitude at each frequency. With d terms, the error of a sinusoid is
+    the first term left out, 2 (z/2)^d / d!, where z is pi f times the panel's width.
+    """
     f_top = max(f.max(), 1 / span)
     left_out = (f / f_top) ** (2 * terms[:, None]) @ _normalised(profile) ** 2
     log_factorial = np.array([math.lgamma(order + 1) for order in terms])
@@ -76,6 +86,7 @@ def _panel_counts(f: Floats, profile: Floats, span: float, terms: Indices) -> Fl
 
 
 def _normalised(profile: Floats) -> Floats:
+    """`profile` scaled to unit length. One that is all zero counts as flat."""
     weights = profile / profile.max() if profile.any() else np.ones_like(profile)
     return weights / np.linalg.norm(weights)
 
@@ -90,7 +101,17 @@ def _chebyshev_samples(f: Floats, width: float, terms: int) -> tuple[Floats, Com
 def evaluate_few(
     f: Floats, amplitudes: Complexes, times: Sequence[Floats], span: float
 ) -> list[Floats]:
-    """One series for each row of `amplitudes`, at that row's `times`, which lie in [0, span]."""
+    """Sum the sinusoids of each row of `amplitudes` at that row's times.
+
+    Args:
+        f: The frequencies in Hz.
+        amplitudes: c + i s for c cos(2 pi f t) + s sin(2 pi f t), shaped (rows, frequencies).
+        times: One array for each row, in seconds from 0 to `span`.
+        span: The length in seconds of the interval that holds all the times.
+
+    Returns:
+        One array for each row, shaped like its times.
+    """
     count, terms = _fastest_horner_panels(f, np.abs(amplitudes).max(axis=0), times, span)
     angles, samples = _chebyshev_samples(f, span / count, terms)
     powers = np.vander(np.cos(angles) / 2)
@@ -120,7 +141,17 @@ def _fastest_horner_panels(
 
 
 def evaluate_series(series: Floats, times: Sequence[Floats], span: float) -> list[Floats]:
-    """The same for rows of Chebyshev coefficients on [0, span], with more than pi a cycle."""
+    """Sum the Chebyshev series in each row of `series` at that row's times.
+
+    Args:
+        series: Chebyshev coefficients on [0, span], shaped (rows, coefficients). There must be
+            more than pi coefficients for each cycle of the fastest oscillation.
+        times: One array for each row, in seconds from 0 to `span`.
+        span: The length in seconds of the interval that holds all the times.
+
+    Returns:
+        One array for each row, shaped like its times.
+    """
     count = series.shape[1]  # of coefficients, and so also of panels
     panels_at_once = max(1, _TABLE_BYTES // (64 * _SERIES_TERMS * count))
     parts = []
@@ -156,7 +187,11 @@ def _evaluate_panels(
     times: Sequence[Floats],
     span: float,
 ) -> list[Floats]:
-    """`coefficients` gives those of some rows, each shaped `shape`: panels by falling powers."""
+    """Evaluate each row's piecewise polynomial, on `count` panels of [0, span], at its times.
+
+    `coefficients` gives the (rows, count, terms) coefficients of a slice of the rows, with the
+    highest power first.
+    """
     row_starts = np.cumsum([0, *map(len, times)]).tolist()
     out = np.empty(row_starts[-1])
     series = [out[start:stop] for start, stop in pairwise(row_starts)]
@@ -193,8 +228,8 @@ def _time_order(times: Floats) -> Indices | None:
 def _horner(coefficients: Floats, toa_counts: Indices, out: Floats) -> None:
     """Replace the positions in `out`, counted in panels, by the polynomials' values there.
 
-    `coefficients` is (rows, panels, powers), highest first. `sizes` is the number of TOAs in each
-    row and panel, and `out` holds them in that order.
+    `coefficients` is shaped (rows, panels, powers), with the highest power first. `toa_counts` is
+    the number of TOAs in each row and panel, and `out` holds the TOAs in that order.
     """
     row_count, panel_count = toa_counts.shape
     centres = np.tile(np.arange(panel_count) + 0.5, row_count)
@@ -216,9 +251,14 @@ def _horner(coefficients: Floats, toa_counts: Indices, out: Floats) -> None:
 
 
 class BatchEvaluator:
-    """Evaluates many realisations at fixed frequencies and TOAs.
+    """Sums the sinusoids of many realisations, at fixed frequencies and TOAs.
 
-    `profile` is the typical amplitude at each frequency; a falling one allows a smaller basis.
+    Args:
+        f: The frequencies in Hz.
+        profile: The typical amplitude at each frequency, in any unit. One that falls with
+            frequency allows a smaller basis.
+        times: Each pulsar's TOAs, in seconds from 0 to `span`.
+        span: The length in seconds of the interval that holds all the TOAs.
     """
 
     def __init__(self, f: Floats, profile: Floats, times: Sequence[Floats], span: float) -> None:
@@ -241,7 +281,7 @@ class BatchEvaluator:
         self._kept: dict[int, list[tuple[int, slice, Floats]]] = {}
 
     def fill(self, pulsar: int, amplitudes: Complexes, out: Floats) -> None:
-        """Write one pulsar's series, for (realisations, frequencies) amplitudes, into `out`."""
+        """Write one pulsar's sums into `out`, for (realisations, frequencies) amplitudes."""
         if self._keeps[pulsar] and pulsar not in self._kept:
             self._kept[pulsar] = list(self._panel_bases(pulsar))
 

@@ -1,4 +1,9 @@
-"""A background on one array, as a sum of independent terms of the form spectrum times matrix."""
+"""A background on one array, as a sum of independent terms.
+
+Each term is a spectrum times a spatial matrix H = Gamma^I - i Gamma^V. To draw it, independent
+normals are correlated between the pulsars by a factor of H, and a `Method` then turns them into
+the amplitudes of sinusoids.
+"""
 
 import copy
 from collections.abc import Callable, Iterator
@@ -31,7 +36,10 @@ class Changes:
 
     @classmethod
     def of(cls, psd: PSD, n: int, log10_A: Floats | None, gamma: Floats | None) -> "Changes | None":
-        """For `n` values of those parameters, which must be among `psd.variable()`."""
+        """The changes for `n` values of each parameter, or None if neither has any values.
+
+        A parameter that has values must be among `psd.variable()`.
+        """
         if log10_A is None and gamma is None:
             return None
         log10_A_change = np.zeros(n) if log10_A is None else log10_A - psd.params["log10_A"]
@@ -44,9 +52,13 @@ class Changes:
 
 @dataclass(frozen=True, eq=False)
 class Sinusoids:
-    """Amplitudes c + i s, shaped (realisations, pulsars, frequencies), at `f` in Hz.
+    """Drawn realisations, each a sum of terms c cos(2 pi f t) + s sin(2 pi f t).
 
-    `variances`, in s^2, are given if the frequencies are those of one realisation alone.
+    Attributes:
+        f: The frequencies in Hz.
+        amplitudes: c + i s in seconds, shaped (realisations, pulsars, frequencies).
+        variances: The variance in s^2 at each frequency, if the frequencies are those of one
+            realisation alone. Otherwise None.
     """
 
     f: Floats
@@ -56,6 +68,17 @@ class Sinusoids:
 
 @dataclass(frozen=True, eq=False)
 class SpectralComponent:
+    """One independent term of a process: a spectrum times a spatial matrix.
+
+    Attributes:
+        method: What turns the term's normals into amplitudes.
+        power: The variance in s^2 at each of the method's nodes.
+        gamma: The spectral index at which the sky's matrix is taken.
+        matrix: H, shaped (pulsars, pulsars). A sky that changes with frequency has one for each
+            normal, shaped (normals, pulsars, pulsars).
+        factor: A matrix L of the same shape, such that L times its conjugate transpose is H.
+    """
+
     method: Method
     power: Floats
     gamma: float
@@ -63,11 +86,15 @@ class SpectralComponent:
     factor: Hermitian
 
     def between(self, a: int, b: int) -> Complexes:
-        """H_ab, as a number or as a column with a row for each latent normal."""
+        """H_ab, shaped (1,), or (normals, 1) if each normal has its own matrix."""
         return self.matrix[..., a, b, None]
 
     def coupled(self, x: Complexes, y: Complexes) -> Floats:
-        """<x_a y_b>, shaped (k, pulsars, pulsars), from responses (pulsars or 1, latent, k)."""
+        """The covariance <x_a y_b> of two quantities, shaped (bins, pulsars, pulsars).
+
+        `x` and `y` are their responses, as `covariance.py` defines them, each shaped
+        (pulsars or 1, normals, bins).
+        """
         if self.matrix.ndim == 2:
             return (x.conj().transpose(2, 0, 1) @ y.transpose(2, 1, 0) * self.matrix).real
 
@@ -79,17 +106,32 @@ class SpectralComponent:
         return total
 
     def unit_responses(self) -> Complexes:
-        """Amplitudes that one unit in each normal gives: (real, imaginary) by latent by mode."""
+        """The amplitudes when one normal is 1, or i, and all others are 0.
+
+        The shape is (2, normals, frequencies), with the amplitudes for 1 before those for i.
+        """
         unit = np.eye(self.method.latent_size)
         return self.method.amplitudes(np.array([unit, 1j * unit]), self.power[None, None])
 
 
 class GaussianProcess:
-    """Draws the amplitudes, at `frequencies`, of every pulsar.
+    """Draws the amplitudes of every pulsar's sinusoids.
 
-    One term serves unless the sky follows the local spectral index. Its matrix is linear in that
-    index, so at each frequency it is a mixture of the matrices at the lowest and the highest
-    index: two terms that share the spectrum between them.
+    One term is enough, unless the sky depends on the local spectral index, as a kinematic dipole
+    does. Its matrix is linear in that index, so at each frequency it is a mixture of the matrices
+    at the lowest and the highest index. Two terms then share the spectrum between them.
+
+    Attributes:
+        terms: The independent terms that add up to the process.
+        frequencies: The frequencies in Hz of the sinusoids, term after term.
+        band: The lowest and the highest frequency of the spectrum, in Hz.
+        bins: The number of Fourier bins.
+        pulsars: The number of pulsars.
+        polarized: Whether Gamma^V is anywhere other than zero.
+        fixed_frequencies: Whether all realisations have the same frequencies.
+        follows_index: Whether the matrices are computed anew for each realisation's gamma.
+        index_is_fixed: Whether the matrices depend on gamma but cannot be computed anew, so that
+            gamma must not vary between realisations.
     """
 
     fixed_frequencies = True
@@ -139,19 +181,20 @@ class GaussianProcess:
     def _set_periodic_band(
         self, field: RandomField, components: int | None
     ) -> tuple[Floats, Floats]:
-        """Returns the grid's frequencies and widths."""
+        """Set `band` and `bins` for "periodic", and return the bins' frequencies and widths."""
         grid, widths = periodic_grid(field, self._T, components)
         self.bins = len(grid)
         self.band = (float(grid[0]), float(grid[-1]))
         return grid, widths
 
     def _set_continuous_band(self, field: RandomField, components: int | None) -> None:
+        """Set `band` and `bins` for the methods that integrate over the spectrum."""
         self.band = field.band(self._T, components)
         self.bins = field.bin_count(self._T, components)
         self._psd.report_spikes(self._T)
 
     def draw(self, generators: list[np.random.Generator], changes: Changes | None) -> Sinusoids:
-        """One realisation from each generator."""
+        """Draw one realisation from each generator."""
         parts = [self._draw_term(term, generators, changes) for term in self.terms]
         amplitudes = parts[0] if len(parts) == 1 else np.concatenate(parts, axis=-1)
         return Sinusoids(self.frequencies, amplitudes)
@@ -195,7 +238,7 @@ class GaussianProcess:
         return (term.factor @ normals).view(complex)
 
     def coefficients(self, drawn: Sinusoids) -> Complexes:
-        """beta + i alpha of what `draw` returned."""
+        """beta + i alpha of what `draw` returned, shaped (realisations, pulsars, bins)."""
         ends = np.cumsum([len(term.method.frequencies) for term in self.terms])
         amplitudes_by_term = np.split(drawn.amplitudes, ends[:-1], axis=-1)
         parts = []
@@ -204,7 +247,10 @@ class GaussianProcess:
         return np.sum(parts, axis=0)
 
     def variances(self, changes: Changes | None = None) -> Floats:
-        """Variance in s^2 of the sinusoid at each frequency, before the spatial factor."""
+        """The variance in s^2 of the sinusoid at each frequency, before the spatial factor.
+
+        With `changes`, it is that of their first realisation.
+        """
         parts = []
         for term in self.terms:
             power = term.power
@@ -225,14 +271,15 @@ class GaussianProcess:
         return self.coupling.matrix(mean_gamma + gamma_change).real
 
     def among(self, pulsars: list[int]) -> "GaussianProcess":
-        """The same process in some of the pulsars, at its own parameters alone."""
+        """The same process in some of the pulsars. It must be used without `Changes`."""
         return self._with_matrices(lambda matrix: matrix[..., pulsars, :][..., pulsars])
 
     def uncorrelated(self) -> "GaussianProcess":
-        """The same power in each pulsar, with nothing shared, at its own parameters alone."""
+        """The same power in each pulsar, with no correlation. It must be used without `Changes`."""
         return self._with_matrices(lambda matrix: matrix.real * np.eye(self.pulsars))
 
     def _with_matrices(self, transform: Callable[[Hermitian], Hermitian]) -> "GaussianProcess":
+        """A copy in which `transform` has been applied to each term's matrix."""
         terms = []
         for term in self.terms:
             matrix = transform(term.matrix)
@@ -276,7 +323,10 @@ class GaussianProcess:
 
 
 def periodic_grid(field: RandomField, T: float, components: int | None) -> tuple[Floats, Floats]:
-    """fakepta's frequencies and bin widths. Bins outside a band that was set get no width."""
+    """The frequencies and bin widths in Hz that fakepta would draw in a window of `T` seconds.
+
+    If the field sets `f_min` or `f_max`, the bins outside that band get a width of zero.
+    """
     bins = field.asked_bins(components)
     harmonics = np.arange(1, (bins or _PERIODIC_BINS) + 1) / T
     listed_bins = field.psd_model.periodic_bins(T)

@@ -1,7 +1,10 @@
-"""The four methods. Each maps spatially correlated normals to amplitudes of sinusoids.
+"""The four methods of drawing. Each turns normals into the amplitudes of sinusoids.
+
+The normals, called `latent`, are complex and are already correlated between the pulsars.
 
 A complex amplitude c + i s stands for c cos(2 pi f t) + s sin(2 pi f t), with t counted from the
-start of the window, so the amplitude of bin k is beta_k + i alpha_k. Frequency 0 is a constant.
+start of the window, so the amplitude of bin k is beta_k + i alpha_k. Frequency 0 is a constant,
+which only a pinned process has, and it comes first.
 """
 
 from abc import ABC, abstractmethod
@@ -14,9 +17,20 @@ from .._checks import Complexes, Floats
 
 
 class Method(ABC):
-    """A linear map from `latent_size` normals a pulsar to amplitudes at `frequencies`.
+    """A linear map from a pulsar's normals to the amplitudes of its sinusoids.
 
-    The spectrum enters only as the variances at `nodes`, so it can differ between realisations.
+    The spectrum enters only as `power`, the variances at the nodes, so it can differ between
+    realisations.
+
+    Args:
+        nodes: The frequencies in Hz at which the spectrum is sampled.
+        T: The length of the window in seconds.
+        bins: The number of Fourier bins.
+        pinned: Whether the process is zero at the start of the window.
+
+    Attributes:
+        frequencies: The frequencies in Hz of the sinusoids that are drawn.
+        latent_size: The number of complex normals that each pulsar needs.
     """
 
     frequencies: Floats
@@ -30,9 +44,10 @@ class Method(ABC):
 
     @abstractmethod
     def amplitudes(self, latent: Complexes, power: Floats) -> Complexes:
-        """Amplitudes for `latent` (n, pulsars, latent_size) and `power` (n or 1, 1, nodes).
+        """The amplitudes of n realisations in seconds, shaped (n, pulsars, frequencies).
 
-        `latent` may be overwritten.
+        `latent` is shaped (n, pulsars, latent_size), and may be overwritten. `power` is in s^2,
+        and is shaped (n or 1, 1, nodes).
         """
 
     @abstractmethod
@@ -45,6 +60,7 @@ class Method(ABC):
 
     @cached_property
     def _leakage(self) -> Floats:
+        """The real matrix from each node's (cosine, sine) to each bin's (beta, alpha)."""
         matrix = transfer.sinusoid_coefficients(self.nodes * self.T, self.bins)
         return matrix.reshape(2 * len(self.nodes), 2 * self.bins)
 
@@ -53,7 +69,10 @@ class Method(ABC):
 
 
 class Independent(Method):
-    """An independent sinusoid at each node: `exact` on quadrature nodes, `periodic` on bins."""
+    """An independent sinusoid at each node.
+
+    The nodes are those of a quadrature rule for "exact", and the bins for "periodic".
+    """
 
     def __init__(self, nodes: Floats, T: float, bins: int, pinned: bool) -> None:
         super().__init__(nodes, T, bins, pinned)
@@ -75,6 +94,8 @@ class Independent(Method):
 
 
 class _Harmonics(Method):
+    """A method that draws sinusoids at k/T, whose amplitudes are the Fourier coefficients."""
+
     def __init__(self, nodes: Floats, T: float, bins: int, pinned: bool) -> None:
         super().__init__(nodes, T, bins, pinned)
         first_bin = 0 if pinned else 1
@@ -90,7 +111,7 @@ class _Harmonics(Method):
 
 
 class Full(_Harmonics):
-    """The first bins of the exact process, which have the joint covariance Sigma^jk."""
+    """The first bins of the exact process, with their joint covariance, the paper's Sigma^jk."""
 
     def __init__(self, nodes: Floats, T: float, bins: int, pinned: bool) -> None:
         super().__init__(nodes, T, bins, pinned)
@@ -107,10 +128,11 @@ class Full(_Harmonics):
 
 
 class Diagonal(_Harmonics):
-    """Each bin drawn by itself from the paper's Sigma^k.
+    """Each bin drawn by itself, with the covariance that the paper calls Sigma^k.
 
     Scaled to unit variance, (beta, alpha) of a bin have the spatial matrix Gamma^I - i rho Gamma^V.
-    That is a mixture of H and its conjugate, so one factor of H serves every bin.
+    That is a mixture of H = Gamma^I - i Gamma^V and its conjugate, so one factor of H serves every
+    bin. Each bin takes two normals, one for each part of the mixture.
     """
 
     def __init__(self, nodes: Floats, T: float, bins: int, pinned: bool) -> None:
@@ -144,9 +166,9 @@ class Diagonal(_Harmonics):
 
 
 class OneBin(Method):
-    """Bin `k` alone, or for 0 the pinned mean, from a normal at every node.
+    """Bin `k` alone, drawn from a normal at every node. Bin 0 is the mean of a pinned process.
 
-    Independent draws of these are `Diagonal` for a sky that differs from node to node.
+    For a sky that differs from node to node, one of these for each bin does the job of `Diagonal`.
     """
 
     def __init__(self, nodes: Floats, T: float, bins: int, pinned: bool, k: int) -> None:

@@ -23,9 +23,22 @@ _JULIAN_OFFSET = 2.4e6  # about what a Julian date exceeds its MJD by
 
 
 class Observations:
-    """An array's TOAs, counted in seconds from the earliest one, `t0`.
+    """An array's checked TOAs and positions, and its observing window.
 
-    `ends` are the first and last TOA of a larger array, whose window these pulsars are to share.
+    Args:
+        psrs: Objects with a `name`, a direction `pos`, and `toas` in seconds.
+        Tspan: The length of the window in seconds. By default it is `span`.
+        ends: The first and last TOA, in seconds, of a larger array whose window these pulsars are
+            to share. By default they are those of `psrs`.
+
+    Attributes:
+        names: The pulsars' names.
+        positions: Their unit vectors, shaped (pulsars, 3).
+        t0: The start of the window in seconds, which is the earliest TOA.
+        span: The seconds from the earliest TOA to the latest.
+        T: The length of the window in seconds.
+        times: Each pulsar's TOAs, in seconds from `t0`.
+        reach: The longer of `T` and `span`, and so the longest lag that a process must get right.
     """
 
     def __init__(
@@ -55,7 +68,7 @@ class Observations:
         self._seen: tuple[Sky, Coupling] | None = None  # the last sky, and its coupling
 
     def distances(self) -> Floats:
-        """Each pulsar's distance in kpc."""
+        """Each pulsar's distance in kpc, which is 1 for a pulsar that has no `pdist`."""
         distances = []
         for name, pdist in zip(self.names, self._distances, strict=True):
             distance = np.ravel(pdist)[0]  # enterprise's pdist also holds the error
@@ -63,7 +76,7 @@ class Observations:
         return np.array(distances)
 
     def coupling(self, sky: Sky) -> Coupling:
-        """The sky as these pulsars see it. The last one is kept, since a map's is slow to sum."""
+        """The sky as these pulsars see it. The last one is cached, since a map is slow to sum."""
         cached = self._seen
         if cached is not None:
             cached_sky, coupling = cached
@@ -75,7 +88,7 @@ class Observations:
 
 
 def pulsar_list(psrs: Iterable[AnyPulsar]) -> list[AnyPulsar]:
-    """`psrs` as a list of at least one pulsar, no two with one name."""
+    """Return `psrs` as a list, if it holds at least one pulsar and no two share a name."""
     if isinstance(psrs, str) or not isinstance(psrs, Iterable):
         raise InputError(f"psrs must be a list of pulsars, not {psrs!r}. For one, pass [psr].")
     psrs = list(psrs)
@@ -92,13 +105,14 @@ def pulsar_list(psrs: Iterable[AnyPulsar]) -> list[AnyPulsar]:
 
 
 def check_unique(names: Iterable[str]) -> None:
+    """Refuse pulsar names that occur more than once."""
     repeated = [str(name) for name, count in Counter(names).items() if count > 1]
     if repeated:
         raise InputError(f"Duplicate pulsar names: {', '.join(repeated)}. Names must be unique.")
 
 
 def check_toas(toas: object, what: str) -> tuple[Floats, float, float]:
-    """The TOAs as floats, with the earliest and the latest."""
+    """Return the TOAs as floats, with the earliest and the latest. `what` names them in errors."""
     array = _checks.floats(what, toas)
     if array.ndim != 1 or not array.size:
         raise InputError(f"{what} must be a list of times that is not empty; shape {array.shape}.")
@@ -120,7 +134,7 @@ def check_toas(toas: object, what: str) -> tuple[Floats, float, float]:
 
 
 def chromatic_scale(psr: Located, idx: float, freqf: float) -> Floats | None:
-    """(freqf / nu)^idx at each TOA, or None where the signal is achromatic."""
+    """The factor (freqf / radio frequency)^idx at each TOA, or None if `idx` is 0."""
     if idx == 0:
         return None
     what = f"The radio frequencies of {psr.name}"

@@ -27,27 +27,47 @@ _USE_AN_ENSEMBLE = (
 
 
 class Sampler:
-    """Draws a background for fixed TOAs. It is prepared once, and changes no pulsar.
+    """One background prepared for fixed TOAs, from which many realisations are drawn quickly.
 
-    Realisation i depends on the seed, `name` and i alone. Realisation 0 is the one that
-    `add_common_correlated_noise` injects for the same seed.
+    It returns plain arrays, and changes no pulsar. To add noise or other signals, use `Simulation`.
+
+    Realisation i depends on the seed, `name` and i, and not on how many are drawn with it.
+    Realisation 0 is the one that `add_common_correlated_noise` injects for the same seed.
 
     Args:
-        psrs: Objects with `name`, `pos` and `toas` in seconds.
-        background: What to draw.
-        method: "exact", "diagonal", "full" or "periodic".
-        components: The number of Fourier bins. It also sets f_max, if the background does not.
-        Tspan: The window's length in seconds, from the earliest TOA. By default, to the last.
-        pinned: Draw the process with r = 0 at the start of the window.
-        name: The signal's name, which is mixed into the seed; by default the background's.
-        idx: Chromatic index: residuals scale as (freqf / radio frequency)^idx.
-        freqf: Reference radio frequency in MHz.
+        psrs: Pulsars, or any objects with a `name`, a direction `pos`, and `toas` in seconds.
+        background: The `Background` to draw.
+        method: How it is drawn. "exact" includes the leakage of a finite window. "periodic" uses
+            the frequencies k/T, as fakepta does. "diagonal" and "full" draw Fourier coefficients
+            with their finite-window variances, or their whole covariance; these two suit studies
+            of Fourier bins, and bias an analysis of the time series.
+        components: The number of Fourier bins. Unless the background has its own `f_max`, this also
+            sets the top of its band. By default it is every bin up to `f_max`, or 30 for
+            "periodic". A spectrum that is given bin by bin sets its own default.
+        Tspan: The length T of the observing window in seconds, from the earliest TOA. By default
+            the window ends at the latest TOA.
+        pinned: Whether the delay is zero at the start of the window, as in the paper's kernel.
+        name: The signal's name, which is mixed into the seed. By default it is the background's.
+        idx: The chromatic index: residuals scale as (freqf / radio frequency)^idx. The default, 0,
+            is achromatic. Any other value needs the pulsars' `freqs`, in MHz.
+        freqf: The radio frequency in MHz at which a chromatic signal has its nominal size.
 
     Attributes:
-        t0, T: The window's start and length in seconds.
-        band: (f_min, f_max) in Hz.
+        t0: The start of the window in seconds, which is the earliest TOA.
+        T: The length of the window in seconds.
+        band: The lowest and the highest frequency, (f_min, f_max), in Hz.
         components: The number of bins that `coefficients` returns.
-        names, positions: Of the pulsars; positions are unit vectors.
+        names: The pulsars' names.
+        positions: The pulsars' unit vectors, shaped (pulsars, 3).
+
+    Examples:
+        >>> import fakepta_gwb as fg
+        >>> psrs = fg.make_array(3, ntoas=100, rng=1)
+        >>> background = fg.Background(log10_A=-14.6, gamma=13 / 3)
+        >>> sampler = fg.Sampler(psrs, background)
+        >>> residuals = sampler.residuals(20, rng=1)
+        >>> [rows.shape for rows in residuals]
+        [(20, 100), (20, 100), (20, 100)]
     """
 
     def __init__(
@@ -102,9 +122,32 @@ class Sampler:
         log10_A: ArrayLike | None = None,
         gamma: ArrayLike | None = None,
     ) -> list[Floats]:
-        """Realisations `start` to `start + n - 1`: one (n, TOAs) array a pulsar, in seconds.
+        """Draw realisations of the background at the pulsars' TOAs.
 
-        `log10_A` and `gamma`, one value or one a realisation, replace the background's.
+        Args:
+            n: The number of realisations.
+            rng: The seed: an integer, a NumPy Generator, or None for NumPy's global state.
+            start: The number of the first realisation. With one integer seed, it lets a large
+                batch be drawn in parts.
+            log10_A: log10 of the strain amplitude, as one value or one for each realisation. By
+                default it is the background's.
+            gamma: The spectral index, from -14 to 14, as one value or one for each realisation. By
+                default it is the background's.
+
+        Returns:
+            For each pulsar, its residuals in seconds, shaped (n, TOAs).
+
+        Examples:
+            One more in `log10_A` makes the same realisation ten times larger.
+
+            >>> import fakepta_gwb as fg
+            >>> import numpy as np
+            >>> psrs = fg.make_array(3, ntoas=100, rng=1)
+            >>> sampler = fg.Sampler(psrs, fg.Background(log10_A=-15, gamma=13 / 3))
+            >>> quiet = sampler.residuals(2, rng=1)
+            >>> loud = sampler.residuals(2, rng=1, log10_A=-14)
+            >>> np.allclose(loud[0] / quiet[0], 10)
+            True
         """
         n = _checks.count("n", n, 0)
         toa_counts = [len(times) for times in self.engine.observations.times]
@@ -122,9 +165,33 @@ class Sampler:
         log10_A: ArrayLike | None = None,
         gamma: ArrayLike | None = None,
     ) -> tuple[Floats, Floats]:
-        """alpha and beta in seconds, each (n, pulsars, bins), of the realisations of `residuals`.
+        """Draw the Fourier coefficients of realisations, without building their time series.
 
-        They belong to the whole window, at the radio frequency `freqf`. No time series is built.
+        For the same arguments, these are the realisations that `residuals` returns. The
+        coefficients belong to the whole window, and to the radio frequency `freqf`.
+
+        Args:
+            n: The number of realisations.
+            rng: The seed: an integer, a NumPy Generator, or None for NumPy's global state.
+            start: The number of the first realisation. With one integer seed, it lets a large
+                batch be drawn in parts.
+            log10_A: log10 of the strain amplitude, as one value or one for each realisation. By
+                default it is the background's.
+            gamma: The spectral index, from -14 to 14, as one value or one for each realisation. By
+                default it is the background's.
+
+        Returns:
+            alpha and beta, the coefficients of sin and cos of 2 pi k (t - t0) / T for k from 1.
+            Each is in seconds, and is shaped (n, pulsars, bins).
+
+        Examples:
+            >>> import fakepta_gwb as fg
+            >>> psrs = fg.make_array(3, ntoas=100, rng=1)
+            >>> background = fg.Background(log10_A=-14.6, gamma=13 / 3)
+            >>> sampler = fg.Sampler(psrs, background, components=5)
+            >>> alpha, beta = sampler.coefficients(200, rng=1)
+            >>> alpha.shape
+            (200, 3, 5)
         """
         count = _checks.count("n", n, 0)
         shape = (count, len(self.names), self.components)
@@ -134,13 +201,39 @@ class Sampler:
         return self.engine.coefficients(count, self._seed(rng, start), changes)
 
     def covariance(self, a: int, b: int) -> Floats:
-        """<r_a(t) r_b(t')> in s^2 for the pulsars numbered a and b, shaped (TOAs, TOAs)."""
+        """Compute the covariance between two pulsars of what `residuals` draws.
+
+        Args:
+            a: The index of the first pulsar. A negative one counts from the end.
+            b: The index of the second pulsar, which may be the same.
+
+        Returns:
+            <r_a(t) r_b(t')> in s^2, shaped (TOAs of a, TOAs of b).
+        """
         a = _checks.index("The pulsar index a", a, len(self.names))
         b = _checks.index("The pulsar index b", b, len(self.names))
         return pair_covariance(self.engine, a, b)
 
     def bin_covariance(self, bins: int | None = None) -> BinCovariance:
-        """The covariance between pulsars, within each of the first `bins`, of `coefficients`."""
+        """Compute the covariance between pulsars, within each bin, of what `coefficients` draws.
+
+        Args:
+            bins: How many of the lowest bins to include. By default, all `components` of them.
+
+        Returns:
+            The covariances of alpha and beta in s^2, each shaped (bins, pulsars, pulsars).
+
+        Examples:
+            In an isotropic background, two pulsars are correlated by the Hellings-Downs curve.
+
+            >>> import fakepta_gwb as fg
+            >>> import numpy as np
+            >>> psrs = fg.make_array(3, ntoas=100, rng=1)
+            >>> sampler = fg.Sampler(psrs, fg.Background(log10_A=-14.6, gamma=13 / 3))
+            >>> first_bin = sampler.bin_covariance(1).alpha_alpha[0]
+            >>> np.allclose(first_bin / first_bin[0, 0], fg.correlated_noises.hd(psrs))
+            True
+        """
         bins = self.components if bins is None else _checks.count("bins", bins)
         if bins > self.components:
             raise InputError(f"bins is {bins}, and the sampler has only {self.components}.")
@@ -153,6 +246,7 @@ class Sampler:
     def _changes(
         self, n: int, log10_A: ArrayLike | None, gamma: ArrayLike | None
     ) -> Changes | None:
+        """Check the realisations' own parameters, and find their offsets from the background's."""
         log10_As = None if log10_A is None else self._checked_log10_A(log10_A, n)
         gammas = None if gamma is None else self._checked_gamma(gamma, n)
         return Changes.of(self.background.psd_model, n, log10_As, gammas)
@@ -197,7 +291,7 @@ def empty_batch(n: int, sizes: list[int]) -> list[Floats]:
 
 
 def _engine_of_first_version(attributes: dict[str, Any]) -> Engine:
-    """That of a `Sampler` which version 0.1.0 pickled, prepared again from its TOAs."""
+    """Prepare an engine from the attributes of a `Sampler` that version 0.1.0 pickled."""
     observations = attributes["_observations"]
     distances = np.ones(len(observations.names))
     if attributes["_binaries"] is not None:

@@ -1,4 +1,4 @@
-"""Random streams that depend on the seed, some names and the realisation's number, and no more."""
+"""Random streams that depend only on the user's seed, some names and the realisation's number."""
 
 import hashlib
 import json
@@ -21,19 +21,29 @@ _OUTPUT = np.array([0x8B51F9DD * 0x58F38DED**k % 2**32 for k in range(7)], np.ui
 
 @dataclass(frozen=True)
 class Seed:
-    """Entropy, the names mixed into it, and the first realisation to draw."""
+    """The source of one signal's random numbers.
+
+    Attributes:
+        entropy: The user's seed, as an integer.
+        names: Names that are mixed into it, such as the signal's and the pulsar's. Seeds with
+            different names give independent numbers.
+        realisation: The number of the first realisation to draw.
+    """
 
     entropy: int
     names: tuple[str, ...] = ()
     realisation: int = 0
 
     def named(self, *names: str) -> "Seed":
+        """An independent seed, with these names added to its own."""
         return replace(self, names=self.names + names)
 
     def skipping(self, realisations: int) -> "Seed":
+        """The same seed, starting this many realisations later."""
         return replace(self, realisation=self.realisation + realisations)
 
     def generator(self) -> np.random.Generator:
+        """The generator of the first realisation."""
         return self.generators(1)[0]
 
     def generators(self, count: int) -> list[np.random.Generator]:
@@ -45,6 +55,8 @@ class Seed:
 
 
 class _State(ISeedSequence):
+    """Stands in for a `SeedSequence` whose output has been computed already."""
+
     def __init__(self, words: NDArray[np.uint64]) -> None:
         self._words = words
 
@@ -53,10 +65,10 @@ class _State(ISeedSequence):
 
 
 def _spawned_states(words: NDArray[np.uint32], first: int, count: int) -> list[Any]:
-    """What `SeedSequence(words, spawn_key=(i,))` gives SFC64, for `count` values of i at once.
+    """Seeds for SFC64 that equal `SeedSequence(words, spawn_key=(i,))`, for `count` values of i.
 
     One SeedSequence costs as much as 2,000 normals. Those of a batch differ only in the last word
-    that they mix in, so that step and the output are done here, on arrays.
+    that they mix in, so that step and the output are computed here for all of them at once.
     """
     indices = range(first, first + count)
     if count < _FEWEST_AT_ONCE or indices.stop > 2**32:

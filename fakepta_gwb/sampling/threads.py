@@ -27,13 +27,14 @@ class Runner(Protocol):
 
 
 def run_in_turn(task: Callable[[_Item], None], items: Iterable[_Item]) -> None:
+    """Call `task` on each of `items`, one after another."""
     for item in items:
         task(item)
 
 
 @contextlib.contextmanager
 def runner(size: float) -> Iterator[Runner]:
-    """Yield a function that applies a task to items, in threads if `size` makes that pay."""
+    """Yield a `Runner`, which uses threads if they pay for a result of `size` numbers."""
     if size < _WORTH_THREADS or not _IN_USE.acquire(blocking=False):
         yield run_in_turn
         return
