@@ -1,4 +1,4 @@
-"""Signals common to an array, added to its pulsars and recorded in fakepta's form."""
+"""Functions that add a common signal to an array's pulsars, and record it as fakepta does."""
 
 import copy
 from collections.abc import Callable, Iterable
@@ -45,30 +45,56 @@ def add_common_correlated_noise(
     rng: Rng = None,
     **params: Any,
 ) -> None:
-    """Add a background to the residuals, in the place of any earlier one of that name.
+    """Add a gravitational-wave background, or another correlated process, to the residuals.
 
-    It is recorded in `psr.signal_model["<name>_common"]`, and its parameters in `psr.noisedict`.
+    It replaces any earlier one of the same name. Each pulsar records the signal in
+    `psr.signal_model["<name>_common"]`, and the spectrum's parameters in `psr.noisedict`.
 
     Args:
         psrs: Pulsars of this package or of fakepta, or enterprise's or discovery's Feather pulsars.
-        orf: "hd", "monopole", "dipole", "curn", "anisotropic" (with `h_map`), a matrix, a function
-            of two positions, or a sky such as `KinematicDipole`.
-        spectrum: A name from `fakepta_gwb.spectrum`, "custom", or a function of f in Hz.
-        name: The signal's name. Backgrounds with different names add up.
-        idx: Chromatic index: the signal scales as (freqf / radio frequency)^idx.
-        components: The number of Fourier bins. Without `f_max`, f_max = (components + 1/2) / T.
-        freqf: Reference radio frequency in MHz.
-        custom_psd: A table of the PSD in s^2/Hz, at `f_psd` or else at k/T.
-        f_psd: Rising frequencies in Hz. They set the band, and are the bins under "periodic".
-        h_map: A HEALPix RING map of the intensity.
-        method: "exact", or fakepta's "periodic". "diagonal" and "full" serve Fourier-domain
-            studies; enterprise sees a biased spectrum in their time series.
-        f_min: Lower edge of the band in Hz; by default min(1 nHz, 1/(2T)).
-        f_max: Upper edge in Hz; by default 100 nHz.
-        Tspan: The window T in seconds, from the earliest TOA; by default, to the last.
-        pinned: Draw the process with r = 0 at the start of the window.
-        rng: A Generator, an integer, or None for NumPy's global state.
-        params: The spectrum's parameters, such as `log10_A` and `gamma`.
+            They are changed in place.
+        orf: The correlation between pulsars: "hd" (Hellings-Downs), "monopole", "dipole", "curn"
+            (none), "scalar_transverse", "anisotropic" (with `h_map`), a (pulsars, pulsars) matrix,
+            a function of two position vectors, or a sky such as `KinematicDipole`.
+        spectrum: A name from `fakepta_gwb.spectrum`, "custom" for the table `custom_psd`, or a
+            function that takes frequencies in Hz and returns the one-sided PSD in s^2/Hz.
+        name: The signal's name. Backgrounds with different names are independent, and add up.
+        idx: The chromatic index: the delay scales as (freqf / radio frequency)^idx. The default, 0,
+            is achromatic. With 2, the delay also enters any wideband DM measurements.
+        components: The number of Fourier bins. By default it is every bin in the band, or 30 for
+            "periodic". A number also puts the top of the band at (components + 1/2) / T, unless
+            `f_max`, `f_psd` or a table sets it.
+        freqf: The radio frequency in MHz at which a chromatic delay has its nominal size.
+        custom_psd: A table of the PSD in s^2/Hz, at `f_psd` or else at k/T for k from 1.
+        f_psd: Rising frequencies in Hz. They set the default band, and are the bins that "periodic"
+            draws.
+        h_map: A HEALPix map of the intensity, in RING order, for `orf="anisotropic"`.
+        method: How the background is drawn. "exact" includes the leakage of a finite window.
+            "periodic" uses the frequencies k/T, as fakepta does. "diagonal" and "full" draw Fourier
+            coefficients with their finite-window variances, or their whole covariance; these two
+            suit studies of Fourier bins, and bias an analysis of the time series.
+        f_min: The lower edge of the band in Hz. By default it is the lower of 1 nHz and 1/(2T), or
+            the first frequency of `f_psd` or of a table.
+        f_max: The upper edge of the band in Hz. By default it is 100 nHz, or the last frequency of
+            `f_psd` or of a table.
+        Tspan: The length T of the observing window in seconds, from the earliest TOA. By default
+            the window ends at the latest TOA.
+        pinned: Whether the delay is zero at the start of the window, as in the paper's kernel.
+        rng: The seed: an integer, a NumPy Generator, or None for NumPy's global state.
+        **params: The spectrum's parameters. Those of the default, "powerlaw", are listed below.
+
+    Keyword Args:
+        log10_A: log10 of the characteristic strain at one cycle a year. The power law needs it.
+        gamma: The spectral index, such as 13/3 for circular binaries. The power law needs it.
+
+    Examples:
+        >>> import fakepta_gwb as fg
+        >>> psrs = fg.make_array(3, ntoas=100, rng=1)
+        >>> fg.add_common_correlated_noise(psrs, log10_A=-14.6, gamma=13 / 3, rng=1)
+        >>> list(psrs[0].signal_model)
+        ['gw_common']
+        >>> psrs[0].noisedict["gw_common_log10_A"]
+        -14.6
     """
     psrs = pulsar_list(psrs)
     params = without_power_law(spectrum, params)
@@ -98,7 +124,7 @@ def add_common_correlated_noise(
 
 
 def _with_dm(psr: PulsarLike, injected: Injection) -> Injection:
-    """A dispersive delay, with its part of any wideband DM measurements."""
+    """The injection of a dispersive delay, with what it adds to any wideband DM measurements."""
     if not wideband.is_wideband(psr):
         return injected
     dm = injected.delay * dm_per_second(psr.freqs, wideband.errors(psr))
@@ -113,11 +139,61 @@ def add_kinematic_dipole(
     convention: str = "physical",
     **options: Any,
 ) -> None:
-    """Add a whole background, Hellings-Downs part included, as a moving observer sees it.
+    """Add a background to the residuals, as an observer who moves through it sees it.
 
-    `beta` (speed over c), `direction`, `polarization` and `convention` are `KinematicDipole`'s.
-    `options` are those of `add_common_correlated_noise`, with the spectrum's parameters. To set
-    the `turnover` spectrum's own `beta`, call that function with `orf=KinematicDipole(...)`.
+    This is the whole background, with its Hellings-Downs part, so it replaces any earlier one of
+    the same name. The `turnover` spectrum has a parameter that is also called `beta`. To set that,
+    call `add_common_correlated_noise` with `orf=KinematicDipole(...)`.
+
+    Args:
+        psrs: Pulsars of this package or of fakepta, or enterprise's or discovery's Feather pulsars.
+            They are changed in place.
+        beta: The observer's speed as a fraction of c, from 0 to below 1. "cmb" is the Solar
+            System's speed through the cosmic microwave background, 369.82 km/s.
+        direction: The direction of motion, as a 3-vector of any length in the frame of `psr.pos`.
+            "cmb" is the Solar System's, in equatorial coordinates.
+        polarization: The degree of circular polarisation, from -1 to 1. Positive is right-handed.
+        convention: "physical", or "paper" for the correlations of Bernardo & Ng (2025), whose
+            dipoles are sqrt(4 pi) times larger and whose intensity dipole points the other way.
+        **options: The spectrum's parameters, and the other arguments listed below.
+
+    Keyword Args:
+        log10_A: log10 of the characteristic strain at one cycle a year. The power law needs it.
+        gamma: The spectral index, such as 13/3 for circular binaries. The power law needs it.
+        spectrum: A name from `fakepta_gwb.spectrum`, "custom" for the table `custom_psd`, or a
+            function that takes frequencies in Hz and returns the one-sided PSD in s^2/Hz. By
+            default it is "powerlaw".
+        name: The signal's name, by default "gw". Backgrounds with different names add up.
+        idx: The chromatic index: the delay scales as (freqf / radio frequency)^idx. The default, 0,
+            is achromatic. With 2, the delay also enters any wideband DM measurements.
+        components: The number of Fourier bins. By default it is every bin in the band, or 30 for
+            "periodic". A number also puts the top of the band at (components + 1/2) / T, unless
+            `f_max`, `f_psd` or a table sets it.
+        freqf: The radio frequency in MHz at which a chromatic delay has its nominal size. By
+            default it is 1400.
+        custom_psd: A table of the PSD in s^2/Hz, at `f_psd` or else at k/T for k from 1.
+        f_psd: Rising frequencies in Hz. They set the default band, and are the bins that "periodic"
+            draws.
+        method: How it is drawn. "exact", the default, includes the leakage of a finite window.
+            "periodic" uses the frequencies k/T, as fakepta does. "diagonal" and "full" draw Fourier
+            coefficients with their finite-window variances, or their whole covariance; these two
+            suit studies of Fourier bins, and bias an analysis of the time series.
+        f_min: The lower edge of the band in Hz. By default it is the lower of 1 nHz and 1/(2T), or
+            the first frequency of `f_psd` or of a table.
+        f_max: The upper edge of the band in Hz. By default it is 100 nHz, or the last frequency of
+            `f_psd` or of a table.
+        Tspan: The length T of the observing window in seconds, from the earliest TOA. By default
+            the window ends at the latest TOA.
+        pinned: Whether the delay is zero at the start of the window, as in the paper's kernel. By
+            default it is not.
+        rng: The seed: an integer, a NumPy Generator, or None for NumPy's global state.
+
+    Examples:
+        >>> import fakepta_gwb as fg
+        >>> psrs = fg.make_array(3, ntoas=100, rng=1)
+        >>> fg.add_kinematic_dipole(psrs, 0.1, [0, 1, 0], log10_A=-14.6, gamma=13 / 3, rng=1)
+        >>> psrs[0].signal_model["gw_common"]["orf"]
+        'kinematic_dipole'
     """
     if "orf" in options:
         raise InputError("add_kinematic_dipole takes no orf: the dipole is the correlation.")
@@ -136,9 +212,21 @@ def add_roemer_delay(
     d_e: float = 0.0,
     d_l0: float = 0.0,
 ) -> None:
-    """Add the delay from errors in a planet's mass (kg) and orbit (degrees; AU for `d_a`).
+    """Add to the residuals the delay from errors in a planet's mass and orbit.
 
-    Each pulsar needs fakepta's `Ephemeris` as `psr.ephem`. The signal is `roemer_<planet>`.
+    Such errors move the Solar System's barycentre. Each pulsar records the signal as
+    `roemer_<planet>`, and repeated calls add up.
+
+    Args:
+        psrs: Pulsars that have fakepta's `Ephemeris` as `psr.ephem`. They are changed in place.
+        planet: The planet's name in the ephemeris, such as "jupiter".
+        d_mass: The error in its mass, in kg.
+        d_Om: The error in the longitude of its ascending node, in degrees.
+        d_omega: The error in the longitude of its perihelion, in degrees.
+        d_inc: The error in the inclination of its orbit, in degrees.
+        d_a: The error in its semi-major axis, in AU.
+        d_e: The error in its eccentricity, which is dimensionless.
+        d_l0: The error in its mean longitude, in degrees.
     """
     psrs = pulsar_list(psrs)
     errors = {
@@ -169,9 +257,10 @@ def add_roemer_delay(
 
 
 def _roemer_delay(ephemeris: Any, psr: PulsarLike, planet: str, errors: list[float]) -> Floats:
-    """fakepta's `Ephemeris` adds the errors to its own orbits, which then cancel in its result.
+    """The delay in seconds that fakepta's `Ephemeris` gives for the errors of one planet.
 
-    So it works on a copy, whose reference orbit comes from the untouched original.
+    That class adds the errors to its own stored orbit, which is also its reference orbit, so they
+    would cancel. A copy therefore takes the errors, and the untouched original gives the reference.
     """
     perturbed = copy.deepcopy(ephemeris)
     if hasattr(perturbed, "get_orbit_planet"):
