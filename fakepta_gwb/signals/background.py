@@ -54,7 +54,7 @@ class Background(RandomField, BuiltInSignal):
 
     def __init__(
         self,
-        spectrum: str | Callable[..., Any] = "powerlaw",
+        spectrum: str | Callable[..., ArrayLike] = "powerlaw",
         orf: Any = "hd",
         *,
         f_min: float | None = None,
@@ -65,9 +65,11 @@ class Background(RandomField, BuiltInSignal):
         **params: Any,
     ) -> None:
         if name != "gw" and _takes_a_name(spectrum):  # it is the function's own parameter
-            params["name"], name = name, "gw"
-        table: dict[str, Any] = {"f_psd": f_psd, "custom_psd": custom_psd}
-        super().__init__(spectrum, orf, f_min=f_min, f_max=f_max, **table, **params)
+            params["name"] = name
+            name = "gw"
+        super().__init__(
+            spectrum, orf, f_min=f_min, f_max=f_max, f_psd=f_psd, custom_psd=custom_psd, **params
+        )
         vars(self).update(name=_checked_name(name))
 
     @classmethod
@@ -94,8 +96,9 @@ class Background(RandomField, BuiltInSignal):
             omega: Omega_GW h^2.
             orf: With `options`, as for `Background`.
         """
-        given: dict[str, Any] = {"psd": psd, "hc": hc, "log10_rho": log10_rho, "omega": omega}
-        return cls(BINNED, orf, edges=edges, **given, **options)
+        return cls(
+            BINNED, orf, edges=edges, psd=psd, hc=hc, log10_rho=log10_rho, omega=omega, **options
+        )
 
     def renamed(self, name: str | None) -> "Background":
         """The same background under another name, and so with other random numbers."""
@@ -103,12 +106,13 @@ class Background(RandomField, BuiltInSignal):
         vars(other).update(name=_checked_name(name))
         return other
 
-    def __setattr__(self, name: str, value: Any) -> None:
+    def __setattr__(self, name: str, value: object) -> None:
         raise AttributeError("A Background cannot be changed; make another, or use with_params.")
 
     def parameter_name(self, key: str, pulsar: str) -> str:
         """enterprise's name for one of the parameters, which is the same in every pulsar."""
-        return f"{'common' if self.name is None else self.name}_{key}"
+        prefix = "common" if self.name is None else self.name
+        return f"{prefix}_{key}"
 
     def describe(self, positions: Floats) -> dict[str, Any]:
         """The background as plain data. A sky that is code becomes its matrix."""
@@ -117,8 +121,15 @@ class Background(RandomField, BuiltInSignal):
                 "A spectrum given as a function cannot be stored. Tabulate it: "
                 "Background('custom', f_psd=f, custom_psd=S(f))."
             )
-        own = {"f_min": self.f_min, "f_max": self.f_max, "sky": describe_sky(self.sky, positions)}
-        return {"kind": "Background", "name": self.name} | self.psd_model.describe() | own
+        sky = describe_sky(self.sky, positions)
+        return {
+            "kind": "Background",
+            "name": self.name,
+            **self.psd_model.describe(),
+            "f_min": self.f_min,
+            "f_max": self.f_max,
+            "sky": sky,
+        }
 
     @classmethod
     def restore(cls, arguments: Mapping[str, Any]) -> "Background":
@@ -126,7 +137,8 @@ class Background(RandomField, BuiltInSignal):
         keywords = dict(arguments)
         if "sky" in keywords:
             keywords["orf"] = restore_sky(keywords.pop("sky"))
-        return cls(**keywords.pop("params", {}), **keywords)
+        params = keywords.pop("params", {})
+        return cls(**params, **keywords)
 
     def prepare(
         self,
@@ -140,14 +152,14 @@ class Background(RandomField, BuiltInSignal):
         A background reads so little of a pulsar that it needs no `Toas`.
         """
         self.check_subclass()
-        idx, freqf = _checks.number("idx", idx), _checks.positive("freqf", freqf)
-        method, seen = (
-            _checks.choice("method", drawing.method, METHODS),
-            Observations(psrs, drawing.Tspan),
-        )
+        idx = _checks.number("idx", idx)
+        freqf = _checks.positive("freqf", freqf)
+        method = _checks.choice("method", drawing.method, METHODS)
+        observations = Observations(psrs, drawing.Tspan)
         scales = [chromatic_scale(psr, idx, freqf) for psr in psrs]
         pinned = _checks.switch("pinned", drawing.pinned)
-        engine = Engine(self, seen, method, drawing.components, pinned, scales)
+
+        engine = Engine(self, observations, method, drawing.components, pinned, scales)
         return [PreparedBackground(self, psrs, drawing, engine, idx, freqf)]
 
 
@@ -158,14 +170,15 @@ class PreparedBackground(PreparedField):
         self,
         signal: Background,
         psrs: Sequence[Toas],
-        drawing: SimulationOptions,
+        options: SimulationOptions,
         engine: Engine,
         idx: float,
         freqf: float,
     ) -> None:
         stream = ("signal", str(signal.name))
-        super().__init__(signal, psrs, drawing, signal.free_parameters(), engine, stream)
-        self.bins, self._scaling = engine.process.bins, (idx, freqf)
+        super().__init__(signal, psrs, options, signal.free_parameters(), engine, stream)
+        self.bins = engine.process.bins
+        self._scaling = (idx, freqf)
         self.threadsafe = False  # it may call the user's spectrum or sky
 
     @property
@@ -178,19 +191,25 @@ class PreparedBackground(PreparedField):
         return PreparedBackground(signal, self.psrs, self.options, engine, *self._scaling)
 
     def describe(self, positions: Floats) -> dict[str, Any]:
-        signal, process = copy.copy(self.signal), self.engine.process
+        signal = copy.copy(self.signal)
+        process = self.engine.process
         if isinstance(process, ChangingProcess):
             vars(signal).update(sky=process.table)
         return signal.describe(positions)
 
     def injections(self, seed: Seed, values: VariedValues) -> list[Injection]:
-        extras = [{"correlation": seen} for seen in self._correlations(values)]
+        extras = [{"correlation": correlation} for correlation in self._correlations(values)]
         records, delays = self.realisation(seed, values, *self._scaling, extras)
+
         (name,) = self.record_names
-        listed = {f"{name}_{k}": v for k, v in records[0].params.items() if v is not None}
-        listed = {} if records[0].spectrum == BINNED else listed
+        named_values = {}
+        if records[0].spectrum != BINNED:
+            params = records[0].params
+            named_values = {
+                f"{name}_{key}": value for key, value in params.items() if value is not None
+            }
         return [
-            Injection(psr.name, name, record, delay, listed)
+            Injection(psr.name, name, record, delay, named_values)
             for psr, record, delay in zip(self.psrs, records, delays, strict=True)
         ]
 
@@ -208,30 +227,38 @@ class PreparedBackground(PreparedField):
         return bin_covariance(self.mean_terms(values), bins, self.engine.observations.T)
 
     def _correlations(self, values: VariedValues) -> list[Correlation]:
-        sky, process = self.signal.sky, self.engine.process
-        shared: dict[str, Any] = {"orf": CHANGING if sky.changing else sky.label}
-        shared["array"] = zlib.crc32(" ".join(psr.name for psr in self.psrs).encode())
-        if sky.label in correlations.NAMED:
-            return [Correlation(**shared)] * len(self.psrs)
-        shared |= {"polarized": process.polarized, "gaussian": sky.gaussian}
+        sky = self.signal.sky
+        process = self.engine.process
+        all_names = " ".join(psr.name for psr in self.psrs)
+        array_fields: dict[str, Any] = {
+            "orf": CHANGING if sky.changing else sky.label,
+            "array": zlib.crc32(all_names.encode()),
+        }
+        if sky.label in correlations.NAMED:  # the name is enough to make the matrix again
+            return [Correlation(**array_fields)] * len(self.psrs)
+
+        array_fields["polarized"] = process.polarized
+        array_fields["gaussian"] = sky.gaussian
         if isinstance(sky, SkyMap):
-            shared["hmap"] = sky.intensity
+            array_fields["hmap"] = sky.intensity
         elif sky.params:
             positions = self.engine.observations.positions
-            shared["sky"] = describe_sky(sky, positions) if is_plain(sky) else sky.params
+            array_fields["sky"] = describe_sky(sky, positions) if is_plain(sky) else sky.params
+
         matrix = process.intensity_matrix(self.changes(values))
         return [
-            Correlation(orf_index=i, orf_row=row.copy(), **shared) for i, row in enumerate(matrix)
+            Correlation(orf_index=psr_index, orf_row=row.copy(), **array_fields)
+            for psr_index, row in enumerate(matrix)
         ]
 
 
-def _checked_name(name: Any) -> str | None:
+def _checked_name(name: object) -> str | None:
     if not isinstance(name, str | None):
         raise InputError(f"name must be text or None, not {_checks.shown(name)}.")
     return name
 
 
-def _takes_a_name(spectrum: Any) -> bool:
+def _takes_a_name(spectrum: object) -> bool:
     try:
         return callable(spectrum) and "name" in inspect.signature(spectrum).parameters
     except ValueError:

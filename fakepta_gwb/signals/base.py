@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import Any, ClassVar, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .. import _checks
 from .._checks import Floats
@@ -28,13 +29,18 @@ _PACKAGE = f"{__name__.partition('.')[0]}."
 class _Fallback:
     """A default for instances. The class has none, so a dataclass may still require the field."""
 
-    def __init__(self, value: Callable[[type], Any]) -> None:
+    def __init__(self, value: Callable[[type], object]) -> None:
         self._value = value
 
-    def __get__(self, instance: object, owner: type) -> Any:
+    def __get__(self, instance: object, owner: type) -> object:
         if instance is None:
             raise AttributeError("Only an instance has this attribute.")
         return self._value(owner)
+
+
+def _default_name(kind: type) -> str:
+    """The class's name in lower case, with underscores between its words."""
+    return re.sub("(?<=[a-z])(?=[A-Z])", "_", kind.__name__).lower()
 
 
 class Signal:
@@ -53,7 +59,7 @@ class Signal:
         is_noise: It counts as the pulsar's own noise, to be compared with real residuals.
     """
 
-    name: Any = _Fallback(lambda kind: re.sub("(?<=[a-z])(?=[A-Z])", "_", kind.__name__).lower())
+    name: Any = _Fallback(_default_name)
     pulsars: Any = _Fallback(lambda kind: None)
     per_pulsar: ClassVar[bool] = False
     shared: ClassVar[bool] = False
@@ -82,7 +88,9 @@ class Signal:
         """One realisation in seconds, shaped (TOAs,), with all its randomness from `rng`."""
         mean = self.mean(psr) if defines(self, "mean") else np.zeros(len(psr.toas))
         factor = self.factor(psr)
-        return mean if factor is None else mean + factor @ rng.standard_normal(factor.shape[1])
+        if factor is None:
+            return mean
+        return mean + factor @ rng.standard_normal(factor.shape[1])
 
     def covariance(self, psr: Located) -> Floats:
         """The covariance in s^2 in one pulsar, shaped (TOAs, TOAs), as a mock draws by default."""
@@ -101,7 +109,9 @@ class Signal:
 
     def parameter_name(self, key: str, pulsar: str) -> str:
         """enterprise's name for one of `params`, in the pulsar of that name."""
-        return f"{pulsar}_{self.name}_{key}" if self.per_pulsar else f"{self.name}_{key}"
+        if self.per_pulsar:
+            return f"{pulsar}_{self.name}_{key}"
+        return f"{self.name}_{key}"
 
     def prior_range(self, key: str) -> tuple[float, float] | None:
         """Where enterprise looks for a parameter of a noise that is left free; None fixes it."""
@@ -115,7 +125,9 @@ class Signal:
     def describe(self, positions: Floats) -> dict[str, Any] | None:
         """The signal as plain data, for an array with these unit vectors; None if it is code."""
         kind = type(self).__name__
-        return {"kind": kind} | self.arguments if KINDS.get(kind) is type(self) else None
+        if KINDS.get(kind) is not type(self):
+            return None
+        return {"kind": kind} | self.arguments
 
     @classmethod
     def restore(cls, arguments: Mapping[str, Any]) -> "Signal":
@@ -158,7 +170,8 @@ class BuiltInSignal(Signal):
     def check_subclass(self) -> None:
         """Refuse what a user's subclass states, and its plan would pass over."""
         kind = type(self).__name__
-        if ignored := sorted(users_methods(self) & {"mean", "factor", "delay"}):
+        ignored = sorted(users_methods(self) & {"mean", "factor", "delay"})
+        if ignored:
             raise InputError(
                 f"{kind} defines {' and '.join(ignored)}, but derives from a signal that is drawn "
                 "in its own way. Derive it from Signal instead."
@@ -183,30 +196,44 @@ def users_methods(signal: Signal) -> set[str]:
     """The methods and properties that the signal has from classes outside this package."""
     names = set()
     for kind in type(signal).__mro__:
-        if kind is not object and not kind.__module__.startswith(_PACKAGE):
-            names |= {k for k, v in vars(kind).items() if callable(v) or isinstance(v, property)}
+        if kind is object or kind.__module__.startswith(_PACKAGE):
+            continue
+        for name, member in vars(kind).items():
+            if callable(member) or isinstance(member, property):
+                names.add(name)
     return names
 
 
-def pulsar_names(pulsars: str | Iterable[Any] | None) -> tuple[str, ...] | None:
+def pulsar_names(pulsars: str | Iterable[object] | None) -> tuple[str, ...] | None:
     """`pulsars` as names, whether one, several or the pulsars themselves were given."""
     if pulsars is None:
         return None
-    items = (
-        list(pulsars)
-        if isinstance(pulsars, Iterable) and not isinstance(pulsars, str)
-        else [pulsars]
-    )
+    is_collection = isinstance(pulsars, Iterable) and not isinstance(pulsars, str)
+    items = list(pulsars) if is_collection else [pulsars]
     names = tuple(getattr(item, "name", item) for item in items)
     if not names or not all(isinstance(name, str) for name in names):
         raise InputError(f"pulsars must be names, or None for all, not {_checks.shown(pulsars)}.")
     return tuple(map(str, names))
 
 
-def checked_name(name: Any) -> str:
+def checked_name(name: object) -> str:
     if not isinstance(name, str) or not name:
         raise InputError(f"A signal's name must be text that is not empty: {_checks.shown(name)}.")
     return name
+
+
+def _checked_factor(signal: Signal, psr: Toas) -> Floats | None:
+    """The signal's `factor` in this pulsar, which must be finite and have a row for each TOA."""
+    factor = signal.factor(psr)
+    if factor is None:
+        return None
+    factor = _checks.finite(f"The factor of {signal.name}", factor)
+    if factor.ndim != 2 or len(factor) != len(psr):
+        raise InputError(
+            f"The factor of {signal.name} has shape {factor.shape}; it needs a row "
+            f"for each of the {len(psr)} TOAs of {psr.name}."
+        )
+    return factor
 
 
 class PreparedDelay(PreparedSignal):
@@ -218,26 +245,22 @@ class PreparedDelay(PreparedSignal):
         self,
         signal: Signal,
         psrs: Sequence[Toas],
-        drawing: SimulationOptions,
+        options: SimulationOptions,
         params: Mapping[str, float],
     ) -> None:
-        super().__init__(signal, psrs, drawing, params)
+        super().__init__(signal, psrs, options, params)
         (self._psr,) = psrs
         self._gaussian = not defines(signal, "delay")
         if not any(defines(signal, method) for method in ("mean", "factor", "delay")):
             kind = type(signal).__name__
             raise InputError(f"The signal {kind} must define mean, factor or delay.")
+
         self._description = signal.describe(self._psr.pos[None])
-        self.threadsafe = self._description is not None
-        self._mean = self._checked(signal.mean(self._psr) if defines(signal, "mean") else 0.0)
-        self._factor = signal.factor(self._psr)
-        if self._factor is not None:
-            self._factor = _checks.finite(f"The factor of {signal.name}", self._factor)
-            if self._factor.ndim != 2 or len(self._factor) != len(self._psr):
-                raise InputError(
-                    f"The factor of {signal.name} has shape {self._factor.shape}; it needs a row "
-                    f"for each of the {len(self._psr)} TOAs of {self._psr.name}."
-                )
+        self.threadsafe = self._description is not None  # a user's code may not be
+
+        mean = signal.mean(self._psr) if defines(signal, "mean") else 0.0
+        self._mean = self._checked(mean)
+        self._factor = _checked_factor(signal, self._psr)
         self.random = self._factor is not None or not self._gaussian
 
     def draw(self, out: Sequence[Floats], seed: Seed, values: VariedValues, add: bool) -> None:
@@ -254,18 +277,20 @@ class PreparedDelay(PreparedSignal):
     def injections(self, seed: Seed, values: VariedValues) -> list[Injection]:
         delay = np.empty((1, len(self._psr)))
         self.draw([delay], seed, {}, add=False)
-        named = {name: self.params[key] for key, name in self.names.items()}
+
+        named_values = {name: self.params[key] for key, name in self.names.items()}
+        dm_moments = {} if self.prepared_dms is None else self.prepared_dms.recorded_moments()
         record = DelayRecord(
-            params=named,
+            params=named_values,
             signal=self._description,
             is_noise=self.signal.is_noise,
             random=self.random,
             mean=self._mean.copy() if self.random and self._mean.any() else None,
             factor=None if self._factor is None else self._factor.copy(),
             shared=True if self.is_shared else None,
-            **({} if self.prepared_dms is None else self.prepared_dms.recorded_moments()),
+            **dm_moments,
         )
-        return [Injection(self._psr.name, self.signal.name, record, delay[0], named)]
+        return [Injection(self._psr.name, self.signal.name, record, delay[0], named_values)]
 
     @property
     def is_idle(self) -> bool:
@@ -300,13 +325,13 @@ class PreparedDelay(PreparedSignal):
         return None if prepared.is_zero else prepared
 
     def _generators(self, seed: Seed, count: int) -> list[np.random.Generator]:
-        owner = "" if self.signal.shared else self._psr.name
-        return seed.named("own", self.signal.name, owner).generators(count)
+        pulsar = "" if self.signal.shared else self._psr.name
+        return seed.named("own", self.signal.name, pulsar).generators(count)
 
     def _users_delay(self, rng: np.random.Generator) -> Floats:
         return self._checked(self.signal.delay(self._psr, rng))
 
-    def _checked(self, delay: Any) -> Floats:
+    def _checked(self, delay: ArrayLike) -> Floats:
         what = f"The delay from {self.signal.name}"
         return _checks.one_each(what, delay, len(self._psr), f"TOAs of {self._psr.name}")
 
@@ -318,22 +343,22 @@ class PreparedDelayDMs(PreparedDelay):
         self,
         signal: Signal,
         psrs: Sequence[Toas],
-        drawing: SimulationOptions,
+        options: SimulationOptions,
         params: Mapping[str, float],
     ) -> None:
-        super().__init__(signal, psrs, drawing, params)
+        super().__init__(signal, psrs, options, params)
 
         def mean(psr: Toas) -> Floats:
             return self._checked(signal.mean(psr))
 
         def factor(psr: Toas) -> Floats:
-            found = np.asarray(signal.factor(psr), float)
-            if self._factor is None or found.shape != self._factor.shape:
+            shifted = np.asarray(signal.factor(psr), float)
+            if self._factor is None or shifted.shape != self._factor.shape:
                 raise InputError(
                     f"The factor of {signal.name} changes its shape with the radio frequencies, "
                     "so its part of the wideband DM measurements is unknown."
                 )
-            return found
+            return shifted
 
         if defines(signal, "mean"):
             self._mean = dm_of(signal.name, self._psr, self._mean, mean)

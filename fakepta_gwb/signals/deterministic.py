@@ -46,6 +46,8 @@ class Deterministic(Signal):
             signature = inspect.signature(function)
         except (TypeError, ValueError):
             raise InputError(f"function must be a Python function, not {function!r}.") from None
+
+        # The arguments that the pulsar will supply.
         wanted = [key for key in signature.parameters if key in ATTRIBUTES and key not in params]
         try:
             signature.bind(**dict.fromkeys(wanted), **params)
@@ -54,19 +56,21 @@ class Deterministic(Signal):
                 f"The function of {name} cannot be called: {error}. Its arguments must be among "
                 f"the parameters given, or a pulsar's {', '.join(ATTRIBUTES)}."
             ) from None
-        vars(self).update(function=function, name=checked_name(name), _wanted=wanted)
-        vars(self).update(pulsars=pulsar_names(pulsars), keywords=dict(params))
+
+        vars(self).update(
+            function=function,
+            name=checked_name(name),
+            _wanted=wanted,
+            pulsars=pulsar_names(pulsars),
+            keywords=dict(params),
+        )
 
     def mean(self, psr: Toas) -> Floats:
         """The function's result in seconds, shaped (TOAs,)."""
-        # Copies, since some of enterprise_extensions' waveforms edit their arguments.
-        given = {key: getattr(as_toas(psr), key) for key in vars(self)["_wanted"]}
-        given = {
-            k: np.array(v) if isinstance(v, np.ndarray) else copy.copy(v) for k, v in given.items()
-        }
-        return _checks.floats(
-            f"The delay from {self.name}", self.function(**given, **self.keywords)
-        )
+        # Pass copies, since some of enterprise_extensions' waveforms edit their arguments.
+        attributes = {key: _copied(getattr(as_toas(psr), key)) for key in vars(self)["_wanted"]}
+        delay = self.function(**attributes, **self.keywords)
+        return _checks.floats(f"The delay from {self.name}", delay)
 
     @property
     def params(self) -> Mapping[str, Any]:
@@ -86,3 +90,7 @@ class Deterministic(Signal):
     def restore(cls, arguments: Mapping[str, Any]) -> Signal:
         """Refused: a file holds no function."""
         raise InputError("Deterministic needs a function, which only Python can give it.")
+
+
+def _copied(value: object) -> object:
+    return np.array(value) if isinstance(value, np.ndarray) else copy.copy(value)

@@ -92,14 +92,17 @@ class FieldRecord(Record):
     @property
     def top(self) -> float:
         """The highest frequency, in Hz."""
-        return (self.f if self.band is None else self.band)[-1]
+        frequencies = self.f if self.band is None else self.band
+        return frequencies[-1]
 
     @property
     def has_independent_modes(self) -> bool:
         """Whether the variance at each frequency describes the process in full."""
-        seen = self.correlation
-        gaussian = seen is None or (seen.orf != "point_sources" and seen.gaussian is not False)
-        return gaussian and self.method in ("exact", "periodic")
+        if self.correlation is not None:
+            is_gaussian = self.orf != "point_sources" and self.correlation.gaussian is not False
+            if not is_gaussian:
+                return False
+        return self.method in ("exact", "periodic")
 
     @property
     def has_spectrum(self) -> bool:
@@ -119,22 +122,25 @@ class FieldRecord(Record):
 
     def delay(self, psr: Toas, freqf: float = REFERENCE_MHZ) -> Floats:
         start = psr.toas.min()
-        amplitudes, span = self.amplitudes(start), max(psr.toas.max() - start, 1.0)
+        span = max(psr.toas.max() - start, 1.0)
+        amplitudes = self.amplitudes(start)
         f = self.f[: len(amplitudes)]
-        return evaluate_few(f, amplitudes[None], [psr.toas - start], span)[0] * self.gain(
-            psr, freqf
-        )
+        series = evaluate_few(f, amplitudes[None], [psr.toas - start], span)[0]
+        return series * self.gain(psr, freqf)
 
     def gain(self, psr: Toas, freqf: float = REFERENCE_MHZ) -> Floats:
         """The factor on the sinusoids at each TOA."""
         # Our records are stored for 1400 MHz whatever their freqf; fakepta's rely on the caller.
-        scale = chromatic_scale(psr, self.idx, freqf if self.freqf is None else REFERENCE_MHZ)
+        reference = freqf if self.freqf is None else REFERENCE_MHZ
+        scale = chromatic_scale(psr, self.idx, reference)
         gain = np.ones(len(psr)) if scale is None else scale
         if self.weight is not None:
             if len(self.weight) != len(psr):
                 raise InputError(f"The TOAs of {psr.name} have changed since its noise was added.")
             gain = gain * self.weight
-        return gain if self.backend is None else gain * (psr.backend_flags == self.backend)
+        if self.backend is not None:
+            gain = gain * (psr.backend_flags == self.backend)
+        return gain
 
     def noise(self, psr: Toas, freqf: float = REFERENCE_MHZ) -> NoiseMatrix | None:
         if not self.has_independent_modes or self.orf == CHANGING:
@@ -149,10 +155,14 @@ class FieldRecord(Record):
     def _sinusoids(self, psr: Toas) -> Floats:
         """A cosine and a sine for each frequency, each times its standard deviation."""
         f, variances = self._mode_variances()
-        seen = self.correlation
-        if seen is not None and seen.orf_row is not None:
-            variances = variances * seen.orf_row[seen.orf_index]
-        waves = np.exp(2j * np.pi * np.outer(psr.toas - (self.t0 or 0.0), f)) - self.pinned
+        correlation = self.correlation
+        if correlation is not None and correlation.orf_row is not None:
+            variances = variances * correlation.orf_row[correlation.orf_index]
+
+        times = psr.toas - (self.t0 or 0.0)
+        waves = np.exp(2j * np.pi * np.outer(times, f))
+        if self.pinned:  # every sinusoid starts at zero
+            waves -= 1
         return (waves * np.sqrt(variances)).view(float)
 
     def free_values(self) -> dict[str, float]:
@@ -167,13 +177,16 @@ class FieldRecord(Record):
     def truth(self, pulsar: str, name: str) -> dict[str, float]:
         if self.shared:  # an analysis holds it fixed
             return {}
-        return {f"{self.prefix(pulsar, name)}_{k}": v for k, v in self.free_values().items()}
+        prefix = self.prefix(pulsar, name)
+        return {f"{prefix}_{key}": value for key, value in self.free_values().items()}
 
     def add_to(self, model: AnalysisModel, psr: Any, name: str) -> None:
         if self.is_common:
             model.common(psr, name, self)
-        elif self.shared and (noise := self.noise(Toas(psr))) is not None:
-            model.shared_basis(psr, name, noise.low_rank())
+            return
+        shared_noise = self.noise(Toas(psr)) if self.shared else None
+        if shared_noise is not None:
+            model.shared_basis(psr, name, shared_noise.low_rank())
         else:
             model.process(psr, name, self)
 
@@ -184,14 +197,22 @@ class FieldRecord(Record):
                 "The spectrum was a function or a table that its record does not keep, so it can "
                 "be modelled only as it was injected, and only if exact or periodic."
             )
-        low, high = self.band if self.method != "periodic" and self.band else (None, None)
-        if self.custom_psd is None and self.method == "periodic" and self.spectrum != psd.BINNED:
-            high = 1.5 * self.f[-1] - 0.5 * np.append(0.0, self.f)[-2]
+
+        low = high = None
+        if self.method != "periodic":
+            if self.band:
+                low, high = self.band
+        elif self.custom_psd is None and self.spectrum != psd.BINNED:
+            # The band ends half a bin above the last frequency.
+            next_to_last = np.append(0.0, self.f)[-2]
+            high = 1.5 * self.f[-1] - 0.5 * next_to_last
+
+        upper_limits = [limit for limit in (high, f_max) if limit]
         return RandomField(
             self.spectrum if self.custom_psd is None else "custom",
             "curn",
             f_min=low,
-            f_max=min(filter(None, (high, f_max)), default=None),
+            f_max=min(upper_limits, default=None),
             f_psd=self.f_psd,
             custom_psd=self.custom_psd,
             **self.params,
@@ -201,31 +222,45 @@ class FieldRecord(Record):
         self, psr: Located, method: str | None = None, components: int | None = None
     ) -> tuple[Floats, Floats]:
         """Frequencies and variances (s^2, at 1400 MHz) of independent sinusoids that model it."""
-        own = "periodic" if self.method == "periodic" else "exact"
-        method, T = method or own, self.window
-        if method == own and self.has_independent_modes and (own == "periodic" or not components):
-            f, variances = (values[:components] for values in self._mode_variances())
+        recorded_method = "periodic" if self.method == "periodic" else "exact"
+        method = method or recorded_method
+        can_reuse = method == recorded_method and self.has_independent_modes
+        if can_reuse and (method == "periodic" or not components):
+            f, variances = self._mode_variances()
+            f = f[:components]
+            variances = variances[:components]
         else:
-            f_max = (components + 0.5) / T if components and method == "exact" else None
-            bins = components if method == "periodic" else None
-            process = GaussianProcess(
-                self.random_field(f_max), Observations([psr], T), method, bins, False
-            )
-            gain = ((self.freqf or REFERENCE_MHZ) / REFERENCE_MHZ) ** (2 * self.idx)
-            f, variances = process.frequencies, gain * process.variances()
-        return f[variances > 0], variances[variances > 0]
+            f, variances = self._modes_from_spectrum(psr, method, components)
+
+        has_power = variances > 0
+        return f[has_power], variances[has_power]
+
+    def _modes_from_spectrum(
+        self, psr: Located, method: str, components: int | None
+    ) -> tuple[Floats, Floats]:
+        """Work the modes out again, for another method or number of bins than was drawn."""
+        T = self.window
+        f_max = (components + 0.5) / T if components and method == "exact" else None
+        bins = components if method == "periodic" else None
+        process = GaussianProcess(
+            self.random_field(f_max), Observations([psr], T), method, bins, False
+        )
+        gain = ((self.freqf or REFERENCE_MHZ) / REFERENCE_MHZ) ** (2 * self.idx)
+        return process.frequencies, gain * process.variances()
 
     def _mode_variances(self) -> tuple[Floats, Floats]:
         variances = self.psd * np.diff(self.f, prepend=0.0)
-        return self.f[self.f > CONSTANT_HZ], variances[self.f > CONSTANT_HZ]
+        oscillates = self.f > CONSTANT_HZ
+        return self.f[oscillates], variances[oscillates]
 
 
 def spatial_matrix(psrs: Sequence[Located], records: Sequence[FieldRecord]) -> Floats:
     """Gamma^I among the pulsars that hold a background."""
-    seen = [record.correlation for record in records if record.correlation]
-    if seen[0].orf_row is not None:
-        columns = np.array([each.orf_index for each in seen])
-        return np.array([np.asarray(each.orf_row)[columns] for each in seen])
-    if seen[0].orf == "anisotropic":
-        return anisotropic(psrs, seen[0].hmap)
-    return correlations.NAMED[seen[0].orf](psrs)
+    by_pulsar = [record.correlation for record in records if record.correlation]
+    first = by_pulsar[0]
+    if first.orf_row is not None:
+        columns = np.array([correlation.orf_index for correlation in by_pulsar])
+        return np.array([np.asarray(correlation.orf_row)[columns] for correlation in by_pulsar])
+    if first.orf == "anisotropic":
+        return anisotropic(psrs, first.hmap)
+    return correlations.NAMED[first.orf](psrs)

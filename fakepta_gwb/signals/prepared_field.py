@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import Floats
+from .._checks import Complexes, Floats, Indices
 from ..constants import REFERENCE_MHZ
 from ..model.noise_matrix import NoiseMatrix
 from ..model.psd import rescaling
@@ -16,7 +16,7 @@ from ..sampling.gaussian import STEEPEST_VARIED_INDEX, Changes, SpectralComponen
 from ..sampling.seeds import Seed
 from .base import Signal
 from .field_record import CONSTANT_HZ, FieldRecord
-from .prepared_signal import PreparedSignal, VariedValues
+from .prepared_signal import PreparedSignal, VariedValues, first_values
 from .simulation_options import SimulationOptions
 from .toas import Toas
 
@@ -28,27 +28,28 @@ class PreparedField(PreparedSignal):
         self,
         signal: Signal,
         psrs: Sequence[Toas],
-        drawing: SimulationOptions,
+        options: SimulationOptions,
         params: Mapping[str, float],
         engine: Engine,
         stream: tuple[str, ...],
     ) -> None:
-        super().__init__(signal, psrs, drawing, params)
-        self.engine, self.stream = engine, stream
+        super().__init__(signal, psrs, options, params)
+        self.engine = engine
+        self.stream = stream  # the words that name its seed
         self.components = engine.process.bins
         self._variable = engine.field.psd_model.variable()
 
     def is_vectorised(self, key: str, values: Floats) -> bool:
         if key == "gamma" and self.engine.process.index_is_fixed:
             return False
-        most = STEEPEST_VARIED_INDEX if key == "gamma" else np.finfo(float).max
-        return bool(np.isfinite(self._variable.get(key, np.nan)) and np.abs(values).max() <= most)
+        only_rescales = np.isfinite(self._variable.get(key, np.nan))
+        largest = STEEPEST_VARIED_INDEX if key == "gamma" else np.finfo(float).max
+        return bool(only_rescales and np.abs(values).max() <= largest)
 
     def changes(self, values: VariedValues) -> Changes | None:
         n = max(map(len, values.values()), default=0)
-        return Changes.of(
-            self.engine.field.psd_model, n, values.get("log10_A"), values.get("gamma")
-        )
+        psd_model = self.engine.field.psd_model
+        return Changes.of(psd_model, n, values.get("log10_A"), values.get("gamma"))
 
     def draw(self, out: Sequence[Floats], seed: Seed, values: VariedValues, add: bool) -> None:
         self.engine.fill(out, seed.named(*self.stream), self.changes(values), add=add)
@@ -56,27 +57,27 @@ class PreparedField(PreparedSignal):
     def mean_terms(self, values: VariedValues) -> list[SpectralComponent]:
         """The process at its mean power. A dipole's matrix is taken at the mean index."""
         process = self.engine.process
-        if (changes := self.changes(values)) is None:
+        changes = self.changes(values)
+        if changes is None:
             return process.terms
-        shifts = (changes.log10_A[:, None], changes.gamma[:, None])
-        return [
-            replace(
-                term,
-                power=term.power * rescaling(term.method.nodes, *shifts).mean(axis=0),
-                matrix=process.coupling.matrix(term.gamma + changes.gamma.mean())
-                if process.follows_index
-                else term.matrix,
-            )
-            for term in process.terms
-        ]
+
+        terms = []
+        for term in process.terms:
+            factors = rescaling(term.method.nodes, changes.log10_A[:, None], changes.gamma[:, None])
+            power = term.power * factors.mean(axis=0)
+            matrix = term.matrix
+            if process.follows_index:
+                matrix = process.coupling.matrix(term.gamma + changes.gamma.mean())
+            terms.append(replace(term, power=power, matrix=matrix))
+        return terms
 
     def noise(self, local_index: int, values: VariedValues) -> NoiseMatrix:
-        times, scale = self.engine.observations.times[local_index], self.engine.scales[local_index]
+        times = self.engine.observations.times[local_index]
+        scale = self.engine.scales[local_index]
         factors = []
         for term in self.mean_terms(values):
-            responses = unit_series(term, times, scale) * np.sqrt(
-                term.between(local_index, local_index).real.clip(0)
-            )
+            variances = term.between(local_index, local_index).real.clip(0)
+            responses = unit_series(term, times, scale) * np.sqrt(variances)
             factors += [responses.real.T, responses.imag.T]
         return NoiseMatrix(np.zeros(len(times)), factors=tuple(factors))
 
@@ -92,35 +93,60 @@ class PreparedField(PreparedSignal):
         extras: Sequence[dict[str, Any]],
     ) -> tuple[list[FieldRecord], list[Floats]]:
         """Each pulsar's record, with its `extras`, and its delays at the engine's TOAs."""
-        engine, changes = self.engine, self.changes(values)
+        engine = self.engine
+        changes = self.changes(values)
         drawn = engine.draw(slice(0, 1), seed.named(*self.stream), changes)
-        variances = (
-            engine.process.variances(changes) if drawn.variances is None else drawn.variances
-        )
-        # fakepta rebuilds from absolute time, at 1400 MHz, and multiplies by the bin widths.
-        f, slots = np.unique(np.maximum(drawn.f, CONSTANT_HZ), return_inverse=True)
-        merged = np.zeros((len(self.psrs), len(f)), complex)
-        if len(f) == len(slots):
-            merged[:, slots] = drawn.amplitudes[0]
-        else:
-            np.add.at(merged.T, slots, drawn.amplitudes[0].T)
-        widths, gain = np.diff(f, prepend=0.0), (freqf / REFERENCE_MHZ) ** idx
-        merged *= np.exp(2j * np.pi * f * engine.observations.t0) * gain / widths
-        psd = np.bincount(slots, variances) * gain**2 / widths
-        shared = engine.field.psd_model.describe()
-        params = shared.pop("params") | {key: float(given[0]) for key, given in values.items()}
-        shared |= {"idx": idx, "freqf": freqf, "method": engine.method, "pinned": engine.pinned}
-        shared |= {"t0": engine.observations.t0, "Tspan": engine.observations.T}
-        records = [
-            FieldRecord(
+        variances = drawn.variances
+        if variances is None:
+            variances = engine.process.variances(changes)
+
+        # fakepta rebuilds a delay from absolute time and at 1400 MHz, and multiplies by the bin
+        # widths. So the amplitudes are stored in that form.
+        f, f_index = np.unique(np.maximum(drawn.f, CONSTANT_HZ), return_inverse=True)
+        widths = np.diff(f, prepend=0.0)
+        gain = (freqf / REFERENCE_MHZ) ** idx
+        amplitudes = _summed_by_frequency(drawn.amplitudes[0], f_index, len(f))
+        amplitudes *= np.exp(2j * np.pi * f * engine.observations.t0) * gain / widths
+        coefficients = np.stack([amplitudes.real, amplitudes.imag], axis=1)
+        psd = np.bincount(f_index, variances) * gain**2 / widths
+
+        spectrum_fields = engine.field.psd_model.describe()
+        params = spectrum_fields.pop("params") | first_values(values)
+        records = []
+        for fourier, extra_fields in zip(coefficients, extras, strict=True):
+            record = FieldRecord(
                 f=f.copy(),
                 psd=psd.copy(),
-                fourier=row,
+                fourier=fourier,
                 params=dict(params),
                 band=list(engine.process.band),
-                **shared,
-                **extra,
+                idx=idx,
+                freqf=freqf,
+                method=engine.method,
+                pinned=engine.pinned,
+                t0=engine.observations.t0,
+                Tspan=engine.observations.T,
+                **spectrum_fields,
+                **extra_fields,
             )
-            for row, extra in zip(np.stack([merged.real, merged.imag], axis=1), extras, strict=True)
-        ]
+            records.append(record)
         return records, engine.evaluate(drawn.f, drawn.amplitudes[0])
+
+
+def _summed_by_frequency(amplitudes: Complexes, f_index: Indices, count: int) -> Complexes:
+    """Add up the amplitudes of sinusoids that have the same frequency.
+
+    Args:
+        amplitudes: The complex amplitudes in seconds, shaped (pulsars, sinusoids).
+        f_index: For each sinusoid, its index among the distinct frequencies.
+        count: The number of distinct frequencies.
+
+    Returns:
+        The sums in seconds, shaped (pulsars, count).
+    """
+    summed = np.zeros((len(amplitudes), count), complex)
+    if count == len(f_index):  # no frequency repeats, so the slow np.add.at is not needed
+        summed[:, f_index] = amplitudes
+    else:
+        np.add.at(summed.T, f_index, amplitudes.T)
+    return summed

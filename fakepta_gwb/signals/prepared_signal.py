@@ -1,7 +1,7 @@
 """A signal prepared for some pulsars: all that a mock, a batch or a theory curve asks of it."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Protocol, Self
 
@@ -73,10 +73,13 @@ class PreparedSignal(ABC):
         self,
         signal: SignalLike,
         psrs: Sequence[Toas],
-        drawing: SimulationOptions,
+        options: SimulationOptions,
         params: Mapping[str, float],
     ) -> None:
-        self.signal, self.psrs, self.options, self.params = signal, psrs, drawing, dict(params)
+        self.signal = signal
+        self.psrs = psrs
+        self.options = options
+        self.params = dict(params)
         self.warnings: list[str] = []  # what the user should be told
 
     @property
@@ -108,19 +111,20 @@ class PreparedSignal(ABC):
             return injections
         dms = [np.empty((1, len(psr))) for psr in self.psrs]
         self.prepared_dms.draw(dms, seed, values, add=False)
-        return [
-            injected if psr.dm_errors is None else replace(injected, dm=dm[0])
-            for psr, injected, dm in zip(self.psrs, injections, dms, strict=True)
-        ]
+
+        with_dms = []
+        for psr, injection, dm in zip(self.psrs, injections, dms, strict=True):
+            is_wideband = psr.dm_errors is not None
+            with_dms.append(replace(injection, dm=dm[0]) if is_wideband else injection)
+        return with_dms
 
     def data_mean(self, local_index: int, with_dms: bool) -> Floats:
         """`mean`, followed if asked by the mean of the DM measurements."""
         mean = self.mean(local_index)
         if not with_dms:
             return mean
-        return np.append(
-            mean, 0 * mean if self.prepared_dms is None else self.prepared_dms.mean(local_index)
-        )
+        dm_mean = 0 * mean if self.prepared_dms is None else self.prepared_dms.mean(local_index)
+        return np.append(mean, dm_mean)
 
     def data_noise(
         self, local_index: int, values: VariedValues, with_dms: bool
@@ -168,7 +172,8 @@ class PreparedSignal(ABC):
 
     def covariance(self, first: int, second: int) -> Floats:
         """The dense covariance between two of `psrs`."""
-        if (noise := self.noise(first, {})) is None:
+        noise = self.noise(first, {})
+        if noise is None:
             raise unknown_moment(self.signal, "covariance")
         shape = (len(self.psrs[first]), len(self.psrs[second]))
         return noise.dense() if first == second else np.zeros(shape)
@@ -179,7 +184,8 @@ class PreparedSignal(ABC):
         """That of what each pulsar's operator measures; None if unknown."""
         responses = []
         for local_index, operator in enumerate(operators):
-            if self.is_shared or (noise := self.noise(local_index, values)) is None:
+            noise = None if self.is_shared else self.noise(local_index, values)
+            if noise is None:
                 return None
             responses.append(noise.responses(operator))
         return uncorrelated_covariance(responses, T)
@@ -208,28 +214,40 @@ class PreparedSignal(ABC):
 
     def check(self, values: VariedValues) -> None:
         """Refuse values that the signal could not have been made with."""
-        for pick in (np.min, np.max):
-            self.signal.with_params(**{key: float(pick(given)) for key, given in values.items()})
+        for extreme in (np.min, np.max):
+            extremes = {key: float(extreme(column)) for key, column in values.items()}
+            self.signal.with_params(**extremes)
 
     def vectorised_values(self, values: VariedValues) -> VariedValues | None:
         """The `values` that are not the plan's own, if it can draw them as it is."""
-        other = {key: given for key, given in values.items() if (given != self.params[key]).any()}
-        return (
-            other if all(self.is_vectorised(key, given) for key, given in other.items()) else None
-        )
+        varied = {
+            key: column for key, column in values.items() if (column != self.params[key]).any()
+        }
+        if all(self.is_vectorised(key, column) for key, column in varied.items()):
+            return varied
+        return None
 
-    def pieces(self, n: int, values: VariedValues) -> Any:
-        """Yield rows of `n` realisations, each with a plan and the quick values that draw them."""
-        if (vectorised := self.vectorised_values(values)) is not None:
+    def pieces(
+        self, n: int, values: VariedValues
+    ) -> Iterator[tuple[slice, "PreparedSignal", VariedValues]]:
+        vectorised = self.vectorised_values(values)
+        if vectorised is not None:
             yield slice(0, n), self, vectorised
             return
+
         for index in range(n):
             rows = slice(index, index + 1)
-            row = {key: given[rows] for key, given in values.items()}
-            if (vectorised := self.vectorised_values(row)) is not None:
+            row_values = {key: column[rows] for key, column in values.items()}
+            vectorised = self.vectorised_values(row_values)
+            if vectorised is not None:
                 yield rows, self, vectorised
             else:
-                yield rows, self.changed({key: float(given[0]) for key, given in row.items()}), {}
+                yield rows, self.changed(first_values(row_values)), {}
+
+
+def first_values(values: VariedValues) -> dict[str, float]:
+    """Each parameter's value in the first realisation."""
+    return {key: float(column[0]) for key, column in values.items()}
 
 
 def unknown_moment(signal: SignalLike, moment: str) -> InputError:

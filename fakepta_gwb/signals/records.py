@@ -101,8 +101,8 @@ class DelayRecord(Record):
         if self.signal is None or not self.is_noise:
             return {}
         signal = restore(self.signal)
-        free = (key for key in signal.params if signal.prior_range(key))
-        return {signal.parameter_name(key, pulsar): signal.params[key] for key in free}
+        free_keys = [key for key in signal.params if signal.prior_range(key)]
+        return {signal.parameter_name(key, pulsar): signal.params[key] for key in free_keys}
 
     @property
     def has_model(self) -> bool:

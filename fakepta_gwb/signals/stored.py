@@ -16,7 +16,7 @@ from ..errors import warn
 from ..model.noise_matrix import NoiseMatrix
 from ..sampling.seeds import Seed
 from .base import Signal
-from .prepared_signal import Injection, PreparedSignal, VariedValues, put
+from .prepared_signal import Injection, PreparedSignal, VariedValues, first_values, put
 from .records import DelayRecord
 from .simulation_options import SimulationOptions
 from .toas import Toas
@@ -66,9 +66,9 @@ class PreparedStoredDelays(PreparedSignal):
     signal: StoredDelays
 
     def __init__(
-        self, signal: StoredDelays, psrs: Sequence[Toas], drawing: SimulationOptions, of_dms: bool
+        self, signal: StoredDelays, psrs: Sequence[Toas], options: SimulationOptions, of_dms: bool
     ) -> None:
-        super().__init__(signal, psrs, drawing, signal.named_values)
+        super().__init__(signal, psrs, options, signal.named_values)
         self._of_dms = of_dms
 
     @cached_property
@@ -94,29 +94,27 @@ class PreparedStoredDelays(PreparedSignal):
             put(target, delays, add)
 
     def injections(self, seed: Seed, values: VariedValues) -> list[Injection]:
-        signal, row = self.signal, slice(seed.realisation, seed.realisation + 1)
-        params = self.params | {key: float(given[0]) for key, given in values.items()}
-        prefixes = tuple(f"{psr.name}_" for psr in self.psrs)
+        signal = self.signal
+        row = slice(seed.realisation, seed.realisation + 1)
+        params = self.params | first_values(values)
         scales = np.ones((len(self.psrs), 1))
         if signal.read_scales is not None:
             scales = signal.read_scales(row).reshape(len(self.psrs), -1)
         self._report_lost_moments(scales)
+
+        prefixes = tuple(f"{psr.name}_" for psr in self.psrs)
         injections = []
         for local_index, delays in enumerate(self.by_pulsar(signal.read(row))):
             name = self.psrs[local_index].name
-            own = {
-                key: value
-                for key, value in params.items()
-                if key.startswith(f"{name}_") or not key.startswith(prefixes)
-            }
+            psr_params = _params_of_pulsar(params, name, prefixes)
             record = DelayRecord(
-                params=own,
+                params=psr_params,
                 is_noise=signal.is_noise,
                 random=signal.random,
                 shared=self.is_shared or None,
                 **self._recorded_moments(local_index, scales[local_index]),
             )
-            injections.append(Injection(name, signal.name, record, delays[0].copy(), own))
+            injections.append(Injection(name, signal.name, record, delays[0].copy(), psr_params))
         return injections
 
     def mean(self, local_index: int) -> Floats:
@@ -132,7 +130,8 @@ class PreparedStoredDelays(PreparedSignal):
             return None
         if not columns:
             return NoiseMatrix(np.zeros(len(self.psrs[local_index])))
-        return NoiseMatrix.of_factor(self._default_moments(local_index)[1 : 1 + columns].T)
+        factor_rows = self._default_moments(local_index)[1 : 1 + columns]  # row 0 is the mean
+        return NoiseMatrix.of_factor(factor_rows.T)
 
     @cached_property
     def moments(self) -> list[Floats]:
@@ -140,13 +139,18 @@ class PreparedStoredDelays(PreparedSignal):
 
     def by_pulsar(self, rows: Floats) -> list[Floats]:
         """Each pulsar's share of rows that are laid out like the delays."""
-        sizes = [len(psr) for psr in self.psrs]
+        toa_counts = [len(psr) for psr in self.psrs]
         if not self._of_dms:
-            return np.hsplit(rows, np.cumsum(sizes))[:-1]
-        stored = [0 if psr.dm_errors is None else len(psr) for psr in self.psrs]
-        parts = np.hsplit(rows[:, sum(sizes) :], np.cumsum(stored))[:-1]
-        pairs = zip(parts, sizes, strict=True)
-        return [part if part.size else np.zeros((len(rows), size)) for part, size in pairs]
+            return np.hsplit(rows, np.cumsum(toa_counts))[:-1]
+
+        dm_counts = [0 if psr.dm_errors is None else len(psr) for psr in self.psrs]
+        all_dms = rows[:, sum(toa_counts) :]
+        stored_dms = np.hsplit(all_dms, np.cumsum(dm_counts))[:-1]
+        # Nothing is stored for a pulsar without wideband TOAs, so it gets zeros.
+        return [
+            dms if dms.size else np.zeros((len(rows), count))
+            for dms, count in zip(stored_dms, toa_counts, strict=True)
+        ]
 
     def _default_moments(self, local_index: int) -> Floats:
         """Those for the signal's own parameters."""
@@ -168,12 +172,14 @@ class PreparedStoredDelays(PreparedSignal):
         prepared_signals = {"": self}
         if self.prepared_dms is not None and self.psrs[local_index].dm_errors is not None:
             prepared_signals["dm_"] = self.prepared_dms
+
+        columns = self._columns(local_index)
         fields = {}
         for prefix, prepared in prepared_signals.items():
             mean, *factor = prepared.moments[local_index] * scales[:, None]
             if mean.any():
                 fields[f"{prefix}mean"] = mean
-            if columns := self._columns(local_index):
+            if columns:
                 fields[f"{prefix}factor"] = np.transpose(factor[:columns])
         return fields
 
@@ -190,3 +196,15 @@ class PreparedStoredDelays(PreparedSignal):
                 "only its delays are stored. An analysis of these pulsars will not allow for it; "
                 "one of Simulation.mock with the same parameters does."
             )
+
+
+def _params_of_pulsar(
+    params: Mapping[str, float], pulsar: str, prefixes: tuple[str, ...]
+) -> dict[str, float]:
+    """The parameters of this pulsar, and those that start with none of the pulsars' `prefixes`."""
+    psr_params = {}
+    for key, value in params.items():
+        is_common = not key.startswith(prefixes)
+        if is_common or key.startswith(f"{pulsar}_"):
+            psr_params[key] = value
+    return psr_params

@@ -4,11 +4,12 @@ Such a signal draws the same delays as the subclass, and leaves the same record.
 store it, since it holds no code.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._checks import Floats, Indices
 from ..errors import InputError
@@ -31,8 +32,8 @@ class TabulatedProcess(Process):
 
     def __init__(self, *, table: Mapping[str, Any], **options: Any) -> None:
         super().__init__(**options)
-        own = {key: table[key] for key in ("whole_span", "amplitude_range", "shared")}
-        vars(self).update(own, table=table)
+        settings = {key: table[key] for key in ("whole_span", "amplitude_range", "shared")}
+        vars(self).update(settings, table=table)
 
     @property
     def arguments(self) -> dict[str, Any]:
@@ -53,7 +54,7 @@ class TabulatedProcess(Process):
     def bin_count(self, psr: Toas) -> int | None:
         return self.components
 
-    def shared_window(self, psrs: Any) -> SharedWindow:
+    def shared_window(self, psrs: Sequence[Toas]) -> SharedWindow:
         first, last = self.table["ends"]
         return SharedWindow((first, last), self.span(psrs[0]), self.components)
 
@@ -73,48 +74,71 @@ def as_plain_signal(signal: Signal, prepared: PreparedSignal, order: Indices) ->
 
     Its tables have the pulsar's TOAs in this `order`.
     """
-    if users_methods(signal) & _DEEPER_METHODS or not (signal.is_noise and signal.per_pulsar):
+    if users_methods(signal) & _DEEPER_METHODS:
         return None
-    names = [prepared.psrs[0].name]
+    if not (signal.is_noise and signal.per_pulsar):
+        return None
+
+    psr = prepared.psrs[0]
     if isinstance(prepared, PreparedWhiteNoise):
-        return replace(prepared.record({}).signal(every_value=True), pulsars=names)
+        white_noise = prepared.record({}).signal(every_value=True)
+        return replace(white_noise, pulsars=[psr.name])
     if isinstance(signal, Ecorr):
-        mask = 1.0 * signal.select(prepared.psrs[0])[order]
-        value = signal.log10_ecorr
-        return TabulatedEcorr(log10_ecorr=value, name=signal.name, pulsars=names, mask=mask)
-    if (
-        not isinstance(prepared, PreparedProcess)
-        or prepared.signal.field.psd_model.name == "function"
-    ):
+        mask = 1.0 * signal.select(psr)[order]
+        return TabulatedEcorr(
+            log10_ecorr=signal.log10_ecorr, name=signal.name, pulsars=[psr.name], mask=mask
+        )
+    if isinstance(prepared, PreparedProcess):
+        return _as_plain_process(signal, prepared, order)
+    return None
+
+
+def _as_plain_process(
+    signal: Signal, prepared: PreparedProcess, order: Indices
+) -> TabulatedProcess | None:
+    """The process as a table, or None if a table cannot have its spectrum and its parameters."""
+    if prepared.signal.field.psd_model.name == "function":
         return None
     try:
         process = _tabulated_process(prepared, order)
-    except InputError:  # as for an amplitude that only the solar wind may have
+    except InputError:  # for example, an amplitude that only the solar wind may have
         return None
     return process if process.params == signal.params else None
 
 
 def _tabulated_process(prepared: PreparedProcess, order: Indices) -> TabulatedProcess:
-    signal, (psr,), window = prepared.signal, prepared.psrs, prepared.window
+    signal = prepared.signal
+    (psr,) = prepared.psrs
+    window = prepared.window
     span = prepared.engine.observations.T
     bins = signal.bin_count(psr) if window is None else window.bins
 
-    def ordered(values: Any) -> Floats | None:
-        return None if values is None else np.broadcast_to(values, len(psr))[order].astype(float)
+    def ordered(values: ArrayLike | None) -> Floats | None:
+        if values is None:
+            return None
+        return np.broadcast_to(values, len(psr))[order].astype(float)
 
     table = {
         "mask": ordered(signal.select(psr)),
         "weight": ordered(signal.weight(psr)),
         "dm_scale": ordered(signal.dm_scale(psr)),
         "frequencies": None if bins is None else signal.frequencies(span, bins),
-        "ends": window and list(window.ends),
+        "ends": None if window is None else list(window.ends),
         "whole_span": bool(signal.whole_span),
         "amplitude_range": signal.amplitude_range,
         "shared": bool(signal.shared),
     }
-    field, model = signal.field, signal.field.psd_model
-    options: dict[str, Any] = {"spectrum": field.spectrum}
-    options |= {"f_min": field.f_min, "f_max": field.f_max}
-    options |= {"f_psd": model.f_psd, "custom_psd": model.table, **model.params}
-    options |= {key: getattr(signal, key) for key in ("name", "method", "idx", "freqf")}
+    psd_model = signal.field.psd_model
+    options: dict[str, Any] = {
+        "spectrum": signal.field.spectrum,
+        "f_min": signal.field.f_min,
+        "f_max": signal.field.f_max,
+        "f_psd": psd_model.f_psd,
+        "custom_psd": psd_model.table,
+        **psd_model.params,
+        "name": signal.name,
+        "method": signal.method,
+        "idx": signal.idx,
+        "freqf": signal.freqf,
+    }
     return TabulatedProcess(table=table, pulsars=[psr.name], components=bins, Tspan=span, **options)

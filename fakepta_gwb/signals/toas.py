@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
 from .. import _checks
 from .._checks import Floats, Indices
@@ -40,7 +41,8 @@ class Toas:
     """
 
     def __init__(self, psr: Located, bin_counts: Mapping[str, int | None] | None = None) -> None:
-        self._psr, self.name = psr, psr.name
+        self._psr = psr
+        self.name = psr.name
         if bin_counts is not None:
             vars(self).update(bin_counts=bin_counts)
 
@@ -59,13 +61,15 @@ class Toas:
         if name not in _OTHER_ATTRIBUTES:
             raise AttributeError(f"A signal sees only these of a pulsar: {', '.join(ATTRIBUTES)}.")
         value = getattr(self._psr, name)
-        vars(self)[name] = value = _read_only(value) if isinstance(value, np.ndarray) else value
+        if isinstance(value, np.ndarray):
+            value = _read_only(value)
+        vars(self)[name] = value
         return value
 
     @cached_property
     def toaerrs(self) -> Floats:
-        given = getattr(self._psr, "toaerrs", ())
-        return _read_only(_checks.one_each(f"toaerrs of {self.name}", given, len(self), "TOAs"))
+        errors = getattr(self._psr, "toaerrs", ())
+        return _read_only(_checks.one_each(f"toaerrs of {self.name}", errors, len(self), "TOAs"))
 
     @cached_property
     def freqs(self) -> Floats:
@@ -73,7 +77,7 @@ class Toas:
         return _read_only(_checks.floats(what, getattr(self._psr, "freqs", ())))
 
     @cached_property
-    def backend_flags(self) -> Any:
+    def backend_flags(self) -> NDArray[np.str_]:
         flags = np.asarray(getattr(self._psr, "backend_flags", ()))
         if flags.shape != self.toas.shape:
             raise InputError(f"{self.name} has {flags.size} backend flags for {len(self)} TOAs.")
@@ -127,26 +131,34 @@ def as_toas(psr: Located) -> Toas:
     return psr if isinstance(psr, Toas) else Toas(psr)
 
 
-def backend_numbers(backend_flags: Any) -> tuple[list[str], Indices]:
-    """As `np.unique` with its inverse. Sorting text is slow, and backends come in runs."""
+def backend_numbers(backend_flags: ArrayLike) -> tuple[list[str], Indices]:
+    # Sorting text is slow. Backends come in runs, so only the first flag of each run is sorted.
     flags = np.asarray(backend_flags)
-    if flags.dtype.kind == "U" and flags.itemsize:  # as whole numbers, they compare far sooner
+    run_starts = _run_starts(flags)
+    run_backends = flags[run_starts].tolist()
+
+    names = sorted(set(run_backends))
+    number_of = {name: number for number, name in enumerate(names)}
+    run_numbers = np.fromiter(map(number_of.__getitem__, run_backends), np.intp, len(run_backends))
+    run_lengths = np.diff(run_starts, append=len(flags))
+    return list(map(str, names)), np.repeat(run_numbers, run_lengths)
+
+
+def _run_starts(flags: NDArray[np.str_]) -> Indices:
+    """The index at which each run of equal flags starts."""
+    if flags.dtype.kind == "U" and flags.itemsize:
+        # Letters compare much faster as integers than as text.
         letters = np.ascontiguousarray(flags).view(np.uint32)
         width = flags.itemsize // 4
-        rows = np.flatnonzero(letters[width:] != letters[:-width]) // width + 1
-        changes = np.bincount(rows, minlength=len(flags)) > 0
+        changed_rows = np.flatnonzero(letters[width:] != letters[:-width]) // width + 1
+        starts_run = np.bincount(changed_rows, minlength=len(flags)) > 0
     else:
-        changes = np.append(False, flags[1:] != flags[:-1])[: len(flags)]
-    changes[:1] = True
-    starts = np.flatnonzero(changes)
-    heads = flags[starts].tolist()
-    names = sorted(set(heads))
-    places = dict(zip(names, range(len(names)), strict=True))
-    numbers = np.fromiter(map(places.__getitem__, heads), np.intp, len(heads))
-    return list(map(str, names)), np.repeat(numbers, np.diff(starts, append=len(flags)))
+        starts_run = np.append(False, flags[1:] != flags[:-1])[: len(flags)]
+    starts_run[:1] = True
+    return np.flatnonzero(starts_run)
 
 
-def _read_only(array: Any) -> Any:
+def _read_only(array: NDArray[Any]) -> NDArray[Any]:
     view = array.view()
     view.flags.writeable = False
     return view
