@@ -70,14 +70,15 @@ class GroupNoise(Process):
     def __init__(self, group: str, *, exact: bool = False, **options: Any) -> None:
         if not isinstance(group, str) or not group:
             raise InputError(f"group must be text that is not empty, not {_checks.shown(group)}.")
-        super().__init__(**options | {"name": options.get("name") or f"group_noise_{group}"})
+        options["name"] = options.get("name") or f"group_noise_{group}"
+        super().__init__(**options)
         vars(self).update(group=group, exact=_checks.switch("exact", exact))
 
     def select(self, psr: Toas) -> Mask:
         """Whether each TOA is in the group, shaped (TOAs,)."""
-        return selection.in_backends(
-            psr, lambda b: b == self.group if self.exact else self.group in b
-        )
+        if self.exact:
+            return selection.in_backends(psr, lambda backend: backend == self.group)
+        return selection.in_backends(psr, lambda backend: self.group in backend)
 
     def has_frequencies(self, psr: Toas) -> bool:
         """Whether the group's TOAs in this pulsar span the shortest period, 30 days."""
@@ -105,8 +106,10 @@ class FlagNoise(Process):
     value: str
 
     def __init__(self, flag: str, value: str, **options: Any) -> None:
-        flag, value = str(flag).removeprefix("-"), str(value)
-        super().__init__(**options | {"name": options.get("name") or f"flag_noise_{flag}={value}"})
+        flag = str(flag).removeprefix("-")
+        value = str(value)
+        options["name"] = options.get("name") or f"flag_noise_{flag}={value}"
+        super().__init__(**options)
         vars(self).update(flag=flag, value=value)
 
     def select(self, psr: Toas) -> Mask:

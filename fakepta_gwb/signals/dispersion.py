@@ -95,13 +95,18 @@ def _dispersive_part(samples: Floats, step: float) -> tuple[Floats, Floats]:
     size = np.abs(samples).max(axis=0)
     # Near a zero of the delay, the rounding is that of the larger terms which cancel there.
     tolerance = _ROUNDING * (size + 0.01 * size.max(axis=0))
+
+    # The first difference removes a. The second removes b, and leaves only the other power.
     differences = np.diff(samples, axis=0)
     others = differences[1:] - step * differences[:-1]
     has_no_other = np.abs(others).max(axis=0) <= tolerance
+
+    # Fit the other power, and take its share out of the first difference.
     with np.errstate(all="ignore"):
         ratio = others[1] / others[0]
         fits = np.abs(others[2] - ratio * others[1]) <= tolerance
-        index = 2 * np.log(ratio) / np.log(step)  # the edge of a band passes for a very steep one
+        index = 2 * np.log(ratio) / np.log(step)
+        # The edge of a band looks like a very steep power of the radio frequency.
         is_plausible = (np.abs(index - 2) > 2e-3) & (np.abs(index) < _STEEPEST_INDEX)
         has_one_other = ~has_no_other & fits & is_plausible
         correction = np.where(has_one_other, others[0] / (ratio - step), 0.0)
@@ -109,9 +114,12 @@ def _dispersive_part(samples: Floats, step: float) -> tuple[Floats, Floats]:
     slope = differences[0] / (step - 1)
     part = slope - correction / (step - 1)
 
-    is_other_power = is_geometric & ~has_no_other  # near 2, rounding hides it from the fit
+    # Rounding hides a pure power from the fit if its index is near 2, so that has its own test.
+    is_other_power = is_geometric & ~has_no_other
     is_known = has_no_other | has_one_other | is_other_power
     is_negligible = np.abs(part) < _NEGLIGIBLE * np.abs(slope)
     part[~is_known | is_other_power | is_negligible] = 0.0
+
+    # A delay that is all dispersive is returned as it came, without the rounding of the fit.
     is_whole = np.abs(part - samples[0]) <= 1e-9 * np.abs(samples[0])
     return np.where(is_whole, samples[0], part), is_known

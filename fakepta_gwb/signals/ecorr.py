@@ -64,18 +64,23 @@ class Ecorr(BuiltInSignal):
     def select(self, psr: Toas) -> Mask:
         """Whether each TOA meets the conditions, shaped (TOAs,)."""
 
-        def wanted(backend: str) -> bool:
-            named = self.backend in (None, backend) and (self.group or "") in backend
-            return named and self.uwl in (None, "UWL" in backend)
+        def is_wanted(backend: str) -> bool:
+            if self.backend is not None and backend != self.backend:
+                return False
+            if self.group and self.group not in backend:
+                return False
+            is_uwl = "UWL" in backend
+            return self.uwl is None or self.uwl == is_uwl
 
-        return selection.in_backends(psr, wanted) & selection.in_band(psr, self.low, self.high)
+        in_backends = selection.in_backends(psr, is_wanted)
+        in_band = selection.in_band(psr, self.low, self.high)
+        return in_backends & in_band
 
     def prepare(self, psrs: Sequence[Toas], drawing: SimulationOptions) -> list[PreparedSignal]:
         """One plan for each pulsar that has such TOAs."""
         self.check_subclass()
-        return [
-            PreparedEcorr(self, psr, drawing) for psr in selection.holders(self, psrs, self.select)
-        ]
+        selected = selection.selected_pulsars(self, psrs, self.select)
+        return [PreparedEcorr(self, psr, drawing) for psr in selected]
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -90,7 +95,7 @@ class EcorrRecord(Record):
     def noise(self, psr: Toas) -> NoiseMatrix:
         if len(self.weight) != len(psr):
             raise InputError(f"The TOAs of {psr.name} have changed since its ECORR was added.")
-        return _matrix(unit_epochs(psr.toas, self.weight > 0), 10.0**self.log10_ecorr)
+        return _ecorr_matrix(unit_epochs(psr.toas, self.weight > 0), 10.0**self.log10_ecorr)
 
     def truth(self, pulsar: str, name: str) -> dict[str, float]:
         return {f"{pulsar}_{name}_log10_ecorr": self.log10_ecorr}
@@ -100,47 +105,57 @@ class EcorrRecord(Record):
 
 
 class PreparedEcorr(PreparedSignal):
-    def __init__(self, signal: Ecorr, psr: Toas, drawing: SimulationOptions) -> None:
-        super().__init__(signal, [psr], drawing, signal.params)
+    def __init__(self, signal: Ecorr, psr: Toas, options: SimulationOptions) -> None:
+        super().__init__(signal, [psr], options, signal.params)
         self._mask = signal.select(psr)
         self._epochs = unit_epochs(psr.toas, self._mask)
-        counted = np.flatnonzero(self._epochs.sizes)
-        self.selected, self._count = len(counted), int(self._epochs.numbers.max())
-        # Epochs are runs of TOAs, so a draw is repeated over each, from the first to the last.
-        self._reach = slice(counted[0], counted[-1] + 1) if len(counted) else slice(0)
+        rows = np.flatnonzero(self._epochs.sizes)  # the TOAs that are in an epoch
+        self.selected = len(rows)
+        self._count = int(self._epochs.numbers.max())  # of epochs
+
+        # An epoch's TOAs come in runs, so `draw` repeats one number over each run. It touches only
+        # the TOAs from the first epoch to the last.
+        self._reach = slice(rows[0], rows[-1] + 1) if len(rows) else slice(0)
         numbers = self._epochs.numbers[self._reach]
-        starts = np.flatnonzero(np.diff(numbers, prepend=-1))
-        self._runs = numbers[starts], np.diff(starts, append=len(numbers))
+        run_starts = np.flatnonzero(np.diff(numbers, prepend=-1))
+        run_lengths = np.diff(run_starts, append=len(numbers))
+        self._runs = (numbers[run_starts], run_lengths)
 
     def is_vectorised(self, key: str, values: Floats) -> bool:
         return True
 
     def draw(self, out: Sequence[Floats], seed: Seed, values: VariedValues, add: bool) -> None:
-        (target,), (numbers, lengths) = out, self._runs
+        (target,) = out
         if not add:
             target[...] = 0
         if not self._count:
             return
+
+        # Column 0 stays zero, for the TOAs that are in no epoch.
         normals = np.zeros((len(target), 1 + self._count))
-        generators = seed.named("ecorr", self.signal.name, self.psrs[0].name).generators(
-            len(target)
-        )
-        for generator, row in zip(generators, normals[:, 1:], strict=True):
+        stream = seed.named("ecorr", self.signal.name, self.psrs[0].name)
+        for generator, row in zip(stream.generators(len(target)), normals[:, 1:], strict=True):
             generator.standard_normal(out=row)
-        normals *= 10.0 ** self._exponents(values)[:, None]
-        target[:, self._reach] += normals[:, numbers].repeat(lengths, axis=1)
+        normals *= 10.0 ** self._log10_ecorrs(values)[:, None]
+
+        run_epochs, run_lengths = self._runs
+        target[:, self._reach] += normals[:, run_epochs].repeat(run_lengths, axis=1)
 
     def injections(self, seed: Seed, values: VariedValues) -> list[Injection]:
-        psr, value = self.psrs[0], float(self._exponents(values)[0])
-        self.draw([delay := np.empty((1, len(psr)))], seed, values, add=False)
-        record = EcorrRecord(log10_ecorr=value, weight=self._mask.astype(float))
+        (psr,) = self.psrs
+        log10_ecorr = float(self._log10_ecorrs(values)[0])
+        delay = np.empty((1, len(psr)))
+        self.draw([delay], seed, values, add=False)
+
+        record = EcorrRecord(log10_ecorr=log10_ecorr, weight=self._mask.astype(float))
         name = self.signal.name
         return [Injection(psr.name, name, record, delay[0], record.truth(psr.name, name))]
 
     def noise(self, local_index: int, values: VariedValues) -> NoiseMatrix:
-        return _matrix(self._epochs, np.sqrt(np.mean(100.0 ** self._exponents(values))))
+        mean_variance = np.mean(100.0 ** self._log10_ecorrs(values))
+        return _ecorr_matrix(self._epochs, np.sqrt(mean_variance))
 
-    def _exponents(self, values: VariedValues) -> Floats:
+    def _log10_ecorrs(self, values: VariedValues) -> Floats:
         return values.get("log10_ecorr", np.array([self.params["log10_ecorr"]]))
 
 
@@ -149,10 +164,12 @@ def unit_epochs(toas: Floats, selected: Mask) -> Epochs:
     numbers = np.zeros(len(toas), np.intp)
     if selected.any():
         epochs = epoch_numbers(toas[selected], ECORR_DT)
-        counted = np.bincount(epochs) >= ECORR_MIN_TOAS
-        numbers[selected] = (np.cumsum(counted) * counted)[epochs]
+        has_enough_toas = np.bincount(epochs) >= ECORR_MIN_TOAS
+        renumbered = np.where(has_enough_toas, np.cumsum(has_enough_toas), 0)
+        numbers[selected] = renumbered[epochs]
     return Epochs(numbers, (numbers > 0).astype(float))
 
 
-def _matrix(epochs: Epochs, size: float) -> NoiseMatrix:
-    return NoiseMatrix(np.zeros(len(epochs.sizes)), (Epochs(epochs.numbers, size * epochs.sizes),))
+def _ecorr_matrix(epochs: Epochs, ecorr: float) -> NoiseMatrix:
+    scaled = Epochs(epochs.numbers, ecorr * epochs.sizes)
+    return NoiseMatrix(np.zeros(len(epochs.sizes)), (scaled,))

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -15,7 +14,7 @@ from ..sampling.observations import chromatic_scale
 from .base import Signal, checked_name, pulsar_names
 from .toas import Toas
 
-_RANGES = {
+_PRIOR_RANGES = {
     "log10_Amp": (-10.0, -2.0),
     "log10_tau": (0.0, 3.5),
     "log10_sigma": (0.0, 3.0),
@@ -23,8 +22,9 @@ _RANGES = {
     "idx": (0.0, 7.0),
     "n_earth": (0.0, 30.0),
 }
-_NO_MJD, _NO_DAYS = 1e6, 1e5  # beyond these, a date and a width are in seconds
-_EPOCH_RANGE = 100.0  # days either side
+_LARGEST_MJD = 1e6  # a larger date is in seconds
+_MOST_DAYS = 1e5  # a larger width is in seconds
+_EPOCH_RANGE = 100.0  # the prior of a date reaches this many days either side of it
 
 
 class PulsarDelay(Signal):
@@ -46,11 +46,16 @@ class PulsarDelay(Signal):
         """Where enterprise looks for that parameter when it is free, in the parameter's unit."""
         value = self.params[key]
         if key in ("t0", "epoch"):
-            reach = _EPOCH_RANGE * (day if value > _NO_MJD else 1)
+            is_in_seconds = value > _LARGEST_MJD
+            reach = _EPOCH_RANGE * (day if is_in_seconds else 1)
             return value - reach, value + reach
         if key == "sigma":
-            return value / 10, min(value * 10, np.inf if value > _NO_DAYS else _NO_DAYS)
-        return _RANGES.get(key) if key != "idx" or vars(self).get("free_idx") else None
+            # A width in days must not grow so large that it is read as seconds.
+            widest = np.inf if value > _MOST_DAYS else _MOST_DAYS
+            return value / 10, min(value * 10, widest)
+        if key == "idx" and not vars(self).get("free_idx"):
+            return None
+        return _PRIOR_RANGES.get(key)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -60,7 +65,7 @@ class _Chromatic(PulsarDelay):
     free_idx: bool = True
     pulsars: Iterable[str] | str | None = None
 
-    def amplitude(self, psr: Toas) -> Any:
+    def amplitude(self, psr: Toas) -> Floats | float:
         scale = chromatic_scale(psr, self.idx, REFERENCE_MHZ)
         return 10.0**self.log10_Amp * (1.0 if scale is None else scale)
 
@@ -80,9 +85,13 @@ class ExponentialDip(_Chromatic):
 
     def mean(self, psr: Toas) -> Floats:
         """The delay in seconds, shaped (TOAs,)."""
-        since = (psr.toas - _seconds(self.t0, _NO_MJD)) / (10.0**self.log10_tau * day)
+        start = _seconds(self.t0, _LARGEST_MJD)
+        tau = 10.0**self.log10_tau * day
+        elapsed = (psr.toas - start) / tau
+        decay = np.exp(-np.maximum(elapsed, 0))
+        has_begun = elapsed >= 0
         sign = -1.0 if self.sign_param is None else np.sign(self.sign_param)
-        return sign * self.amplitude(psr) * np.exp(-np.maximum(since, 0)) * (since >= 0)
+        return sign * self.amplitude(psr) * decay * has_begun
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -128,10 +137,12 @@ class GaussianEvent(_Chromatic):
 
     def mean(self, psr: Toas) -> Floats:
         """The delay in seconds, shaped (TOAs,)."""
-        centre = _seconds(self.t0 or self.epoch or 0.0, _NO_MJD)
-        width = _seconds(self.sigma or 10.0 ** (self.log10_sigma or 0.0), _NO_DAYS)
+        centre = _seconds(self.t0 or self.epoch or 0.0, _LARGEST_MJD)
+        sigma = self.sigma or 10.0 ** (self.log10_sigma or 0.0)
+        width = _seconds(sigma, _MOST_DAYS)
+        profile = np.exp(-(((psr.toas - centre) / width) ** 2) / 2)
         sign = 1.0 if self.sign_param is None else np.sign(self.sign_param)
-        return sign * self.amplitude(psr) * np.exp(-(((psr.toas - centre) / width) ** 2) / 2)
+        return sign * self.amplitude(psr) * profile
 
 
 def _seconds(value: float, most_days: float) -> float:

@@ -1,7 +1,6 @@
 """A pulsar's own time-correlated noises: a spectrum, a choice of TOAs and a weight for each."""
 
 import copy
-import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -23,9 +22,10 @@ from ..sampling.observations import Observations, chromatic_scale
 from ..sampling.seeds import Seed
 from .base import BuiltInSignal, pulsar_names
 from .dispersion import dm_of
+from .field_record import FieldRecord
 from .prepared_field import PreparedField
 from .prepared_signal import Injection, PreparedSignal, VariedValues
-from .selection import Mask, holders, in_backends
+from .selection import Mask, in_backends, selected_pulsars
 from .simulation_options import NOISE_METHODS, SimulationOptions
 from .toas import Toas
 
@@ -67,7 +67,7 @@ class Process(BuiltInSignal):
 
     def __init__(
         self,
-        spectrum: str | Callable[..., Any] = "powerlaw",
+        spectrum: str | Callable[..., ArrayLike] = "powerlaw",
         *,
         name: str | None = None,
         pulsars: Iterable[str] | str | None = None,
@@ -86,7 +86,7 @@ class Process(BuiltInSignal):
             raise InputError(f"name must be text, not {_checks.shown(name)}.")
         if components is not None:
             limits.check("components", _checks.count("components", components), limits.MAX_CYCLES)
-        table: dict[str, Any] = {"f_psd": f_psd, "custom_psd": custom_psd}
+
         vars(self).update(
             name=self.name if name is None else name,
             pulsars=pulsar_names(pulsars),
@@ -95,15 +95,25 @@ class Process(BuiltInSignal):
             idx=self.idx if idx is None else _checks.number("idx", idx),
             freqf=_checks.positive("freqf", freqf),
             Tspan=Tspan,
-            field=RandomField(spectrum, "curn", f_min=f_min, f_max=f_max, **table, **params),
+            field=RandomField(
+                spectrum,
+                "curn",
+                f_min=f_min,
+                f_max=f_max,
+                f_psd=f_psd,
+                custom_psd=custom_psd,
+                **params,
+            ),
         )
 
-    def __setattr__(self, name: str, value: Any) -> None:
+    def __setattr__(self, name: str, value: object) -> None:
         raise AttributeError("A signal cannot be changed; make another, or use with_params.")
 
     def __repr__(self) -> str:
-        given = (f"{key}={value!r}" for key, value in self.arguments.items() if value is not None)
-        return f"{type(self).__name__}({', '.join(given)})"
+        keywords = [
+            f"{key}={value!r}" for key, value in self.arguments.items() if value is not None
+        ]
+        return f"{type(self).__name__}({', '.join(keywords)})"
 
     def select(self, psr: Toas) -> Mask | None:
         """Whether each TOA has this noise, shaped (TOAs,); by default None, for all."""
@@ -131,10 +141,18 @@ class Process(BuiltInSignal):
     @property
     def arguments(self) -> dict[str, Any]:
         """The keywords that make this signal again."""
-        field, model = self.field, self.field.psd_model
-        own = {key: value for key, value in parameters.attributes(self).items() if key != "field"}
-        own |= {"spectrum": field.spectrum, "f_min": field.f_min, "f_max": field.f_max}
-        return own | {"f_psd": model.f_psd, "custom_psd": model.table} | dict(model.params)
+        attributes = parameters.attributes(self)
+        attributes.pop("field", None)  # it is made from the keywords that follow
+        psd_model = self.field.psd_model
+        return {
+            **attributes,
+            "spectrum": self.field.spectrum,
+            "f_min": self.field.f_min,
+            "f_max": self.field.f_max,
+            "f_psd": psd_model.f_psd,
+            "custom_psd": psd_model.table,
+            **psd_model.params,
+        }
 
     @property
     def params(self) -> Mapping[str, Any]:
@@ -143,29 +161,35 @@ class Process(BuiltInSignal):
 
     def with_params(self, **values: float) -> Self:
         """The same signal with other values of some `params`."""
-        own = {
-            key: value for key, value in values.items() if key not in self.field.free_parameters()
-        }
-        for key in own:
-            _checks.choice(f"parameter of {self.name}:", key, self.params)
-        field = self.field.with_params(**{k: v for k, v in values.items() if k not in own})
-        return parameters.replaced(self, own | {"field": field})
+        spectrum_keys = self.field.free_parameters()
+        spectrum_values = {}
+        other_values = {}
+        for key, value in values.items():
+            if key in spectrum_keys:
+                spectrum_values[key] = value
+            else:
+                _checks.choice(f"parameter of {self.name}:", key, self.params)
+                other_values[key] = value
+
+        field = self.field.with_params(**spectrum_values)
+        return parameters.replaced(self, other_values | {"field": field})
 
     def describe(self, positions: Floats) -> dict[str, Any] | None:
         """The signal as plain data; None if its spectrum or its class is the user's."""
-        return None if self.field.psd_model.name == "function" else super().describe(positions)
+        if self.field.psd_model.name == "function":
+            return None
+        return super().describe(positions)
 
     def prepare(self, psrs: Sequence[Toas], drawing: SimulationOptions) -> list[PreparedSignal]:
         """One plan for each pulsar that has such TOAs."""
         self.check_subclass()
-        chosen = holders(self, psrs, self.select)
-        window = self.shared_window(chosen) if self.shared else None
-        return [PreparedProcess(self, psr, drawing, window) for psr in chosen]
+        selected = selected_pulsars(self, psrs, self.select)
+        window = self.shared_window(selected) if self.shared else None
+        return [PreparedProcess(self, psr, drawing, window) for psr in selected]
 
     def bin_count(self, psr: Toas) -> int | None:
         """The number of bins in this pulsar; None if the spectrum's own frequencies set it."""
-        model = self.field.psd_model
-        if self.components or model.f_psd is not None or model.table is not None:
+        if self.components or _has_frequency_grid(self.field):
             return self.components
         return psr.bin_counts.get(self.model_key) or self.default_bins
 
@@ -175,29 +199,35 @@ class Process(BuiltInSignal):
             return None
 
         def scale(observed: Toas) -> Floats:
-            parts = (chromatic_scale(observed, self.idx, self.freqf), self.weight(observed))
-            return math.prod((part for part in parts if part is not None), start=np.ones(len(psr)))
+            product = np.ones(len(psr))
+            for factor in (chromatic_scale(observed, self.idx, self.freqf), self.weight(observed)):
+                if factor is not None:
+                    product = product * factor
+            return product
 
         dms = dm_of(self.name, psr, scale(psr), scale)
-        if (mask := self.select(psr)) is not None:
+        mask = self.select(psr)
+        if mask is not None:
             dms = dms * mask
         return dms if dms.any() else None
 
     def shared_window(self, psrs: Sequence[Toas]) -> "SharedWindow":
         """The span and bins of a `shared` process in these pulsars."""
-        masks = [None if self.whole_span else self.select(psr) for psr in psrs]
-        times = [p.toas if m is None else p.toas[m] for p, m in zip(psrs, masks, strict=True)]
-        first = min(float(each.min()) for each in times)
-        last = max(float(each.max()) for each in times)
+        selected_toas = []
+        for psr in psrs:
+            mask = None if self.whole_span else self.select(psr)
+            selected_toas.append(psr.toas if mask is None else psr.toas[mask])
+        first = min(float(toas.min()) for toas in selected_toas)
+        last = max(float(toas.max()) for toas in selected_toas)
+
         span = self.Tspan or max(last - first, *map(self.span, psrs))
         bins = max(self.bin_count(psr) or 0 for psr in psrs)
         return SharedWindow((first, last), span, bins or None)
 
     def recorded_weight(self, weight: Floats | None) -> dict[str, Any]:
         """What the record needs to know of `weight`."""
-        copied = None if weight is None else weight.copy()
         return {
-            "weight": copied,
+            "weight": None if weight is None else weight.copy(),
             "amplitude_range": self.amplitude_range and list(self.amplitude_range),
         }
 
@@ -205,19 +235,26 @@ class Process(BuiltInSignal):
 class RedNoise(Process):
     """Achromatic spin noise, named `red_noise`. The arguments are those of `Process`."""
 
-    name, model_key = "red_noise", "RN"
+    name = "red_noise"
+    model_key = "RN"
 
 
 class DMNoise(Process):
     """A `Process` times (1400 MHz / radio frequency)^2, named `dm_gp`."""
 
-    name, model_key, idx, default_bins = "dm_gp", "DM", 2.0, 100
+    name = "dm_gp"
+    model_key = "DM"
+    idx = 2.0
+    default_bins = 100
 
 
 class ChromaticNoise(Process):
     """A `Process` times (1400 MHz / nu)^idx, named `chrom_gp`; `idx` defaults to 4."""
 
-    name, model_key, idx, default_bins = "chrom_gp", "Sv", 4.0, 100
+    name = "chrom_gp"
+    model_key = "Sv"
+    idx = 4.0
+    default_bins = 100
 
     @property
     def params(self) -> Mapping[str, Any]:
@@ -234,7 +271,9 @@ class SystemNoise(Process):
     whole_span = True
     backend: str
 
-    def __init__(self, backend: str, spectrum: Any = "powerlaw", **options: Any) -> None:
+    def __init__(
+        self, backend: str, spectrum: str | Callable[..., ArrayLike] = "powerlaw", **options: Any
+    ) -> None:
         options["name"] = options.get("name") or f"system_noise_{backend}"
         super().__init__(spectrum, **options)
         vars(self).update(backend=backend)
@@ -261,36 +300,40 @@ class PreparedProcess(PreparedField):
     signal: Process
 
     def __init__(
-        self, signal: Process, psr: Toas, drawing: SimulationOptions, window: SharedWindow | None
+        self, signal: Process, psr: Toas, options: SimulationOptions, window: SharedWindow | None
     ) -> None:
         self.window = window
-        weight, mask, span = signal.weight(psr), signal.select(psr), signal.span(psr)
-        if weight is not None:
-            weight = _checks.one_each(f"The weight of {signal.name}", weight, len(psr), "TOAs")
-        self._reach, toas = slice(None), psr.toas
+        weight = signal.weight(psr)
+        mask = signal.select(psr)
+        span = signal.span(psr)
+        self._weight = _masked_weight(signal, psr, weight, mask)
         if mask is not None:
-            weight, self.selected = mask * (1.0 if weight is None else weight), int(np.sum(mask))
-        if mask is not None and not signal.whole_span:  # nothing is evaluated beyond the selection
-            first, last = np.flatnonzero(mask)[[0, -1]]
-            self._reach = slice(first, last + 1)
-            toas = toas[self._reach].clip(toas[mask].min(), toas[mask].max())
-        scale = chromatic_scale(psr, signal.idx, signal.freqf)
-        if weight is not None:
-            scale = weight if scale is None else weight * scale
-        method, bins = signal.method or drawing.noise_method, signal.bin_count(psr)
+            self.selected = int(np.sum(mask))
+        self._reach, toas = _evaluated_toas(psr, None if signal.whole_span else mask)
+        scale = _toa_scale(signal, psr, self._weight)
+
+        method = signal.method or options.noise_method
+        bins = signal.bin_count(psr)
         ends = None
         if window is not None:
-            ends, span, bins = window.ends, window.span, window.bins
+            ends = window.ends
+            span = window.span
+            bins = window.bins
         limits.check(f"The number of bins of {signal.name}", bins or 0, limits.MAX_CYCLES)
-        reached = SimpleNamespace(name=psr.name, pos=psr.pos, toas=toas)
-        seen = Observations([reached], span or None, ends)
-        field = _field(signal, method, seen.T, bins, own_window=self._reach != slice(None))
-        bins = bins if field.psd_model.f_psd is signal.field.psd_model.f_psd else None
+
+        evaluated_psr = SimpleNamespace(name=psr.name, pos=psr.pos, toas=toas)
+        observations = Observations([evaluated_psr], span or None, ends)
+        is_selection = self._reach != slice(None)
+        field = _field_on_window(signal, method, observations.T, bins, is_selection)
+        if field.psd_model.f_psd is not signal.field.psd_model.f_psd:
+            bins = None  # the signal's `frequencies` have set their number
         scales = [None if scale is None else scale[self._reach]]
-        engine = Engine(field, seen, method, bins, False, scales)
-        stream = ("" if signal.shared else psr.name, "signal", signal.name)
-        super().__init__(signal, [psr], drawing, signal.params, engine, stream)
-        self._weight, self.threadsafe = weight, signal.describe(psr.pos[None]) is not None
+        engine = Engine(field, observations, method, bins, False, scales)
+
+        pulsar = "" if signal.shared else psr.name
+        stream = (pulsar, "signal", signal.name)
+        super().__init__(signal, [psr], options, signal.params, engine, stream)
+        self.threadsafe = signal.describe(psr.pos[None]) is not None  # a user's code may not be
 
     @cached_property
     def prepared_dms(self) -> "PreparedProcess | None":
@@ -321,29 +364,45 @@ class PreparedProcess(PreparedField):
         super().draw([out[0][:, self._reach]], seed, values, add)
 
     def injections(self, seed: Seed, values: VariedValues) -> list[Injection]:
-        signal, psr = self.signal, self.psrs[0]
-        extras = [signal.recorded_weight(self._weight) | {"shared": self.is_shared or None}]
-        if not signal.is_noise:
-            extras[0]["not_noise"] = True
-        if self._dm_scale is not None:  # a record's sinusoids are those at 1400 MHz
-            extras[0]["dm_weight"] = self._dm_scale * (REFERENCE_MHZ / signal.freqf) ** signal.idx
+        signal = self.signal
+        (psr,) = self.psrs
+        extras = [self._record_fields()]
         (record,), (delay,) = self.realisation(seed, values, signal.idx, signal.freqf, extras)
-        listed = {key: value for key, value in record.params.items() if value is not None}
-        if "log10_A" in listed and record.spectrum != "function":
-            listed["log10_A"] = record.reference_amplitude()
-        listed |= {"idx": signal.idx} if "idx" in self.params else {}
-        named = {signal.parameter_name(key, psr.name): value for key, value in listed.items()}
-        return [Injection(psr.name, signal.name, record, self._padded(delay), named)]
+        named_values = self._dictionary_values(record)
+        return [Injection(psr.name, signal.name, record, self._padded(delay), named_values)]
+
+    def _record_fields(self) -> dict[str, Any]:
+        """The fields that the record of a process has beyond those of any random field."""
+        signal = self.signal
+        fields = signal.recorded_weight(self._weight) | {"shared": self.is_shared or None}
+        if not signal.is_noise:
+            fields["not_noise"] = True
+        if self._dm_scale is not None:  # a record's sinusoids are those at 1400 MHz
+            fields["dm_weight"] = self._dm_scale * (REFERENCE_MHZ / signal.freqf) ** signal.idx
+        return fields
+
+    def _dictionary_values(self, record: FieldRecord) -> dict[str, Any]:
+        """The injected values for the pulsar's noise dictionary, under enterprise's names."""
+        params = {key: value for key, value in record.params.items() if value is not None}
+        if "log10_A" in params and record.spectrum != "function":
+            params["log10_A"] = record.reference_amplitude()
+        if "idx" in self.params:
+            params["idx"] = self.signal.idx
+        pulsar = self.psrs[0].name
+        return {self.signal.parameter_name(key, pulsar): value for key, value in params.items()}
 
     def noise(self, local_index: int, values: VariedValues) -> NoiseMatrix:
-        return NoiseMatrix.of_factor(self._padded(super().noise(local_index, values).low_rank()))
+        factor = super().noise(local_index, values).low_rank()
+        return NoiseMatrix.of_factor(self._padded(factor))
 
     def covariance(self, first: int, second: int) -> Floats:
         return self.noise(0, {}).dense()
 
     def variances(self, local_index: int) -> Floats:
-        scale, total = self.engine.scales[0], self.engine.process.variances().sum()
-        return self._padded(total * (np.ones(len(self.psrs[0])) if scale is None else scale**2))
+        scale = self.engine.scales[0]
+        scale_squared = np.ones(len(self.psrs[0])) if scale is None else scale**2
+        total_variance = self.engine.process.variances().sum()
+        return self._padded(total_variance * scale_squared)
 
     def _padded(self, rows: Floats) -> Floats:
         """With a row for each of the pulsar's TOAs."""
@@ -354,20 +413,75 @@ class PreparedProcess(PreparedField):
         return padded
 
 
-def _field(
-    signal: Process, method: str, T: float, bins: int | None, own_window: bool
+def _masked_weight(
+    signal: Process, psr: Toas, weight: Floats | None, mask: Mask | None
+) -> Floats | None:
+    """The checked `weight` in the selected TOAs, and 0 in the others. None stands for all ones."""
+    if weight is not None:
+        weight = _checks.one_each(f"The weight of {signal.name}", weight, len(psr), "TOAs")
+    if mask is None:
+        return weight
+    return mask * (1.0 if weight is None else weight)
+
+
+def _evaluated_toas(psr: Toas, mask: Mask | None) -> tuple[slice, Floats]:
+    """The rows from the first selected TOA to the last, and their times in seconds.
+
+    Nothing is evaluated beyond the selection. An unselected TOA among those rows has no weight, so
+    its time can be clipped to the span of the selected ones.
+    """
+    if mask is None:
+        return slice(None), psr.toas
+    first, last = np.flatnonzero(mask)[[0, -1]]
+    rows = slice(first, last + 1)
+    selected_toas = psr.toas[mask]
+    return rows, psr.toas[rows].clip(selected_toas.min(), selected_toas.max())
+
+
+def _toa_scale(signal: Process, psr: Toas, weight: Floats | None) -> Floats | None:
+    """The `weight` times the chromatic factor at each TOA. None stands for all ones."""
+    chromatic = chromatic_scale(psr, signal.idx, signal.freqf)
+    if weight is None:
+        return chromatic
+    return weight if chromatic is None else weight * chromatic
+
+
+def _has_frequency_grid(field: RandomField) -> bool:
+    """Whether the spectrum comes with its frequencies, as a table or as `f_psd`."""
+    return field.psd_model.f_psd is not None or field.psd_model.table is not None
+
+
+def _field_on_window(
+    signal: Process, method: str, T: float, bins: int | None, is_selection: bool
 ) -> RandomField:
-    field, model = signal.field, signal.field.psd_model
-    if model.f_psd is not None or model.table is not None or bins is None:
+    """The signal's random field, with the frequencies or the band that a window of `T` s implies.
+
+    Args:
+        signal: The process.
+        method: "periodic" or "exact".
+        T: The length of the window, in seconds.
+        bins: The number of Fourier bins, or None if the spectrum sets it.
+        is_selection: Whether the window is that of some selected TOAs, not the whole pulsar's.
+    """
+    field = signal.field
+    if _has_frequency_grid(field) or bins is None:
         return field
-    f_min, f_psd = field.f_min, None
+
+    f_min = field.f_min
+    f_psd = None
     if method == "periodic":
         f_psd = signal.frequencies(T, bins)
-    elif own_window and f_min is None:
+    elif is_selection and f_min is None:
         # No timing model absorbs a drift in a few TOAs, and nobody has measured one there.
         f_min = 1 / (2 * T)
+
     if f_psd is None and f_min == field.f_min:
         return field
     return RandomField(
-        field.spectrum, "curn", f_min=f_min, f_max=field.f_max, f_psd=f_psd, **model.params
+        field.spectrum,
+        "curn",
+        f_min=f_min,
+        f_max=field.f_max,
+        f_psd=f_psd,
+        **field.psd_model.params,
     )

@@ -10,25 +10,31 @@ from ..errors import InputError
 from .base import Signal
 from .toas import Toas
 
-Mask = Any  # a truth value for each TOA
+Mask = Any  # an array with a truth value for each TOA
 
 CLOSED = ("neither", "left", "right", "both")
+_BACKEND_FLAGS = ("group", "g", "sys", "i", "f")  # the TOA flags that can name a backend
 
 
-def checked_band(low: Any, high: Any) -> tuple[float | None, float | None]:
-    edges = [
-        None if edge in (None, np.inf) else _checks.number("A band's edge", edge)
-        for edge in (low, high)
-    ]
-    if edges[1] is not None and (edges[0] or 0.0) >= edges[1]:
+def checked_band(low: float | None, high: float | None) -> tuple[float | None, float | None]:
+    low_edge = _checked_edge(low)
+    high_edge = _checked_edge(high)
+    if high_edge is not None and (low_edge or 0.0) >= high_edge:
         raise InputError(f"A band's low ({low}) must be below its high ({high}), both in MHz.")
-    return edges[0], edges[1]
+    return low_edge, high_edge
+
+
+def _checked_edge(edge: float | None) -> float | None:
+    return None if edge in (None, np.inf) else _checks.number("A band's edge", edge)
 
 
 def in_band(psr: Toas, low: float | None, high: float | None, closed: str = "neither") -> Mask:
-    above = np.greater_equal if closed in ("left", "both") else np.greater
-    below = np.less_equal if closed in ("right", "both") else np.less
-    return above(psr.freqs, low or 0.0) & (True if high is None else below(psr.freqs, high))
+    is_above = np.greater_equal if closed in ("left", "both") else np.greater
+    is_below = np.less_equal if closed in ("right", "both") else np.less
+    mask = is_above(psr.freqs, low or 0.0)
+    if high is None:
+        return mask
+    return mask & is_below(psr.freqs, high)
 
 
 def in_backends(psr: Toas, wanted: Callable[[str], bool]) -> Mask:
@@ -40,17 +46,24 @@ def with_flag(psr: Toas, flag: str, value: str) -> Mask:
     """A pulsar that lacks one of the flags that name backends has only its backends to go by."""
     if flag in psr.flags:
         return psr.flags[flag] == value
-    return in_backends(psr, lambda name: name == value and flag in ("group", "g", "sys", "i", "f"))
+    return in_backends(psr, lambda name: name == value and flag in _BACKEND_FLAGS)
 
 
-def holders(signal: Signal, psrs: Sequence[Toas], select: Callable[[Toas], Mask]) -> list[Toas]:
-    """The pulsars in which the signal selects a TOA. Each that it names must be among them."""
-    kept = [psr for psr in psrs if (mask := select(psr)) is None or np.any(mask)]
-    if not kept or (signal.pulsars is not None and len(kept) < len(psrs)):
-        psr = next(psr for psr in psrs if psr not in kept)
+def selected_pulsars(
+    signal: Signal, psrs: Sequence[Toas], select: Callable[[Toas], Mask | None]
+) -> list[Toas]:
+    selected = []
+    for psr in psrs:
+        mask = select(psr)
+        if mask is None or np.any(mask):
+            selected.append(psr)
+
+    misses_a_named_pulsar = signal.pulsars is not None and len(selected) < len(psrs)
+    if not selected or misses_a_named_pulsar:
+        psr = next(psr for psr in psrs if psr not in selected)
         raise InputError(
             f"{signal.name} selects no TOA of {psr.name}, whose backends are "
             f"{', '.join(psr.backends[0])}, "
             f"from {psr.freqs.min():.0f} to {psr.freqs.max():.0f} MHz."
         )
-    return kept
+    return selected

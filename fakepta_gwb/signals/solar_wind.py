@@ -1,10 +1,11 @@
 """The solar wind: its mean density and its variations, for a density that falls as 1 / r^2."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .. import _checks, constants
 from .._checks import Floats
@@ -24,12 +25,17 @@ def delay_per_density(psr: Toas) -> Floats:
     if not np.isfinite(from_sun).all():
         sun, planets = sun_and_planets(psr.toas)
         from_sun = planets[:, EARTH, :3] - sun[:, :3]
-    towards, distance = psr.pos_t, np.linalg.norm(from_sun, axis=1)
-    # pi - theta, from its sine and cosine, which keeps its digits at opposition.
-    sine = np.linalg.norm(np.cross(from_sun, towards), axis=1)
-    angle = np.arctan2(sine, np.sum(from_sun * towards, axis=1))
-    column = constants.AU**2 / (constants.pc * constants.c * distance * np.sinc(angle / np.pi))
-    return _DISPERSION * column * np.asarray(chromatic_scale(psr, 2, 1.0))
+    to_pulsar = psr.pos_t
+    distance = np.linalg.norm(from_sun, axis=1)
+
+    # The angle is pi - theta. Taking it from both its sine and its cosine keeps it accurate when
+    # the pulsar is opposite the Sun.
+    sine = np.linalg.norm(np.cross(from_sun, to_pulsar), axis=1)
+    cosine = np.sum(from_sun * to_pulsar, axis=1)
+    angle = np.arctan2(sine, cosine)
+
+    dm = constants.AU**2 / (constants.pc * constants.c * distance * np.sinc(angle / np.pi))
+    return _DISPERSION * dm * np.asarray(chromatic_scale(psr, 2, 1.0))
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -50,9 +56,9 @@ class SolarWind(PulsarDelay):
 
     def parameter_name(self, key: str, pulsar: str) -> str:
         """`<pulsar>_n_earth`, or under a name of one's own `<pulsar>_<name>_n_earth`."""
-        return (
-            f"{pulsar}_{key}" if self.name == "solar_wind" else super().parameter_name(key, pulsar)
-        )
+        if self.name == "solar_wind":
+            return f"{pulsar}_{key}"
+        return super().parameter_name(key, pulsar)
 
 
 def _as_density(values: dict[str, Any]) -> dict[str, Any]:
@@ -76,7 +82,13 @@ class SolarWindNoise(Process):
 
     spacing = "log"
 
-    def __init__(self, spectrum: Any = "powerlaw", *, spacing: str = "log", **options: Any) -> None:
+    def __init__(
+        self,
+        spectrum: str | Callable[..., ArrayLike] = "powerlaw",
+        *,
+        spacing: str = "log",
+        **options: Any,
+    ) -> None:
         super().__init__(spectrum, **_as_density(options))
         if _checks.choice("spacing", spacing, ("log", "even")) != self.spacing:
             vars(self).update(spacing=spacing)
@@ -91,4 +103,6 @@ class SolarWindNoise(Process):
 
     def frequencies(self, span: float, count: int) -> Floats | None:
         """`count` frequencies in Hz, for TOAs that `span` this many seconds; None for k / span."""
-        return np.geomspace(1 / span, count / span, count) if self.spacing == "log" else None
+        if self.spacing == "log":
+            return np.geomspace(1 / span, count / span, count)
+        return None

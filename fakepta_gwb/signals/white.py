@@ -18,8 +18,13 @@ from .records import WHITE_NOISE, AnalysisModel, Record
 from .simulation_options import SimulationOptions
 from .toas import Toas
 
-TN, T2 = "log10_tnequad", "log10_t2equad"
-ECORR_DT, ECORR_MIN_TOAS = 1.0, 2  # enterprise's epochs: the span in seconds, and the fewest TOAs
+TN = "log10_tnequad"  # TempoNest's EQUAD, which the EFAC does not scale
+T2 = "log10_t2equad"  # TEMPO2's EQUAD, which the EFAC scales
+_VALUE_KINDS = ("efac", TN, T2, "log10_ecorr")
+
+# An epoch as enterprise defines it.
+ECORR_DT = 1.0  # its length in seconds
+ECORR_MIN_TOAS = 2  # the fewest TOAs with which it gets an ECORR
 
 ByBackend = float | Mapping[str, float] | None
 
@@ -33,7 +38,10 @@ def white_value(key: str, value: Any) -> float:
     if key.endswith("efac"):
         if _checks.number(key, value) < 0:
             raise InputError(f"{key} is {value}; an EFAC cannot be negative.")
-    elif not (isinstance(value, float) and value == -math.inf) and _checks.number(key, value) >= 0:
+        return float(value)
+
+    is_switched_off = isinstance(value, float) and value == -math.inf
+    if not is_switched_off and _checks.number(key, value) >= 0:
         raise InputError(f"{key} is {value}. It is log10 of a time in seconds: -7, say, not 1e-7.")
     return float(value)
 
@@ -42,16 +50,20 @@ def epoch_numbers(toas: Floats, dt: float) -> Indices:
     """Each TOA's epoch. As in enterprise, an epoch ends `dt` seconds after its first TOA."""
     order = np.argsort(toas, kind="stable")
     times = toas[order]
-    opens = np.diff(times, prepend=-np.inf) >= dt
-    starts = np.flatnonzero(opens)
+    opens_epoch = np.diff(times, prepend=-np.inf) >= dt
+
+    # A chain of close TOAs can last longer than dt. Only those chains are split TOA by TOA.
+    starts = np.flatnonzero(opens_epoch)
     ends = np.append(starts[1:], len(times))
     too_long = times[ends - 1] - times[starts] >= dt
     for start, end in zip(starts[too_long], ends[too_long], strict=True):
         for index in range(start + 1, end):
             if times[index] - times[start] >= dt:
-                opens[index], start = True, index
+                opens_epoch[index] = True
+                start = index
+
     numbers = np.empty(len(toas), np.intp)
-    numbers[order] = np.cumsum(opens) - 1
+    numbers[order] = np.cumsum(opens_epoch) - 1
     return numbers
 
 
@@ -70,22 +82,30 @@ class BackendNoise:
 
     @property
     def params(self) -> dict[str, float]:
-        values = {"efac": self.scale, self.equad_kind: self.log10_equad}
-        values["log10_ecorr"] = self.log10_ecorr
-        return {key: value for key, value in values.items() if key and value is not None}
+        params = {"efac": self.scale}
+        if self.equad_kind and self.log10_equad is not None:
+            params[self.equad_kind] = self.log10_equad
+        if self.log10_ecorr is not None:
+            params["log10_ecorr"] = self.log10_ecorr
+        return params
 
     def variances(self, toaerrs: Floats) -> Floats:
         """Those of TOAs with these errors, without the ECORR."""
-        equad = self.equad_as(TN)
-        return (self.scale * toaerrs) ** 2 + (0.0 if equad is None else 100.0**equad)
+        log10_equad = self.equad_as(TN)
+        equad_squared = 0.0 if log10_equad is None else 100.0**log10_equad
+        return (self.scale * toaerrs) ** 2 + equad_squared
 
     def equad_as(self, kind: str) -> float | None:
         """log10 EQUAD of that kind, such that the variance stays the same."""
-        if self.log10_equad is None or (kind == T2) == (self.equad_kind == T2):
+        wants_t2 = kind == T2
+        has_t2 = self.equad_kind == T2
+        if self.log10_equad is None or wants_t2 == has_t2:
             return self.log10_equad
         if self.scale == 0:
-            return self.log10_equad if kind == T2 else -math.inf
-        return self.log10_equad + math.log10(self.scale) * (-1 if kind == T2 else 1)
+            return self.log10_equad if wants_t2 else -math.inf
+        if wants_t2:
+            return self.log10_equad - math.log10(self.scale)
+        return self.log10_equad + math.log10(self.scale)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -101,14 +121,13 @@ class WhiteRecord(Record):
 
     def signal(self, every_value: bool = False) -> "WhiteNoise":
         """The signal that draws this noise. With `every_value` it has ECORRs that are not in it."""
-        kinds: dict[str, dict[str, float]] = {"efac": {}, TN: {}, T2: {}, "log10_ecorr": {}}
+        by_kind: dict[str, Any] = {kind: {} for kind in _VALUE_KINDS}
         for backend, noise in self.backends.items():
             for kind, value in noise.params.items():
-                kinds[kind][backend] = value
-        options: dict[str, Any] = dict(kinds)
+                by_kind[kind][backend] = value
         if not (self.ecorr or every_value):
-            options["log10_ecorr"] = None
-        return WhiteNoise(**options, ecorr_dt=self.dt, ecorr_min_toas=self.min_toas)
+            by_kind["log10_ecorr"] = None
+        return WhiteNoise(**by_kind, ecorr_dt=self.dt, ecorr_min_toas=self.min_toas)
 
     def prepared(self, psr: Toas) -> "PreparedWhiteNoise":
         return PreparedWhiteNoise(self.signal(), psr, SimulationOptions())
@@ -151,11 +170,8 @@ class WhiteNoise(BuiltInSignal):
     is_noise = True
 
     def __post_init__(self) -> None:
-        for kind in ("efac", TN, T2, "log10_ecorr"):
-            if isinstance(given := getattr(self, kind), Mapping):
-                vars(self)[kind] = {str(b): white_value(f"{b}_{kind}", v) for b, v in given.items()}
-            elif given is not None:
-                vars(self)[kind] = white_value(kind, given)
+        for kind in _VALUE_KINDS:
+            vars(self)[kind] = _checked_by_backend(kind, getattr(self, kind))
         vars(self).update(
             ecorr_dt=_checks.positive("ecorr_dt", self.ecorr_dt),
             ecorr_min_toas=_checks.count("ecorr_min_toas", self.ecorr_min_toas),
@@ -165,7 +181,8 @@ class WhiteNoise(BuiltInSignal):
     @property
     def params(self) -> Mapping[str, Any]:
         """The values that are one number for all backends."""
-        return {k: v for k, v in super().params.items() if not k.startswith("ecorr_")}
+        numbers = super().params
+        return {key: value for key, value in numbers.items() if not key.startswith("ecorr_")}
 
     def parameter_name(self, key: str, pulsar: str) -> str:
         """enterprise's name for `<backend>_<kind>` in the pulsar of that name."""
@@ -173,19 +190,29 @@ class WhiteNoise(BuiltInSignal):
 
     def of_backend(self, backend: str) -> BackendNoise:
         """The values that this backend has."""
-        kinds = (self.efac, self.log10_tnequad, self.log10_t2equad, self.log10_ecorr)
-        efac, tn, t2, ecorr = (v.get(backend) if isinstance(v, Mapping) else v for v in kinds)
-        if tn is not None and t2 is not None:
+        efac = _backend_value(self.efac, backend)
+        tnequad = _backend_value(self.log10_tnequad, backend)
+        t2equad = _backend_value(self.log10_t2equad, backend)
+        ecorr = _backend_value(self.log10_ecorr, backend)
+
+        if tnequad is not None and t2equad is not None:
             raise InputError(f"The backend {backend} has both {TN} and {T2}; give one.")
-        kind = TN if tn is not None else T2 if t2 is not None else None
-        return BackendNoise(efac, kind, t2 if tn is None else tn, ecorr)
+        if tnequad is not None:
+            return BackendNoise(efac, TN, tnequad, ecorr)
+        if t2equad is not None:
+            return BackendNoise(efac, T2, t2equad, ecorr)
+        return BackendNoise(efac, None, None, ecorr)
 
     def prepare(self, psrs: Sequence[Toas], drawing: SimulationOptions) -> list[PreparedSignal]:
         """One plan for each pulsar."""
         self.check_subclass()
         present = {backend for psr in psrs for backend in psr.backends[0]}
-        for given in (self.efac, self.log10_tnequad, self.log10_t2equad, self.log10_ecorr):
-            if isinstance(given, Mapping) and (absent := sorted(set(given) - present)):
+        for kind in _VALUE_KINDS:
+            values = getattr(self, kind)
+            if not isinstance(values, Mapping):
+                continue
+            absent = sorted(set(values) - present)
+            if absent:
                 raise InputError(
                     f"WhiteNoise has a value for {listing(absent)}, but the backends are "
                     f"{listing(sorted(present))}."
@@ -193,38 +220,69 @@ class WhiteNoise(BuiltInSignal):
         return [PreparedWhiteNoise(self, psr, drawing) for psr in psrs]
 
 
+def _checked_by_backend(kind: str, values: ByBackend) -> ByBackend:
+    if values is None:
+        return None
+    if not isinstance(values, Mapping):
+        return white_value(kind, values)
+    return {
+        str(backend): white_value(f"{backend}_{kind}", value) for backend, value in values.items()
+    }
+
+
+def _backend_value(values: ByBackend, backend: str) -> float | None:
+    return values.get(backend) if isinstance(values, Mapping) else values
+
+
 class PreparedWhiteNoise(PreparedSignal):
     """A realisation's stream gives one normal for each TOA, then one for each epoch."""
 
     signal: WhiteNoise
 
-    def __init__(self, signal: WhiteNoise, psr: Toas, drawing: SimulationOptions) -> None:
-        names, self._owners = psr.backends
+    def __init__(self, signal: WhiteNoise, psr: Toas, options: SimulationOptions) -> None:
+        self._psr = psr
+        names, self._owners = psr.backends  # `_owners` holds the index of each TOA's backend
         self._backends = {backend: signal.of_backend(backend) for backend in names}
-        self._keys = {
-            _key(backend, kind): (place, kind)
-            for place, (backend, noise) in enumerate(self._backends.items())
-            for kind in noise.params
-        }
-        params = {key: self._backends[names[p]].params[k] for key, (p, k) in self._keys.items()}
-        super().__init__(signal, [psr], drawing, params)
-        self._psr, self._epochs = psr, np.zeros(len(psr), np.intp)
-        owners, counted = [np.empty(0, np.intp)], np.zeros(len(psr), bool)
-        for place, noise in enumerate(self._backends.values()):
-            if noise.log10_ecorr is not None:
-                rows = np.flatnonzero(self._owners == place)
-                epochs = epoch_numbers(psr.toas[rows], signal.ecorr_dt)
-                sizes = np.bincount(epochs)
-                counted[rows] = sizes[epochs] >= signal.ecorr_min_toas
-                self._epochs[rows] = epochs + sum(map(len, owners))
-                owners.append(np.where(sizes >= signal.ecorr_min_toas, place, -1))
-        # A TOA with no ECORR is given a last epoch, whose size is zero.
-        self._epoch_owners = np.append(np.concatenate(owners), -1)
-        self._epochs[~counted] = len(self._epoch_owners) - 1
-        self._runs = np.flatnonzero(np.diff(self._epochs, prepend=-1, append=-1))  # of one epoch
-        self._fixed = self._moments({})
+
+        params = {}
+        self._keys = {}  # for each parameter, the index of its backend and its kind of value
+        for backend_index, (backend, noise) in enumerate(self._backends.items()):
+            for kind, value in noise.params.items():
+                key = _key(backend, kind)
+                params[key] = value
+                self._keys[key] = (backend_index, kind)
+        super().__init__(signal, [psr], options, params)
+
+        self._epochs, self._epoch_owners = self._find_epochs()
+        # The bounds of the runs of neighbouring TOAs that are in one epoch.
+        self._runs = np.flatnonzero(np.diff(self._epochs, prepend=-1, append=-1))
+
+        self._fixed = self._variances({})
         self._deviation, self._jitter = map(np.sqrt, self._fixed)
         self.has_ecorr = bool(self._jitter.any())
+
+    def _find_epochs(self) -> tuple[Indices, Indices]:
+        """Each TOA's epoch, and the index of each epoch's backend, or -1 if it has no ECORR."""
+        toas = self._psr.toas
+        toa_epochs = np.zeros(len(toas), np.intp)
+        has_ecorr = np.zeros(len(toas), bool)
+        epoch_backends = []
+        epoch_count = 0
+        for backend_index, noise in enumerate(self._backends.values()):
+            if noise.log10_ecorr is None:
+                continue
+            rows = np.flatnonzero(self._owners == backend_index)
+            epochs = epoch_numbers(toas[rows], self.signal.ecorr_dt)
+            has_enough_toas = np.bincount(epochs) >= self.signal.ecorr_min_toas
+            has_ecorr[rows] = has_enough_toas[epochs]
+            toa_epochs[rows] = epochs + epoch_count
+            epoch_backends.append(np.where(has_enough_toas, backend_index, -1))
+            epoch_count += len(has_enough_toas)
+
+        # The TOAs that have no ECORR go into one last epoch, whose variance is zero.
+        toa_epochs[~has_ecorr] = epoch_count
+        epoch_backends.append(np.array([-1], np.intp))
+        return toa_epochs, np.concatenate(epoch_backends)
 
     @property
     def record_names(self) -> list[str]:
@@ -237,33 +295,41 @@ class PreparedWhiteNoise(PreparedSignal):
     @property
     def backends_with_ecorr(self) -> set[str]:
         names = list(self._backends)
-        return {names[place] for place in set(self._epoch_owners[self._jitter[0] > 0].tolist())}
+        backend_indices = set(self._epoch_owners[self._jitter[0] > 0].tolist())
+        return {names[backend_index] for backend_index in backend_indices}
 
     def is_vectorised(self, key: str, values: Floats) -> bool:
         return True
 
     def check(self, values: VariedValues) -> None:
-        for key, given in values.items():
-            white_value(
-                self.names[key], float(given.min() if key.endswith("efac") else given.max())
-            )
+        for key, column in values.items():
+            # An EFAC has only a lower limit, and the other values have only an upper one.
+            extreme = column.min() if key.endswith("efac") else column.max()
+            white_value(self.names[key], float(extreme))
 
     def draw(self, out: Sequence[Floats], seed: Seed, values: VariedValues, add: bool) -> None:
-        (target,), size = out, len(self._psr)
-        deviation, jitter = (
-            map(np.sqrt, self._moments(values)) if values else (self._deviation, self._jitter)
-        )
-        with_ecorr = bool(jitter.any())
-        normals = np.empty((len(target), size + jitter.shape[1] * with_ecorr))
+        (target,) = out
+        if values:
+            deviation, jitter = map(np.sqrt, self._variances(values))
+        else:
+            deviation = self._deviation
+            jitter = self._jitter
+
+        toa_count = len(self._psr)
+        epoch_count = jitter.shape[1] if jitter.any() else 0
+        normals = np.empty((len(target), toa_count + epoch_count))
         generators = seed.named("white", self._psr.name).generators(len(target))
         for generator, row in zip(generators, normals, strict=True):
             generator.standard_normal(out=row)
-        delays = normals[:, :size]
+
+        delays = normals[:, :toa_count]
         delays *= deviation
         put(target, delays, add)
-        if with_ecorr:
-            shared = (normals[:, size:] * jitter)[:, self._epochs[self._runs[:-1]]]
-            target += shared.repeat(np.diff(self._runs), axis=1)
+
+        if epoch_count:
+            epoch_delays = normals[:, toa_count:] * jitter
+            run_epochs = self._epochs[self._runs[:-1]]
+            target += epoch_delays[:, run_epochs].repeat(np.diff(self._runs), axis=1)
 
     def injections(self, seed: Seed, values: VariedValues) -> list[Injection]:
         delay = np.empty((1, len(self._psr)))
@@ -272,41 +338,58 @@ class PreparedWhiteNoise(PreparedSignal):
 
     def record(self, values: VariedValues) -> WhiteRecord:
         noises = list(self._backends.values())
-        for key, given in values.items():
-            place, kind = self._keys[key]
+        for key, column in values.items():
+            backend_index, kind = self._keys[key]
             field = "log10_equad" if kind in (TN, T2) else kind
-            noises[place] = replace(noises[place], **{field: float(given[0])})  # type: ignore[arg-type]
+            change: dict[str, Any] = {field: float(column[0])}
+            noises[backend_index] = replace(noises[backend_index], **change)
+
+        has_ecorr = self.has_ecorr
+        if values:
+            _, epoch_variances = self._variances(values)
+            has_ecorr = bool(epoch_variances.any())
         return WhiteRecord(
             backends=dict(zip(self._backends, noises, strict=True)),
-            ecorr=bool(self._moments(values)[1].any()) if values else self.has_ecorr,
+            ecorr=has_ecorr,
             dt=self.signal.ecorr_dt,
             min_toas=self.signal.ecorr_min_toas,
         )
 
     def noise(self, local_index: int, values: VariedValues) -> NoiseMatrix:
-        variance, shared = self._moments(values, averaged=True) if values else self._fixed
-        epochs = Epochs(self._epochs, np.sqrt(shared[0])[self._epochs])
-        return NoiseMatrix(variance[0], (epochs,) if shared.any() else ())
+        variances = self._variances(values, averaged=True) if values else self._fixed
+        toa_variances, epoch_variances = variances
+        if not epoch_variances.any():
+            return NoiseMatrix(toa_variances[0], ())
+        ecorrs = np.sqrt(epoch_variances[0])[self._epochs]
+        return NoiseMatrix(toa_variances[0], (Epochs(self._epochs, ecorrs),))
 
-    def _moments(self, values: VariedValues, averaged: bool = False) -> tuple[Floats, Floats]:
-        """The variance of each TOA and of each epoch, with a row for each realisation."""
-        n = max(map(len, values.values()), default=1)
-        table = {
-            kind: np.full((n, len(self._backends) + 1), -np.inf) for kind in (TN, T2, "log10_ecorr")
-        }
-        table["efac"] = np.ones_like(table[TN])
-        for key, (place, kind) in self._keys.items():
-            table[kind][:, place] = values.get(key, self.params[key])
-        gain, shared = table["efac"] ** 2, 100.0 ** table["log10_ecorr"]
-        floor = 100.0 ** table[TN] + gain * 100.0 ** table[T2]
+    def _variances(self, values: VariedValues, averaged: bool = False) -> tuple[Floats, Floats]:
+        table = self._value_table(values)
+        efac_squared = table["efac"] ** 2
+        equad_squared = 100.0 ** table[TN] + efac_squared * 100.0 ** table[T2]
+        ecorr_squared = 100.0 ** table["log10_ecorr"]
         if averaged:
-            gain, floor, shared = (
-                part.mean(axis=0, keepdims=True) for part in (gain, floor, shared)
-            )
-        variance = gain.take(self._owners, axis=1, mode="clip")
-        variance *= self._psr.toaerrs**2
-        variance += floor.take(self._owners, axis=1, mode="clip")
-        return variance, shared[:, self._epoch_owners]
+            efac_squared = efac_squared.mean(axis=0, keepdims=True)
+            equad_squared = equad_squared.mean(axis=0, keepdims=True)
+            ecorr_squared = ecorr_squared.mean(axis=0, keepdims=True)
+
+        toa_variances = efac_squared.take(self._owners, axis=1, mode="clip")
+        toa_variances *= self._psr.toaerrs**2
+        toa_variances += equad_squared.take(self._owners, axis=1, mode="clip")
+        return toa_variances, ecorr_squared[:, self._epoch_owners]
+
+    def _value_table(self, values: VariedValues) -> dict[str, Floats]:
+        """Each kind of value, shaped (realisations, backends + 1).
+
+        The last column has no ECORR. It serves the epochs whose backend index is -1.
+        """
+        n = max(map(len, values.values()), default=1)
+        shape = (n, len(self._backends) + 1)
+        table = {kind: np.full(shape, -np.inf) for kind in (TN, T2, "log10_ecorr")}
+        table["efac"] = np.ones(shape)
+        for key, (backend_index, kind) in self._keys.items():
+            table[kind][:, backend_index] = values.get(key, self.params[key])
+        return table
 
 
 class PreparedDMErrors(PreparedSignal):
@@ -336,7 +419,8 @@ def hashed_normals(white: Floats) -> Floats:
     for factor in (0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9, 0x94D049BB133111EB):
         bits = (bits + np.uint64(1)) * np.uint64(factor)
         bits ^= bits >> np.uint64(31)
-    normals = ndtri(((bits >> np.uint64(12)) + 0.5) / 2.0**52)
+    uniforms = ((bits >> np.uint64(12)) + 0.5) / 2.0**52
+    normals = ndtri(uniforms)
     return np.where(white == 0, 0.0, normals)
 
 
