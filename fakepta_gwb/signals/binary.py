@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .. import _checks
 from .._checks import Floats
@@ -76,23 +77,28 @@ class Binary(BuiltInSignal):
     can_be_shared = True  # it has no random numbers
 
     def __post_init__(self) -> None:
-        numbers = {key: getattr(self, key) for key in (*ANGLES, "log10_fgw")}
-        optional = {key: getattr(self, key) for key in ("log10_mc", "log10_h", "log10_dist")}
-        numbers |= {key: value for key, value in optional.items() if value is not None}
-        numbers = {key: _checks.number(key, value) for key, value in numbers.items()}
-        vars(self).update(numbers, log10_h=float(checked_strain(numbers)))
-        vars(self).update(name=checked_name(self.name), tref=checked_tref(self.tref))
-        vars(self).update({k: _checks.flag(k, getattr(self, k)) for k in ("psrTerm", "evolve")})
-        if isinstance(self.p_dist, Mapping):
-            by_name = {str(k): _checks.number(f"p_dist of {k}", v) for k, v in self.p_dist.items()}
-            vars(self).update(p_dist=by_name)
-        else:
-            vars(self).update(p_dist=_checks.number("p_dist", self.p_dist))
+        optional = ("log10_mc", "log10_h", "log10_dist")
+        keys = [*ANGLES, "log10_fgw"]
+        keys += [key for key in optional if getattr(self, key) is not None]
+        numbers = {key: _checks.number(key, getattr(self, key)) for key in keys}
+        numbers["log10_h"] = float(checked_strain(numbers))
+
+        vars(self).update(
+            numbers,
+            name=checked_name(self.name),
+            tref=checked_tref(self.tref),
+            psrTerm=_checks.flag("psrTerm", self.psrTerm),
+            evolve=_checks.flag("evolve", self.evolve),
+            p_dist=_checked_p_dist(self.p_dist),
+        )
 
     @property
     def arguments(self) -> dict[str, Any]:
         """The keywords that make this binary again."""
-        return parameters.attributes(self) | ({} if self.log10_dist is None else {"log10_h": None})
+        arguments = parameters.attributes(self)
+        if self.log10_dist is not None:
+            arguments["log10_h"] = None  # it follows from the distance
+        return arguments
 
     def with_params(self, **values: float) -> Self:
         """The same binary with other values of some `params`."""
@@ -102,8 +108,10 @@ class Binary(BuiltInSignal):
 
     def prepare_alone(self, psr: Located) -> PreparedSignal:
         """What draws the binary in an array of this one pulsar."""
-        own = self.p_dist.get(psr.name, 0.0) if isinstance(self.p_dist, Mapping) else self.p_dist
-        return PreparedBinary(replace(self, p_dist=own), [as_toas(psr)], SimulationOptions())
+        p_dist = self.p_dist
+        if isinstance(p_dist, Mapping):  # the names of other pulsars would be refused
+            p_dist = p_dist.get(psr.name, 0.0)
+        return PreparedBinary(replace(self, p_dist=p_dist), [as_toas(psr)], SimulationOptions())
 
     def prepare(self, psrs: Sequence[Toas], drawing: SimulationOptions) -> list[PreparedSignal]:
         """One plan for all the pulsars, which share `tref`."""
@@ -116,18 +124,20 @@ class PreparedBinary(PreparedSignal):
     threadsafe = False  # it may warn
     random = False
 
-    def __init__(self, signal: Binary, psrs: Sequence[Toas], drawing: SimulationOptions) -> None:
-        super().__init__(signal, psrs, drawing, signal.params)
+    def __init__(self, signal: Binary, psrs: Sequence[Toas], options: SimulationOptions) -> None:
+        super().__init__(signal, psrs, options, signal.params)
         self._tref, timing = timing_of(psrs, signal.tref, signal.p_dist, signal.psrTerm)
-        mass = signal.log10_mc if signal.evolve else None
+
+        log10_mc = signal.log10_mc if signal.evolve else None
         angles = {key: getattr(signal, key) for key in ANGLES}
-        binary = Binaries.of(signal.log10_fgw, signal.log10_h, mass, **angles)
+        binary = Binaries.of(signal.log10_fgw, signal.log10_h, log10_mc, **angles)
         self._delays = timing.delays(binary)
+
         if binary.rate[0] * timing.end >= 1:
+            merger_mjd = (self._tref + 1 / binary.rate[0]) / day
             self.warnings.append(
-                f"The binary {signal.name} merges at MJD "
-                f"{(self._tref + 1 / binary.rate[0]) / day:.0f}, before the last TOA. Its Earth "
-                "term is zero from then on."
+                f"The binary {signal.name} merges at MJD {merger_mjd:.0f}, before the last TOA. "
+                "Its Earth term is zero from then on."
             )
 
     def changed(self, values: Mapping[str, float]) -> PreparedSignal:
@@ -145,11 +155,11 @@ class PreparedBinary(PreparedSignal):
             put(target, delay, add)
 
     def injections(self, seed: Seed, values: VariedValues) -> list[Injection]:
-        named = {name: self.params[key] for key, name in self.names.items()}
+        named_values = {name: self.params[key] for key, name in self.names.items()}
         description = {"kind": "Binary"} | self.signal.arguments | {"tref": self._tref}
-        record = DelayRecord(params=named, signal=description)
+        record = DelayRecord(params=named_values, signal=description)
         return [
-            Injection(psr.name, self.signal.name, record, delay.copy(), named)
+            Injection(psr.name, self.signal.name, record, delay.copy(), named_values)
             for psr, delay in zip(self.psrs, self._delays, strict=True)
         ]
 
@@ -168,19 +178,33 @@ def timing_of(
 ) -> tuple[float, Timing]:
     """`tref` with its default filled in, and the pulsars with time counted from it."""
     toas = [check_toas(psr.toas, f"The TOAs of {psr.name}")[0] for psr in psrs]
-    tref = min(float(t.min()) for t in toas) if tref is None else tref
+    if tref is None:
+        tref = min(float(times.min()) for times in toas)
+
     names = [psr.name for psr in psrs]
     offsets = p_dist if isinstance(p_dist, Mapping) else dict.fromkeys(names, p_dist)
     for name in offsets:
         _checks.choice("pulsar in p_dist", name, names)
-    light_times = []
-    for psr in psrs if pulsar_terms else ():
-        distance, error = distance_and_error(getattr(psr, "pdist", 1.0))
-        if (distance := distance + offsets.get(psr.name, 0.0) * error) <= 0:
-            raise InputError(f"pdist and p_dist put {psr.name} at {distance:g} kpc.")
-        light_times.append(distance * kpc / c)
-    far = np.array(light_times) if pulsar_terms else None
-    return tref, Timing([t - tref for t in toas], positions_of(psrs), far)
+
+    light_times = None
+    if pulsar_terms:
+        light_times = np.array([_light_time(psr, offsets.get(psr.name, 0.0)) for psr in psrs])
+    return tref, Timing([times - tref for times in toas], positions_of(psrs), light_times)
+
+
+def _light_time(psr: Located, p_dist: float) -> float:
+    """The light travel time in seconds from a pulsar that is `p_dist` errors beyond its `pdist`."""
+    nominal, error = distance_and_error(getattr(psr, "pdist", 1.0))
+    distance = nominal + p_dist * error
+    if distance <= 0:
+        raise InputError(f"pdist and p_dist put {psr.name} at {distance:g} kpc.")
+    return distance * kpc / c
+
+
+def _checked_p_dist(p_dist: float | Mapping[str, float]) -> float | dict[str, float]:
+    if not isinstance(p_dist, Mapping):
+        return _checks.number("p_dist", p_dist)
+    return {str(name): _checks.number(f"p_dist of {name}", value) for name, value in p_dist.items()}
 
 
 def checked_strain(values: Mapping[str, Any]) -> Any:
@@ -199,15 +223,21 @@ def checked_strain(values: Mapping[str, Any]) -> Any:
     return strain
 
 
-def check_range(key: str, values: Any) -> None:
-    (low, high, meaning), given = _RANGES[key], np.atleast_1d(values)
-    massless = (given == -np.inf) & (key == "log10_mc")
-    if (bad := np.flatnonzero(~((given >= low) & (given <= high) | massless))).size:
-        row = f" in row {bad[0]}" * np.ndim(values)
-        raise InputError(f"{key} is {given[bad[0]]:g}{row}. It is {meaning}, from {low} to {high}.")
+def check_range(key: str, values: ArrayLike) -> None:
+    low, high, meaning = _RANGES[key]
+    column = np.atleast_1d(values)
+    is_in_range = (column >= low) & (column <= high)
+    is_massless = (column == -np.inf) & (key == "log10_mc")
+    bad_rows = np.flatnonzero(~(is_in_range | is_massless))
+    if bad_rows.size:
+        row = bad_rows[0]
+        where = f" in row {row}" if np.ndim(values) else ""
+        raise InputError(f"{key} is {column[row]:g}{where}. It is {meaning}, from {low} to {high}.")
 
 
-def checked_tref(tref: Any) -> float | None:
-    if tref is not None and 1e4 < _checks.number("tref", tref) < 1e5:
+def checked_tref(tref: float | None) -> float | None:
+    if tref is None:
+        return None
+    if 1e4 < _checks.number("tref", tref) < 1e5:
         raise InputError(f"tref is {tref}, which looks like an MJD. Give it in seconds.")
-    return None if tref is None else float(tref)
+    return float(tref)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from .. import _checks
-from .._checks import Floats
+from .._checks import Floats, Indices
 from ..errors import InputError, warn
 from ..model import binned, parameters
 from ..model.binaries import ANGLES, Binaries, chirp_rate, mean_square, random_angles
@@ -71,17 +71,25 @@ class Population(BuiltInSignal):
     phase0: Any = None
 
     def __post_init__(self) -> None:
-        vars(self).update(self._checked_columns(), name=checked_name(self.name))
-        vars(self).update({k: _checks.flag(k, getattr(self, k)) for k in ("poisson", "evolve")})
-        loudest = None if self.loudest is None else _checks.count("loudest", self.loudest, 0)
-        rest = self.unresolved_hc
-        rest = None if rest is None else binned.checked_bins("unresolved_hc", rest, "hc")
-        edges = binned.checked_edges(self.edges, "unresolved_hc", rest)
-        vars(self).update(loudest=loudest, unresolved_hc=rest, edges=edges)
-        vars(self).update(tref=checked_tref(self.tref))
-        if edges is not None:
-            check_within(edges, 10.0**self.log10_fgw)
-        if not len(self) and rest is None:
+        vars(self).update(
+            self._checked_columns(),
+            name=checked_name(self.name),
+            poisson=_checks.flag("poisson", self.poisson),
+            evolve=_checks.flag("evolve", self.evolve),
+        )
+        if self.loudest is not None:
+            vars(self).update(loudest=_checks.count("loudest", self.loudest, 0))
+        if self.unresolved_hc is not None:
+            strain = binned.checked_bins("unresolved_hc", self.unresolved_hc, "hc")
+            vars(self).update(unresolved_hc=strain)
+        vars(self).update(
+            edges=binned.checked_edges(self.edges, "unresolved_hc", self.unresolved_hc),
+            tref=checked_tref(self.tref),
+        )
+
+        if self.edges is not None:
+            check_within(self.edges, 10.0**self.log10_fgw)
+        if not len(self) and self.unresolved_hc is None:
             raise InputError("The population has no rows, and no unresolved_hc.")
         angles = [key for key in ANGLES if getattr(self, key) is not None]
         if angles and (self.weights is not None or self.poisson):
@@ -107,7 +115,10 @@ class Population(BuiltInSignal):
     @property
     def arguments(self) -> dict[str, Any]:
         """The keywords that make this population again."""
-        return parameters.attributes(self) | ({} if self.log10_dist is None else {"log10_h": None})
+        arguments = parameters.attributes(self)
+        if self.log10_dist is not None:
+            arguments["log10_h"] = None  # it follows from the distance
+        return arguments
 
     def split(
         self, psrs: Iterable[Located], rng: Rng = None
@@ -129,23 +140,34 @@ class Population(BuiltInSignal):
         return [PreparedPopulation(self, psrs, drawing)]
 
     def _checked_columns(self) -> dict[str, Floats]:
-        size, columns = np.size(self.log10_fgw), {}
-        for key in (key for key in COLUMNS if getattr(self, key) is not None or key == "log10_fgw"):
+        size = np.size(self.log10_fgw)
+        columns = {}
+        for key in COLUMNS:
+            if getattr(self, key) is None and key != "log10_fgw":
+                continue
             values = _checks.floats(key, getattr(self, key))
-            massless = key == "log10_mc" and self.log10_dist is None
-            stand_in = np.where(massless & (values == -np.inf), 0.0, values)
-            _checks.one_each(key, stand_in, size, "rows")
+            # A mass of -inf means no evolution. It cannot go with a distance, which needs a mass.
+            may_be_massless = key == "log10_mc" and self.log10_dist is None
+            finite_values = np.where(may_be_massless & (values == -np.inf), 0.0, values)
+            _checks.one_each(key, finite_values, size, "rows")
             columns[key] = np.array(np.broadcast_to(values, size))
+
         columns["log10_h"] = checked_strain(columns)
-        weights = columns.get("weights", np.ones(1))
-        if (bad := np.flatnonzero((weights < 0) | (weights > _LARGEST_MEAN))).size:
-            raise InputError(
-                f"The weight of row {bad[0]} is {weights[bad[0]]:g}. A weight counts binaries: it "
-                f"cannot be negative, or above {_LARGEST_MEAN:g}."
-            )
+        if "weights" in columns:
+            _check_weights(columns["weights"])
         for values in columns.values():
             values.flags.writeable = False
         return columns
+
+
+def _check_weights(weights: Floats) -> None:
+    bad_rows = np.flatnonzero((weights < 0) | (weights > _LARGEST_MEAN))
+    if bad_rows.size:
+        row = bad_rows[0]
+        raise InputError(
+            f"The weight of row {row} is {weights[row]:g}. A weight counts binaries: it "
+            f"cannot be negative, or above {_LARGEST_MEAN:g}."
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -161,40 +183,48 @@ class Realisation:
 
     @classmethod
     def restore(cls, description: Mapping[str, Any]) -> "Realisation":
-        columns = {
-            key: np.asarray(description[key], float) for key in COLUMNS if key in description
-        }
-        edges, rest = (np.asarray(description[key], float) for key in ("edges", "unresolved_hc"))
-        return cls(columns, edges, rest, *(description[key] for key in ("evolve", "tref", "name")))
+        keys = [key for key in COLUMNS if key in description]
+        return cls(
+            columns={key: np.asarray(description[key], float) for key in keys},
+            edges=np.asarray(description["edges"], float),
+            unresolved_hc=np.asarray(description["unresolved_hc"], float),
+            evolve=description["evolve"],
+            tref=description["tref"],
+            name=description["name"],
+        )
 
     def describe(self) -> dict[str, Any]:
         """The population that has just these binaries."""
-        own = {key: value for key, value in vars(self).items() if key != "columns"}
-        return {"kind": "Population", "loudest": None, **self.columns, **own}
+        settings = {key: value for key, value in vars(self).items() if key != "columns"}
+        return {"kind": "Population", "loudest": None, **self.columns, **settings}
 
     def arrays(self) -> Binaries:
         columns: dict[str, Any] = {"log10_mc": None, **self.columns}
-        return Binaries.of(**columns | ({} if self.evolve else {"log10_mc": None}))
+        if not self.evolve:
+            columns["log10_mc"] = None
+        return Binaries.of(**columns)
 
     def binaries(self) -> list[Binary]:
-        shared: dict[str, Any] = {"evolve": self.evolve, "tref": self.tref}
-        rows = zip(*(values.tolist() for values in self.columns.values()), strict=True)
-        return [
-            Binary(
-                **{k: v for k, v in zip(self.columns, row, strict=True) if v != -np.inf},
-                **shared,
-                name=f"{self.name}_{number}",
-            )
-            for number, row in enumerate(rows)
-        ]
+        columns = [values.tolist() for values in self.columns.values()]
+        binaries = []
+        for number, row in enumerate(zip(*columns, strict=True)):
+            # A row marks a missing mass with -inf, but a `Binary` leaves it out.
+            pairs = zip(self.columns, row, strict=True)
+            keywords = {key: value for key, value in pairs if value != -np.inf}
+            name = f"{self.name}_{number}"
+            binaries.append(Binary(**keywords, evolve=self.evolve, tref=self.tref, name=name))
+        return binaries
 
     def strains(self) -> tuple[Floats, Floats]:
         """The h_c that each binary alone gives its bin, and each bin's total."""
-        log10_f, rest = self.columns["log10_fgw"], self.unresolved_hc
-        bins = binned.bin_numbers(self.edges, 10.0**log10_f)
-        squares = mean_square(log10_f, self.columns["log10_h"])
-        single = binned.strain_of_variance(self.edges, squares, bins)
-        return single, np.sqrt(rest**2 + np.bincount(bins, single**2, len(rest)))
+        log10_fgw = self.columns["log10_fgw"]
+        bins = binned.bin_numbers(self.edges, 10.0**log10_fgw)
+        variances = mean_square(log10_fgw, self.columns["log10_h"])
+        binary_hc = binned.strain_of_variance(self.edges, variances, bins)
+
+        resolved_hc_squared = np.bincount(bins, binary_hc**2, len(self.unresolved_hc))
+        total_hc = np.sqrt(self.unresolved_hc**2 + resolved_hc_squared)
+        return binary_hc, total_hc
 
     def remainder(self) -> Background | None:
         if not self.unresolved_hc.any():
@@ -204,29 +234,37 @@ class Realisation:
 
 def whole_background(population: Population, T: float) -> Background | None:
     """The background that a population is in an array of `T` seconds, if it resolves no binary."""
-    edges, floor, binned_rows = _binned(population, T, find_grid=True)
+    edges, extra_variances, binned_rows = _bin_rows(population, T, find_grid=True)
     resolved, variances = binned_rows.split(population.loudest, None)
     if resolved.size or (population.poisson and len(population)):
         return None
-    strain = binned.strain_of_variance(edges, variances + floor)
+    strain = binned.strain_of_variance(edges, variances + extra_variances)
     return Background.binned(edges, hc=strain, name=population.name)
 
 
-def _binned(population: Population, T: float, find_grid: bool) -> tuple[Floats, Floats, BinnedRows]:
-    """The bins' edges, the variance in each that no row holds, and the rows by bin."""
-    f, unresolved = 10.0**population.log10_fgw, population.unresolved_hc
-    given = np.empty(0) if unresolved is None else unresolved
-    edges, first = population.edges, 0
+def _bin_rows(
+    population: Population, T: float, find_grid: bool
+) -> tuple[Floats, Floats, BinnedRows]:
+    f = 10.0**population.log10_fgw
+    unresolved_hc = population.unresolved_hc
+    if unresolved_hc is None:
+        unresolved_hc = np.empty(0)
+
+    edges = population.edges
+    first_bin = 0  # the bin at which `unresolved_hc` starts
     if edges is None:
-        edges, first = covering_edges(f, T, len(given))
-        if find_grid and unresolved is None:
-            own = own_edges(f, population.weights, edges)
-            edges = edges if own is None else own
+        edges, first_bin = covering_edges(f, T, len(unresolved_hc))
+        if find_grid and population.unresolved_hc is None:
+            grid_edges = own_edges(f, population.weights, edges)
+            edges = edges if grid_edges is None else grid_edges
+
     strain = np.zeros(len(edges) - 1)
-    strain[first : first + len(given)] = given
-    floor = psd_from_strain(binned.midpoints(edges), strain) * np.diff(edges)
+    strain[first_bin : first_bin + len(unresolved_hc)] = unresolved_hc
+    extra_variances = psd_from_strain(binned.midpoints(edges), strain) * np.diff(edges)
+
     weights = np.ones(len(population)) if population.weights is None else population.weights
-    return edges, floor, BinnedRows(population.log10_fgw, population.log10_h, weights, edges)
+    binned_rows = BinnedRows(population.log10_fgw, population.log10_h, weights, edges)
+    return edges, extra_variances, binned_rows
 
 
 class PreparedPopulation(PreparedSignal):
@@ -235,31 +273,42 @@ class PreparedPopulation(PreparedSignal):
     _told_of_mergers = False
 
     def __init__(
-        self, signal: Population, psrs: Sequence[Toas], drawing: SimulationOptions
+        self, signal: Population, psrs: Sequence[Toas], options: SimulationOptions
     ) -> None:
-        super().__init__(signal, psrs, drawing, {})
+        super().__init__(signal, psrs, options, {})
         self._tref, self._timing = timing_of(psrs, signal.tref)
-        T = Observations(psrs, drawing.Tspan).T if signal.edges is None else 0.0
-        self._edges, self._floor, self._binned_rows = _binned(signal, T, not drawing.old_release)
+
+        T = Observations(psrs, options.Tspan).T if signal.edges is None else 0.0
+        find_grid = not options.old_release
+        # `_floor` is the variance in each bin that comes from `unresolved_hc`.
+        self._edges, self._floor, self._binned_rows = _bin_rows(signal, T, find_grid)
+        # The resolved rows and each bin's remaining variance, if the counts are not drawn.
         self._fixed = self._binned_rows.split(signal.loudest, None)
+
         self._remainder = None
         if signal.edges is None:
-            self.warnings += self._gaps()
+            self.warnings += self._empty_bin_warnings()
         if not signal.poisson:
-            self.warnings += self._mergers(self._fixed[0])
-            self._remainder = self._remainder_plan(self.realisation(Seed(0)))
+            resolved_rows, _ = self._fixed
+            self.warnings += self._merger_warnings(resolved_rows)
+            self._remainder = self._prepared_remainder(self.realisation(Seed(0)))
 
     def realisation(self, seed: Seed) -> Realisation:
-        signal, (rows, variances) = self.signal, self._fixed
+        signal = self.signal
+        rows, variances = self._fixed
         if signal.poisson:
-            counts = seed.named("counts", signal.name).generator()
-            rows, variances = self._binned_rows.split(signal.loudest, counts)
-            if not self._told_of_mergers and (warnings := self._mergers(rows)):
-                self._told_of_mergers = True
-                warn(f"{warnings[0]} Other realisations differ; this is said only once.")
-        drawn = random_angles(seed.named("angles", signal.name).generator(), len(rows))
-        given = {key: getattr(signal, key) for key in ("log10_fgw", "log10_mc", "log10_h", *ANGLES)}
-        columns = drawn | {key: values[rows] for key, values in given.items() if values is not None}
+            count_generator = seed.named("counts", signal.name).generator()
+            rows, variances = self._binned_rows.split(signal.loudest, count_generator)
+            self._warn_of_mergers_once(rows)
+
+        # All the angles are drawn, and then replaced by any that the population lists.
+        angle_generator = seed.named("angles", signal.name).generator()
+        columns = dict(random_angles(angle_generator, len(rows)))
+        for key in ("log10_fgw", "log10_mc", "log10_h", *ANGLES):
+            values = getattr(signal, key)
+            if values is not None:
+                columns[key] = values[rows]
+
         strain = binned.strain_of_variance(self._edges, variances + self._floor)
         return Realisation(columns, self._edges, strain, signal.evolve, self._tref, signal.name)
 
@@ -271,23 +320,36 @@ class PreparedPopulation(PreparedSignal):
                 target[...] = 0
 
         for row in range(len(out[0])):
-            drawn = self.realisation(seed.skipping(row))
-            if self.signal.poisson and (prepared := self._remainder_plan(drawn)):
-                prepared.draw([rows[row : row + 1] for rows in out], seed.skipping(row), {}, True)
-            self._timing.add([rows[row] for rows in out], drawn.arrays())
+            row_seed = seed.skipping(row)
+            drawn = self.realisation(row_seed)
+            # With Poisson counts, each realisation has a remainder of its own.
+            remainder = self._prepared_remainder(drawn) if self.signal.poisson else None
+            if remainder is not None:
+                remainder.draw([target[row : row + 1] for target in out], row_seed, {}, add=True)
+            self._timing.add([target[row] for target in out], drawn.arrays())
 
     def injections(self, seed: Seed, values: VariedValues) -> list[Injection]:
         drawn = self.realisation(seed)
-        prepared = self._remainder_plan(drawn) if self.signal.poisson else self._remainder
-        rest = prepared.injections(seed, {}) if prepared else []
-        record = DelayRecord(signal=drawn.describe(), companions=[e.name for e in rest[:1]])
-        delays = zip(self.psrs, self._timing.delays(drawn.arrays()), strict=True)
-        return [*(Injection(psr.name, drawn.name, record, delay) for psr, delay in delays), *rest]
+        remainder = self._prepared_remainder(drawn) if self.signal.poisson else self._remainder
+        remainder_injections = []
+        companions = []
+        if remainder is not None:
+            remainder_injections = remainder.injections(seed, {})
+            companions = [remainder_injections[0].name]
+
+        record = DelayRecord(signal=drawn.describe(), companions=companions)
+        delays = self._timing.delays(drawn.arrays())
+        binary_injections = [
+            Injection(psr.name, drawn.name, record, delay)
+            for psr, delay in zip(self.psrs, delays, strict=True)
+        ]
+        return binary_injections + remainder_injections
 
     def mean_background(self) -> Background:
         """The Gaussian background that has the population's mean power in each bin."""
-        variances = self._binned_rows.split(0, None)[1] + self._floor
-        return Background.binned(self._edges, hc=binned.strain_of_variance(self._edges, variances))
+        _, row_variances = self._binned_rows.split(0, None)
+        strain = binned.strain_of_variance(self._edges, row_variances + self._floor)
+        return Background.binned(self._edges, hc=strain)
 
     @property
     def record_names(self) -> list[str]:
@@ -302,11 +364,9 @@ class PreparedPopulation(PreparedSignal):
         return averages_out or self._binaries_are_fixed
 
     def mean(self, local_index: int) -> Floats:
-        return (
-            self._fixed_delays[local_index]
-            if self._binaries_are_fixed
-            else super().mean(local_index)
-        )
+        if self._binaries_are_fixed:
+            return self._fixed_delays[local_index]
+        return super().mean(local_index)
 
     def noise(self, local_index: int, values: VariedValues) -> NoiseMatrix | None:
         if not self._binaries_are_fixed:
@@ -333,29 +393,37 @@ class PreparedPopulation(PreparedSignal):
     def _binaries_are_fixed(self) -> bool:
         """Whether every realisation has the same resolved binaries, or none."""
         has_all_angles = all(getattr(self.signal, key) is not None for key in ANGLES)
-        resolved_rows = self._fixed[0]
+        resolved_rows, _ = self._fixed
         return not self.signal.poisson and (has_all_angles or not resolved_rows.size)
 
     @cached_property
     def _fixed_delays(self) -> list[Floats]:
         return self._timing.delays(self.realisation(Seed(0)).arrays())
 
-    def _remainder_plan(self, drawn: Realisation) -> PreparedSignal | None:
+    def _prepared_remainder(self, drawn: Realisation) -> PreparedSignal | None:
         remainder = drawn.remainder()
         return None if remainder is None else remainder.prepare(self.psrs, self.options)[0]
 
-    def _gaps(self) -> list[str]:
+    def _empty_bin_warnings(self) -> list[str]:
         """A warning, if the rows stand for bins of their own which could not be used."""
         signal = self.signal
-        own = own_edges(10.0**signal.log10_fgw, signal.weights, self._edges)
-        if own is None or np.array_equal(own, self._edges):
+        grid_edges = own_edges(10.0**signal.log10_fgw, signal.weights, self._edges)
+        if grid_edges is None or np.array_equal(grid_edges, self._edges):
             return []
         return [
             f"The rows of {signal.name} lie at the centres of bins that are wider than the "
             "array's, so some of the array's bins stay empty. Give the population its edges."
         ]
 
-    def _mergers(self, rows: Any) -> list[str]:
+    def _warn_of_mergers_once(self, rows: Indices) -> None:
+        if self._told_of_mergers:
+            return
+        warnings = self._merger_warnings(rows)
+        if warnings:
+            self._told_of_mergers = True
+            warn(f"{warnings[0]} Other realisations differ; this is said only once.")
+
+    def _merger_warnings(self, rows: Indices) -> list[str]:
         signal = self.signal
         if signal.log10_mc is None or not signal.evolve:
             return []
