@@ -1,4 +1,4 @@
-"""ECORR over any choice of TOAs. Such terms may overlap, and then add."""
+"""`Ecorr`: ECORR noise in any choice of TOAs. Several such terms may overlap, and then add."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -23,17 +23,23 @@ from .white import ECORR_DT, ECORR_MIN_TOAS, epoch_numbers, white_value
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Ecorr(BuiltInSignal):
-    """ECORR^2 on all pairs in an epoch: two or more selected TOAs within 1 s of the first.
+    """Noise that is the same in all the TOAs of an epoch, and independent between epochs.
 
-    The TOAs are those that meet every condition given, whatever their backends.
+    An epoch is two or more selected TOAs within 1 s of the first, and all pairs of its TOAs have
+    the covariance ECORR^2. The selected TOAs are those that meet every condition given. Unlike the
+    ECORR of `WhiteNoise`, an epoch may hold TOAs of several backends.
 
     Args:
-        log10_ecorr: log10 of seconds. Its parameter is `<pulsar>_<name>_log10_ecorr`.
-        backend: The backend's whole name.
-        group: Text that the backend's name contains.
-        low, high: Radio frequencies in MHz, with the edges left out.
-        uwl: Whether the backend's name contains "UWL".
-        pulsars: The names of the pulsars that have it; by default all that have such TOAs.
+        log10_ecorr: log10 of the ECORR, in seconds.
+        backend: The backend's whole name. None allows any backend.
+        group: Text that the backend's name must contain. None allows any name.
+        low: The radio frequency in MHz that a TOA must be above. None means no lower limit.
+        high: The radio frequency in MHz that a TOA must be below. None means no upper limit.
+        uwl: True selects the backends whose name contains "UWL", and False the others. None allows
+            both.
+        name: The name under which it is recorded. Its parameter is called
+            `<pulsar>_<name>_log10_ecorr`.
+        pulsars: The names of the pulsars that have it. None means all that have such TOAs.
     """
 
     log10_ecorr: float
@@ -58,11 +64,18 @@ class Ecorr(BuiltInSignal):
 
     @property
     def params(self) -> Mapping[str, Any]:
-        """`log10_ecorr` alone."""
+        """The one parameter, `log10_ecorr`, and its value."""
         return {"log10_ecorr": self.log10_ecorr}
 
     def select(self, psr: Toas) -> Mask:
-        """Whether each TOA meets the conditions, shaped (TOAs,)."""
+        """Choose the TOAs that meet all the conditions.
+
+        Args:
+            psr: The pulsar's observations.
+
+        Returns:
+            True for each TOA that is selected, shaped (TOAs,).
+        """
 
         def is_wanted(backend: str) -> bool:
             if self.backend is not None and backend != self.backend:
@@ -77,7 +90,7 @@ class Ecorr(BuiltInSignal):
         return in_backends & in_band
 
     def prepare(self, psrs: Sequence[Toas], drawing: SimulationOptions) -> list[PreparedSignal]:
-        """One plan for each pulsar that has such TOAs."""
+        """Internal: prepare the noise for each pulsar in which it selects a TOA."""
         self.check_subclass()
         selected = selection.selected_pulsars(self, psrs, self.select)
         return [PreparedEcorr(self, psr, drawing) for psr in selected]
@@ -85,7 +98,7 @@ class Ecorr(BuiltInSignal):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class EcorrRecord(Record):
-    """`weight` is 1 for the selected TOAs and 0 for the others."""
+    """The record of an `Ecorr`. `weight` is 1 for the selected TOAs and 0 for the others."""
 
     log10_ecorr: float
     weight: Floats
@@ -105,13 +118,15 @@ class EcorrRecord(Record):
 
 
 class PreparedEcorr(PreparedSignal):
+    """An `Ecorr` prepared for one pulsar. A realisation takes one normal number for each epoch."""
+
     def __init__(self, signal: Ecorr, psr: Toas, options: SimulationOptions) -> None:
         super().__init__(signal, [psr], options, signal.params)
         self._mask = signal.select(psr)
         self._epochs = unit_epochs(psr.toas, self._mask)
         rows = np.flatnonzero(self._epochs.sizes)  # the TOAs that are in an epoch
         self.selected = len(rows)
-        self._count = int(self._epochs.numbers.max())  # of epochs
+        self._count = int(self._epochs.numbers.max())  # the number of epochs
 
         # An epoch's TOAs come in runs, so `draw` repeats one number over each run. It touches only
         # the TOAs from the first epoch to the last.
@@ -156,11 +171,15 @@ class PreparedEcorr(PreparedSignal):
         return _ecorr_matrix(self._epochs, np.sqrt(mean_variance))
 
     def _log10_ecorrs(self, values: VariedValues) -> Floats:
+        """log10 of the ECORR in each realisation, or a single value if it does not vary."""
         return values.get("log10_ecorr", np.array([self.params["log10_ecorr"]]))
 
 
 def unit_epochs(toas: Floats, selected: Mask) -> Epochs:
-    """The selected TOAs' epochs, numbered from 1, with a size of 1. All others have 0 for both."""
+    """Group the selected TOAs into epochs that have an ECORR of 1.
+
+    The epochs are numbered from 1. A TOA that is in no epoch has the number 0 and the size 0.
+    """
     numbers = np.zeros(len(toas), np.intp)
     if selected.any():
         epochs = epoch_numbers(toas[selected], ECORR_DT)
@@ -171,5 +190,6 @@ def unit_epochs(toas: Floats, selected: Mask) -> Epochs:
 
 
 def _ecorr_matrix(epochs: Epochs, ecorr: float) -> NoiseMatrix:
+    """The covariance of `unit_epochs` that have this ECORR, in seconds."""
     scaled = Epochs(epochs.numbers, ecorr * epochs.sizes)
     return NoiseMatrix(np.zeros(len(epochs.sizes)), (scaled,))

@@ -1,4 +1,7 @@
-"""Deterministic terms of a pulsar's noise, each times c = (1400 MHz / radio frequency)^idx."""
+"""Deterministic terms of a pulsar's noise: dips, bumps and yearly variations.
+
+Each is multiplied by (1400 MHz / radio frequency)^idx.
+"""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -28,7 +31,11 @@ _EPOCH_RANGE = 100.0  # the prior of a date reaches this many days either side o
 
 
 class PulsarDelay(Signal):
-    """A dataclass whose fields, but for its name, pulsars and switches, are numbers or None."""
+    """The base class of a pulsar's deterministic noise terms.
+
+    A subclass is a dataclass. Its fields are numbers or None, apart from `name`, `pulsars` and
+    `free_idx`.
+    """
 
     per_pulsar = True
     is_noise = True
@@ -43,7 +50,7 @@ class PulsarDelay(Signal):
             raise InputError(f"log10_Amp of {self.name} is log10 of a time in seconds: -6, say.")
 
     def prior_range(self, key: str) -> tuple[float, float] | None:
-        """Where enterprise looks for that parameter when it is free, in the parameter's unit."""
+        """Internal: a parameter's uniform prior, in its own unit, or None to hold it fixed."""
         value = self.params[key]
         if key in ("t0", "epoch"):
             is_in_seconds = value > _LARGEST_MJD
@@ -60,22 +67,47 @@ class PulsarDelay(Signal):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class _Chromatic(PulsarDelay):
+    """A noise term whose amplitude follows a power of the radio frequency."""
+
     log10_Amp: float
     idx: float = 2.0
     free_idx: bool = True
     pulsars: Iterable[str] | str | None = None
 
     def amplitude(self, psr: Toas) -> Floats | float:
+        """Internal: the amplitude in seconds at each TOA, or one number if it is achromatic."""
         scale = chromatic_scale(psr, self.idx, REFERENCE_MHZ)
         return 10.0**self.log10_Amp * (1.0 if scale is None else scale)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class ExponentialDip(_Chromatic):
-    """-Amp c exp(-(t - t0) / tau) from t0 on, with c = (1400 MHz / radio frequency)^idx.
+    """A sudden drop in the delay that then decays away, as in the events of PSR J1713+0747.
 
-    `log10_Amp` is log10 of seconds, `t0` an MJD and `log10_tau` log10 of days. `free_idx` says
-    whether `vary_noise` frees the index too. A positive `sign_param` makes the dip a rise.
+    The delay is zero before t0. From then on it is
+
+        -Amp (1400 MHz / radio frequency)^idx exp(-(t - t0) / tau).
+
+    Args:
+        log10_Amp: log10 of the amplitude Amp at 1400 MHz, in seconds.
+        t0: The start, as an MJD. A value above 1e6 is taken as seconds.
+        log10_tau: log10 of the decay time tau, in days.
+        sign_param: A positive value turns the dip into a rise. By default it is a dip.
+        idx: The chromatic index. The default, 2, is that of a change in DM.
+        free_idx: Whether `enterprise_model` with `vary_noise` leaves `idx` free too, as it does by
+            default.
+        name: The name under which it is recorded, by default "dmexp". Its parameters are called
+            `<pulsar>_<name>_<parameter>`.
+        pulsars: The names of the pulsars that have it. None means all.
+
+    Examples:
+        >>> import fakepta_gwb as fg
+        >>> psr = fg.make_array(1, cadence=60, rng=1)[0]
+        >>> start = psr.toas.mean() / 86400
+        >>> dip = fg.signals.ExponentialDip(log10_Amp=-6, t0=start, log10_tau=2)
+        >>> delay = dip.mean(psr)
+        >>> bool(delay[0] == 0), bool(delay.min() < 0)
+        (True, True)
     """
 
     t0: float
@@ -84,7 +116,14 @@ class ExponentialDip(_Chromatic):
     name: str = "dmexp"
 
     def mean(self, psr: Toas) -> Floats:
-        """The delay in seconds, shaped (TOAs,)."""
+        """Compute the dip's delay in one pulsar.
+
+        Args:
+            psr: The pulsar's observations.
+
+        Returns:
+            The delay in seconds, shaped (TOAs,).
+        """
         start = _seconds(self.t0, _LARGEST_MJD)
         tau = 10.0**self.log10_tau * day
         elapsed = (psr.toas - start) / tau
@@ -96,28 +135,59 @@ class ExponentialDip(_Chromatic):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class AnnualSinusoid(_Chromatic):
-    """Amp c sin(2 pi t / yr + phase), with t from MJD 0 and c as for `ExponentialDip`.
+    """A yearly variation of the delay, such as the Earth's orbit causes in DM.
 
-    `log10_Amp` is log10 of seconds, and `phase` is in radians.
+    With the time t counted from MJD 0, the delay is
+
+        Amp (1400 MHz / radio frequency)^idx sin(2 pi t / yr + phase).
+
+    Args:
+        log10_Amp: log10 of the amplitude Amp at 1400 MHz, in seconds.
+        phase: The phase at MJD 0, in radians.
+        idx: The chromatic index. The default, 2, is that of a change in DM.
+        free_idx: Whether `enterprise_model` with `vary_noise` leaves `idx` free too, as it does by
+            default.
+        name: The name under which it is recorded, by default "dm1yr". Its parameters are called
+            `<pulsar>_<name>_<parameter>`.
+        pulsars: The names of the pulsars that have it. None means all.
     """
 
     phase: float
     name: str = "dm1yr"
 
     def mean(self, psr: Toas) -> Floats:
-        """The delay in seconds, shaped (TOAs,)."""
+        """Compute the sinusoid's delay in one pulsar.
+
+        Args:
+            psr: The pulsar's observations.
+
+        Returns:
+            The delay in seconds, shaped (TOAs,).
+        """
         return self.amplitude(psr) * np.sin(2 * np.pi * psr.toas / yr + self.phase)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class GaussianEvent(_Chromatic):
-    """+-Amp c exp(-(t - t0)^2 / 2 sigma^2), with c as for `ExponentialDip`.
+    """A passing bump in the delay, with the shape of a Gaussian in time.
+
+    Give one of `t0` and `epoch`, and one of `sigma` and `log10_sigma`. The delay is
+
+        +-Amp (1400 MHz / radio frequency)^idx exp(-(t - t0)^2 / (2 sigma^2)).
 
     Args:
-        log10_Amp: log10 of seconds.
-        t0, epoch: The centre as an MJD, under either name. Above 1e6 it is taken as seconds.
-        sigma, log10_sigma: The width in days, or its logarithm. Above 1e5 it is taken as seconds.
-        sign_param: Its sign is the event's; by default positive.
+        log10_Amp: log10 of the amplitude Amp at 1400 MHz, in seconds.
+        t0: The centre, as an MJD. A value above 1e6 is taken as seconds.
+        epoch: The centre as an MJD, under the other name that noise files use for `t0`.
+        sigma: The width, in days. A width above 1e5 is taken as seconds.
+        log10_sigma: log10 of the width in days, or in seconds if it is above 5.
+        sign_param: Its sign is the sign of the delay. By default the delay is positive.
+        idx: The chromatic index. The default, 2, is that of a change in DM.
+        free_idx: Whether `enterprise_model` with `vary_noise` leaves `idx` free too, as it does by
+            default.
+        name: The name under which it is recorded, by default "dmgauss". Its parameters are called
+            `<pulsar>_<name>_<parameter>`.
+        pulsars: The names of the pulsars that have it. None means all.
     """
 
     t0: float | None = None
@@ -136,7 +206,14 @@ class GaussianEvent(_Chromatic):
             _checks.positive(f"sigma of {self.name}", self.sigma)
 
     def mean(self, psr: Toas) -> Floats:
-        """The delay in seconds, shaped (TOAs,)."""
+        """Compute the event's delay in one pulsar.
+
+        Args:
+            psr: The pulsar's observations.
+
+        Returns:
+            The delay in seconds, shaped (TOAs,).
+        """
         centre = _seconds(self.t0 or self.epoch or 0.0, _LARGEST_MJD)
         sigma = self.sigma or 10.0 ** (self.log10_sigma or 0.0)
         width = _seconds(sigma, _MOST_DAYS)
@@ -146,4 +223,5 @@ class GaussianEvent(_Chromatic):
 
 
 def _seconds(value: float, most_days: float) -> float:
+    """A time in seconds. `value` is in days, unless it is above `most_days`."""
     return value if value > most_days else value * day

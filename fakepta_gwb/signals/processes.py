@@ -1,4 +1,7 @@
-"""A pulsar's own time-correlated noises: a spectrum, a choice of TOAs and a weight for each."""
+"""A pulsar's own time-correlated noise: `Process`, and its kinds such as red and DM noise.
+
+Each is made of a spectrum, a choice of TOAs and a weight for each TOA.
+"""
 
 import copy
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -31,22 +34,51 @@ from .toas import Toas
 
 
 class Process(BuiltInSignal):
-    """<r(t) r(t')> = w w' sum_k S(f_k) Delta_k cos 2 pi f_k (t - t'), apart in each pulsar.
+    """Time-correlated Gaussian noise, which is independent from one pulsar to the next.
 
-    The weight w is (freqf / radio frequency)^idx times `weight`, in the TOAs that `select` chooses.
-    A subclass may define those two, and `frequencies`. If it sets `shared`, all pulsars get one
-    function of time, on the bins of the span that they cover together.
+    With the periodic method, the covariance of two TOAs of a pulsar is
+
+        <r(t) r(t')> = w w' sum_k S(f_k) Delta_k cos 2 pi f_k (t - t').
+
+    S is the spectrum. By default the frequencies are f_k = k/T, and Delta_k is the width of bin k.
+    The weight w is (freqf / radio frequency)^idx times `weight` in the TOAs that `select` chooses,
+    and zero in the others. A subclass may define `weight`, `select` and `frequencies`. If it sets
+    `shared`, all pulsars get the same function of time, on the bins of the span that they cover
+    together.
 
     Args:
-        spectrum: A name, "custom" or a function, as for `Background`.
-        name: It is recorded under this, and its parameters are `<pulsar>_<name>_<parameter>`.
-        pulsars: The names of the pulsars that have it; by default all.
-        components: The number of bins, at k / `Tspan`. By default the pulsar's own count for this
-            kind of noise, or else 30 (100 for DM and chromatic noise).
-        method: "periodic" or "exact"; by default as `red` says in `mock_array`.
-        idx: The chromatic index, with the reference radio frequency `freqf` in MHz.
-        Tspan: In seconds; by default that of the selected TOAs.
-        f_min, f_max, f_psd, custom_psd, params: As for `Background`.
+        spectrum: A name from `fakepta_gwb.spectrum`, by default "powerlaw". It may also be "custom"
+            for a table, or a function that takes frequencies in Hz and returns the one-sided PSD in
+            s^2/Hz.
+        name: The name under which it is recorded, by default "process". Its parameters are called
+            `<pulsar>_<name>_<parameter>`.
+        pulsars: The names of the pulsars that have it. None, the default, means all in which it
+            selects a TOA.
+        components: The number of Fourier bins. By default it is 30, unless `f_psd` or `custom_psd`
+            sets it.
+        method: "periodic" draws one sinusoid for each bin, and "exact" includes the leakage of a
+            finite window. By default the argument `red` of `mock_array` decides.
+        idx: The chromatic index, by default 0. The delay is multiplied by (freqf / radio
+            frequency)^idx.
+        freqf: The radio frequency in MHz at which the spectrum holds, by default 1400.
+        Tspan: The span T that sets the bins, in seconds. By default it is the span of the selected
+            TOAs.
+        f_min: The frequency in Hz below which there is no power. By default "periodic" keeps every
+            bin, and "exact" starts at the first listed frequency, or else at min(1 nHz, 1/(2T)). If
+            a subclass selects TOAs, the latter is just 1/(2T).
+        f_max: The frequency in Hz above which there is no power. By default "periodic" keeps every
+            bin, and "exact" ends at the last listed frequency, or else at (components + 1/2)/T.
+        f_psd: A list of rising frequencies in Hz: those of `custom_psd`, and those that "periodic"
+            draws. By default there is no list.
+        custom_psd: A table of the one-sided PSD in s^2/Hz, at `f_psd` or else at k/T. It is the
+            whole spectrum, so it cannot go with `log10_A` or `gamma`. By default there is none.
+        **params: The parameters of the spectrum. Those of the default power law follow.
+
+    Keyword Args:
+        log10_A: log10 of the dimensionless amplitude A at a frequency of 1/yr, such as -14. The
+            default power law is S(f) = A^2 / (12 pi^2) (f yr)^-gamma yr^3, and needs both this and
+            `gamma`.
+        gamma: The spectral index of the power law. A larger one gives redder noise.
     """
 
     name = "process"
@@ -54,10 +86,10 @@ class Process(BuiltInSignal):
     is_noise = True
     can_be_shared = True
     idx = 0.0
-    whole_span = False  # the bins are those of the pulsar's span, whichever TOAs are selected
-    amplitude_range: ClassVar[tuple[float, float] | None] = None
+    whole_span = False  # whether the bins follow the pulsar's span, whichever TOAs are selected
+    amplitude_range: ClassVar[tuple[float, float] | None] = None  # log10_A's prior, if unusual
     default_bins: ClassVar[int] = 30
-    model_key: ClassVar[str] = ""  # of its bin count in a pulsar's custom_model
+    model_key: ClassVar[str] = ""  # the key of its number of bins in a pulsar's custom_model
 
     components: int | None
     method: str | None
@@ -116,31 +148,61 @@ class Process(BuiltInSignal):
         return f"{type(self).__name__}({', '.join(keywords)})"
 
     def select(self, psr: Toas) -> Mask | None:
-        """Whether each TOA has this noise, shaped (TOAs,); by default None, for all."""
+        """Choose the TOAs that have this noise. A subclass may define this.
+
+        Args:
+            psr: The pulsar's observations.
+
+        Returns:
+            True for each TOA that is selected, shaped (TOAs,). None, the default, selects all.
+        """
         return None
 
     def span(self, psr: Toas) -> float:
-        """The span in seconds that sets the bins in this pulsar."""
+        """Find the span T that sets the Fourier bins in one pulsar.
+
+        Args:
+            psr: The pulsar's observations.
+
+        Returns:
+            The span in seconds. It is `Tspan` if that was given. Otherwise it is the span of the
+            selected TOAs, or the pulsar's whole span if `whole_span` is set.
+        """
         if self.Tspan is not None:
             return self.Tspan
         mask = None if self.whole_span else self.select(psr)
         return psr.Tspan if mask is None else float(np.ptp(psr.toas[mask]))
 
     def has_frequencies(self, psr: Toas) -> bool:
-        """Whether the pulsar's selected TOAs span long enough for at least one bin."""
+        """Internal: whether the pulsar's selected TOAs span long enough for at least one bin."""
         return self.span(psr) >= SHORTEST_WINDOW
 
     def frequencies(self, span: float, count: int) -> Floats | None:
-        """The `count` frequencies in Hz of the periodic method; by default None, for k / `span`."""
+        """Choose the frequencies that the periodic method draws. A subclass may define this.
+
+        Args:
+            span: The span T of the TOAs, in seconds.
+            count: The number of frequencies.
+
+        Returns:
+            Rising frequencies in Hz, shaped (count,). None, the default, means k/T.
+        """
         return None
 
     def weight(self, psr: Toas) -> Floats | None:
-        """A dimensionless factor for each TOA, shaped (TOAs,); by default None, for 1."""
+        """Give the factor that multiplies the process at each TOA. A subclass may define this.
+
+        Args:
+            psr: The pulsar's observations.
+
+        Returns:
+            A dimensionless factor, shaped (TOAs,). None, the default, means 1 at every TOA.
+        """
         return None
 
     @property
     def arguments(self) -> dict[str, Any]:
-        """The keywords that make this signal again."""
+        """The keyword arguments with which the signal's class makes this signal again."""
         attributes = parameters.attributes(self)
         attributes.pop("field", None)  # it is made from the keywords that follow
         psd_model = self.field.psd_model
@@ -156,11 +218,18 @@ class Process(BuiltInSignal):
 
     @property
     def params(self) -> Mapping[str, Any]:
-        """The spectrum's parameters."""
+        """The parameters of the spectrum, such as `log10_A` and `gamma`, and their values."""
         return self.field.free_parameters()
 
     def with_params(self, **values: float) -> Self:
-        """The same signal with other values of some `params`."""
+        """Copy the signal, with other values of some parameters.
+
+        Args:
+            **values: The new values, under the keys of `params`, such as `gamma=3.0`.
+
+        Returns:
+            A new signal. This one is not changed.
+        """
         spectrum_keys = self.field.free_parameters()
         spectrum_values = {}
         other_values = {}
@@ -175,26 +244,37 @@ class Process(BuiltInSignal):
         return parameters.replaced(self, other_values | {"field": field})
 
     def describe(self, positions: Floats) -> dict[str, Any] | None:
-        """The signal as plain data; None if its spectrum or its class is the user's."""
+        """Internal: the signal as plain data, or None if its spectrum or class is the user's."""
         if self.field.psd_model.name == "function":
             return None
         return super().describe(positions)
 
     def prepare(self, psrs: Sequence[Toas], drawing: SimulationOptions) -> list[PreparedSignal]:
-        """One plan for each pulsar that has such TOAs."""
+        """Internal: prepare the process for each pulsar in which it selects a TOA."""
         self.check_subclass()
         selected = selected_pulsars(self, psrs, self.select)
         window = self.shared_window(selected) if self.shared else None
         return [PreparedProcess(self, psr, drawing, window) for psr in selected]
 
     def bin_count(self, psr: Toas) -> int | None:
-        """The number of bins in this pulsar; None if the spectrum's own frequencies set it."""
+        """Find the number of Fourier bins in one pulsar.
+
+        Args:
+            psr: The pulsar's observations.
+
+        Returns:
+            `components` if that was given. Otherwise it is None if `f_psd` or `custom_psd` sets the
+            number, and else the pulsar's own count for this kind of noise or the kind's default.
+        """
         if self.components or _has_frequency_grid(self.field):
             return self.components
         return psr.bin_counts.get(self.model_key) or self.default_bins
 
     def dm_scale(self, psr: Toas) -> Floats | None:
-        """The wideband DM in pc/cm^3 at each TOA for a process of 1 s; None if it is all zero."""
+        """Internal: the wideband DM in pc/cm^3 that a process of 1 s gives at each TOA.
+
+        It is None if the pulsar has no wideband TOAs, or if all those DMs are zero.
+        """
         if psr.dm_errors is None:
             return None
 
@@ -212,7 +292,7 @@ class Process(BuiltInSignal):
         return dms if dms.any() else None
 
     def shared_window(self, psrs: Sequence[Toas]) -> "SharedWindow":
-        """The span and bins of a `shared` process in these pulsars."""
+        """Internal: the span and the bins of a `shared` process in these pulsars."""
         selected_toas = []
         for psr in psrs:
             mask = None if self.whole_span else self.select(psr)
@@ -225,7 +305,7 @@ class Process(BuiltInSignal):
         return SharedWindow((first, last), span, bins or None)
 
     def recorded_weight(self, weight: Floats | None) -> dict[str, Any]:
-        """What the record needs to know of `weight`."""
+        """Internal: the fields of the record that hold the weight and the amplitude's prior."""
         return {
             "weight": None if weight is None else weight.copy(),
             "amplitude_range": self.amplitude_range and list(self.amplitude_range),
@@ -233,14 +313,99 @@ class Process(BuiltInSignal):
 
 
 class RedNoise(Process):
-    """Achromatic spin noise, named `red_noise`. The arguments are those of `Process`."""
+    """A pulsar's spin noise: a slow random wander that is the same at all radio frequencies.
+
+    It is a Gaussian `Process`, and is independent from one pulsar to the next.
+
+    Args:
+        spectrum: A name from `fakepta_gwb.spectrum`, by default "powerlaw". It may also be "custom"
+            for a table, or a function that takes frequencies in Hz and returns the one-sided PSD in
+            s^2/Hz.
+        name: The name under which it is recorded, by default "red_noise". Its parameters are called
+            `<pulsar>_<name>_<parameter>`.
+        pulsars: The names of the pulsars that have it. None, the default, means all.
+        components: The number of Fourier bins. By default it is the pulsar's `custom_model["RN"]`
+            or else 30, unless `f_psd` or `custom_psd` sets it.
+        method: "periodic" draws one sinusoid for each bin, and "exact" includes the leakage of a
+            finite window. By default the argument `red` of `mock_array` decides.
+        idx: The chromatic index, by default 0. The delay is multiplied by (freqf / radio
+            frequency)^idx.
+        freqf: The radio frequency in MHz at which the spectrum holds, by default 1400.
+        Tspan: The span T that sets the bins, in seconds. By default it is the pulsar's span.
+        f_min: The frequency in Hz below which there is no power. By default "periodic" keeps every
+            bin, and "exact" starts at the first listed frequency, or else at min(1 nHz, 1/(2T)).
+        f_max: The frequency in Hz above which there is no power. By default "periodic" keeps every
+            bin, and "exact" ends at the last listed frequency, or else at (components + 1/2)/T.
+        f_psd: A list of rising frequencies in Hz: those of `custom_psd`, and those that "periodic"
+            draws. By default there is no list.
+        custom_psd: A table of the one-sided PSD in s^2/Hz, at `f_psd` or else at k/T. It is the
+            whole spectrum, so it cannot go with `log10_A` or `gamma`. By default there is none.
+        **params: The parameters of the spectrum. Those of the default power law follow.
+
+    Keyword Args:
+        log10_A: log10 of the dimensionless amplitude A at a frequency of 1/yr, such as -14. The
+            default power law is S(f) = A^2 / (12 pi^2) (f yr)^-gamma yr^3, and needs both this and
+            `gamma`.
+        gamma: The spectral index of the power law. A larger one gives redder noise.
+
+    Examples:
+        >>> import fakepta_gwb as fg
+        >>> array = fg.make_array(3, cadence=60, rng=1)
+        >>> noise = fg.signals.RedNoise(log10_A=-14, gamma=3, pulsars=[array[0].name])
+        >>> psrs = fg.mock_array(array, noise, rng=1)
+        >>> ["red_noise" in psr.signal_model for psr in psrs]
+        [True, False, False]
+    """
 
     name = "red_noise"
     model_key = "RN"
 
 
 class DMNoise(Process):
-    """A `Process` times (1400 MHz / radio frequency)^2, named `dm_gp`."""
+    """Random changes of the dispersion measure (DM), which delay low radio frequencies the most.
+
+    It is a Gaussian `Process` times (1400 MHz / radio frequency)^2. Its spectrum is that of the
+    delay at 1400 MHz, as in enterprise.
+
+    Args:
+        spectrum: A name from `fakepta_gwb.spectrum`, by default "powerlaw". It may also be "custom"
+            for a table, or a function that takes frequencies in Hz and returns the one-sided PSD in
+            s^2/Hz.
+        name: The name under which it is recorded, by default "dm_gp". Its parameters are called
+            `<pulsar>_<name>_<parameter>`.
+        pulsars: The names of the pulsars that have it. None, the default, means all.
+        components: The number of Fourier bins. By default it is the pulsar's `custom_model["DM"]`
+            or else 100, unless `f_psd` or `custom_psd` sets it.
+        method: "periodic" draws one sinusoid for each bin, and "exact" includes the leakage of a
+            finite window. By default the argument `red` of `mock_array` decides.
+        idx: The chromatic index, by default 2. The delay is multiplied by (freqf / radio
+            frequency)^idx.
+        freqf: The radio frequency in MHz at which the spectrum holds, by default 1400.
+        Tspan: The span T that sets the bins, in seconds. By default it is the pulsar's span.
+        f_min: The frequency in Hz below which there is no power. By default "periodic" keeps every
+            bin, and "exact" starts at the first listed frequency, or else at min(1 nHz, 1/(2T)).
+        f_max: The frequency in Hz above which there is no power. By default "periodic" keeps every
+            bin, and "exact" ends at the last listed frequency, or else at (components + 1/2)/T.
+        f_psd: A list of rising frequencies in Hz: those of `custom_psd`, and those that "periodic"
+            draws. By default there is no list.
+        custom_psd: A table of the one-sided PSD in s^2/Hz, at `f_psd` or else at k/T. It is the
+            whole spectrum, so it cannot go with `log10_A` or `gamma`. By default there is none.
+        **params: The parameters of the spectrum. Those of the default power law follow.
+
+    Keyword Args:
+        log10_A: log10 of the dimensionless amplitude A at a frequency of 1/yr, such as -14. The
+            default power law is S(f) = A^2 / (12 pi^2) (f yr)^-gamma yr^3, and needs both this and
+            `gamma`.
+        gamma: The spectral index of the power law. A larger one gives redder noise.
+
+    Examples:
+        >>> import fakepta_gwb as fg
+        >>> array = fg.make_array(3, cadence=60, rng=1)
+        >>> noise = fg.signals.DMNoise(log10_A=-13.5, gamma=2.5, components=50)
+        >>> psrs = fg.mock_array(array, noise, rng=1)
+        >>> list(psrs[0].signal_model)
+        ['dm_gp']
+    """
 
     name = "dm_gp"
     model_key = "DM"
@@ -249,7 +414,42 @@ class DMNoise(Process):
 
 
 class ChromaticNoise(Process):
-    """A `Process` times (1400 MHz / nu)^idx, named `chrom_gp`; `idx` defaults to 4."""
+    """Noise that follows any power of the radio frequency, such as that from scattering.
+
+    It is a Gaussian `Process` times (1400 MHz / radio frequency)^idx. The index `idx` is one of its
+    parameters, so it can vary between realisations.
+
+    Args:
+        spectrum: A name from `fakepta_gwb.spectrum`, by default "powerlaw". It may also be "custom"
+            for a table, or a function that takes frequencies in Hz and returns the one-sided PSD in
+            s^2/Hz.
+        name: The name under which it is recorded, by default "chrom_gp". Its parameters are called
+            `<pulsar>_<name>_<parameter>`.
+        pulsars: The names of the pulsars that have it. None, the default, means all.
+        components: The number of Fourier bins. By default it is the pulsar's `custom_model["Sv"]`
+            or else 100, unless `f_psd` or `custom_psd` sets it.
+        method: "periodic" draws one sinusoid for each bin, and "exact" includes the leakage of a
+            finite window. By default the argument `red` of `mock_array` decides.
+        idx: The chromatic index, by default 4. The delay is multiplied by (freqf / radio
+            frequency)^idx.
+        freqf: The radio frequency in MHz at which the spectrum holds, by default 1400.
+        Tspan: The span T that sets the bins, in seconds. By default it is the pulsar's span.
+        f_min: The frequency in Hz below which there is no power. By default "periodic" keeps every
+            bin, and "exact" starts at the first listed frequency, or else at min(1 nHz, 1/(2T)).
+        f_max: The frequency in Hz above which there is no power. By default "periodic" keeps every
+            bin, and "exact" ends at the last listed frequency, or else at (components + 1/2)/T.
+        f_psd: A list of rising frequencies in Hz: those of `custom_psd`, and those that "periodic"
+            draws. By default there is no list.
+        custom_psd: A table of the one-sided PSD in s^2/Hz, at `f_psd` or else at k/T. It is the
+            whole spectrum, so it cannot go with `log10_A` or `gamma`. By default there is none.
+        **params: The parameters of the spectrum. Those of the default power law follow.
+
+    Keyword Args:
+        log10_A: log10 of the dimensionless amplitude A at a frequency of 1/yr, such as -14. The
+            default power law is S(f) = A^2 / (12 pi^2) (f yr)^-gamma yr^3, and needs both this and
+            `gamma`.
+        gamma: The spectral index of the power law. A larger one gives redder noise.
+    """
 
     name = "chrom_gp"
     model_key = "Sv"
@@ -258,14 +458,47 @@ class ChromaticNoise(Process):
 
     @property
     def params(self) -> Mapping[str, Any]:
-        """The spectrum's parameters, and `idx`."""
+        """The parameters of the spectrum and the chromatic index `idx`, with their values."""
         return {**super().params, "idx": self.idx}
 
 
 class SystemNoise(Process):
-    """A `Process` in one `backend`'s TOAs, on the bins of the pulsar's whole span.
+    """Time-correlated noise in the TOAs of one backend, such as an unstable instrument adds.
 
-    It is named `system_noise_<backend>`.
+    It is a Gaussian `Process`, whose Fourier bins are those of the pulsar's whole span.
+
+    Args:
+        backend: The backend's whole name.
+        spectrum: A name from `fakepta_gwb.spectrum`, by default "powerlaw". It may also be "custom"
+            for a table, or a function that takes frequencies in Hz and returns the one-sided PSD in
+            s^2/Hz. Give any other parameters of the spectrum as keywords too.
+        **options: The spectrum's parameters and the other keywords that follow.
+
+    Keyword Args:
+        log10_A: log10 of the dimensionless amplitude A at a frequency of 1/yr, such as -14. The
+            default power law is S(f) = A^2 / (12 pi^2) (f yr)^-gamma yr^3, and needs both this and
+            `gamma`.
+        gamma: The spectral index of the power law. A larger one gives redder noise.
+        name: The name under which it is recorded, by default `system_noise_<backend>`. Its
+            parameters are called `<pulsar>_<name>_<parameter>`.
+        pulsars: The names of the pulsars that have it. None, the default, means all that have such
+            TOAs.
+        components: The number of Fourier bins. By default it is 30, unless `f_psd` or `custom_psd`
+            sets it.
+        method: "periodic" draws one sinusoid for each bin, and "exact" includes the leakage of a
+            finite window. By default the argument `red` of `mock_array` decides.
+        idx: The chromatic index, by default 0. The delay is multiplied by (freqf / radio
+            frequency)^idx.
+        freqf: The radio frequency in MHz at which the spectrum holds, by default 1400.
+        Tspan: The span T that sets the bins, in seconds. By default it is the pulsar's whole span.
+        f_min: The frequency in Hz below which there is no power. By default "periodic" keeps every
+            bin, and "exact" starts at the first listed frequency, or else at min(1 nHz, 1/(2T)).
+        f_max: The frequency in Hz above which there is no power. By default "periodic" keeps every
+            bin, and "exact" ends at the last listed frequency, or else at (components + 1/2)/T.
+        f_psd: A list of rising frequencies in Hz: those of `custom_psd`, and those that "periodic"
+            draws. By default there is no list.
+        custom_psd: A table of the one-sided PSD in s^2/Hz, at `f_psd` or else at k/T. It is the
+            whole spectrum, so it cannot go with `log10_A` or `gamma`. By default there is none.
     """
 
     whole_span = True
@@ -279,17 +512,30 @@ class SystemNoise(Process):
         vars(self).update(backend=backend)
 
     def select(self, psr: Toas) -> Mask:
-        """Whether each TOA is the backend's, shaped (TOAs,)."""
+        """Choose the TOAs of the backend.
+
+        Args:
+            psr: The pulsar's observations.
+
+        Returns:
+            True for each TOA that is selected, shaped (TOAs,).
+        """
         return in_backends(psr, lambda name: name == self.backend)
 
     def recorded_weight(self, weight: Floats | None) -> dict[str, Any]:
-        """The backend's name, which stands for the weight."""
+        """Internal: the record needs only the backend's name, from which the weight follows."""
         return {"backend": self.backend}
 
 
 @dataclass(frozen=True)
 class SharedWindow:
-    """The first and last TOA, the span in seconds and the bins of a process that pulsars share."""
+    """The observing window of a process that several pulsars share.
+
+    Attributes:
+        ends: The first and the last TOA of all those pulsars, in seconds.
+        span: The span that sets the Fourier bins, in seconds.
+        bins: The number of bins, or None if the spectrum sets it.
+    """
 
     ends: tuple[float, float]
     span: float
@@ -297,6 +543,8 @@ class SharedWindow:
 
 
 class PreparedProcess(PreparedField):
+    """A process prepared for one pulsar. It is evaluated only in the rows `_reach` of the TOAs."""
+
     signal: Process
 
     def __init__(
@@ -405,7 +653,7 @@ class PreparedProcess(PreparedField):
         return self._padded(total_variance * scale_squared)
 
     def _padded(self, rows: Floats) -> Floats:
-        """With a row for each of the pulsar's TOAs."""
+        """Add rows of zeros outside `_reach`, so that there is a row for each of the TOAs."""
         if len(rows) == len(self.psrs[0]):
             return rows
         padded = np.zeros((len(self.psrs[0]), *rows.shape[1:]))

@@ -1,4 +1,4 @@
-"""EFAC, EQUAD and ECORR, backend by backend."""
+"""`WhiteNoise`: the EFAC, EQUAD and ECORR of each backend."""
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
@@ -35,6 +35,7 @@ def white_key(name: str, backend: str, kind: str) -> str:
 
 
 def white_value(key: str, value: Any) -> float:
+    """Check an EFAC, or log10 of an EQUAD or ECORR. The end of `key` says which it is."""
     if key.endswith("efac"):
         if _checks.number(key, value) < 0:
             raise InputError(f"{key} is {value}; an EFAC cannot be negative.")
@@ -47,7 +48,7 @@ def white_value(key: str, value: Any) -> float:
 
 
 def epoch_numbers(toas: Floats, dt: float) -> Indices:
-    """Each TOA's epoch. As in enterprise, an epoch ends `dt` seconds after its first TOA."""
+    """Number each TOA's epoch. As in enterprise, one ends `dt` seconds after its first TOA."""
     order = np.argsort(toas, kind="stable")
     times = toas[order]
     opens_epoch = np.diff(times, prepend=-np.inf) >= dt
@@ -69,7 +70,7 @@ def epoch_numbers(toas: Floats, dt: float) -> Indices:
 
 @dataclass(frozen=True)
 class BackendNoise:
-    """White noise of one backend. A term that is absent is None. `equad_kind` is `TN` or `T2`."""
+    """The white noise of one backend. An absent term is None. `equad_kind` is `TN` or `T2`."""
 
     efac: float | None = None
     equad_kind: str | None = None
@@ -78,10 +79,12 @@ class BackendNoise:
 
     @property
     def scale(self) -> float:
+        """The EFAC, or 1 if there is none."""
         return 1.0 if self.efac is None else self.efac
 
     @property
     def params(self) -> dict[str, float]:
+        """The EFAC and any other values that are present, under enterprise's names."""
         params = {"efac": self.scale}
         if self.equad_kind and self.log10_equad is not None:
             params[self.equad_kind] = self.log10_equad
@@ -90,13 +93,13 @@ class BackendNoise:
         return params
 
     def variances(self, toaerrs: Floats) -> Floats:
-        """Those of TOAs with these errors, without the ECORR."""
+        """The variances in s^2 of TOAs with these errors in seconds, without the ECORR."""
         log10_equad = self.equad_as(TN)
         equad_squared = 0.0 if log10_equad is None else 100.0**log10_equad
         return (self.scale * toaerrs) ** 2 + equad_squared
 
     def equad_as(self, kind: str) -> float | None:
-        """log10 EQUAD of that kind, such that the variance stays the same."""
+        """log10 of the EQUAD as the kind `TN` or `T2`, such that the variance stays the same."""
         wants_t2 = kind == T2
         has_t2 = self.equad_kind == T2
         if self.log10_equad is None or wants_t2 == has_t2:
@@ -110,7 +113,14 @@ class BackendNoise:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class WhiteRecord(Record):
-    """The values of each backend. Its ECORRs are in the residuals only if `ecorr` is true."""
+    """The record of a pulsar's white noise.
+
+    Attributes:
+        backends: The values of each backend.
+        ecorr: Whether the ECORRs among those values are in the residuals.
+        dt: The length of an epoch, in seconds.
+        min_toas: The fewest TOAs with which an epoch gets an ECORR.
+    """
 
     backends: Mapping[str, BackendNoise]
     ecorr: bool = False
@@ -120,7 +130,10 @@ class WhiteRecord(Record):
     is_noise = True
 
     def signal(self, every_value: bool = False) -> "WhiteNoise":
-        """The signal that draws this noise. With `every_value` it has ECORRs that are not in it."""
+        """The signal that draws this noise.
+
+        With `every_value`, it also has the ECORRs that are not in the residuals.
+        """
         by_kind: dict[str, Any] = {kind: {} for kind in _VALUE_KINDS}
         for backend, noise in self.backends.items():
             for kind, value in noise.params.items():
@@ -144,17 +157,33 @@ class WhiteRecord(Record):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class WhiteNoise(BuiltInSignal):
-    """Variance EFAC^2 sigma^2 + Q^2 (tnequad) or EFAC^2 (sigma^2 + Q^2) (t2equad), and ECORR.
+    """Radiometer and jitter noise, set by the EFAC, EQUAD and ECORR of each backend.
 
-    Each value is one number for all backends, or a mapping by backend. The parameters are
-    `<pulsar>_<backend>_efac` and so on. In a list, it takes the place of the dictionary's.
+    A TOA with the error sigma has the variance EFAC^2 sigma^2 + Q^2 with TempoNest's EQUAD Q, or
+    EFAC^2 (sigma^2 + Q^2) with TEMPO2's. ECORR adds one random delay to all the TOAs of an epoch.
+
+    Each of the first four arguments is one number for all backends, or a mapping from backends'
+    names to numbers. The parameters are called `<pulsar>_<backend>_efac` and so on. In a list of
+    signals, this one replaces the white noise of the noise dictionary.
 
     Args:
-        log10_tnequad, log10_t2equad: log10 of Q in seconds. A backend has one or the other.
-        log10_ecorr: log10 of the standard deviation in seconds of one draw for each epoch.
-        ecorr_dt: The length of an epoch in seconds.
-        ecorr_min_toas: Epochs with fewer TOAs get no ECORR.
-        pulsars: The names of the pulsars that have it; by default all.
+        efac: The dimensionless factor on the TOA errors, by default 1.
+        log10_tnequad: log10 of TempoNest's EQUAD, in seconds. None means no such EQUAD.
+        log10_t2equad: log10 of TEMPO2's EQUAD, in seconds. None means no such EQUAD. A backend
+            cannot have both kinds.
+        log10_ecorr: log10 of the standard deviation of each epoch's delay, in seconds. None means
+            no ECORR.
+        ecorr_dt: The length of an epoch in seconds, by default 1.
+        ecorr_min_toas: The fewest TOAs with which an epoch gets an ECORR, by default 2.
+        pulsars: The names of the pulsars that have it. None means all.
+
+    Examples:
+        >>> import fakepta_gwb as fg
+        >>> array = fg.make_array(3, cadence=60, rng=1)
+        >>> noise = fg.signals.WhiteNoise(efac=2.0)
+        >>> psr = fg.mock_array(array, noise, rng=1)[0]
+        >>> round(float((psr.residuals / psr.toaerrs).std()))
+        2
     """
 
     efac: ByBackend = 1.0
@@ -180,16 +209,24 @@ class WhiteNoise(BuiltInSignal):
 
     @property
     def params(self) -> Mapping[str, Any]:
-        """The values that are one number for all backends."""
+        """The EFAC, EQUAD and ECORR values that were given as one number for all backends."""
         numbers = super().params
         return {key: value for key, value in numbers.items() if not key.startswith("ecorr_")}
 
     def parameter_name(self, key: str, pulsar: str) -> str:
-        """enterprise's name for `<backend>_<kind>` in the pulsar of that name."""
+        """Give the full name of a parameter, as enterprise and `Simulation` know it.
+
+        Args:
+            key: A backend and a kind of value, such as `<backend>_efac`.
+            pulsar: The pulsar's name.
+
+        Returns:
+            `<pulsar>_<key>`, which does not include the signal's name.
+        """
         return f"{pulsar}_{key}"
 
     def of_backend(self, backend: str) -> BackendNoise:
-        """The values that this backend has."""
+        """Internal: the EFAC, EQUAD and ECORR that one backend has."""
         efac = _backend_value(self.efac, backend)
         tnequad = _backend_value(self.log10_tnequad, backend)
         t2equad = _backend_value(self.log10_t2equad, backend)
@@ -204,7 +241,7 @@ class WhiteNoise(BuiltInSignal):
         return BackendNoise(efac, None, None, ecorr)
 
     def prepare(self, psrs: Sequence[Toas], drawing: SimulationOptions) -> list[PreparedSignal]:
-        """One plan for each pulsar."""
+        """Internal: prepare the noise for each pulsar."""
         self.check_subclass()
         present = {backend for psr in psrs for backend in psr.backends[0]}
         for kind in _VALUE_KINDS:
@@ -235,7 +272,10 @@ def _backend_value(values: ByBackend, backend: str) -> float | None:
 
 
 class PreparedWhiteNoise(PreparedSignal):
-    """A realisation's stream gives one normal for each TOA, then one for each epoch."""
+    """White noise prepared for one pulsar.
+
+    A realisation takes one normal number for each TOA, and then one for each epoch.
+    """
 
     signal: WhiteNoise
 
@@ -294,6 +334,7 @@ class PreparedWhiteNoise(PreparedSignal):
 
     @property
     def backends_with_ecorr(self) -> set[str]:
+        """The backends that have an ECORR, and an epoch with enough TOAs to get it."""
         names = list(self._backends)
         backend_indices = set(self._epoch_owners[self._jitter[0] > 0].tolist())
         return {names[backend_index] for backend_index in backend_indices}
@@ -337,6 +378,7 @@ class PreparedWhiteNoise(PreparedSignal):
         return [Injection(self._psr.name, WHITE_NOISE, self.record(values), delay[0])]
 
     def record(self, values: VariedValues) -> WhiteRecord:
+        """The record of the noise, with the values of the first realisation."""
         noises = list(self._backends.values())
         for key, column in values.items():
             backend_index, kind = self._keys[key]
@@ -364,6 +406,10 @@ class PreparedWhiteNoise(PreparedSignal):
         return NoiseMatrix(toa_variances[0], (Epochs(self._epochs, ecorrs),))
 
     def _variances(self, values: VariedValues, averaged: bool = False) -> tuple[Floats, Floats]:
+        """The variances in s^2 of the TOAs and of the epochs, with a row for each realisation.
+
+        If `averaged`, each has a single row, which is the mean over the realisations.
+        """
         table = self._value_table(values)
         efac_squared = table["efac"] ** 2
         equad_squared = 100.0 ** table[TN] + efac_squared * 100.0 ** table[T2]
@@ -412,7 +458,10 @@ class PreparedDMErrors(PreparedSignal):
 
 
 def hashed_normals(white: Floats) -> Floats:
-    """A normal for each TOA, from a hash of its white noise: so it follows the seed and the row."""
+    """Make a standard normal number for each TOA, by hashing the TOA's white noise.
+
+    The numbers therefore follow the seed and the realisation, just as the white noise does.
+    """
     from scipy.special import ndtri
 
     bits = white.astype(np.float32).view(np.uint32).astype(np.uint64)
@@ -425,6 +474,7 @@ def hashed_normals(white: Floats) -> Floats:
 
 
 def _dm_errors(psr: Toas) -> Floats:
+    """The error of each TOA's wideband DM in pc/cm^3, or 0 where it has none."""
     return np.zeros(len(psr)) if psr.dm_errors is None else np.nan_to_num(psr.dm_errors)
 
 
