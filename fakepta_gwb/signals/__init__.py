@@ -1,4 +1,8 @@
-"""Signals: immutable descriptions of what a mock holds. A mock is a list of them."""
+"""The signals that a mock can hold: backgrounds, binaries, noise and delays of your own.
+
+A signal is a description that cannot be changed, and that holds no pulsars. A mock is made from a
+list of signals.
+"""
 
 from .background import Background
 from .bands import BandNoise, FlagNoise, GroupNoise

@@ -1,4 +1,4 @@
-"""`Background`: a random field that all pulsars share."""
+"""`Background`: a random signal that all the pulsars share, such as a GW background."""
 
 import copy
 import inspect
@@ -32,22 +32,50 @@ from .toas import Toas
 
 
 class Background(RandomField, BuiltInSignal):
-    """<r_a(t) r_b(t')> = integral of S(f) (Gamma^I cos x + Gamma^V sin x) df, x = 2 pi f (t' - t).
+    """A gravitational-wave background, or any other random signal that all pulsars share.
 
-    An immutable description of that Gaussian process. Its parameters are those of the spectrum, as
-    `gw_log10_A`, and those of the sky, as `gw_sky_polarization`.
+    It describes a Gaussian process, and cannot be changed. The covariance of pulsars a and b is
+
+        <r_a(t) r_b(t')> = integral of S(f) (Gamma^I cos x + Gamma^V sin x) df,
+
+    with x = 2 pi f (t' - t). S is the spectrum. Gamma^I and Gamma^V are the correlations that the
+    sky's intensity and its circular polarisation give. The parameters are those of the spectrum,
+    such as `gw_log10_A`, and those of the sky, such as `gw_sky_polarization`. Below, T is the span
+    of the array.
 
     Args:
-        spectrum: A name from `fakepta_gwb.spectrum`, "custom" for a table, or a function that
-            takes frequencies in Hz and `params` and returns the one-sided PSD in s^2/Hz.
-        orf: "hd", "monopole", "dipole", "curn", "scalar_transverse", a matrix, a function of two
-            positions, or a sky. For "vector" and "scalar_longitudinal", see `FiniteDistance`.
-        f_min: Lower edge in Hz. By default min(1 nHz, 1/(2T)), or the first of `f_psd`.
-        f_max: Upper edge in Hz. By default 100 nHz, or the last of `f_psd`.
-        f_psd: Rising frequencies in Hz: those of the table, and the ones `periodic` draws.
-        custom_psd: The table, in s^2/Hz, at `f_psd` or else at k/T.
-        name: Backgrounds with different names are independent. It is recorded as `<name>_common`.
-        params: The spectrum's parameters, such as `log10_A` and `gamma`.
+        spectrum: A name from `fakepta_gwb.spectrum`, by default "powerlaw". It may also be "custom"
+            for a table, or a function that takes frequencies in Hz and `params` and returns the
+            one-sided PSD in s^2/Hz.
+        orf: The correlation between pulsars: "hd" for Hellings-Downs (the default), "monopole",
+            "dipole", "curn" for none, or "scalar_transverse". It may also be a matrix, a function
+            of two unit vectors, or a `Sky`. "vector" and "scalar_longitudinal" depend on the
+            pulsars' distances, and need a `FiniteDistance`.
+        f_min: The lower edge of the band, in Hz. By default it is the first of `f_psd`, or else
+            min(1 nHz, 1/(2T)).
+        f_max: The upper edge of the band, in Hz. By default it is the last of `f_psd`, or else
+            (components + 1/2)/T if the mock is given `components`, or else 100 nHz.
+        f_psd: A list of rising frequencies in Hz: those of `custom_psd`, and those that the method
+            "periodic" draws. By default there is no list.
+        custom_psd: A table of the one-sided PSD in s^2/Hz, at `f_psd` or else at k/T. It is the
+            whole spectrum, so it cannot go with `params`. By default there is none.
+        name: The background is recorded as `<name>_common`, or as "common" if this is None.
+            Backgrounds with different names are independent.
+        **params: The parameters of the spectrum. Those of the default power law follow.
+
+    Keyword Args:
+        log10_A: log10 of the characteristic strain A at a frequency of 1/yr, such as -14.6. The
+            power law is S(f) = A^2 / (12 pi^2) (f yr)^-gamma yr^3, and needs both this and `gamma`.
+        gamma: The spectral index. Circular binaries that shrink by GW emission give 13/3.
+
+    Examples:
+        >>> import fakepta_gwb as fg
+        >>> array = fg.make_array(3, cadence=60, rng=1)
+        >>> background = fg.Background(log10_A=-14.6, gamma=13 / 3)
+        >>> clock = fg.Background(orf="monopole", log10_A=-15, gamma=3, name="clock")
+        >>> psrs = fg.mock_array(array, [background, clock], rng=1)
+        >>> sorted(psrs[0].signal_model)
+        ['clock_common', 'gw_common']
     """
 
     name: str | None = "gw"
@@ -84,24 +112,54 @@ class Background(RandomField, BuiltInSignal):
         orf: Any = "hd",
         **options: Any,
     ) -> "Background":
-        """A background whose S is constant within each bin, which holds S times its width.
+        """Make a background whose spectrum S is constant within each frequency bin.
 
-        Give one of the four quantities, one value a bin. It is converted at the bin's midpoint.
+        The variance in a bin is S times its width. Give one of `psd`, `hc`, `log10_rho` and
+        `omega`, with one value for each bin. It is converted to S at the bin's midpoint.
 
         Args:
-            edges: Rising frequencies in Hz, one more than there are bins; by default (k +- 1/2)/T.
-            psd: S in s^2/Hz.
-            hc: The characteristic strain.
-            log10_rho: enterprise's free spectrum, with rho^2 = S times the width, in seconds.
-            omega: Omega_GW h^2.
-            orf: With `options`, as for `Background`.
+            edges: The rising edges of the bins in Hz, one more than there are bins. By default bin
+                k runs from (k - 1/2)/T to (k + 1/2)/T, where T is the array's span.
+            psd: The one-sided PSD S, in s^2/Hz.
+            hc: The characteristic strain, which is dimensionless.
+            log10_rho: enterprise's free spectrum: log10 of rho in seconds, where rho^2 is S times
+                the bin's width.
+            omega: The energy density Omega_GW h^2, which is dimensionless.
+            orf: The correlation between pulsars: "hd" for Hellings-Downs (the default), "monopole",
+                "dipole", "curn" for none, or "scalar_transverse". It may also be a matrix, a
+                function of two unit vectors, or a `Sky`. "vector" and "scalar_longitudinal" depend
+                on the pulsars' distances, and need a `FiniteDistance`.
+            **options: The keywords that follow.
+
+        Keyword Args:
+            name: The background is recorded as `<name>_common`. The default is "gw".
+            f_min: The frequency in Hz below which there is no power. By default no bin is cut.
+            f_max: The frequency in Hz above which there is no power. By default no bin is cut.
+
+        Returns:
+            The background.
+
+        Examples:
+            >>> import fakepta_gwb as fg
+            >>> array = fg.make_array(3, cadence=60, rng=1)
+            >>> background = fg.Background.binned([2e-9, 4e-9, 8e-9], hc=[8e-15, 5e-15])
+            >>> psrs = fg.mock_array(array, background, rng=1)
+            >>> list(psrs[0].signal_model)
+            ['gw_common']
         """
         return cls(
             BINNED, orf, edges=edges, psd=psd, hc=hc, log10_rho=log10_rho, omega=omega, **options
         )
 
     def renamed(self, name: str | None) -> "Background":
-        """The same background under another name, and so with other random numbers."""
+        """Copy the background under another name, which gives it other random numbers.
+
+        Args:
+            name: The new name. The copy is recorded as `<name>_common`, or as "common" for None.
+
+        Returns:
+            A new background. This one is not changed.
+        """
         other = copy.copy(self)
         vars(other).update(name=_checked_name(name))
         return other
@@ -110,12 +168,20 @@ class Background(RandomField, BuiltInSignal):
         raise AttributeError("A Background cannot be changed; make another, or use with_params.")
 
     def parameter_name(self, key: str, pulsar: str) -> str:
-        """enterprise's name for one of the parameters, which is the same in every pulsar."""
+        """Give the full name of a parameter, as enterprise and `Simulation` know it.
+
+        Args:
+            key: A parameter of the spectrum or the sky, such as "gamma" or "sky_beta".
+            pulsar: A pulsar's name. It is not used, since all pulsars have the same parameters.
+
+        Returns:
+            `<name>_<key>`, or `common_<key>` if the background's name is None.
+        """
         prefix = "common" if self.name is None else self.name
         return f"{prefix}_{key}"
 
     def describe(self, positions: Floats) -> dict[str, Any]:
-        """The background as plain data. A sky that is code becomes its matrix."""
+        """Internal: the background as plain data. A sky that is code becomes its matrix."""
         if self.psd_model.name == "function":
             raise InputError(
                 "A spectrum given as a function cannot be stored. Tabulate it: "
@@ -133,7 +199,7 @@ class Background(RandomField, BuiltInSignal):
 
     @classmethod
     def restore(cls, arguments: Mapping[str, Any]) -> "Background":
-        """The background that `describe` described."""
+        """Internal: make a background again from the data that `describe` gave."""
         keywords = dict(arguments)
         if "sky" in keywords:
             keywords["orf"] = restore_sky(keywords.pop("sky"))
@@ -147,9 +213,10 @@ class Background(RandomField, BuiltInSignal):
         idx: float = 0.0,
         freqf: float = REFERENCE_MHZ,
     ) -> list[PreparedSignal]:
-        """One plan for all the pulsars, scaled by (`freqf` / radio frequency)^`idx`.
+        """Internal: prepare the background for all the pulsars together.
 
-        A background reads so little of a pulsar that it needs no `Toas`.
+        Its delays are multiplied by (`freqf` / radio frequency)^`idx`, with `freqf` in MHz. A
+        background reads so little of a pulsar that `psrs` need not be `Toas`.
         """
         self.check_subclass()
         idx = _checks.number("idx", idx)
@@ -164,6 +231,8 @@ class Background(RandomField, BuiltInSignal):
 
 
 class PreparedBackground(PreparedField):
+    """A background prepared for all the pulsars of an array."""
+
     signal: Background
 
     def __init__(
@@ -227,6 +296,7 @@ class PreparedBackground(PreparedField):
         return bin_covariance(self.mean_terms(values), bins, self.engine.observations.T)
 
     def _correlations(self, values: VariedValues) -> list[Correlation]:
+        """For each pulsar's record, how the background correlates it with the others."""
         sky = self.signal.sky
         process = self.engine.process
         all_names = " ".join(psr.name for psr in self.psrs)
@@ -259,6 +329,7 @@ def _checked_name(name: object) -> str | None:
 
 
 def _takes_a_name(spectrum: object) -> bool:
+    """Whether the spectrum is a function with an argument called `name`."""
     try:
         return callable(spectrum) and "name" in inspect.signature(spectrum).parameters
     except ValueError:

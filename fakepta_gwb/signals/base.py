@@ -1,4 +1,8 @@
-"""`Signal`, and how one that says no more than its delays is drawn."""
+"""`Signal`, the base class of all signals, and how a signal is drawn from its methods.
+
+`PreparedDelay` draws any signal that defines `mean`, `factor` or `delay`. The subclasses of
+`BuiltInSignal` have faster prepared signals of their own.
+"""
 
 import copy
 import re
@@ -27,7 +31,11 @@ _PACKAGE = f"{__name__.partition('.')[0]}."
 
 
 class _Fallback:
-    """A default for instances. The class has none, so a dataclass may still require the field."""
+    """A default value that instances have, but that their class does not.
+
+    A dataclass takes a class attribute as the default of a field. With this, a subclass that is a
+    dataclass can still require the field.
+    """
 
     def __init__(self, value: Callable[[type], object]) -> None:
         self._value = value
@@ -44,19 +52,40 @@ def _default_name(kind: type) -> str:
 
 
 class Signal:
-    """Something in the residuals: an immutable description, with no pulsars yet.
+    """Something that adds a delay to the residuals. Derive from it to make a signal of your own.
 
-    A subclass, best a frozen dataclass, defines `mean` for a deterministic delay, `factor` for a
-    Gaussian one, or `delay` for any other. Its attributes that are numbers or vectors are its
-    parameters, and can vary from one realisation to the next.
+    A signal is a description that does not change, and that holds no pulsars. A subclass, best a
+    frozen dataclass, defines `mean` for a deterministic delay, `factor` for a Gaussian one, or
+    `delay` for any other. Its attributes that are numbers or vectors are its parameters, and can
+    vary from one realisation to the next. This is a whole signal, with the parameter `drift_rate`:
+
+        @dataclass(frozen=True)
+        class Drift(fg.signals.Signal):
+            rate: float = 1e-15
+
+            def mean(self, psr):
+                return self.rate * (psr.toas - psr.toas.min())
 
     Attributes:
-        name: It is recorded under this, and its parameters are `<name>_<parameter>`. By default
-            the class's name in lower case.
-        pulsars: The names of the pulsars that have it; None for all.
-        per_pulsar: Each pulsar has its own parameters, `<pulsar>_<name>_<parameter>`.
-        shared: All pulsars get the same random numbers, so their delays are correlated.
-        is_noise: It counts as the pulsar's own noise, to be compared with real residuals.
+        name: The name under which it is recorded. Its parameters are called `<name>_<parameter>`.
+            By default it is the class's name in lower case, with underscores between the words.
+        pulsars: The names of the pulsars that have it. None, the default, means all.
+        per_pulsar: Whether each pulsar has its own parameters, `<pulsar>_<name>_<parameter>`. By
+            default all pulsars have the same ones.
+        shared: Whether all pulsars get the same random numbers, so that their delays are
+            correlated. By default each gets its own.
+        is_noise: Whether it counts as the pulsar's own noise, which is compared with real
+            residuals. By default it does not.
+
+    Examples:
+        >>> import fakepta_gwb as fg
+        >>> signal = fg.signals.SolarWind(n_earth=4.0)
+        >>> isinstance(signal, fg.signals.Signal)
+        True
+        >>> signal.with_params(n_earth=8.0).params
+        {'n_earth': 8.0}
+        >>> signal.parameter_name("n_earth", "J1909-3744")
+        'J1909-3744_n_earth'
     """
 
     name: Any = _Fallback(_default_name)
@@ -71,21 +100,48 @@ class Signal:
             KINDS[cls.__name__] = cls
 
     def mean(self, psr: Toas) -> Floats:
-        """The mean delay in seconds, shaped (TOAs,).
+        """Compute the mean delay in one pulsar. Define this for a deterministic signal.
 
-        It is zero unless a subclass defines it. One that defines `delay` alone has no known mean,
-        and asking for it is an error.
+        The mean is zero unless a subclass defines it. A subclass that defines only `delay` has no
+        known mean, and asking for it raises an `InputError`.
+
+        Args:
+            psr: The pulsar's observations.
+
+        Returns:
+            The mean delay in seconds, shaped (TOAs,).
         """
         if not states_moments(self):
             raise unknown_moment(self, "mean")
         return np.zeros(len(psr.toas))
 
     def factor(self, psr: Toas) -> Floats | None:
-        """A matrix F in seconds, shaped (TOAs, k), with the covariance F F^T; by default None."""
+        """Compute a factor of the covariance in one pulsar. Define this for a Gaussian signal.
+
+        A realisation is the mean plus this matrix times k standard normal numbers.
+
+        Args:
+            psr: The pulsar's observations.
+
+        Returns:
+            A matrix F in seconds, shaped (TOAs, k), such that the covariance is F F^T. It is None
+            unless a subclass defines this method.
+        """
         return None
 
     def delay(self, psr: Toas, rng: np.random.Generator) -> Floats:
-        """One realisation in seconds, shaped (TOAs,), with all its randomness from `rng`."""
+        """Draw one realisation in one pulsar.
+
+        By default it follows from `mean` and `factor`. Define it for a signal that is random but
+        not Gaussian.
+
+        Args:
+            psr: The pulsar's observations.
+            rng: The NumPy Generator from which all the random numbers must come.
+
+        Returns:
+            The delay in seconds, shaped (TOAs,).
+        """
         mean = self.mean(psr) if defines(self, "mean") else np.zeros(len(psr.toas))
         factor = self.factor(psr)
         if factor is None:
@@ -93,37 +149,65 @@ class Signal:
         return mean + factor @ rng.standard_normal(factor.shape[1])
 
     def covariance(self, psr: Located) -> Floats:
-        """The covariance in s^2 in one pulsar, shaped (TOAs, TOAs), as a mock draws by default."""
+        """Compute the covariance of the delay in one pulsar.
+
+        It is that of a mock with the default options, in an array of this pulsar alone. A signal
+        whose covariance is not known raises an `InputError`.
+
+        Args:
+            psr: A pulsar, or its `Toas`.
+
+        Returns:
+            The covariance in s^2, shaped (TOAs, TOAs).
+        """
         return self.prepare_alone(psr).covariance(0, 0)
 
     @property
     def params(self) -> Mapping[str, Any]:
-        """The parameters, without the signal's name before them."""
+        """The parameters and their values, under keys that do not include the signal's name."""
         return parameters.flattened(self.arguments)
 
     def with_params(self, **values: float) -> Self:
-        """The same signal with other values of some `params`."""
+        """Copy the signal, with other values of some parameters.
+
+        Args:
+            **values: The new values, under the keys of `params`, such as `gamma=3.0`.
+
+        Returns:
+            A new signal. This one is not changed.
+        """
         for key in values:
             _checks.choice(f"parameter of {self.name}:", key, self.params)
         return parameters.replaced(self, parameters.updated(self.arguments, values))
 
     def parameter_name(self, key: str, pulsar: str) -> str:
-        """enterprise's name for one of `params`, in the pulsar of that name."""
+        """Give the full name of a parameter, as enterprise and `Simulation` know it.
+
+        Args:
+            key: A key of `params`, such as "gamma".
+            pulsar: The pulsar's name.
+
+        Returns:
+            `<pulsar>_<name>_<key>` if the signal is `per_pulsar`, and otherwise `<name>_<key>`.
+        """
         if self.per_pulsar:
             return f"{pulsar}_{self.name}_{key}"
         return f"{self.name}_{key}"
 
     def prior_range(self, key: str) -> tuple[float, float] | None:
-        """Where enterprise looks for a parameter of a noise that is left free; None fixes it."""
+        """Internal: the range of a noise parameter's uniform prior, or None to hold it fixed."""
         return None
 
     @property
     def arguments(self) -> dict[str, Any]:
-        """The keywords that make this signal again."""
+        """The keyword arguments with which the signal's class makes this signal again."""
         return parameters.attributes(self)
 
     def describe(self, positions: Floats) -> dict[str, Any] | None:
-        """The signal as plain data, for an array with these unit vectors; None if it is code."""
+        """Internal: the signal as plain data, or None if it holds a user's code.
+
+        `positions` holds the unit vectors of the array's pulsars, shaped (pulsars, 3).
+        """
         kind = type(self).__name__
         if KINDS.get(kind) is not type(self):
             return None
@@ -131,30 +215,50 @@ class Signal:
 
     @classmethod
     def restore(cls, arguments: Mapping[str, Any]) -> "Signal":
-        """The signal that `describe` described."""
+        """Internal: make a signal again from the data that `describe` gave."""
         return cls(**arguments)
 
     def prepare(self, psrs: Sequence[Toas], drawing: SimulationOptions) -> list[PreparedSignal]:
-        """What draws the signal for these pulsars. Built-in kinds have faster ways."""
+        """Internal: prepare the signal for each of these pulsars, with the options `drawing`.
+
+        The built-in kinds override this with faster prepared signals.
+        """
         return [PreparedDelay(self, [psr], drawing, self.params) for psr in psrs]
 
     def prepare_alone(self, psr: Located) -> PreparedSignal:
-        """What draws the signal in an array of this one pulsar."""
+        """Internal: prepare the signal for an array of this one pulsar, with default options."""
         (prepared,) = self.prepare([as_toas(psr)], SimulationOptions())
         return prepared
 
 
 class BuiltInSignal(Signal):
-    """A kind with a plan of its own, from which its delays and their moments all follow."""
+    """A signal with its own kind of prepared signal, which gives its delays and their moments."""
 
     can_be_shared: ClassVar[bool] = False
 
     def mean(self, psr: Toas) -> Floats:
-        """The mean delay in seconds in an array of this pulsar alone, shaped (TOAs,)."""
+        """Compute the mean delay in an array of this one pulsar.
+
+        Args:
+            psr: A pulsar, or its `Toas`.
+
+        Returns:
+            The mean delay in seconds, shaped (TOAs,).
+        """
         return self.prepare_alone(psr).mean(0)
 
     def factor(self, psr: Toas) -> Floats | None:
-        """A matrix F in seconds, shaped (TOAs, k), with the covariance F F^T; None if that is 0."""
+        """Compute a factor of the covariance in an array of this one pulsar.
+
+        A signal whose covariance is not known raises an `InputError`.
+
+        Args:
+            psr: A pulsar, or its `Toas`.
+
+        Returns:
+            A matrix F in seconds, shaped (TOAs, k), such that the covariance is F F^T. It is None
+            if the covariance is zero.
+        """
         noise = self.prepare_alone(psr).noise(0, {})
         if noise is None:
             raise unknown_moment(self, "covariance")
@@ -162,13 +266,21 @@ class BuiltInSignal(Signal):
         return factor if factor.size else None
 
     def delay(self, psr: Toas, rng: np.random.Generator) -> Floats:
-        """One realisation in seconds in an array of this pulsar alone, shaped (TOAs,)."""
+        """Draw one realisation in an array of this one pulsar.
+
+        Args:
+            psr: A pulsar, or its `Toas`.
+            rng: The NumPy Generator that seeds the realisation.
+
+        Returns:
+            The delay in seconds, shaped (TOAs,).
+        """
         delays = np.empty((1, len(psr.toas)))
         self.prepare_alone(psr).draw([delays], as_seed(rng), {}, add=False)
         return delays[0]
 
     def check_subclass(self) -> None:
-        """Refuse what a user's subclass states, and its plan would pass over."""
+        """Internal: refuse a user's subclass that asks for what the prepared signal ignores."""
         kind = type(self).__name__
         ignored = sorted(users_methods(self) & {"mean", "factor", "delay"})
         if ignored:
@@ -189,6 +301,7 @@ def defines(signal: Signal, method: str) -> bool:
 
 
 def states_moments(signal: Signal) -> bool:
+    """Whether the signal's mean is known. It is not if the signal defines only `delay`."""
     return defines(signal, "mean") or defines(signal, "factor") or not defines(signal, "delay")
 
 
@@ -205,7 +318,7 @@ def users_methods(signal: Signal) -> set[str]:
 
 
 def pulsar_names(pulsars: str | Iterable[object] | None) -> tuple[str, ...] | None:
-    """`pulsars` as names, whether one, several or the pulsars themselves were given."""
+    """The names in `pulsars`, which may be one name or pulsar, or several. None stays None."""
     if pulsars is None:
         return None
     is_collection = isinstance(pulsars, Iterable) and not isinstance(pulsars, str)
@@ -237,7 +350,7 @@ def _checked_factor(signal: Signal, psr: Toas) -> Floats | None:
 
 
 class PreparedDelay(PreparedSignal):
-    """One pulsar's part of a signal, from its `mean`, `factor` or `delay`."""
+    """A signal prepared for one pulsar, and drawn from its `mean`, `factor` or `delay`."""
 
     signal: Signal
 
@@ -337,7 +450,10 @@ class PreparedDelay(PreparedSignal):
 
 
 class PreparedDelayDMs(PreparedDelay):
-    """The same signal as wideband TOAs measure it: DMs in pc/cm^3 in the place of delays."""
+    """The part of a `PreparedDelay` that wideband TOAs measure as a DM.
+
+    It gives DMs in pc/cm^3 wherever its base class gives delays.
+    """
 
     def __init__(
         self,
@@ -367,11 +483,12 @@ class PreparedDelayDMs(PreparedDelay):
 
     @property
     def is_zero(self) -> bool:
+        """Whether the signal is known to add nothing to the DMs."""
         has_factor = self._factor is not None and self._factor.any()
         return self._gaussian and not has_factor and not self._mean.any()
 
     def recorded_moments(self) -> dict[str, Any]:
-        """What a random signal's record needs to know of these DMs."""
+        """The mean and the factor of these DMs, as fields of a random signal's `DelayRecord`."""
         has_mean = self.random and self._mean.any()
         return {
             "dm_mean": self._mean.copy() if has_mean else None,
@@ -379,6 +496,7 @@ class PreparedDelayDMs(PreparedDelay):
         }
 
     def _users_delay(self, rng: np.random.Generator) -> Floats:
+        # Each call gets a copy of the generator, so that all calls give the same realisation.
         def delay(psr: Toas) -> Floats:
             return self._checked(self.signal.delay(psr, copy.deepcopy(rng)))
 

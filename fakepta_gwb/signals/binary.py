@@ -1,4 +1,4 @@
-"""`Binary`: the continuous wave of one circular binary."""
+"""`Binary`: the continuous gravitational wave of one circular binary."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -26,7 +26,7 @@ from .records import DelayRecord
 from .simulation_options import SimulationOptions
 from .toas import Toas, as_toas
 
-# Wide of anything astrophysical, and narrow enough to catch another unit or a missing logarithm.
+# These ranges hold any astrophysical value, but catch a wrong unit or a missing logarithm.
 _RANGES = {
     "cos_gwtheta": (-1, 1, "a cosine"),
     "cos_inc": (-1, 1, "a cosine"),
@@ -39,24 +39,48 @@ _RANGES = {
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Binary(BuiltInSignal):
-    """r(t) = s(t - L (1 - n.p)) - s(t), as enterprise_extensions' `cw_delay` defines it.
+    """The continuous gravitational wave of one circular binary of supermassive black holes.
 
-    Each term ends with the merger, so the pulsar term outlives the Earth term.
+    The delay is that of `cw_delay` in enterprise_extensions: r(t) = s(t - L (1 - n.p)) - s(t). The
+    first term is the pulsar term, and the second the Earth term. L is the light travel time from
+    the pulsar, and the unit vectors n and p point to the source and to the pulsar. Each term ends
+    with the merger, so the pulsar term outlives the Earth term.
 
     Args:
-        cos_gwtheta: With `gwphi`, the source's place on the sky. All angles are in radians.
-        cos_inc: The cosine of the inclination.
-        psi: The polarisation angle.
-        phase0: The GW phase at `tref`.
-        log10_fgw: Of the observed GW frequency in Hz at `tref`, which is twice the orbital one.
-        log10_mc: Of the observed chirp mass in suns. Without it nothing evolves.
-        log10_h: Of the strain 2 M^(5/3) (pi f)^(2/3) / d. It is filled in from `log10_dist`.
-        log10_dist: Of the luminosity distance d in Mpc, in the place of `log10_h`.
-        psrTerm: Include the pulsar term.
-        evolve: Let the frequency rise.
-        tref: In seconds; by default the array's earliest TOA.
-        p_dist: Pulsars lie this many errors beyond their `pdist`: a number, or one by name.
-        name: The signal's name. Its parameters are such as `cw_log10_fgw`.
+        cos_gwtheta: The cosine of the source's polar angle, which is the sine of its declination.
+        gwphi: The source's azimuth, which is its right ascension, in radians.
+        cos_inc: The cosine of the orbit's inclination.
+        psi: The polarisation angle, in radians.
+        phase0: The GW phase at `tref`, in radians.
+        log10_fgw: log10 of the observed GW frequency at `tref`, in Hz. That frequency is twice the
+            orbital one.
+        log10_mc: log10 of the observed chirp mass M, in solar masses. With None, the default, the
+            frequency does not evolve.
+        log10_h: log10 of the strain h = 2 M^(5/3) (pi f)^(2/3) / d, with G = c = 1. If it is None,
+            it is worked out from `log10_dist`.
+        log10_dist: log10 of the luminosity distance d, in Mpc. Give it with `log10_mc`, instead of
+            `log10_h`.
+        psrTerm: Whether to include the pulsar term, as it is by default.
+        evolve: Whether the frequency rises as the orbit shrinks, as it does by default.
+        tref: The time at which the frequency and the phase hold, in seconds from MJD 0. By default
+            it is the array's earliest TOA.
+        p_dist: How far the pulsars lie beyond their `pdist`, in units of its error. Give one number
+            for all, or a mapping from pulsars' names to numbers. The default is 0.
+        name: The name under which it is recorded. It starts the names of the parameters, as in
+            `cw_log10_fgw`.
+
+    Examples:
+        >>> import fakepta_gwb as fg
+        >>> array = fg.make_array(3, cadence=60, rng=1)
+        >>> binary = fg.signals.Binary(
+        ...     cos_gwtheta=0.3, gwphi=2.0, cos_inc=-0.4, psi=0.7, phase0=1.1,
+        ...     log10_fgw=-7.9, log10_mc=9.2, log10_dist=2.0,
+        ... )
+        >>> round(binary.log10_h, 1)
+        -14.2
+        >>> psrs = fg.mock_array(array, binary, rng=1)
+        >>> list(psrs[0].signal_model)
+        ['cw']
     """
 
     cos_gwtheta: float
@@ -94,32 +118,43 @@ class Binary(BuiltInSignal):
 
     @property
     def arguments(self) -> dict[str, Any]:
-        """The keywords that make this binary again."""
+        """The keyword arguments with which `Binary` makes this binary again."""
         arguments = parameters.attributes(self)
         if self.log10_dist is not None:
             arguments["log10_h"] = None  # it follows from the distance
         return arguments
 
     def with_params(self, **values: float) -> Self:
-        """The same binary with other values of some `params`."""
+        """Copy the binary, with other values of some parameters.
+
+        If the binary was given `log10_dist`, its strain is worked out again.
+
+        Args:
+            **values: The new values, under the keys of `params`, such as `log10_fgw=-8.0`.
+
+        Returns:
+            A new binary. This one is not changed.
+        """
         for key in values:
             _checks.choice(f"parameter of {self.name}:", key, self.params)
         return type(self)(**self.arguments | values)
 
     def prepare_alone(self, psr: Located) -> PreparedSignal:
-        """What draws the binary in an array of this one pulsar."""
+        """Internal: prepare the binary for an array of this one pulsar."""
         p_dist = self.p_dist
         if isinstance(p_dist, Mapping):  # the names of other pulsars would be refused
             p_dist = p_dist.get(psr.name, 0.0)
         return PreparedBinary(replace(self, p_dist=p_dist), [as_toas(psr)], SimulationOptions())
 
     def prepare(self, psrs: Sequence[Toas], drawing: SimulationOptions) -> list[PreparedSignal]:
-        """One plan for all the pulsars, which share `tref`."""
+        """Internal: prepare the binary for all the pulsars together, since they share `tref`."""
         self.check_subclass()
         return [PreparedBinary(self, psrs, drawing)]
 
 
 class PreparedBinary(PreparedSignal):
+    """A binary prepared for an array. Its delays are computed once, since they are not random."""
+
     signal: Binary
     threadsafe = False  # it may warn
     random = False
@@ -176,7 +211,17 @@ def timing_of(
     p_dist: float | Mapping[str, float] = 0.0,
     pulsar_terms: bool = True,
 ) -> tuple[float, Timing]:
-    """`tref` with its default filled in, and the pulsars with time counted from it."""
+    """Set the pulsars up for the delays of binaries.
+
+    Args:
+        psrs: The pulsars.
+        tref: The time in seconds from which TOAs are counted. None means the earliest TOA.
+        p_dist: How many errors the pulsars lie beyond their `pdist`, for all or by name.
+        pulsar_terms: Whether to include the pulsar terms, which need the distances.
+
+    Returns:
+        `tref` with its default filled in, and the pulsars' times, directions and distances.
+    """
     toas = [check_toas(psr.toas, f"The TOAs of {psr.name}")[0] for psr in psrs]
     if tref is None:
         tref = min(float(times.min()) for times in toas)
@@ -208,7 +253,10 @@ def _checked_p_dist(p_dist: float | Mapping[str, float]) -> float | dict[str, fl
 
 
 def checked_strain(values: Mapping[str, Any]) -> Any:
-    """log10_h, after checking that all `values`, numbers or arrays, are in their units."""
+    """Check that binaries' values are in the right units, and return their log10_h.
+
+    `values` holds numbers or arrays, under the names of the arguments of `Binary`.
+    """
     for key in _RANGES.keys() & values.keys():
         check_range(key, values[key])
     if "log10_dist" not in values:
@@ -224,6 +272,7 @@ def checked_strain(values: Mapping[str, Any]) -> Any:
 
 
 def check_range(key: str, values: ArrayLike) -> None:
+    """Refuse a number, or any row of an array, that is outside the range for `key`."""
     low, high, meaning = _RANGES[key]
     column = np.atleast_1d(values)
     is_in_range = (column >= low) & (column <= high)

@@ -1,4 +1,4 @@
-"""A delay given by the user's function."""
+"""`Deterministic`: a delay that a function of the user's computes."""
 
 import copy
 import inspect
@@ -19,14 +19,25 @@ from .toas import ATTRIBUTES, Toas, as_toas
 
 @dataclass(frozen=True, eq=False, init=False)
 class Deterministic(Signal):
-    """The delay `function(...)`, in seconds and shaped (TOAs,).
+    """A delay that your own function computes, such as a waveform of enterprise_extensions.
 
     Args:
-        function: As in enterprise, its arguments that are not among `params` are the pulsar's
-            attributes of those names: `toas`, `freqs`, `pos` and the others of `Toas`.
-        name: The signal's name. Its parameters are `<name>_<parameter>`.
-        pulsars: The names of the pulsars that have it; by default all.
-        params: The function's other arguments. Those that are numbers can vary.
+        function: It returns the delay in seconds, shaped (TOAs,). As in enterprise, each argument
+            that is not among `params` gets the pulsar's attribute of that name: `toas` in seconds,
+            `freqs` in MHz, `pos`, or another attribute of `Toas`.
+        name: The name under which it is recorded. Its parameters are called `<name>_<parameter>`.
+        pulsars: The names of the pulsars that have it. None means all.
+        **params: The function's other arguments. Those that are numbers or vectors are the signal's
+            parameters, and can vary between realisations.
+
+    Examples:
+        >>> import fakepta_gwb as fg
+        >>> def step(toas, epoch, size):
+        ...     return size * (toas > epoch)
+        >>> psr = fg.make_array(1, cadence=60, rng=1)[0]
+        >>> jump = fg.signals.Deterministic(step, name="jump", epoch=psr.toas.mean(), size=1e-6)
+        >>> jump.mean(psr)[[0, -1]].tolist()
+        [0.0, 1e-06]
     """
 
     function: Callable[..., ArrayLike]
@@ -66,7 +77,14 @@ class Deterministic(Signal):
         )
 
     def mean(self, psr: Toas) -> Floats:
-        """The function's result in seconds, shaped (TOAs,)."""
+        """Call the function for one pulsar.
+
+        Args:
+            psr: A pulsar, or its `Toas`.
+
+        Returns:
+            The delay in seconds, shaped (TOAs,).
+        """
         # Pass copies, since some of enterprise_extensions' waveforms edit their arguments.
         attributes = {key: _copied(getattr(as_toas(psr), key)) for key in vars(self)["_wanted"]}
         delay = self.function(**attributes, **self.keywords)
@@ -74,21 +92,28 @@ class Deterministic(Signal):
 
     @property
     def params(self) -> Mapping[str, Any]:
-        """The function's parameters that are numbers."""
+        """The function's arguments that are numbers. A vector x gives `x_0`, `x_1` and so on."""
         return parameters.flattened(self.keywords)
 
     def with_params(self, **values: float) -> Self:
-        """The same signal with other values of some `params`."""
+        """Copy the signal, with other values of some parameters.
+
+        Args:
+            **values: The new values, under the keys of `params`, such as `size=2e-6`.
+
+        Returns:
+            A new signal. This one is not changed.
+        """
         keywords = {**self.keywords, **parameters.updated(self.keywords, values)}
         return type(self)(self.function, name=self.name, pulsars=self.pulsars, **keywords)
 
     def describe(self, positions: Floats) -> None:
-        """None: a function is code, so only its delays can be stored."""
+        """Internal: always None. A function is code, so only its delays can be stored."""
         return None
 
     @classmethod
     def restore(cls, arguments: Mapping[str, Any]) -> Signal:
-        """Refused: a file holds no function."""
+        """Internal: always an error, since a file cannot hold a function."""
         raise InputError("Deterministic needs a function, which only Python can give it.")
 
 

@@ -1,4 +1,4 @@
-"""`Population`: the loudest binaries one by one, and the rest as a Gaussian background."""
+"""`Population`: many binaries, with the loudest drawn one by one and the rest as a background."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -28,28 +28,62 @@ from .simulation_options import SimulationOptions
 from .toas import Toas, as_toas
 
 COLUMNS = ("log10_fgw", "log10_mc", "log10_h", "log10_dist", "weights", *ANGLES)
-_LARGEST_MEAN = 1e18  # of a Poisson count
+_LARGEST_MEAN = 1e18  # the largest mean for which a Poisson count is drawn
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
 class Population(BuiltInSignal):
-    """Rows of circular binaries. Resolved and remaining power add up alike for any `loudest`.
+    """A population of circular binaries, given as a table with a row for each kind of binary.
 
-    A mock holds the resolved binaries under `name`, and the rest, a binned Hellings-Downs
-    background, under `<name>_common`. Removing `name` removes both.
+    The loudest binaries of each frequency bin are resolved, which means that each is drawn as a
+    `Binary`. The rest become a binned Hellings-Downs background. The resolved and the remaining
+    power add up to the same total for any `loudest`.
+
+    A mock records the resolved binaries under `name`, and the rest under `<name>_common`. Removing
+    `name` removes both. Each column below is shaped (rows,), or is one number for all the rows. The
+    five angles cannot go with `weights` or `poisson`, since each binary needs its own.
 
     Args:
-        log10_fgw: With `log10_mc`, and `log10_h` or `log10_dist`, as for `Binary`: one value a row.
-            A row with the `log10_mc` -inf does not evolve.
-        weights: The number of binaries in each row, 1 by default. It may be a fraction.
-        loudest: How many binaries of each bin to resolve, by the strain of one; None for all.
-        edges: The bins' edges in Hz. By default (k + 1/2)/T, continued to cover every row. Rows
-            at the centres of even bins that are wider than those keep their own bins.
-        unresolved_hc: A further characteristic strain in each bin, which no row holds.
-        poisson: Take the weights as means, and draw new counts for each realisation.
-        evolve: With `tref` and `name`, as for `Binary`.
-        cos_gwtheta: With `gwphi`, `cos_inc`, `psi` and `phase0`, one value a row, if there are no
-            weights. Those not given are drawn for each realisation.
+        log10_fgw: log10 of the observed GW frequency at `tref`, in Hz. It sets the number of rows.
+        log10_mc: log10 of the observed chirp mass, in solar masses. A row with -inf does not
+            evolve, and with None, the default, no row does.
+        log10_h: log10 of the strain of one binary, h = 2 M^(5/3) (pi f)^(2/3) / d with G = c = 1.
+            If it is None, it is worked out from `log10_dist`.
+        log10_dist: log10 of the luminosity distance d, in Mpc. Give it with `log10_mc`, instead of
+            `log10_h`.
+        weights: The number of binaries in each row, by default 1. It may be a fraction.
+        loudest: How many binaries to resolve in each bin, by default 10. They are ranked by the
+            strain of one binary. None resolves all.
+        edges: The rising edges of the bins, in Hz. By default they are (k + 1/2)/T for the array's
+            span T, continued to cover every row. Rows that lie at the centres of evenly spaced,
+            wider bins keep those bins.
+        unresolved_hc: A further characteristic strain that belongs to no row, shaped (bins,). By
+            default there is none.
+        poisson: Whether to take the weights as means, and draw new counts for each realisation. By
+            default the counts are fixed.
+        evolve: Whether the frequencies of the resolved binaries rise, as they do by default.
+        tref: The time at which the frequencies and the phases hold, in seconds from MJD 0. By
+            default it is the array's earliest TOA.
+        name: The name under which it is recorded.
+        cos_gwtheta: The cosine of the source's polar angle. By default it is drawn for each
+            realisation.
+        gwphi: The source's azimuth, in radians. By default it is drawn for each realisation.
+        cos_inc: The cosine of the orbit's inclination. By default it is drawn for each realisation.
+        psi: The polarisation angle, in radians. By default it is drawn for each realisation.
+        phase0: The GW phase at `tref`, in radians. By default it is drawn for each realisation.
+
+    Examples:
+        >>> import fakepta_gwb as fg
+        >>> array = fg.make_array(3, cadence=60, rng=1)
+        >>> population = fg.signals.Population(
+        ...     log10_fgw=[-8.3, -8.0], log10_h=[-15.0, -15.5], weights=[20, 5], loudest=2
+        ... )
+        >>> psrs = fg.mock_array(array, population, rng=1)
+        >>> list(psrs[0].signal_model)
+        ['population', 'population_common']
+        >>> binaries, remainder = population.split(array, rng=1)
+        >>> len(binaries)
+        4
     """
 
     log10_fgw: Any
@@ -109,12 +143,12 @@ class Population(BuiltInSignal):
 
     @property
     def params(self) -> Mapping[str, Any]:
-        """Empty: the rows are data, and none varies as a parameter does."""
+        """An empty mapping. The rows are data, and do not vary as parameters do."""
         return {}
 
     @property
     def arguments(self) -> dict[str, Any]:
-        """The keywords that make this population again."""
+        """The keyword arguments with which `Population` makes this population again."""
         arguments = parameters.attributes(self)
         if self.log10_dist is not None:
             arguments["log10_h"] = None  # it follows from the distance
@@ -123,9 +157,19 @@ class Population(BuiltInSignal):
     def split(
         self, psrs: Iterable[Located], rng: Rng = None
     ) -> tuple[list[Binary], Background | None]:
-        """The resolved binaries and the remainder, None if it is empty, of the mock with that seed.
+        """Split one realisation into its resolved binaries and the remaining background.
 
-        As a list of signals with the same seed, they give the same mock.
+        Given to `mock_array` as a list with the same seed, they make the same mock as the
+        population does.
+
+        Args:
+            psrs: The pulsars of the array, whose TOAs set the default bins and `tref`.
+            rng: The seed of the mock: an integer, a NumPy Generator, or None for NumPy's global
+                state.
+
+        Returns:
+            A `Binary` for each resolved binary, and a binned `Background` for the rest. The
+            background is None if no power remains.
         """
         psr_toas = [as_toas(psr) for psr in pulsar_list(psrs)]
         prepared = PreparedPopulation(self, psr_toas, SimulationOptions())
@@ -135,11 +179,12 @@ class Population(BuiltInSignal):
         return drawn.binaries(), drawn.remainder()
 
     def prepare(self, psrs: Sequence[Toas], drawing: SimulationOptions) -> list[PreparedSignal]:
-        """One plan for all the pulsars."""
+        """Internal: prepare the population for all the pulsars together."""
         self.check_subclass()
         return [PreparedPopulation(self, psrs, drawing)]
 
     def _checked_columns(self) -> dict[str, Floats]:
+        """The columns that were given, and `log10_h`, as read-only arrays of one length."""
         size = np.size(self.log10_fgw)
         columns = {}
         for key in COLUMNS:
@@ -172,7 +217,16 @@ def _check_weights(weights: Floats) -> None:
 
 @dataclass(frozen=True, eq=False)
 class Realisation:
-    """Each resolved binary's values, under `Binary`'s names, and the strain that is left."""
+    """One realisation of a population: its resolved binaries, and the strain that remains.
+
+    Attributes:
+        columns: The values of the resolved binaries, under the names of the arguments of `Binary`.
+        edges: The edges of the frequency bins, in Hz.
+        unresolved_hc: The characteristic strain that remains in each bin.
+        evolve: Whether the binaries' frequencies rise.
+        tref: The time at which the frequencies and the phases hold, in seconds.
+        name: The population's name.
+    """
 
     columns: Mapping[str, Floats]
     edges: Floats
@@ -183,6 +237,7 @@ class Realisation:
 
     @classmethod
     def restore(cls, description: Mapping[str, Any]) -> "Realisation":
+        """Make a realisation again from the data that `describe` gave."""
         keys = [key for key in COLUMNS if key in description]
         return cls(
             columns={key: np.asarray(description[key], float) for key in keys},
@@ -194,17 +249,19 @@ class Realisation:
         )
 
     def describe(self) -> dict[str, Any]:
-        """The population that has just these binaries."""
+        """The description, as plain data, of a population that has just these binaries."""
         settings = {key: value for key, value in vars(self).items() if key != "columns"}
         return {"kind": "Population", "loudest": None, **self.columns, **settings}
 
     def arrays(self) -> Binaries:
+        """The resolved binaries as arrays, from which their delays are computed."""
         columns: dict[str, Any] = {"log10_mc": None, **self.columns}
         if not self.evolve:
             columns["log10_mc"] = None
         return Binaries.of(**columns)
 
     def binaries(self) -> list[Binary]:
+        """The resolved binaries as signals, named `<name>_0`, `<name>_1` and so on."""
         columns = [values.tolist() for values in self.columns.values()]
         binaries = []
         for number, row in enumerate(zip(*columns, strict=True)):
@@ -216,7 +273,7 @@ class Realisation:
         return binaries
 
     def strains(self) -> tuple[Floats, Floats]:
-        """The h_c that each binary alone gives its bin, and each bin's total."""
+        """The characteristic strain that each binary alone gives its bin, and each bin's total."""
         log10_fgw = self.columns["log10_fgw"]
         bins = binned.bin_numbers(self.edges, 10.0**log10_fgw)
         variances = mean_square(log10_fgw, self.columns["log10_h"])
@@ -227,13 +284,17 @@ class Realisation:
         return binary_hc, total_hc
 
     def remainder(self) -> Background | None:
+        """The background of the unresolved binaries, or None if it has no power."""
         if not self.unresolved_hc.any():
             return None
         return Background.binned(self.edges, hc=self.unresolved_hc, name=self.name)
 
 
 def whole_background(population: Population, T: float) -> Background | None:
-    """The background that a population is in an array of `T` seconds, if it resolves no binary."""
+    """The background that equals the whole population, in an array that spans `T` seconds.
+
+    It is None if the population resolves a binary, or if it draws Poisson counts.
+    """
     edges, extra_variances, binned_rows = _bin_rows(population, T, find_grid=True)
     resolved, variances = binned_rows.split(population.loudest, None)
     if resolved.size or (population.poisson and len(population)):
@@ -245,6 +306,17 @@ def whole_background(population: Population, T: float) -> Background | None:
 def _bin_rows(
     population: Population, T: float, find_grid: bool
 ) -> tuple[Floats, Floats, BinnedRows]:
+    """Sort a population's rows into frequency bins.
+
+    Args:
+        population: The population.
+        T: The array's span in seconds, which sets the bins if the population has no edges.
+        find_grid: Whether rows that lie at the centres of wider bins keep those bins.
+
+    Returns:
+        The bins' edges in Hz, the variance in s^2 that `unresolved_hc` gives each bin, and the rows
+        by bin.
+    """
     f = 10.0**population.log10_fgw
     unresolved_hc = population.unresolved_hc
     if unresolved_hc is None:
@@ -268,6 +340,8 @@ def _bin_rows(
 
 
 class PreparedPopulation(PreparedSignal):
+    """A population prepared for all the pulsars of an array."""
+
     signal: Population
     threadsafe = False  # it may warn
     _told_of_mergers = False
@@ -294,6 +368,7 @@ class PreparedPopulation(PreparedSignal):
             self._remainder = self._prepared_remainder(self.realisation(Seed(0)))
 
     def realisation(self, seed: Seed) -> Realisation:
+        """Draw the angles of the resolved binaries, and first the counts if those are random."""
         signal = self.signal
         rows, variances = self._fixed
         if signal.poisson:
@@ -405,7 +480,7 @@ class PreparedPopulation(PreparedSignal):
         return None if remainder is None else remainder.prepare(self.psrs, self.options)[0]
 
     def _empty_bin_warnings(self) -> list[str]:
-        """A warning, if the rows stand for bins of their own which could not be used."""
+        """A warning if the rows lie on a grid of wider bins that could not be used, or none."""
         signal = self.signal
         grid_edges = own_edges(10.0**signal.log10_fgw, signal.weights, self._edges)
         if grid_edges is None or np.array_equal(grid_edges, self._edges):
@@ -424,6 +499,7 @@ class PreparedPopulation(PreparedSignal):
             warn(f"{warnings[0]} Other realisations differ; this is said only once.")
 
     def _merger_warnings(self, rows: Indices) -> list[str]:
+        """A warning if any binary of these rows merges before the last TOA, or none."""
         signal = self.signal
         if signal.log10_mc is None or not signal.evolve:
             return []

@@ -1,4 +1,4 @@
-"""What a signal sees of a pulsar."""
+"""`Toas`: the read-only view of a pulsar that a signal is given."""
 
 from collections.abc import Mapping
 from functools import cached_property
@@ -30,14 +30,45 @@ ATTRIBUTES = (
 
 
 class Toas:
-    """One pulsar's observations, read-only, with no residuals and no signals.
+    """One pulsar's observations, as a signal sees them: read-only, with no residuals or signals.
+
+    The methods of a signal, such as `mean` and `select`, are given one of these as `psr`. Its
+    length is the number of TOAs.
+
+    Args:
+        psr: A pulsar of this package, fakepta, enterprise or discovery. It is not copied, and each
+            attribute is read from it when it is first needed.
+        bin_counts: The numbers of Fourier bins of red, DM and chromatic noise, under the keys "RN",
+            "DM" and "Sv". By default they are the pulsar's `custom_model`, or else 30, 100 and 100.
 
     Attributes:
-        name: The pulsar's.
-        toas, toaerrs: Seconds, shaped (TOAs,). `freqs` is in MHz.
-        backend_flags, flags: Text for each TOA.
-        pos: The unit vector. `theta`, `phi`, `pdist` (kpc), `pos_t`, `sunssb`, `planetssb` (light
-            seconds), `dm`, `stoas`, `telescope` and `Mmat` are as in enterprise.
+        name: The pulsar's name.
+        toas: The times of arrival in seconds, shaped (TOAs,).
+        toaerrs: Their errors in seconds, shaped (TOAs,).
+        freqs: Their radio frequencies in MHz, shaped (TOAs,).
+        backend_flags: The name of each TOA's backend, shaped (TOAs,).
+        flags: For the name of each flag, its text at each TOA, shaped (TOAs,).
+        pos: The unit vector to the pulsar, shaped (3,).
+        theta: The pulsar's polar angle, in radians.
+        phi: The pulsar's azimuth, in radians.
+        pdist: The pulsar's distance and its error, in kpc.
+        pos_t: The unit vector to the pulsar at each TOA, shaped (TOAs, 3).
+        sunssb: The Sun's barycentric position in light seconds, and its velocity, shaped (TOAs, 6).
+        planetssb: The planets' barycentric positions in light seconds, and their velocities, shaped
+            (TOAs, 9, 6).
+        dm: The dispersion measure, in pc/cm^3.
+        stoas: The times of arrival at the observatory in seconds, shaped (TOAs,).
+        telescope: The name of each TOA's telescope, shaped (TOAs,).
+        Mmat: The design matrix of the timing model, shaped (TOAs, parameters).
+
+    Examples:
+        >>> import fakepta_gwb as fg
+        >>> psr = fg.make_array(1, cadence=60, rng=1)[0]
+        >>> observed = fg.signals.Toas(psr)
+        >>> len(observed) == len(psr.toas)
+        True
+        >>> observed.toas.flags.writeable
+        False
     """
 
     def __init__(self, psr: Located, bin_counts: Mapping[str, int | None] | None = None) -> None:
@@ -90,39 +121,40 @@ class Toas:
 
     @cached_property
     def backends(self) -> tuple[list[str], Indices]:
-        """The backends' names in order, and the place among them of each TOA's."""
+        """The sorted names of the backends, and for each TOA the index of its backend."""
         return backend_numbers(self.backend_flags)
 
     @cached_property
     def dm_errors(self) -> Floats | None:
-        """The error in pc/cm^3 of each wideband DM, or NaN for none; None if no TOA has one."""
+        """Each wideband DM's error in pc/cm^3, NaN where a TOA has none, or None if none has."""
         return getattr(self._psr, "dm_errors", None)
 
     @cached_property
     def dm_per_second(self) -> Floats:
-        """The DM that each TOA measures for a dispersive delay of 1 s; 0 if it measures none."""
+        """The DM in pc/cm^3 that each TOA measures for a dispersive delay of 1 s, or else 0."""
         if self.dm_errors is None:
             return np.zeros(len(self))
         return dm_per_second(self.freqs, self.dm_errors)
 
     def with_freqs(self, freqs: Floats) -> "Toas":
-        """The same observations at other radio frequencies, in MHz."""
+        """Internal: the same observations at other radio frequencies, in MHz."""
         other = Toas(self._psr)
         vars(other).update(vars(self), freqs=_read_only(freqs))
         return other
 
     @property
     def Tspan(self) -> float:
-        """The span in seconds, which sets the bins of the pulsar's own noise."""
+        """The pulsar's span in seconds, which sets the Fourier bins of its own noise."""
         return getattr(self._psr, "Tspan", None) or float(np.ptp(self.toas))
 
     @cached_property
     def bin_counts(self) -> Mapping[str, int | None]:
-        """fakepta's `custom_model`: the pulsar's own bin counts."""
+        """The numbers of Fourier bins of the pulsar's own noise, as in fakepta's `custom_model`."""
         return getattr(self._psr, "custom_model", {"RN": 30, "DM": 100, "Sv": 100})
 
 
 def dm_per_second(freqs: Floats, dm_errors: Floats) -> Floats:
+    """The DM in pc/cm^3 of a dispersive delay of 1 s at `freqs` in MHz, or 0 if not measured."""
     is_measured = np.isfinite(dm_errors) & np.isfinite(freqs)
     return DM_K * (1e6 * np.where(is_measured, freqs, 0.0)) ** 2
 
@@ -133,6 +165,10 @@ def as_toas(psr: Located) -> Toas:
 
 def backend_numbers(backend_flags: ArrayLike) -> tuple[list[str], Indices]:
     # Sorting text is slow. Backends come in runs, so only the first flag of each run is sorted.
+    """The sorted names of the backends, and for each TOA the index of its backend.
+
+    This is what `np.unique` gives with `return_inverse`, but faster.
+    """
     flags = np.asarray(backend_flags)
     run_starts = _run_starts(flags)
     run_backends = flags[run_starts].tolist()
