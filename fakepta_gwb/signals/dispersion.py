@@ -1,4 +1,4 @@
-"""The part of a delay that goes as 1 / frequency^2, which a wideband TOA measures as a DM.
+"""Find the part of a delay that goes as 1 / frequency^2, which a wideband TOA measures as a DM.
 
 A user's signal does not say which part that is. So its delay is worked out again at a few nearby
 radio frequencies, and those samples are fitted.
@@ -15,10 +15,10 @@ from .toas import Toas
 # The factor on 1 / frequency^2 from one sample to the next. With a smaller step, rounding would
 # hide the difference between one further power and two. With a larger one, TOAs leave their bands.
 _STEP = 1 + 2.0**-6
-_STEPS = 4
-_STEEPEST_INDEX = 30
-_ROUNDING = 1e-12
-_NEGLIGIBLE = 1e-4  # of the slope; rounding leaves less
+_STEPS = 4  # the number of samples, apart from the delay itself
+_STEEPEST_INDEX = 30  # a steeper power of the radio frequency is taken as the edge of a band
+_ROUNDING = 1e-12  # the relative error that rounding may cause
+_NEGLIGIBLE = 1e-4  # a smaller share of the slope counts as zero; rounding leaves less than this
 
 
 class _CoupledToas(Exception):
@@ -26,13 +26,16 @@ class _CoupledToas(Exception):
 
 
 def dm_of(name: str, psr: Toas, delay: Floats, evaluate: Callable[[Toas], Floats]) -> Floats:
-    """The DM in pc/cm^3 that a delay adds to each wideband measurement.
+    """Find the DM that a delay adds to each wideband measurement.
 
     Args:
-        name: The signal's, for a warning.
+        name: The signal's name, for warnings.
         psr: A pulsar with wideband TOAs.
         delay: The delay in seconds, shaped (TOAs,) or (TOAs, columns).
-        evaluate: Gives that delay again, for the pulsar at other radio frequencies.
+        evaluate: A function that gives the delay again, for the pulsar at other radio frequencies.
+
+    Returns:
+        The DM in pc/cm^3, shaped like `delay`. Where it cannot be found it is zero, with a warning.
     """
     try:
         dispersive, is_known = _sampled_part(psr, delay, evaluate, _STEP)
@@ -58,7 +61,7 @@ def dm_of(name: str, psr: Toas, delay: Floats, evaluate: Callable[[Toas], Floats
 def _sampled_part(
     psr: Toas, delay: Floats, evaluate: Callable[[Toas], Floats], step: float
 ) -> tuple[Floats, Floats]:
-    """The dispersive part of the delay, and where it could be told from the rest."""
+    """The dispersive part of the delay, and whether it could be told from the rest at each TOA."""
     samples = [delay, _shifted_delay(psr, delay, evaluate, step)]
     if np.array_equal(samples[0], samples[1]):
         return np.zeros(delay.shape), np.ones(delay.shape, bool)
@@ -88,9 +91,13 @@ def _shifted_delay(
 
 
 def _dispersive_part(samples: Floats, step: float) -> tuple[Floats, Floats]:
-    """b, for samples k = 0 to 4 of a + b step^k + c ratio^k, and whether they have that form.
+    """Fit a constant, a dispersive part and one other power to the five samples of a delay.
 
-    This is Prony's method: one difference removes a, and a second removes b. That leaves the ratio.
+    Sample k is modelled as a + b step^k + c ratio^k, where b is the dispersive part. The fit is
+    Prony's method: one difference removes a, and a second removes b, which leaves the ratio.
+
+    Returns:
+        b in seconds, and whether the samples have that form. Both are shaped like one sample.
     """
     size = np.abs(samples).max(axis=0)
     # Near a zero of the delay, the rounding is that of the larger terms which cancel there.

@@ -1,4 +1,4 @@
-"""A random field's realisation in one pulsar, as a sum of sinusoids in fakepta's form."""
+"""The record of a background or a process in one pulsar: a sum of sinusoids, as in fakepta."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -20,17 +20,26 @@ from ..sampling.observations import Observations, chromatic_scale
 from .records import AnalysisModel, Record
 from .toas import Toas
 
-CHANGING = "changing"  # the `orf` of a sky of which a record has only the mean over the band
-CONSTANT_HZ = 1e-30  # fakepta's form needs a first bin of nonzero width
+# The `orf` of a sky that changes with frequency. A record has only its mean over the band.
+CHANGING = "changing"
+# The frequency that stands for 0 Hz, since fakepta's form needs a first bin of nonzero width.
+CONSTANT_HZ = 1e-30
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Correlation:
-    """How a background correlates this pulsar with the others.
+    """How a background correlates one pulsar with the others.
 
     Attributes:
-        array: Tells the pulsars that were drawn together from those of another call.
-        orf_index, orf_row: The pulsar's place in Gamma^I and its row, unless `orf` names it.
+        orf: The name of the correlation, or of the kind of sky.
+        array: A checksum of the pulsars' names. It tells the pulsars that were drawn together from
+            those of another call.
+        hmap: The HEALPix map of the intensity, if the sky is a map.
+        orf_index: The pulsar's index in the matrix Gamma^I, unless `orf` is enough to make it.
+        orf_row: The pulsar's row of that matrix.
+        polarized: Whether the sky has circular polarisation.
+        sky: The sky's description, or only its parameters if it is code.
+        gaussian: Whether the background is Gaussian.
     """
 
     orf: str
@@ -45,10 +54,14 @@ class Correlation:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class FieldRecord(Record):
-    """(1400 MHz / nu)^idx sum_i Delta_i (fourier[0, i] cos + fourier[1, i] sin)(2 pi f_i t).
+    """One realisation of a background or a process in one pulsar.
 
-    t is the TOA and Delta_i the gap from the frequency before. `psd` is each sinusoid's variance
-    over that gap. What fakepta's own records lack has a default.
+    At the TOA t and the radio frequency nu, the delay is
+
+        (1400 MHz / nu)^idx sum_i Delta_i (fourier[0, i] cos + fourier[1, i] sin)(2 pi f_i t).
+
+    Delta_i is the gap between f_i and the frequency before it. `psd` is each sinusoid's variance
+    divided by that gap. The fields that fakepta's own records lack have defaults.
     """
 
     f: Floats
@@ -65,10 +78,10 @@ class FieldRecord(Record):
     t0: float | None = None
     Tspan: float | None = None
     band: Sequence[float] | None = None
-    backend: str | None = None  # the only one that has it
+    backend: str | None = None  # the only backend that has this noise
     weight: Floats | None = None  # a further factor at each TOA
     dm_weight: Floats | None = None  # the wideband DM at each TOA, for sinusoids that sum to 1 s
-    amplitude_range: Sequence[float] | None = None  # of log10_A in an analysis, if unusual
+    amplitude_range: Sequence[float] | None = None  # the prior of log10_A, if it is unusual
     shared: bool | None = None  # other pulsars' noise of this name has the same random numbers
     correlation: Correlation | None = None
     not_noise: bool | None = None  # a pulsar's own process that the user does not count as noise
@@ -87,6 +100,7 @@ class FieldRecord(Record):
 
     @property
     def window(self) -> float:
+        """The span that set the Fourier bins, in seconds."""
         return self.Tspan or 1 / self.f[0]
 
     @property
@@ -106,21 +120,23 @@ class FieldRecord(Record):
 
     @property
     def has_spectrum(self) -> bool:
+        """Whether the record holds enough to evaluate the spectrum at other frequencies."""
         return self.spectrum in (*psd.NAMED, psd.BINNED) or self.custom_psd is not None
 
     def reference_amplitude(self) -> float:
-        """log10_A at 1400 MHz, to which noise dictionaries and par files refer it."""
+        """log10_A at 1400 MHz, which is how noise dictionaries and par files state it."""
         ratio = (self.freqf or REFERENCE_MHZ) / REFERENCE_MHZ
         return float(self.params["log10_A"] + self.idx * np.log10(ratio))
 
     def amplitudes(self, t0: float) -> Complexes:
-        """c + i s of each sinusoid, with time counted from `t0`."""
+        """The cosine's amplitude plus i times the sine's, in seconds, with time from `t0`."""
         # fakepta records more frequencies than amplitudes when it cuts f_psd short.
         f = self.f[: self.fourier.shape[1]]
         stored = self.fourier[0] + 1j * self.fourier[1]
         return stored * np.diff(f, prepend=0.0) * np.exp(-2j * np.pi * f * t0)
 
     def delay(self, psr: Toas, freqf: float = REFERENCE_MHZ) -> Floats:
+        """The delay in seconds at each TOA. `freqf`, in MHz, matters only for fakepta's records."""
         start = psr.toas.min()
         span = max(psr.toas.max() - start, 1.0)
         amplitudes = self.amplitudes(start)
@@ -130,7 +146,8 @@ class FieldRecord(Record):
 
     def gain(self, psr: Toas, freqf: float = REFERENCE_MHZ) -> Floats:
         """The factor on the sinusoids at each TOA."""
-        # Our records are stored for 1400 MHz whatever their freqf; fakepta's rely on the caller.
+        # Our records are stored for 1400 MHz, whatever their freqf. fakepta's records do not hold
+        # their freqf, so the caller must give it.
         reference = freqf if self.freqf is None else REFERENCE_MHZ
         scale = chromatic_scale(psr, self.idx, reference)
         gain = np.ones(len(psr)) if scale is None else scale
@@ -166,12 +183,17 @@ class FieldRecord(Record):
         return (waves * np.sqrt(variances)).view(float)
 
     def free_values(self) -> dict[str, float]:
-        """log10_A and gamma, where they only scale and tilt the spectrum; else a plain scale."""
+        """The parameters that an analysis can leave free, with their injected values.
+
+        These are log10_A and gamma, where they only scale and tilt the spectrum. Any other spectrum
+        gets an overall factor, `log10_scale`.
+        """
         names = [name for name in psd.variable_names(self.spectrum) if name in self.params]
         values = {name: float(self.params[name]) for name in names}
         return values if "log10_A" in values else {"log10_scale": 0.0}
 
     def prefix(self, pulsar: str, name: str) -> str:
+        """The start of the names of the signal's parameters."""
         return name.removesuffix("_common") if self.is_common else f"{pulsar}_{name}"
 
     def truth(self, pulsar: str, name: str) -> dict[str, float]:
@@ -191,7 +213,10 @@ class FieldRecord(Record):
             model.process(psr, name, self)
 
     def random_field(self, f_max: float | None = None) -> RandomField:
-        """The spectrum on its band, or on the default band if it was periodic."""
+        """The spectrum on its band, cut off at any `f_max` in Hz, with no correlations.
+
+        A periodic record has no band of its own, so it gets the default lower edge.
+        """
         if not self.has_spectrum:
             raise InputError(
                 "The spectrum was a function or a table that its record does not keep, so it can "
@@ -221,7 +246,17 @@ class FieldRecord(Record):
     def modes(
         self, psr: Located, method: str | None = None, components: int | None = None
     ) -> tuple[Floats, Floats]:
-        """Frequencies and variances (s^2, at 1400 MHz) of independent sinusoids that model it."""
+        """Model the process as a sum of independent sinusoids.
+
+        Args:
+            psr: The pulsar.
+            method: "periodic" or "exact". By default it is "periodic" if the process was drawn
+                so, and otherwise "exact".
+            components: The number of Fourier bins. By default the model covers all that were drawn.
+
+        Returns:
+            The sinusoids' frequencies in Hz, and their variances in s^2 at 1400 MHz.
+        """
         recorded_method = "periodic" if self.method == "periodic" else "exact"
         method = method or recorded_method
         can_reuse = method == recorded_method and self.has_independent_modes
@@ -249,13 +284,14 @@ class FieldRecord(Record):
         return process.frequencies, gain * process.variances()
 
     def _mode_variances(self) -> tuple[Floats, Floats]:
+        """The recorded frequencies in Hz and their variances in s^2, without the constant term."""
         variances = self.psd * np.diff(self.f, prepend=0.0)
         oscillates = self.f > CONSTANT_HZ
         return self.f[oscillates], variances[oscillates]
 
 
 def spatial_matrix(psrs: Sequence[Located], records: Sequence[FieldRecord]) -> Floats:
-    """Gamma^I among the pulsars that hold a background."""
+    """The correlation matrix Gamma^I of the pulsars that hold these records of a background."""
     by_pulsar = [record.correlation for record in records if record.correlation]
     first = by_pulsar[0]
     if first.orf_row is not None:

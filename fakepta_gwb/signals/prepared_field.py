@@ -1,4 +1,4 @@
-"""What backgrounds and a pulsar's own processes share: a random field, drawn by an `Engine`."""
+"""`PreparedField`: the base class of prepared backgrounds and prepared noise processes."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -22,7 +22,11 @@ from .toas import Toas
 
 
 class PreparedField(PreparedSignal):
-    """The amplitude and the index only rescale the engine's nodes, so those two are quick."""
+    """A random field prepared for fixed TOAs, and drawn by an `Engine`.
+
+    The amplitude and the spectral index only rescale the power at the engine's frequencies. Those
+    two can therefore differ between realisations without a new preparation.
+    """
 
     def __init__(
         self,
@@ -47,6 +51,7 @@ class PreparedField(PreparedSignal):
         return bool(only_rescales and np.abs(values).max() <= largest)
 
     def changes(self, values: VariedValues) -> Changes | None:
+        """How each realisation's amplitude and index differ from the prepared ones, if they do."""
         n = max(map(len, values.values()), default=0)
         psd_model = self.engine.field.psd_model
         return Changes.of(psd_model, n, values.get("log10_A"), values.get("gamma"))
@@ -55,7 +60,10 @@ class PreparedField(PreparedSignal):
         self.engine.fill(out, seed.named(*self.stream), self.changes(values), add=add)
 
     def mean_terms(self, values: VariedValues) -> list[SpectralComponent]:
-        """The process at its mean power. A dipole's matrix is taken at the mean index."""
+        """The terms of the process, with their power averaged over the realisations.
+
+        A dipole's correlation matrix depends on the spectral index, and is taken at the mean one.
+        """
         process = self.engine.process
         changes = self.changes(values)
         if changes is None:
@@ -92,7 +100,18 @@ class PreparedField(PreparedSignal):
         freqf: float,
         extras: Sequence[dict[str, Any]],
     ) -> tuple[list[FieldRecord], list[Floats]]:
-        """Each pulsar's record, with its `extras`, and its delays at the engine's TOAs."""
+        """Draw one realisation, and make its records.
+
+        Args:
+            seed: The seed of the realisation.
+            values: The parameters that differ from the prepared ones.
+            idx: The chromatic index.
+            freqf: The radio frequency in MHz at which the spectrum holds.
+            extras: For each pulsar, further fields of its record.
+
+        Returns:
+            Each pulsar's record, and each pulsar's delays in seconds at the engine's TOAs.
+        """
         engine = self.engine
         changes = self.changes(values)
         drawn = engine.draw(slice(0, 1), seed.named(*self.stream), changes)

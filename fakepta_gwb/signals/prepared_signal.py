@@ -1,4 +1,7 @@
-"""A signal prepared for some pulsars: all that a mock, a batch or a theory curve asks of it."""
+"""`PreparedSignal`: a signal that is ready to be drawn at the TOAs of some pulsars.
+
+It offers all that a single mock, a batch of residuals or a theory curve needs of a signal.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
@@ -16,16 +19,21 @@ from .records import Record
 from .simulation_options import SimulationOptions
 from .toas import Toas
 
-VariedValues = Mapping[str, Floats]  # for some of a plan's parameters, one value a realisation
+# For some of a prepared signal's parameters, a column with one value for each realisation.
+VariedValues = Mapping[str, Floats]
 
 
 @dataclass(frozen=True, eq=False)
 class Injection:
-    """One pulsar's share of one realisation.
+    """What one realisation of one signal adds to one pulsar.
 
     Attributes:
-        values: For its noise dictionary.
-        dm: What it adds to each wideband DM measurement in pc/cm^3, if anything.
+        pulsar: The pulsar's name.
+        name: The name under which the signal is recorded.
+        record: What the pulsar keeps of the signal.
+        delay: The delay in seconds, shaped (TOAs,).
+        values: The values to put into the pulsar's noise dictionary.
+        dm: What it adds to each wideband DM measurement in pc/cm^3, or None for nothing.
     """
 
     pulsar: str
@@ -57,15 +65,18 @@ class SignalLike(Protocol):
 
 
 class PreparedSignal(ABC):
-    """A subclass draws for its own values, and for any `VariedValues` that it calls quick.
+    """A signal prepared for fixed TOAs, from which realisations are drawn.
 
-    For other values the signal is prepared again, one realisation at a time. So every parameter can
-    vary, and a subclass need only make the common ones fast.
+    A subclass draws with the values that it was prepared with, and with any `VariedValues` that
+    `is_vectorised` accepts. For other values the signal is prepared again, one realisation at a
+    time. So every parameter can vary, and a subclass need only make the common ones fast.
+
+    In the methods, `local_index` is a pulsar's index in `psrs`, which may be only part of an array.
     """
 
-    threadsafe = True
-    random = True  # it uses random numbers
-    bins: int | None = None  # if it has Fourier coefficients on the array's whole window
+    threadsafe = True  # whether it may be drawn outside the main thread
+    random = True  # whether it uses random numbers
+    bins: int | None = None  # its number of Fourier bins on the array's whole window, if any
     components: int | None = None  # its number of Fourier bins, if it is a process
     selected: int | None = None  # the number of TOAs that it reaches, if not all
 
@@ -89,19 +100,29 @@ class PreparedSignal(ABC):
 
     @abstractmethod
     def draw(self, out: Sequence[Floats], seed: Seed, values: VariedValues, add: bool) -> None:
-        """Write realisations into one (n, TOAs) array a pulsar, or `add` them to it."""
+        """Draw realisations of the delay, in seconds.
+
+        Args:
+            out: For each of `psrs`, an array shaped (realisations, TOAs) that receives the delays.
+            seed: The seed of the first realisation.
+            values: The vectorised parameters that differ from the prepared ones.
+            add: Whether to add the delays to `out`, instead of overwriting it.
+        """
 
     @abstractmethod
     def injections(self, seed: Seed, values: VariedValues) -> list[Injection]:
-        """One realisation, with its records."""
+        """Draw one realisation, with the record that each pulsar keeps of it."""
 
     @abstractmethod
     def noise(self, local_index: int, values: VariedValues) -> NoiseMatrix | None:
-        """The covariance in `psrs[local_index]`, averaged over `values`; None if unknown."""
+        """The covariance in one pulsar, averaged over `values`, or None if it is unknown."""
 
     @property
     def prepared_dms(self) -> "PreparedSignal | None":
-        """What draws its part of the wideband DMs, from the same random numbers; None for none."""
+        """The prepared signal that draws this one's part of the wideband DMs.
+
+        It uses the same random numbers. It is None if the signal adds nothing to the DMs.
+        """
         return None
 
     def injections_with_dms(self, seed: Seed, values: VariedValues) -> list[Injection]:
@@ -119,7 +140,7 @@ class PreparedSignal(ABC):
         return with_dms
 
     def data_mean(self, local_index: int, with_dms: bool) -> Floats:
-        """`mean`, followed if asked by the mean of the DM measurements."""
+        """The mean of the delays, followed by that of the DM measurements if `with_dms`."""
         mean = self.mean(local_index)
         if not with_dms:
             return mean
@@ -129,7 +150,7 @@ class PreparedSignal(ABC):
     def data_noise(
         self, local_index: int, values: VariedValues, with_dms: bool
     ) -> NoiseMatrix | None:
-        """`noise`, or if asked the joint covariance of the TOAs and the DM measurements."""
+        """The covariance of the delays, or their joint one with the DMs if `with_dms`."""
         noise = self.noise(local_index, values)
         if noise is None or not with_dms:
             return noise
@@ -155,23 +176,24 @@ class PreparedSignal(ABC):
 
     @property
     def is_shared(self) -> bool:
-        """Whether the signal's plans for other pulsars draw the same random numbers."""
+        """Whether the signal draws the same random numbers in the other pulsars."""
         return False
 
     def mean(self, local_index: int) -> Floats:
+        """The mean delay in one pulsar, in seconds and shaped (TOAs,)."""
         return np.zeros(len(self.psrs[local_index]))
 
     def shared_factor(self, local_index: int) -> Floats:
-        """The delays that each of those random numbers gives, shaped (TOAs, numbers)."""
+        """The delay in seconds that each shared random number gives, shaped (TOAs, numbers)."""
         raise unknown_moment(self.signal, "covariance between pulsars")
 
     def variances(self, local_index: int) -> Floats | None:
-        """The diagonal of `noise`, which some plans have more cheaply."""
+        """The diagonal of `noise`, in s^2. Some subclasses have a cheaper way to find it."""
         noise = self.noise(local_index, {})
         return None if noise is None else noise.variances()
 
     def covariance(self, first: int, second: int) -> Floats:
-        """The dense covariance between two of `psrs`."""
+        """The covariance in s^2 between two of `psrs`, shaped (first's TOAs, second's TOAs)."""
         noise = self.noise(first, {})
         if noise is None:
             raise unknown_moment(self.signal, "covariance")
@@ -181,7 +203,11 @@ class PreparedSignal(ABC):
     def bin_covariance(
         self, operators: Sequence[Floats], T: float, values: VariedValues
     ) -> BinCovariance | None:
-        """That of what each pulsar's operator measures; None if unknown."""
+        """The covariance of the Fourier coefficients that are measured in the pulsars.
+
+        Each pulsar's operator is the matrix that measures them from its delays, and `T` is the span
+        in seconds. The result is None if the covariance is unknown.
+        """
         responses = []
         for local_index, operator in enumerate(operators):
             noise = None if self.is_shared else self.noise(local_index, values)
@@ -193,22 +219,26 @@ class PreparedSignal(ABC):
     def window_coefficients(
         self, n: int, seed: Seed, values: VariedValues
     ) -> tuple[Floats, Floats]:
-        """alpha and beta, each (n, pulsars, bins), for a plan that has `bins`."""
+        """Draw `n` realisations of the Fourier coefficients alpha and beta.
+
+        Each is shaped (n, pulsars, bins). Only a prepared signal that has `bins` can do this.
+        """
         raise NotImplementedError
 
     def window_covariance(self, bins: int, values: VariedValues) -> BinCovariance:
-        """That of `window_coefficients`, averaged over `values`."""
+        """The covariance of `window_coefficients`, averaged over `values`."""
         raise NotImplementedError
 
     def describe(self, positions: Floats) -> dict[str, Any] | None:
-        """As `Signal.describe`, with anything that only the plan can put into numbers."""
+        """The signal as plain data, with anything that becomes numbers only once it is prepared."""
         return self.signal.describe(positions)
 
     def is_vectorised(self, key: str, values: Floats) -> bool:
+        """Whether `draw` can take these values of one parameter without a new preparation."""
         return False
 
     def changed(self, values: Mapping[str, float]) -> "PreparedSignal":
-        """The plan of the signal with these values."""
+        """Prepare the signal again, with these values of its parameters."""
         (prepared,) = self.signal.with_params(**values).prepare(self.psrs, self.options)
         return prepared
 
@@ -219,7 +249,7 @@ class PreparedSignal(ABC):
             self.signal.with_params(**extremes)
 
     def vectorised_values(self, values: VariedValues) -> VariedValues | None:
-        """The `values` that are not the plan's own, if it can draw them as it is."""
+        """The `values` that differ from the prepared ones, or None if any is not vectorised."""
         varied = {
             key: column for key, column in values.items() if (column != self.params[key]).any()
         }
@@ -230,6 +260,11 @@ class PreparedSignal(ABC):
     def pieces(
         self, n: int, values: VariedValues
     ) -> Iterator[tuple[slice, "PreparedSignal", VariedValues]]:
+        """Split `n` realisations into pieces that can each be drawn in one call.
+
+        Yields:
+            The rows of a piece, the prepared signal that draws them, and the values to give it.
+        """
         vectorised = self.vectorised_values(values)
         if vectorised is not None:
             yield slice(0, n), self, vectorised
@@ -251,6 +286,7 @@ def first_values(values: VariedValues) -> dict[str, float]:
 
 
 def unknown_moment(signal: SignalLike, moment: str) -> InputError:
+    """The error to raise when a signal's mean or covariance is asked for, but is not known."""
     return InputError(
         f"The signal {signal.name} does not say what its {moment} is. Estimate that from a batch "
         "of residuals, or give a signal of your own the methods mean and factor."
@@ -258,6 +294,7 @@ def unknown_moment(signal: SignalLike, moment: str) -> InputError:
 
 
 def put(target: Floats, delays: Floats, add: bool) -> None:
+    """Add the delays to `target`, or overwrite it with them."""
     if add:
         target += delays
     else:

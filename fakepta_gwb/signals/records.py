@@ -1,4 +1,7 @@
-"""What a mock keeps of each signal, so that it can be rebuilt, removed, drawn and modelled."""
+"""Records: what a mock keeps of each signal in each pulsar.
+
+With its record, a signal can be rebuilt, removed, drawn again or put into an analysis.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -16,9 +19,10 @@ TIMING_FIT = "timing_fit"
 
 
 class AnalysisModel(Protocol):
-    """An analysis under construction. It has a method for each shape that a signal can have.
+    """An analysis that is being built. It has a method for each form that a signal can have.
 
-    Each method takes its own subclass of `Record`, and those are defined in later modules.
+    Each method takes its own subclass of `Record`, and `psr` is a `Pulsar`. Their types cannot be
+    named here, because the modules that define most of them import this one.
     """
 
     def white(self, psr: Any, record: Any) -> None: ...
@@ -39,18 +43,21 @@ class AnalysisModel(Protocol):
 
 
 class Record:
-    """One signal in one pulsar."""
+    """What a mock keeps of one signal in one pulsar."""
 
-    is_noise = False  # it belongs to the pulsar's own noise
-    is_common = False  # it is a background, which pulsars share
-    shared: bool | None = None  # it is no background, but has other pulsars' random numbers
+    is_noise = False  # whether it belongs to the pulsar's own noise
+    is_common = False  # whether it is a background, which all pulsars share
+    shared: bool | None = None  # whether it shares its random numbers without being a background
 
     def noise(self, psr: Toas) -> NoiseMatrix | None:
-        """Its covariance in this pulsar; None if the record does not fix that."""
+        """The signal's covariance in this pulsar, or None if the record does not determine it."""
         raise NotImplementedError
 
     def dm_noise(self, psr: Toas) -> NoiseMatrix:
-        """That of its part of the wideband DMs. Its factors have the normals of `noise`."""
+        """The covariance of the signal's part of the wideband DMs.
+
+        The columns of its factors belong to the same random numbers as those of `noise`.
+        """
         return NoiseMatrix(np.zeros(len(psr)))
 
     def truth(self, pulsar: str, name: str) -> dict[str, float]:
@@ -64,15 +71,21 @@ class Record:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class DelayRecord(Record):
-    """A signal that is kept as its delay at each TOA.
+    """The record of a signal that is kept as its delay at each TOA.
 
     Attributes:
-        params: Its parameters, under enterprise's names.
-        signal: Its description, unless it is code.
-        mean, factor: Of a `random` one, where it has them.
-        dm_mean, dm_factor: The same for its part of the wideband DMs, in pc/cm^3.
-        calls: The arguments of each call, if fakepta's methods added it. Analyses leave those out.
+        params: The signal's parameters, under enterprise's names.
+        signal: The signal's description as plain data, or None if it is code.
+        is_noise: Whether it belongs to the pulsar's own noise.
+        random: Whether the delay differs between realisations.
+        mean: The mean in seconds of a random signal, if it has one.
+        factor: A matrix F in seconds such that the covariance is F F^T, if that is known.
+        dm_mean: The mean of a random signal's part of the wideband DMs, in pc/cm^3.
+        dm_factor: The matrix F for that part, in pc/cm^3.
+        calls: The arguments of each call, if fakepta's methods added the signal. Analyses leave
+            such signals out.
         companions: The names of other records that are part of the same signal.
+        shared: Whether other pulsars' delays come from the same random numbers.
     """
 
     params: Mapping[str, float] = field(default_factory=dict)
@@ -106,6 +119,7 @@ class DelayRecord(Record):
 
     @property
     def has_model(self) -> bool:
+        """Whether an analysis can include the signal."""
         return self.calls is None and (self.factor is not None or not self.random)
 
     def add_to(self, model: AnalysisModel, psr: Any, name: str) -> None:

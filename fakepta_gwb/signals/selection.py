@@ -1,4 +1,4 @@
-"""Which of a pulsar's TOAs a term applies to."""
+"""Choose the TOAs to which a noise term applies, by band, by backend or by flag."""
 
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -17,6 +17,7 @@ _BACKEND_FLAGS = ("group", "g", "sys", "i", "f")  # the TOA flags that can name 
 
 
 def checked_band(low: float | None, high: float | None) -> tuple[float | None, float | None]:
+    """Check the edges of a band, in MHz. A missing or infinite edge is returned as None."""
     low_edge = _checked_edge(low)
     high_edge = _checked_edge(high)
     if high_edge is not None and (low_edge or 0.0) >= high_edge:
@@ -29,6 +30,7 @@ def _checked_edge(edge: float | None) -> float | None:
 
 
 def in_band(psr: Toas, low: float | None, high: float | None, closed: str = "neither") -> Mask:
+    """Whether each TOA is between `low` and `high` MHz. `closed` says which edges count."""
     is_above = np.greater_equal if closed in ("left", "both") else np.greater
     is_below = np.less_equal if closed in ("right", "both") else np.less
     mask = is_above(psr.freqs, low or 0.0)
@@ -38,12 +40,17 @@ def in_band(psr: Toas, low: float | None, high: float | None, closed: str = "nei
 
 
 def in_backends(psr: Toas, wanted: Callable[[str], bool]) -> Mask:
+    """Whether each TOA's backend has a name for which `wanted` is true."""
     names, numbers = psr.backends
     return np.array([wanted(name) for name in names])[numbers]
 
 
 def with_flag(psr: Toas, flag: str, value: str) -> Mask:
-    """A pulsar that lacks one of the flags that name backends has only its backends to go by."""
+    """Whether each TOA has this value of the flag.
+
+    If the pulsar lacks the flag, and it is one that can name a backend, then the backends' names
+    are compared with the value instead.
+    """
     if flag in psr.flags:
         return psr.flags[flag] == value
     return in_backends(psr, lambda name: name == value and flag in _BACKEND_FLAGS)
@@ -52,6 +59,10 @@ def with_flag(psr: Toas, flag: str, value: str) -> Mask:
 def selected_pulsars(
     signal: Signal, psrs: Sequence[Toas], select: Callable[[Toas], Mask | None]
 ) -> list[Toas]:
+    """The pulsars in which the signal selects at least one TOA.
+
+    It is an error if there is none, or if the signal names a pulsar in which it selects no TOA.
+    """
     selected = []
     for psr in psrs:
         mask = select(psr)

@@ -13,9 +13,16 @@ RED_CHOICES = (*NOISE_METHODS, "none")
 
 @dataclass(frozen=True)
 class SimulationOptions:
-    """The keywords of `mock_array` that say how signals are drawn. It explains each of them.
+    """The keywords of `mock_array` that say how signals are drawn.
 
     Attributes:
+        method: How backgrounds are drawn: "exact", "periodic", "diagonal" or "full".
+        components: The number of Fourier bins of each background. None leaves it to the background.
+        Tspan: The length of the observing window, in seconds. None means the array's span.
+        pinned: Whether each background's delay starts at zero.
+        white: Where the white noise comes from: "noisedict", "paper" or "none".
+        red: How the other terms of the noise dictionary are drawn: "periodic", "exact" or "none".
+        post_fit: Whether a weighted fit of the timing model is subtracted at the end.
         old_release: The release, "0.1.0" or "0.2.0", whose behaviour to repeat. Only an ensemble
             that such a release began sets it, so that its later realisations match its first.
     """

@@ -1,6 +1,7 @@
-"""What stands for a user's code where only data may be kept: its delays, and their moments.
+"""A user's signal as an ensemble stores it: its delays, and their mean and covariance.
 
-The numbers of all the signal's pulsars lie side by side: first the TOAs of each, then the DM
+Stored data never hold code, so these numbers stand in for the signal. In each row the numbers of
+all the signal's pulsars lie side by side. First come the TOAs of each pulsar, and then the DM
 measurements of those with wideband TOAs.
 """
 
@@ -21,22 +22,26 @@ from .records import DelayRecord
 from .simulation_options import SimulationOptions
 from .toas import Toas
 
-Reader = Callable[[slice], Floats]  # takes realisations, and returns a row for each
+Reader = Callable[[slice], Floats]  # takes a slice of the realisations, and returns a row for each
 
 
 @dataclass(frozen=True, eq=False)
 class StoredDelays(Signal):
-    """A signal that is read back, not drawn.
+    """A signal whose delays are read from a store, and not drawn.
 
     Attributes:
-        read: Gives the delays.
-        traits: What the signal said of itself: `is_noise`, `shared`, `has_mean`, `with_dms`, and
-            for each pulsar the number of `columns` in its factor, or None if it has no known
-            covariance. `zero_by_default` lists each pulsar's rows of `moments` that are zero
-            until a parameter varies. Stores of format 2 have no traits.
+        name: The name under which it is recorded.
+        pulsars: The names of the pulsars that have it. None means all.
+        named_values: Its parameters, under enterprise's names.
+        random: Whether the original signal used random numbers.
+        read: The function that reads the delays.
+        traits: What the original signal said of itself: `is_noise`, `shared`, `has_mean` and
+            `with_dms`. `columns` holds the number of columns in each pulsar's factor, or None where
+            the covariance is unknown. `zero_by_default` lists each pulsar's rows of `moments` that
+            are zero until a parameter varies. Stores of format 2 have no traits.
         moments: The mean, then each column of the factor, as rows laid out like the delays.
-        read_scales: Where parameters vary, the factor on each of those rows for each pulsar. It is
-            NaN if the moments have changed in some other way.
+        read_scales: If parameters vary, the function that reads the scale of each of those rows for
+            each pulsar. A scale is NaN if the moments have changed in some other way.
     """
 
     name: str
@@ -63,6 +68,8 @@ class StoredDelays(Signal):
 
 
 class PreparedStoredDelays(PreparedSignal):
+    """Stored delays for some pulsars, or with `of_dms` their stored wideband DMs."""
+
     signal: StoredDelays
 
     def __init__(
@@ -153,7 +160,7 @@ class PreparedStoredDelays(PreparedSignal):
         ]
 
     def _default_moments(self, local_index: int) -> Floats:
-        """Those for the signal's own parameters."""
+        """One pulsar's rows of `moments`, as they are when no parameter is varied."""
         zero_rows = self.signal.trait("zero_by_default")
         if not zero_rows:
             return self.moments[local_index]
@@ -162,11 +169,13 @@ class PreparedStoredDelays(PreparedSignal):
         return moments
 
     def _columns(self, local_index: int) -> int | None:
+        """The number of columns in one pulsar's factor, or None if its covariance is unknown."""
         if not self.signal.random:
             return 0
         return None if self.signal.traits is None else self.signal.traits["columns"][local_index]
 
     def _recorded_moments(self, local_index: int, scales: Floats) -> dict[str, Any]:
+        """The mean and the factor of one realisation, as fields of a `DelayRecord`."""
         if not self.signal.random or self.signal.moments is None or np.isnan(scales).any():
             return {}
         prepared_signals = {"": self}

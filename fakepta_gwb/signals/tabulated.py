@@ -1,7 +1,7 @@
-"""A user's subclass of a noise term as plain data: what its methods gave for one pulsar.
+"""Turn a user's subclass of a noise term into plain data, which an ensemble can store.
 
-Such a signal draws the same delays as the subclass, and leaves the same record. An ensemble can
-store it, since it holds no code.
+The data are tables of what the subclass's methods gave for one pulsar. The tabulated signal holds
+no code, but it draws the same delays as the subclass and leaves the same record.
 """
 
 from collections.abc import Mapping, Sequence
@@ -70,9 +70,15 @@ class TabulatedEcorr(Ecorr):
 
 
 def as_plain_signal(signal: Signal, prepared: PreparedSignal, order: Indices) -> Signal | None:
-    """The built-in signal that this amounts to in one pulsar; None if there is none.
+    """Find the built-in signal that equals a user's signal in one pulsar.
 
-    Its tables have the pulsar's TOAs in this `order`.
+    Args:
+        signal: The user's signal.
+        prepared: That signal, prepared for the pulsar.
+        order: The order in which the tables are to list the pulsar's TOAs.
+
+    Returns:
+        The built-in signal, or None if there is none.
     """
     if users_methods(signal) & _DEEPER_METHODS:
         return None
