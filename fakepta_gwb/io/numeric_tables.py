@@ -1,4 +1,4 @@
-"""Tables of numbers: parameter values, a spectrum or a sky map."""
+"""Read tables of numbers: parameter values, a spectrum or a sky map."""
 
 from dataclasses import replace
 
@@ -8,35 +8,45 @@ from .inputs.spectrum_file import read_spectrum
 from .inputs.spectrum_headings import QUANTITIES
 from .paths import PathLike
 from .tables.columns import NumericTable, read_columns
-from .tables.rows import heading
+from .tables.rows import heading_key
 from .tables.text import TextFile
-from .tables.units import is_blank, split_unit
+from .tables.units import means_no_unit, split_unit
 
 __all__ = ["QUANTITIES", "read_columns", "read_parameters", "read_sky_map", "read_spectrum"]
 
-_PARAMETERS = {"log10a": "log10_A", "gamma": "gamma"}
+_SHORT_NAMES = {"log10a": "log10_A", "gamma": "gamma"}  # by `heading_key`
+_HEADER_HINT = "a header above the numbers must name them: log10_A, gamma, or such as gw_gamma"
 
 
 def read_parameters(path: PathLike) -> dict[str, Floats]:
     """The columns of a table with one row a realisation: log10_A, gamma, or whole names."""
-    table = NumericTable(TextFile(path), is_header=_names_parameters)
-    header = table.header(lambda cells: any(map(_parameter, cells)))
-    needed = "a header above the numbers must name them: log10_A, gamma, or such as gw_gamma"
+    table = NumericTable(TextFile(path), is_header=_names_only_parameters)
+    header = table.header(_names_a_parameter)
     if header is None:
-        raise table.file.error(table.body[0].line, needed)
-    names = [_parameter(title) for title in header.cells]
+        raise table.file.error(table.body[0].line, _HEADER_HINT)
+
+    names = [_parameter_name(title) for title in header.cells]
     for index, title in enumerate(header.cells):
-        if not names[index] and (index or title) and not table.holds_text(index):
-            raise table.file.error(header.line, f"a column is headed {title!r}, but {needed}")
+        holds_row_numbers = index == 0 and not title
+        if not (names[index] or holds_row_numbers or table.holds_text(index)):
+            raise table.file.error(header.line, f"a column is headed {title!r}, but {_HEADER_HINT}")
     return table.named_columns(replace(header, cells=names), {}, ignore=[""])
 
 
-def _parameter(title: str) -> str:
-    """The parameter that a heading names, whatever its case and punctuation, or else ""."""
+def _parameter_name(title: str) -> str:
+    """The parameter that a heading names, or "" if it names none."""
     name, unit = split_unit(title.replace("\u03b3", "gamma"))
-    whole_name = title if "_" in title.strip("_") and len(title.split()) == 1 else ""
-    return _PARAMETERS.get(heading(name if is_blank(unit) else title), whole_name)
+    # The brackets of a heading such as log10(A) are part of the name.
+    key = heading_key(name if means_no_unit(unit) else title)
+    if key in _SHORT_NAMES:
+        return _SHORT_NAMES[key]
+    is_whole_name = "_" in title.strip("_") and len(title.split()) == 1
+    return title if is_whole_name else ""
 
 
-def _names_parameters(cells: list[str]) -> bool:
-    return any(cells) and all(_parameter(cell) for cell in cells if cell)
+def _names_a_parameter(cells: list[str]) -> bool:
+    return any(map(_parameter_name, cells))
+
+
+def _names_only_parameters(cells: list[str]) -> bool:
+    return any(cells) and all(_parameter_name(cell) for cell in cells if cell)

@@ -13,8 +13,8 @@ from ...noise.conventions import checked as checked_conventions
 from ...noise.origins import NoiseValues
 from ..paths import PathLike, user_path
 from ..tables.formats import split_rows
-from ..tables.rows import Row, heading, report_commented_rows
-from ..tables.text import Numbers, TextFile, is_number, tidy
+from ..tables.rows import Row, heading_key, report_commented_rows
+from ..tables.text import NumberReader, TextFile, is_number, tidy
 from .par_noise import read_par_noise, report_assumed
 
 NOISE_SUFFIXES = (".json", ".txt", ".csv", ".tsv", ".dat", ".par")
@@ -121,7 +121,7 @@ def _entries(file: TextFile) -> list[tuple[int | None, str, Any]]:
     entries = _json_entries(file, text) if is_json else _table_entries(file)
     if not entries:
         raise file.error(None, "there is no noise value in it")
-    numbers = Numbers(file, [str(value).strip() for _, _, value in entries])
+    numbers = NumberReader(file, [str(value).strip() for _, _, value in entries])
     checked = []
     for line, key, value in entries:
         if isinstance(value, str):
@@ -169,7 +169,7 @@ def _integer(digits: str) -> float:
 
 
 def _is_header(cells: list[str]) -> bool:
-    names = [heading(cell) for cell in cells]
+    names = [heading_key(cell) for cell in cells]
     return names.count("value") == 1 and sum(name in _KEY_HEADINGS for name in names) == 1
 
 
@@ -178,7 +178,7 @@ def _key_and_value(rows: list[Row]) -> list[Row]:
     header = next((row for row in rows if _is_header(row.cells) and not row.commented), None)
     if header is None:
         return rows
-    names = [heading(cell) for cell in header.cells]
+    names = [heading_key(cell) for cell in header.cells]
     key = next(index for index, name in enumerate(names) if name in _KEY_HEADINGS)
     value = names.index("value")
 

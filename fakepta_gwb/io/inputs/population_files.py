@@ -11,7 +11,7 @@ from ...errors import FileFormatError, InputError, LimitError, MissingFileError,
 from ...signals.population import COLUMNS, Population
 from ..paths import PathLike, user_path
 from ..tables.columns import NumericTable
-from ..tables.rows import heading
+from ..tables.rows import heading_key
 from ..tables.text import TextFile
 from .array_files import ArrayFile, is_array_file, open_arrays
 from .holodeck import population_arguments
@@ -71,7 +71,7 @@ def _table(path: Path) -> dict[str, Any]:
     known = dict.fromkeys((*COLUMNS, *_SHARED), "")
     header = table.required_header()
     others = table.other_columns(header, known)
-    columns = table.columns_like(header, known, ignore=others, empty={"log10_mc": -np.inf})
+    columns = table.columns_like(header, known, ignore=others, defaults={"log10_mc": -np.inf})
     _report_others(path, others, columns)
     return _arguments(columns)
 
@@ -88,7 +88,7 @@ def _report_others(path: Path, titles: Iterable[str], columns: dict[str, Any]) -
     absent = [key for key in COLUMNS if key not in columns]
     if "log10_h" in columns or "log10_dist" in columns:
         absent = [key for key in absent if key not in ("log10_h", "log10_dist")]
-    titles = [title for title in titles if heading(title) not in _ASIDE]
+    titles = [title for title in titles if heading_key(title) not in _ASIDE]
     for title in titles:
         if "orb" in title.lower() and "log10_fgw" in absent:
             raise InputError(

@@ -3,8 +3,8 @@
 import bisect
 import re
 
-from ..tables.rows import Row, heading, is_comment, split_line
-from ..tables.text import Numbers, TextFile, tidy
+from ..tables.rows import Row, heading_key, is_comment, split_line
+from ..tables.text import NumberReader, TextFile, tidy
 from .pulsar_headings import column_of, is_header
 
 _HEADER = re.compile(r'[ \t]*"?#"?([ \t;,])')
@@ -74,7 +74,7 @@ def _unknown_and_used(titles: list[str]) -> tuple[list[int], list[int]]:
     unknown, chosen = [], dict[str, int]()
     for index, title in enumerate(titles[1:], 1):
         if column := column_of(title):
-            if column.field not in chosen or heading(title) == "psrj":
+            if column.field not in chosen or heading_key(title) == "psrj":
                 chosen[column.field] = index
         elif title:
             unknown.append(index)
@@ -122,7 +122,7 @@ def _position(file: TextFile, line: int, record: dict[str, str]) -> list[str]:
         raise file.error(line, "the pulsar has neither RAJ and DECJ nor ELONG and ELAT")
     from astropy.coordinates import SkyCoord
 
-    numbers = Numbers(file, [record["ELONG"], record["ELAT"]])
+    numbers = NumberReader(file, [record["ELONG"], record["ELAT"]])
     longitude, latitude = (numbers.read(record[key], line, key, 360) for key in ("ELONG", "ELAT"))
     if abs(latitude) > 90 or abs(longitude) > 360:
         raise file.error(line, f"ELONG and ELAT are {longitude:g} and {latitude:g}; give degrees")

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 from ... import _checks
 from ...errors import warn
-from ..tables.rows import LONGEST_HEADING, Row, heading
+from ..tables.rows import LONGEST_HEADING, Row, heading_key
 from ..tables.text import TextFile, is_number
-from ..tables.units import conversion, is_blank, is_unit
+from ..tables.units import conversion_factor, means_no_unit, is_unit
 
 _J_NAMES = ("psrj", "jname")
 # For each field: its unit in a PulsarRow, and the headings it goes by.
@@ -38,14 +38,14 @@ class Column(NamedTuple):
 
 def column_of(title: str) -> Column | None:
     """What a heading such as `RAJ`, `toaerr_us` or `Span (days)` stands for, if anything."""
-    key = heading(title)
+    key = heading_key(title)
     if len(title) > LONGEST_HEADING or not key.startswith(_NAMES):
         return None
     for name in filter(key.startswith, _NAMES):
         if not (start := re.match("(?i)" + "".join(f"[^a-z0-9]*{c}" for c in name), title)):
             continue
         rest = title[start.end() :]
-        unit = rest.strip(" _-/,:.()[]*") if heading(rest) and rest.lower() != "s" else ""
+        unit = rest.strip(" _-/,:.()[]*") if heading_key(rest) and rest.lower() != "s" else ""
         column = _with_unit(_FIELD_OF[name], unit)
         # Only brackets vouch for an outlandish unit: DIST_DM is not in decimetres.
         if column and (rest.endswith((")", "]")) or 1e-9 <= column.factor <= 1e3):
@@ -62,9 +62,11 @@ def is_unit_row(header: Row, cells: list[str]) -> bool:
     if len(cells) > len(header.cells) or any(map(is_number, cells)):
         return False
     columns = map(column_of, header.cells)
-    stated = [(c.field, u) for c, u in zip(columns, cells, strict=False) if c and not is_blank(u)]
+    stated = [
+        (c.field, u) for c, u in zip(columns, cells, strict=False) if c and not means_no_unit(u)
+    ]
     if not stated:
-        return len(cells) > 1 and all(map(is_blank, cells))
+        return len(cells) > 1 and all(map(means_no_unit, cells))
     suited = [field for field, unit in stated if _with_unit(field, unit)]
     if {"ra", "dec"} <= set(suited):
         return True
@@ -76,7 +78,7 @@ def is_unit_row(header: Row, cells: list[str]) -> bool:
 
 def pulsar_columns(file: TextFile, header: Row) -> dict[int, Column]:
     """The columns that are used, by their index. The others get a warning."""
-    has_j_name = any(heading(title) in _J_NAMES for title in header.cells)
+    has_j_name = any(heading_key(title) in _J_NAMES for title in header.cells)
     columns: dict[int, Column] = {}
     for index, title in enumerate(header.cells):
         column = column_of(title)
@@ -84,11 +86,11 @@ def pulsar_columns(file: TextFile, header: Row) -> dict[int, Column]:
             if title:
                 hint = _checks.suggestion(title[:LONGEST_HEADING], _FIELDS)
                 warn(file.remark(header.line, f"the column {title!r} is not used.{hint}"))
-        elif has_j_name and heading(title) == "name":
+        elif has_j_name and heading_key(title) == "name":
             continue  # catalogues give the B name, where there is one, beside the J name
         elif any(column.field == other.field for other in columns.values()):
             raise file.error(header.line, f"two columns give the {column.field}")
-        elif is_blank(unit := header.unit(index)) or column.field == "name":
+        elif means_no_unit(unit := header.unit(index)) or column.field == "name":
             columns[index] = column
         else:
             stated = _with_unit(column.field, unit)
@@ -101,7 +103,7 @@ def pulsar_columns(file: TextFile, header: Row) -> dict[int, Column]:
 
 
 def _with_unit(field: str, unit: str) -> Column | None:
-    key = heading(unit)
+    key = heading_key(unit)
     if not unit or (field in ("ra", "dec") and key == "j2000"):
         return Column(field, "", 1.0)
     if field == "name":
@@ -111,8 +113,8 @@ def _with_unit(field: str, unit: str) -> Column | None:
     if field in ("ra", "dec") and key == "d":
         unit = "deg"
     # In title case, "Ms" is no megasecond.
-    factor = conversion(unit.lower() if field == "toaerr" else unit, _FIELDS[field][0])
-    if factor is None and field == "ra" and conversion(unit, "h") == 1:
+    factor = conversion_factor(unit.lower() if field == "toaerr" else unit, _FIELDS[field][0])
+    if factor is None and field == "ra" and conversion_factor(unit, "h") == 1:
         factor = 15.0
     if factor is None or (field.endswith("mjd") and factor != 1):  # a year is no multiple of an MJD
         return None

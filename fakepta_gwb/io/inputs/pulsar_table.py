@@ -13,7 +13,7 @@ from ...pulsars.naming import unit_vector
 from ..paths import PathLike
 from ..tables.formats import split_rows
 from ..tables.rows import Row, report_commented_rows
-from ..tables.text import Numbers, TextFile, is_number
+from ..tables.text import NumberReader, TextFile, is_number
 from ..tables.units import is_unit
 from .psrcat import catalogue_rows
 from .pulsar_headings import Column, is_header, is_unit_row, pulsar_columns
@@ -39,7 +39,7 @@ def read_pulsar_table(path: PathLike) -> list[PulsarRow]:
     body = [row for row in below if not row.commented]
     if not body:
         raise file.error(header.line, "no pulsar follows the header")
-    numbers = Numbers(
+    numbers = NumberReader(
         file, [cell for row in body for i, cell in enumerate(row.cells) if i in columns]
     )
 
@@ -109,7 +109,9 @@ def _direction(ra: float, dec: float) -> Floats:
     return unit_vector(np.radians(90 - np.clip(dec, -90, 90)), np.radians(ra))
 
 
-def _pulsar(file: TextFile, numbers: Numbers, row: Row, columns: dict[int, Column]) -> PulsarRow:
+def _pulsar(
+    file: TextFile, numbers: NumberReader, row: Row, columns: dict[int, Column]
+) -> PulsarRow:
     name, values = "", {}
     for index, (field, unit, factor) in columns.items():
         cell = row.cells[index] if index < len(row.cells) else ""

@@ -11,7 +11,7 @@ from ...errors import FileFormatError, InputError, MissingFileError, warn
 from ...model.sky_map import SkyMap
 from ..paths import PathLike, user_path
 from ..tables.columns import NumericTable
-from ..tables.rows import Row, heading
+from ..tables.rows import Row, heading_key
 from ..tables.text import TextFile
 
 _FITS_SUFFIXES = tuple(end + gz for end in (".fits", ".fit", ".fts") for gz in ("", ".gz"))
@@ -79,16 +79,16 @@ def _read_binary(source: Path) -> tuple[Floats, dict[str, str]]:
 
 def _read_text(file: TextFile) -> tuple[Floats, dict[str, str]]:
     def names_maps(cells: list[str]) -> bool:
-        return all(heading(cell) in _STOKES for cell in cells)
+        return all(heading_key(cell) in _STOKES for cell in cells)
 
     table = NumericTable(file, is_header=names_maps)
     columns = list(range(table.width))
     if header := next(
         (row for row in reversed(table.titles) if _names_intensity(row, table)), None
     ):
-        names = [_STOKES.get(heading(cell)) for cell in header.cells]
+        names = [_STOKES.get(heading_key(cell)) for cell in header.cells]
         others = [i for i, name in enumerate(names) if not name and not table.holds_text(i)]
-        if all(heading(header.cells[i]) in _PIXEL_NAMES for i in others):
+        if all(heading_key(header.cells[i]) in _PIXEL_NAMES for i in others):
             columns = [names.index(name) for name in "IV" if name in names]
             _check_pixel_order(table, others[:1])
     keywords = {key.upper(): value.upper() for key, value in _KEYWORD.findall(file.text)}
@@ -104,7 +104,7 @@ def _read_text(file: TextFile) -> tuple[Floats, dict[str, str]]:
 
 
 def _names_intensity(row: Row, table: NumericTable) -> bool:
-    names = [_STOKES.get(heading(cell)) for cell in row.cells]
+    names = [_STOKES.get(heading_key(cell)) for cell in row.cells]
     return len(names) == table.width and names.count("I") == 1 and names.count("V") <= 1
 
 

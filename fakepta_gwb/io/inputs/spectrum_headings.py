@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from ...errors import FileFormatError
 from ..tables.columns import NumericTable
 from ..tables.rows import LONGEST_HEADING, Row
-from ..tables.units import conversion, is_blank, is_unit, split_unit
+from ..tables.units import conversion_factor, means_no_unit, is_unit, split_unit
 
 QUANTITIES = ("psd", "strain", "h2omega", "omega")
 QUANTITY_HINT = f"quantity= (--spectrum-quantity), one of {', '.join(QUANTITIES)}"
@@ -141,8 +141,10 @@ def _is_unit_row(table: NumericTable, row: Row) -> bool:
     """Many short words are units to Astropy, so a comment must hold one that suits a spectrum."""
     if not table.is_unit_row(row):
         return False
-    stated = [cell for cell in row.cells if not is_blank(cell)]
-    return not row.commented or any(conversion(u, to) for u in stated for to in ("Hz", "s2/Hz"))
+    stated = [cell for cell in row.cells if not means_no_unit(cell)]
+    return not row.commented or any(
+        conversion_factor(u, to) for u in stated for to in ("Hz", "s2/Hz")
+    )
 
 
 def _as_headings(row: Row, width: int) -> list[str]:
@@ -170,7 +172,7 @@ def _frequency_factor_in_prose(table: NumericTable, notes: list[Row]) -> float:
         text = row.text or " ".join(row.cells)
         for piece in text.replace(";", ",").split(","):
             if _names_frequency(piece) or re.search(r"\bf\b", piece):
-                factors |= {conversion(unit, "Hz") for unit in _UNIT_IN_PROSE.findall(piece)}
+                factors |= {conversion_factor(unit, "Hz") for unit in _UNIT_IN_PROSE.findall(piece)}
         other_units = re.search(r"(?i)\b(?:[mnu\u00b5\u03bc]s|yr|day)(?:\^?[23]|[²³])", text)
         if None in factors or len(factors) > 1 or other_units:
             cause = "the units are unclear. Head the columns like 'f_nHz' and 'psd (s^2/Hz)'"
@@ -194,7 +196,9 @@ def _layout_from_prose(table: NumericTable, quantity: str | None) -> tuple[Headi
 
 def binned_heading(title: str, stated_unit: str, column: int) -> Heading:
     """As for any spectrum, with the further kinds "f_low", "f_high" and "log10_rho"."""
-    if _LOG10_RHO.fullmatch(_plain_words(title)) and (is_blank(stated_unit) or stated_unit == "s"):
+    if _LOG10_RHO.fullmatch(_plain_words(title)) and (
+        means_no_unit(stated_unit) or stated_unit == "s"
+    ):
         return Heading("log10_rho", column)
     title = re.sub(r"(?i)^(f|freq|nu)(low?|min|hi|high|max)", r"\1_\2", title)
     found = _heading(title, stated_unit, column)
@@ -215,17 +219,17 @@ def _heading(title: str, stated_unit: str, column: int) -> Heading:
     title = re.sub(r" ?\((?:f|nu)\)", "", title[:LONGEST_HEADING].replace("\u03bd", "nu"))
     title, logs = re.subn(r"(?i)^\W{0,2}log[_ {]{0,2}10[_ }]{0,2}", "", title)
     name, unit = _name_and_unit(title[1:-1] if logs and not split_unit(title)[0] else title)
-    units = [u for u in (unit, stated_unit) if not is_blank(u)]
+    units = [u for u in (unit, stated_unit) if not means_no_unit(u)]
     words = _plain_words(name)
     kinds = [kind for kind, pattern in _NAMES.items() if pattern.search(words)]
     if "frequency" in kinds and re.fullmatch(r"(?:f|freqs?) psd", words):
         kinds, words = ["frequency"], "f"  # fakepta's name for the frequencies
     kinds = [kind for kind in kinds if kind != "omega" or "h2omega" not in kinds]
     if not kinds and units:
-        kinds = [kind for kind in ("frequency", "psd") if conversion(units[0], _UNITS[kind])]
+        kinds = [kind for kind in ("frequency", "psd") if conversion_factor(units[0], _UNITS[kind])]
     kind = kinds[0] if kinds else "unknown"
     rest = _NAMES[kind].sub("", words) if kinds else words
-    factors = {conversion(u, _UNITS.get(kind, "")) for u in units} or {1.0}
+    factors = {conversion_factor(u, _UNITS.get(kind, "")) for u in units} or {1.0}
     factor = factors.pop()
     operators = _OPERATOR.search(
         re.sub(r"(\^|\*\*)\{?2|\*", "", name) if kind == "h2omega" else name
@@ -240,14 +244,16 @@ def _heading(title: str, stated_unit: str, column: int) -> Heading:
 def _name_and_unit(title: str) -> tuple[str, str]:
     """Parts `PSD [s^2/Hz]`, `psd_s2_per_Hz`, `f / nHz` and `fnHz`."""
     name, unit = split_unit(title)
-    if is_unit(unit) or (name != title and is_blank(unit)):
+    if is_unit(unit) or (name != title and means_no_unit(unit)):
         return name, unit
     if joined := re.fullmatch(r"(?i)(f|freq|frequency|nu)([num\u00b5\u03bc]?hz)", title):
         return joined[1], joined[2]
     if re.search(r"(?i)hz|hertz|\d|\bper\b|_per_", title):
         for gap in list(re.finditer(r"^|[ _/]+", title))[-6:]:
             name, unit = title[: gap.start()], title[gap.end() :]
-            if not is_blank(unit) and (conversion(unit, "Hz") or conversion(unit, "s2/Hz")):
+            if not means_no_unit(unit) and (
+                conversion_factor(unit, "Hz") or conversion_factor(unit, "s2/Hz")
+            ):
                 return name, unit
     return title, ""
 

@@ -1,4 +1,4 @@
-"""A table as rows of cells, whichever format or separator it uses."""
+"""Find a table's format or separator, and split the table into rows of cells."""
 
 import re
 from collections.abc import Callable
@@ -6,66 +6,107 @@ from dataclasses import replace
 
 from .astropy_tables import ecsv_rows, ipac_rows
 from .latex_tables import latex_rows
-from .rows import Row, split_line
+from .rows import NumberedLine, Row, split_line
 from .text import TextFile, is_number, tidy
 
 CellTest = Callable[[list[str]], bool]
 
-_SEPARATORS = ("\t", ";", ",", "|", " ")
+_SEPARATORS = ("\t", ";", ",", "|", " ")  # in order of preference
+_SAMPLE_LINES = 200  # the separators are tried on this many lines at each end of a file
+# Excel's "sep=;", a Markdown code fence, or a ruled line.
+_DECORATION = re.compile(r"sep=.|```\w*|[-=+|:\s]{3,}")
 
 
 def split_rows(file: TextFile, fits: CellTest, is_header: CellTest | None = None) -> list[Row]:
-    """The rows that are not blank, of an ECSV, IPAC, LaTeX or delimited table.
+    """The rows of an ECSV, IPAC, LaTeX or delimited table, without the blank ones.
 
-    Delimited text is split at the separator under which most rows `fit`. A row that `is_header`
-    settles a tie.
+    Args:
+        file: The file to read.
+        fits: Says whether a row's cells are what the reader expects. Delimited text is split at
+            the separator that makes the most rows fit.
+        is_header: Recognises the cells of a header, which decides a tie between separators.
     """
     lines = tidy(file.text).split("\n")
-    for read in (ecsv_rows, ipac_rows, latex_rows):
-        if rows := read(file, lines):
+    for read_format in (ecsv_rows, ipac_rows, latex_rows):
+        rows = read_format(file, lines)
+        if rows:
             return rows
-    filled = [
-        (number, line)
-        for number, line in enumerate(lines, 1)
-        if line.strip(' \t,;|"')
-        and not re.fullmatch(r"sep=.|```\w*|[-=+|:\s]{3,}", line.strip(" "))
-    ]
-    if not filled:
+
+    content = [(number, line) for number, line in enumerate(lines, 1) if _has_content(line)]
+    if not content:
         raise file.error(None, "the file is empty")
-    sample = filled[:200] + filled[200:][-200:]
-    return _split(file, filled, _separator(file, sample, fits, is_header))
+    start = content[:_SAMPLE_LINES]
+    end = content[_SAMPLE_LINES:][-_SAMPLE_LINES:]
+    separator = _choose_separator(file, start + end, fits, is_header)
+    return _split_lines(file, content, separator)
 
 
-def _separator(
-    file: TextFile, sample: list[tuple[int, str]], fits: CellTest, is_header: CellTest | None
+def _has_content(line: str) -> bool:
+    return bool(line.strip(' \t,;|"')) and not _DECORATION.fullmatch(line.strip(" "))
+
+
+def _choose_separator(
+    file: TextFile, sample: list[NumberedLine], fits: CellTest, is_header: CellTest | None
 ) -> str:
-    tried = {separator: _split(file, sample, separator) for separator in _SEPARATORS}
-    fitting = {s: [row for row in rows if fits(row.cells)] for s, rows in tried.items()}
-    best = max(map(len, fitting.values()))
-    if not best:  # the likeliest separator makes for the clearest complaint
-        cells = {
-            s: [c for r in rows if not r.commented for c in r.cells] for s, rows in tried.items()
-        }
-        return max(cells, key=lambda s: (sum(map(is_number, cells[s])), len(cells[s])))
-    tied = {s: rows[-1].cells for s, rows in fitting.items() if len(rows) == best}
-    if len({len(cells) for cells in tied.values() if all(map(is_number, cells))}) <= 1:
-        return next(iter(tied))
-    for separator, last in tied.items():
-        titles = [row.cells for row in tried[separator] if len(row.cells) == len(last) > 1]
-        if is_header and any(map(is_header, titles)):
+    """The separator under which the most lines of `sample` fit."""
+    rows = {}
+    fitting = {}
+    for separator in _SEPARATORS:
+        rows[separator] = _split_lines(file, sample, separator)
+        fitting[separator] = [row for row in rows[separator] if fits(row.cells)]
+
+    most = max(map(len, fitting.values()))
+    if not most:
+        # Reading will fail, and the likeliest separator gives the clearest message.
+        return max(_SEPARATORS, key=lambda separator: _count_numbers_and_cells(rows[separator]))
+
+    tied = [separator for separator in _SEPARATORS if len(fitting[separator]) == most]
+    last_rows = [fitting[separator][-1] for separator in tied]
+    if not _differ_in_width(last_rows):
+        return tied[0]
+
+    # A line such as "1,5" is either one number or two. Only a header can tell which.
+    for separator, last_row in zip(tied, last_rows, strict=True):
+        if is_header and _has_header(rows[separator], len(last_row.cells), is_header):
             return separator
+    first_row = fitting[tied[0]][0]
     cause = "commas may part the columns or mark decimals. Use decimal points"
-    raise file.error(fitting[next(iter(tied))][0].line, cause)
+    raise file.error(first_row.line, cause)
 
 
-def _split(file: TextFile, lines: list[tuple[int, str]], separator: str) -> list[Row]:
-    """The rows, less the empty columns that a spreadsheet or Markdown puts to their left."""
+def _differ_in_width(rows: list[Row]) -> bool:
+    """Whether the rows that hold only numbers have different numbers of cells."""
+    widths = {len(row.cells) for row in rows if all(map(is_number, row.cells))}
+    return len(widths) > 1
+
+
+def _count_numbers_and_cells(rows: list[Row]) -> tuple[int, int]:
+    cells = [cell for row in rows if not row.commented for cell in row.cells]
+    return sum(map(is_number, cells)), len(cells)
+
+
+def _has_header(rows: list[Row], width: int, is_header: CellTest) -> bool:
+    """Whether one of the rows is a header of `width` columns. One column shows no separator."""
+    return width > 1 and any(is_header(row.cells) for row in rows if len(row.cells) == width)
+
+
+def _split_lines(file: TextFile, lines: list[NumberedLine], separator: str) -> list[Row]:
+    """The rows, without the empty columns that a spreadsheet or Markdown puts to their left."""
     rows = [split_line(file, number, line, separator) for number, line in lines]
-    margin = min((_margin(r) for r in rows if len(r.cells) > 1 and not r.commented), default=0)
+    table_rows = (row for row in rows if len(row.cells) > 1 and not row.commented)
+    margin = min(map(_empty_at_start, table_rows), default=0)
     if not margin:
         return rows
-    return [replace(row, cells=row.cells[min(margin, _margin(row)) :]) for row in rows]
+    return [_without_margin(row, margin) for row in rows]
 
 
-def _margin(row: Row) -> int:
-    return next((index for index, cell in enumerate(row.cells) if cell), 0)
+def _without_margin(row: Row, margin: int) -> Row:
+    first = min(margin, _empty_at_start(row))
+    return replace(row, cells=row.cells[first:])
+
+
+def _empty_at_start(row: Row) -> int:
+    for index, cell in enumerate(row.cells):
+        if cell:
+            return index
+    return 0

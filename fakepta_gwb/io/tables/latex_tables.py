@@ -1,4 +1,4 @@
-"""LaTeX tables as papers have them. Astropy splits the rows; the markup is taken off here."""
+"""Read LaTeX tables from papers. Astropy splits rows into cells, and we remove the markup."""
 
 import re
 from collections.abc import Iterator
@@ -15,6 +15,7 @@ _OPENING = re.compile(
 )
 _CLOSING = re.compile(rf"\\end{_ENVIRONMENT}|\\enddata")
 _ROW_END = re.compile(r"\\\\\*?(?:\[-?[\d.]{1,8} ?[a-z]{2}\])?|\\tabularnewline|\\cr\b")
+# Rules, spacing, captions, citations and footnotes, which are all dropped.
 _DECORATION = re.compile(
     r"\\(?:[hv]?phantom|[hv]space\*?|c(?:line|midrule)(?:\([lr]{1,2}\))?|noalign|label|caption"
     rf"|tablenotemark|footnote|tnote|cite[a-z]{{0,8}}|rowcolor|cutinhead|sidehead){_OPTION}"
@@ -22,7 +23,11 @@ _DECORATION = re.compile(
     r"|\\(?:hline|tableline|(?:top|mid|bottom)rule|addlinespace|end(?:first|last)?(?:head|foot)"
     r"|ph[nsd]|nodata|[lc]?dots)(?![a-zA-Z])"
 )
-_SPANNING = re.compile(rf"\\multicolumn\{{(\d\d?)\}}{_ARGUMENT}({_ARGUMENT})")
+_MULTICOLUMN = re.compile(rf"\\multicolumn\{{(\d\d?)\}}{_ARGUMENT}({_ARGUMENT})")
+_BOUNDARY = re.compile(
+    rf"(?P<opening>{_OPENING.pattern})|(?P<closing>{_CLOSING.pattern})|{_ROW_END.pattern}|\Z"
+)
+# These substitutions, in this order, turn a cell into plain text.
 _MARKUP = [
     (re.compile(pattern), plain)
     for pattern, plain in (
@@ -33,13 +38,13 @@ _MARKUP = [
         (r"\^?\\(?:circ|degr|arcdeg)(?![a-z])", "°"),
         (r"\\arcmin|\^?\\prime", "'"),
         (r"\\arcsec|''", '"'),
-        (r"\\f(?:arcs|s)(?![a-z]) ?", "."),
-        (r"(?<=\d)\^h ?(\d\d?)\^m ?(\d\d?)(?:\^s)?", r":\1:\2"),
+        (r"\\f(?:arcs|s)(?![a-z]) ?", "."),  # the unit above a decimal point
+        (r"(?<=\d)\^h ?(\d\d?)\^m ?(\d\d?)(?:\^s)?", r":\1:\2"),  # hours, minutes, seconds
         (r"^ ?\^h ?$", "h"),
         (r"\^(?:[a-z]\b|\*|\\d?dag(?:ger)?)", ""),  # footnote marks
         (r"(?<=\d) ?(?:\\pm ?[\d.]{1,20}|\(\d{1,4}\)|(?:[_^][+-][\d.]{1,20}){2})", ""),  # errors
         (r"^ ?\(([\d.]{1,30})\)(?= ?\\times)", r"\1"),
-        (r"(?<=\d) ?\\(?:times|cdot) ?10\^", "e"),
+        (r"(?<=\d) ?\\(?:times|cdot) ?10\^", "e"),  # powers of ten
         (r"^ ?10\^(?=[+-]?\d{1,3} ?$)", "1e"),
         (r"--|\\textminus ?", "-"),
         (r"^ ?([+-]) (?=\d)", r"\1"),
@@ -49,27 +54,23 @@ _MARKUP = [
 
 
 def latex_rows(file: TextFile, lines: list[str]) -> list[Row]:
-    """The rows of a tabular, longtable or deluxetable, or none for a file of another format."""
-    source = "\n".join(
-        "" if is_comment(line) else re.sub(r"(?<!\\)%.*", "", line) for line in lines
-    )
-    if "&" not in source and "\\" not in source:
+    """The rows of a tabular, longtable or deluxetable, or an empty list for another format."""
+    source = _latex_source(lines)
+    if source is None:
         return []
-    if not _OPENING.search(source):
-        if not any("&" in line and "\\\\" in line for line in source.split("\n")):
-            return []
-        source = r"\startdata " + source  # rows alone, as for \input
     from astropy.io.ascii.latex import LatexSplitter
 
-    split, rows = LatexSplitter(), []
+    splitter = LatexSplitter()
+    rows = []
     for line, text in _row_texts(source):
-        if _SPANNING.fullmatch(text):
+        if _MULTICOLUMN.fullmatch(text):
             continue  # a title or a note across the table
-        text = _SPANNING.sub(lambda span: span[2] + "&" * (int(span[1]) - 1), text)
-        # Astropy parts cells only outside braces, and \tablehead puts a pair around the row.
-        text = text.removeprefix("{") if text.startswith((r"{\colhead", r"{ \colhead")) else text
-        cells = next(iter(split([text + r" \\"])))
-        row = Row.of(line, [_plain(cell) for cell in cells])
+        text = _MULTICOLUMN.sub(_as_separate_cells, text)
+        # Astropy splits cells only outside braces, and \tablehead puts a pair around the row.
+        if text.startswith((r"{\colhead", r"{ \colhead")):
+            text = text.removeprefix("{")
+        cells = next(iter(splitter([text + r" \\"])))
+        row = Row.trimmed(line, [_without_markup(cell) for cell in cells])
         if row.cells:
             rows.append(row)
     if not rows:
@@ -77,22 +78,56 @@ def latex_rows(file: TextFile, lines: list[str]) -> list[Row]:
     return rows
 
 
+def _latex_source(lines: list[str]) -> str | None:
+    """The text without its comments, or None if it holds no LaTeX table."""
+    source = "\n".join(map(_without_comment, lines))
+    if "&" not in source and "\\" not in source:
+        return None
+    if _OPENING.search(source):
+        return source
+    if any("&" in line and "\\\\" in line for line in source.split("\n")):
+        return r"\startdata " + source  # the file has only the rows, as for \input
+    return None
+
+
+def _without_comment(line: str) -> str:
+    if is_comment(line):
+        return ""
+    return re.sub(r"(?<!\\)%.*", "", line)
+
+
+def _as_separate_cells(multicolumn: re.Match[str]) -> str:
+    """The content of a multicolumn, and an empty cell for each further column that it covers."""
+    width, content = multicolumn.groups()
+    return content + "&" * (int(width) - 1)
+
+
 def _row_texts(source: str) -> Iterator[tuple[int, str]]:
-    """The line on which each row starts, and its text on one line."""
-    line, start, inside = 1, 0, False
-    marks = (
-        f"(?P<opening>{_OPENING.pattern})|(?P<closing>{_CLOSING.pattern})|{_ROW_END.pattern}|\\Z"
-    )
-    for mark in re.finditer(marks, source):
-        if inside:
-            text = _DECORATION.sub(lambda m: "\n" * m[0].count("\n"), source[start : mark.start()])
+    """For each row, the number of the line on which it starts, and its text on one line."""
+    line = 1
+    start = 0
+    in_table = False
+    for boundary in _BOUNDARY.finditer(source):
+        if in_table:
+            text = _DECORATION.sub(_only_line_breaks, source[start : boundary.start()])
             indent = len(text) - len(text.lstrip())
-            yield line + text.count("\n", 0, indent), " ".join(text.split())
-        line, start = line + source.count("\n", start, mark.end()), mark.end()
-        inside = bool(mark["opening"]) or (inside and not mark["closing"])
+            first_line = line + text.count("\n", 0, indent)
+            yield first_line, " ".join(text.split())
+
+        line += source.count("\n", start, boundary.end())
+        start = boundary.end()
+        if boundary["opening"]:
+            in_table = True
+        elif boundary["closing"]:
+            in_table = False
 
 
-def _plain(cell: str) -> str:
+def _only_line_breaks(dropped: re.Match[str]) -> str:
+    """The line breaks in some text that is dropped. They stay, so that line numbers are right."""
+    return "\n" * dropped[0].count("\n")
+
+
+def _without_markup(cell: str) -> str:
     for pattern, plain in _MARKUP:
         cell = pattern.sub(plain, cell)
     return " ".join(cell.split())
