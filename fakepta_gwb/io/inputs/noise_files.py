@@ -1,16 +1,16 @@
-"""Noise dictionaries on disk."""
+"""Read noise dictionaries from JSON, tables, PAL2's files and par files."""
 
 import json
 import math
 import re
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from ...errors import FileFormatError, MissingFileError
 from ...noise.conventions import Conventions, stated
 from ...noise.conventions import checked as checked_conventions
-from ...noise.origins import NoiseValues
+from ...noise.origins import GIVEN, NoiseValues
 from ..paths import PathLike, user_path
 from ..tables.formats import split_rows
 from ..tables.rows import Row, heading_key, report_commented_rows
@@ -19,13 +19,25 @@ from .par_noise import read_par_noise, report_assumed
 
 NOISE_SUFFIXES = (".json", ".txt", ".csv", ".tsv", ".dat", ".par")
 _PULSAR_NAME = re.compile(r"[JB]\d{4}[+-]\d+[A-Za-z]*(?=[_.]|$)")
+# PAL2's names, each with enterprise's. PAL2 writes white noise as "efac-<backend>".
 _PAL2_WHITE = {"efac": "efac", "equad": "log10_tnequad", "jitter_q": "log10_ecorr"}
 _PAL2_RED = {"RN-Amplitude": "red_noise_log10_A", "RN-spectral-index": "red_noise_gamma"}
-_NOTHING = ("null", "none")
+_NO_VALUE = ("null", "none")
 _KEY_HEADINGS = ("key", "name", "parameter", "param")
 _NOISE_WORD = re.compile(r"efac|log10_|gamma|components")
+# A JSON string. If it is a key, group 1 is the colon after it.
 _JSON_STRING = re.compile(r'"[^"\\]*(?:\\.[^"\\]*)*"(\s*:)?')
 _LONGEST_INTEGER = 18  # digits
+_LARGEST_VALUE = 999  # no noise value reaches 1000, so the comma in 1,234 marks decimals
+
+
+class _NoiseItem(NamedTuple):
+    """A key and its value, with the line that they are on and the value's origin."""
+
+    line: int | None
+    key: str
+    value: Any
+    origin: str = GIVEN
 
 
 def read_noise(path: PathLike, *, conventions: Conventions = "auto") -> dict[str, Any]:
@@ -45,173 +57,258 @@ def read_noise(path: PathLike, *, conventions: Conventions = "auto") -> dict[str
         The dictionary remembers which of them it has converted. A plain `dict` made from it does
         not, so pass that on with conventions="as_spelled".
     """
-    source, conventions = user_path(path), checked_conventions(conventions)
+    source = user_path(path)
+    conventions = checked_conventions(conventions)
+    paths = _noise_files_in(source) if source.is_dir() else [source]
+
     merged = NoiseValues()
-    places: dict[str, str] = {}
-    assumed: dict[str, list[str]] = {}
-    for file in map(TextFile, _files_in(source) if source.is_dir() else [source]):
-        entries: list[tuple[int | None, str, Any]]
-        from_par = NoiseValues()
+    locations: dict[str, str] = {}
+    pulsars_by_program: dict[str, list[str]] = {}
+    for file in map(TextFile, paths):
         if file.path.suffix.lower() == ".par":
             noise = read_par_noise(file, conventions)
-            from_par = noise.values
-            entries = [(None, key, value) for key, value in from_par.items()]
+            items = _par_items(noise.values)
             if noise.assumed:
-                assumed.setdefault(noise.assumed, []).append(noise.name)
+                pulsars_by_program.setdefault(noise.assumed, []).append(noise.name)
         else:
-            entries = _with_pulsar_names(file, _entries(file))
-        for line, key, value in entries:
-            where = f"{file.path}{'' if line is None else f', line {line}'}"
-            if value is not None and merged.get(key) not in (None, value):
-                raise FileFormatError(
-                    f"{where}: {key} is {value}, but {merged[key]} in {places[key]}. Keep one."
-                )
-            if merged.get(key) is None:
-                merged.put(key, value, from_par.origin(key))
-                places[key] = where
+            items = _with_pulsar_names(file, _read_items(file))
+        _merge(file, items, merged, locations)
     if not merged:
         raise FileFormatError(f"{path}: there is no noise value in it.")
-    report_assumed(assumed)
-    return stated(merged, {key.partition("_")[0] for key in merged}, conventions)
+
+    report_assumed(pulsars_by_program)
+    psr_names = {key.partition("_")[0] for key in merged}
+    return stated(merged, psr_names, conventions)
 
 
-def _files_in(folder: Path) -> list[Path]:
-    files = [
-        entry
-        for entry in sorted(folder.iterdir())
-        if entry.suffix.lower() in NOISE_SUFFIXES
-        and not entry.name.lower().startswith((".", "readme", "license"))
-    ]
+def _noise_files_in(folder: Path) -> list[Path]:
+    """The files to read in a folder. Par files count only if there are no others."""
+    files = []
+    for path in sorted(folder.iterdir()):
+        is_skipped = path.name.lower().startswith((".", "readme", "license"))
+        if path.suffix.lower() in NOISE_SUFFIXES and not is_skipped:
+            files.append(path)
     if not files:
         raise MissingFileError(f"{folder} holds no noise file ({', '.join(NOISE_SUFFIXES)}).")
-    return [file for file in files if file.suffix.lower() != ".par"] or files
+    without_par_files = [path for path in files if path.suffix.lower() != ".par"]
+    return without_par_files or files
 
 
-def _with_pulsar_names(
-    file: TextFile, entries: list[tuple[int | None, str, Any]]
-) -> list[tuple[int | None, str, Any]]:
-    """The entries under enterprise's keys, where the file leaves its pulsar's name out of some."""
-    entries = [entry for entry in entries if entry[1] != "nmodel"]  # the sampler's own
-    if any(
-        key in _PAL2_RED or (key.partition("-")[0] in _PAL2_WHITE and "-" in key)
-        for _, key, _ in entries
-    ):
-        match, stem = _PULSAR_NAME.search(file.path.name), file.path.stem
-        if not (match or stem.endswith("_noise")):
-            raise file.error(None, "a PAL2 file names its pulsar only as <pulsar>_noise.txt does")
-        name = match[0] if match else stem.removesuffix("_noise")
-        return [(line, f"{name}_{_from_pal2(key)}", value) for line, key, value in entries]
-    names = {match[0] for _, key, _ in entries if (match := _PULSAR_NAME.match(key))}
-    owned = {"n_earth": f"{names.pop()}_n_earth"} if len(names) == 1 else {}
-    return [(line, owned.get(key, key), value) for line, key, value in entries]
+def _par_items(values: NoiseValues) -> list[_NoiseItem]:
+    return [_NoiseItem(None, key, value, values.origin(key)) for key, value in values.items()]
+
+
+def _merge(
+    file: TextFile, items: list[_NoiseItem], merged: NoiseValues, locations: dict[str, str]
+) -> None:
+    """Add a file's items to `merged`, and note in `locations` where each of them was found."""
+    for line, key, value, origin in items:
+        earlier = merged.get(key)
+        if earlier is None:
+            merged.put(key, value, origin)
+            locations[key] = file.location(line)
+        elif value is not None and value != earlier:
+            raise FileFormatError(
+                f"{file.location(line)}: {key} is {value}, but {earlier} in {locations[key]}. "
+                "Keep one."
+            )
+
+
+def _with_pulsar_names(file: TextFile, items: list[_NoiseItem]) -> list[_NoiseItem]:
+    """The items under enterprise's keys, where the file leaves its pulsar's name out of some."""
+    items = [item for item in items if item.key != "nmodel"]  # a sampler's choice of model
+    if any(_is_pal2_key(item.key) for item in items):
+        psr_name = _pal2_pulsar_name(file)
+        return [_renamed(item, f"{psr_name}_{_from_pal2(item.key)}") for item in items]
+
+    # A bare n_earth, the density of the solar wind, belongs to the file's pulsar if it has one.
+    matches = [_PULSAR_NAME.match(item.key) for item in items]
+    psr_names = {match[0] for match in matches if match}
+    if len(psr_names) != 1:
+        return items
+    full_key = f"{psr_names.pop()}_n_earth"
+    return [_renamed(item, full_key) if item.key == "n_earth" else item for item in items]
+
+
+def _renamed(item: _NoiseItem, key: str) -> _NoiseItem:
+    return _NoiseItem(item.line, key, item.value, item.origin)
+
+
+def _is_pal2_key(key: str) -> bool:
+    kind, dash, _ = key.partition("-")
+    return key in _PAL2_RED or (kind in _PAL2_WHITE and dash == "-")
+
+
+def _pal2_pulsar_name(file: TextFile) -> str:
+    """The pulsar of a PAL2 file, which only the file's name gives."""
+    match = _PULSAR_NAME.search(file.path.name)
+    if match:
+        return match[0]
+    if file.path.stem.endswith("_noise"):
+        return file.path.stem.removesuffix("_noise")
+    raise file.error(None, "a PAL2 file names its pulsar only as <pulsar>_noise.txt does")
 
 
 def _from_pal2(key: str) -> str:
+    """enterprise's name for one of PAL2's keys, without the pulsar's name."""
     kind, _, backend = key.partition("-")
-    return (
-        f"{backend}_{_PAL2_WHITE[kind]}"
-        if backend and kind in _PAL2_WHITE
-        else _PAL2_RED.get(key, key)
-    )
+    if backend and kind in _PAL2_WHITE:
+        return f"{backend}_{_PAL2_WHITE[kind]}"
+    return _PAL2_RED.get(key, key)
 
 
-def _entries(file: TextFile) -> list[tuple[int | None, str, Any]]:
+def _read_items(file: TextFile) -> list[_NoiseItem]:
+    """The checked keys and values of a JSON file or a table."""
+    # Blank out comments and Markdown's code fences.
     text = re.sub(r"(?m)^[ \t]*(#|//|%|```).*", "", tidy(file.text))
     is_json = file.path.suffix.lower() == ".json" or text.lstrip().startswith(("{", "["))
-    entries = _json_entries(file, text) if is_json else _table_entries(file)
-    if not entries:
+    items = _json_items(file, text) if is_json else _table_items(file)
+    if not items:
         raise file.error(None, "there is no noise value in it")
-    numbers = NumberReader(file, [str(value).strip() for _, _, value in entries])
+
+    reader = NumberReader(file, [str(item.value).strip() for item in items])
     checked = []
-    for line, key, value in entries:
-        if isinstance(value, str):
-            cell = value.strip()
-            value = None if cell.lower() in _NOTHING else numbers.read(cell, line, key, 999)
-        elif isinstance(value, bool) or (isinstance(value, float) and not value < math.inf):
-            raise file.error(line, f"{key} is {value}, which is no number")
-        elif isinstance(value, list) and not all(item < math.inf for item in value):
-            raise file.error(line, f"the list for {key} holds a value that is no number")
-        checked.append((line, file.name(key, line), value))
+    for item in items:
+        value = _checked_value(file, reader, item)
+        key = file.name(item.key, item.line)
+        checked.append(_NoiseItem(item.line, key, value))
     return checked
 
 
-def _json_entries(file: TextFile, text: str) -> list[tuple[int | None, str, Any]]:
-    # Title lines above the opening brace become blank, so that line numbers hold.
+def _checked_value(file: TextFile, reader: NumberReader, item: _NoiseItem) -> Any:
+    """An item's value as a number, a list of numbers or None. JSON's -Infinity is allowed."""
+    line, key, value, _ = item
+    if isinstance(value, str):
+        cell = value.strip()
+        if cell.lower() in _NO_VALUE:
+            return None
+        return reader.read(cell, line, key, _LARGEST_VALUE)
+
+    # NaN and +inf both fail the comparison with infinity.
+    if isinstance(value, bool) or (isinstance(value, float) and not value < math.inf):
+        raise file.error(line, f"{key} is {value}, which is no number")
+    if isinstance(value, list) and not all(number < math.inf for number in value):
+        raise file.error(line, f"the list for {key} holds a value that is no number")
+    return value
+
+
+def _json_items(file: TextFile, text: str) -> list[_NoiseItem]:
+    text = _without_title(text)
+    text = re.sub(r",(?=\s*\}\s*\Z)", " ", text)  # a comma after the last value
+    pairs = _parse_json(file, text)
+
+    # The json module gives no line numbers, so look for the keys in the text.
+    key_starts = (string.start() for string in _JSON_STRING.finditer(text) if string[1])
+    items = []
+    line = 1
+    previous_start = 0
+    for (key, value), start in zip(pairs, key_starts, strict=False):
+        line += text.count("\n", previous_start, start)
+        previous_start = start
+        if isinstance(value, list) and all(type(number) in (int, float) for number in value):
+            value = [float(number) for number in value]
+        elif isinstance(value, tuple | list):
+            raise file.error(line, f"{key} holds a nested object; each key needs one number")
+        items.append(_NoiseItem(line, key, value))
+    return items
+
+
+def _without_title(text: str) -> str:
+    """JSON text in which any title above the opening brace is blank, so line numbers stay right."""
     title, brace, rest = text.partition("{")
-    if brace and not re.search(r'["\[]', title) and not title.rpartition("\n")[2].strip():
-        text = "\n" * title.count("\n") + brace + rest
-    text = re.sub(r",(?=\s*\}\s*\Z)", " ", text)
+    title_is_json = re.search(r'["\[]', title)
+    before_brace = title.rpartition("\n")[2].strip()
+    if not brace or title_is_json or before_brace:
+        return text
+    return "\n" * title.count("\n") + brace + rest
+
+
+def _parse_json(file: TextFile, text: str) -> tuple[tuple[str, Any], ...]:
+    """The keys and values of a JSON object as pairs, so that a repeated key is not lost."""
     try:
-        pairs = json.loads(text, object_pairs_hook=tuple, parse_int=_integer)
+        pairs = json.loads(text, object_pairs_hook=tuple, parse_int=_parse_integer)
     except json.JSONDecodeError as error:
-        hint = " JSON numbers need a decimal point." if re.search(r":\s*-?\d+,\d", text) else ""
+        has_decimal_comma = re.search(r":\s*-?\d+,\d", text)
+        hint = " JSON numbers need a decimal point." if has_decimal_comma else ""
         raise file.error(error.lineno, f"this is no valid JSON: {error.msg}.{hint}") from None
     except RecursionError:
         pairs = None
     if not isinstance(pairs, tuple):
         raise file.error(1, 'a noise dictionary is one JSON object: {"<key>": <number>, ...}')
-    entries: list[tuple[int | None, str, Any]] = []
-    position, line = 0, 1
-    starts = (string.start() for string in _JSON_STRING.finditer(text) if string[1])
-    for (key, value), start in zip(pairs, starts, strict=False):
-        line, position = line + text.count("\n", position, start), start
-        if isinstance(value, list) and all(type(item) in (int, float) for item in value):
-            value = [float(item) for item in value]
-        elif isinstance(value, tuple | list):
-            raise file.error(line, f"{key} holds a nested object; each key needs one number")
-        entries.append((line, key, value))
-    return entries
+    return pairs
 
 
-def _integer(digits: str) -> float:
+def _parse_integer(digits: str) -> float:
     """A long integer becomes a float, so that one beyond any float is infinite, and refused."""
     return int(digits) if len(digits) <= _LONGEST_INTEGER else float(digits)
 
 
-def _is_header(cells: list[str]) -> bool:
-    names = [heading_key(cell) for cell in cells]
-    return names.count("value") == 1 and sum(name in _KEY_HEADINGS for name in names) == 1
+def _table_items(file: TextFile) -> list[_NoiseItem]:
+    rows = split_rows(file, lambda cells: _is_key_and_value(cells) or _is_header(cells))
+    rows = _key_and_value_columns(rows)
 
-
-def _key_and_value(rows: list[Row]) -> list[Row]:
-    """The two columns that a header names, if it puts them in another order or among others."""
-    header = next((row for row in rows if _is_header(row.cells) and not row.commented), None)
-    if header is None:
-        return rows
-    names = [heading_key(cell) for cell in header.cells]
-    key = next(index for index, name in enumerate(names) if name in _KEY_HEADINGS)
-    value = names.index("value")
-
-    def narrowed(row: Row) -> Row:
-        if max(key, value) < len(row.cells) <= len(names) <= len(row.cells) + row.empty_at_end:
-            return replace(row, cells=[row.cells[key], row.cells[value]])
-        return row
-
-    return [narrowed(row) for row in rows]
-
-
-def _table_entries(file: TextFile) -> list[tuple[int | None, str, Any]]:
-    def fits(cells: list[str]) -> bool:
-        if len(cells) != 2 or re.search(r"[\s,;]", cells[0]):
-            return False
-        return is_number(cells[1]) or cells[1].lower() in _NOTHING
-
-    entries: list[tuple[int | None, str, Any]] = []
-    rows = _key_and_value(split_rows(file, lambda cells: fits(cells) or _is_header(cells)))
+    items: list[_NoiseItem] = []
     for row in rows:
-        is_key = _NOISE_WORD.search(row.cells[0] if row.cells else "")
-        has_value = len(row.cells) == 2 and is_number(row.cells[1])
-        if row.commented or not (entries or is_key or has_value or fits(row.cells)):
-            continue  # comments, and titles above the first value
+        if row.commented or (not items and _is_title(row)):
+            continue
         if len(row.cells) != 2:
             raise file.error(
                 row.line, f"the row has {len(row.cells)} cells, not a key and a number"
             )
-        if not re.fullmatch(r"[^\s,;]+", row.cells[0]):
-            raise file.error(row.line, f"the key {row.cells[0]!r} is empty or holds a separator")
-        entries.append((row.line, row.cells[0], row.cells[1]))
-    comments = [row for row in rows if row.commented and fits(row.cells)]
+        key, value = row.cells
+        if not re.fullmatch(r"[^\s,;]+", key):
+            raise file.error(row.line, f"the key {key!r} is empty or holds a separator")
+        items.append(_NoiseItem(row.line, key, value))
+
+    report_commented_rows(file, [row for row in rows if _is_commented_item(row)])
+    return items
+
+
+def _is_header(cells: list[str]) -> bool:
+    """Whether the cells name one column of keys and one of values."""
+    names = [heading_key(cell) for cell in cells]
+    key_columns = [name for name in names if name in _KEY_HEADINGS]
+    return names.count("value") == 1 and len(key_columns) == 1
+
+
+def _is_key_and_value(cells: list[str]) -> bool:
+    if len(cells) != 2:
+        return False
+    key, value = cells
+    if re.search(r"[\s,;]", key):
+        return False
+    return is_number(value) or value.lower() in _NO_VALUE
+
+
+def _is_title(row: Row) -> bool:
+    """Whether a row above the first value shows no sign of a noise key or of a value."""
+    has_noise_key = _NOISE_WORD.search(row.cell(0))
+    has_number = len(row.cells) == 2 and is_number(row.cells[1])
+    return not (has_noise_key or has_number or _is_key_and_value(row.cells))
+
+
+def _is_commented_item(row: Row) -> bool:
+    if not row.commented or not _is_key_and_value(row.cells):
+        return False
     # A pulsar's key has an underscore; "# gamma 4.33" is more likely a note.
-    keyed = [row for row in comments if "_" in row.cells[0] and _NOISE_WORD.search(row.cells[0])]
-    report_commented_rows(file, keyed)
-    return entries
+    key = row.cells[0]
+    return "_" in key and bool(_NOISE_WORD.search(key))
+
+
+def _key_and_value_columns(rows: list[Row]) -> list[Row]:
+    """The rows cut down to a key and then a value, if a header says which columns those are."""
+    headers = (row for row in rows if _is_header(row.cells) and not row.commented)
+    header = next(headers, None)
+    if header is None:
+        return rows
+    names = [heading_key(cell) for cell in header.cells]
+    key_column = next(index for index, name in enumerate(names) if name in _KEY_HEADINGS)
+    value_column = names.index("value")
+
+    def cut_down(row: Row) -> Row:
+        has_both = max(key_column, value_column) < len(row.cells)
+        if has_both and row.has_width(len(names)):
+            return replace(row, cells=[row.cells[key_column], row.cells[value_column]])
+        return row
+
+    return [cut_down(row) for row in rows]
