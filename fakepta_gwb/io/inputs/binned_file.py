@@ -1,4 +1,4 @@
-"""A spectrum that a file gives bin by bin."""
+"""Read a spectrum that a file gives bin by bin."""
 
 from typing import Any
 
@@ -13,11 +13,12 @@ from ..paths import PathLike
 from ..tables.columns import NumericTable
 from ..tables.rows import Row
 from ..tables.text import TextFile
-from .spectrum_file import in_own_unit, read_spectrum
-from .spectrum_headings import binned_heading, values_heading
+from .spectrum_file import read_spectrum
+from .spectrum_headings import choose_column, parse_binned_heading
 
-_OWN_KINDS = ("f_low", "f_high", "log10_rho")
-# Each kind of column, with its argument of `Background.binned`.
+# The kinds of column that `read_spectrum` does not know.
+_BINNED_ONLY_KINDS = ("f_low", "f_high", "log10_rho")
+# Each kind of column that holds values, with its argument of `Background.binned`.
 _ARGUMENTS = {"psd": "psd", "strain": "hc", "log10_rho": "log10_rho", "h2omega": "omega"}
 
 
@@ -35,58 +36,86 @@ def read_binned_spectrum(
         options: `Background`'s keywords, such as `orf`.
     """
     table = NumericTable(TextFile(path), least_width=2)
-
-    def is_own(cells: list[str]) -> bool:
-        return any(binned_heading(cell, "", 0).kind in _OWN_KINDS for cell in cells)
-
-    if not any(is_own(row.cells) for row in table.titles) or not (header := table.header(is_own)):
+    header = _binned_header(table)
+    if header is None:
         f, psd = read_spectrum(path, quantity=quantity, h=h)
         columns = {"frequency": f, "psd": psd}
     elif quantity is not None or h is not None:
         raise table.file.error(header.line, "these headings say all; give no quantity or h")
     else:
-        columns = _columns(table, header)
+        columns = _read_columns(table, header)
+
     (kind,) = columns.keys() & _ARGUMENTS.keys()
-    tops = columns["f_high"] if "f_high" in columns else columns["frequency"]
-    order = np.argsort(tops)
-    if "f_high" in columns and tops.min() <= HIGHEST_HZ:  # a table may run on far beyond the band
-        order = order[tops[order] <= HIGHEST_HZ]
-    columns = {name: column[order] for name, column in columns.items()}
+    columns = _in_rising_order(columns)
+    values: dict[str, Any] = {_ARGUMENTS[kind]: columns[kind]}
     try:
-        given: dict[str, Any] = {_ARGUMENTS[kind]: columns[kind]}
-        return Background.binned(_edges(columns), **given, **options)
+        return Background.binned(_bin_edges(columns), **values, **options)
     except InputError as error:
         raise FileFormatError(f"{path}: {error}") from error
 
 
-def _columns(table: NumericTable, header: Row) -> dict[str, Floats]:
+def _binned_header(table: NumericTable) -> Row | None:
+    """The table's header if it names a column that only a binned spectrum has, or else None."""
+    if any(_names_binned_column(row.cells) for row in table.titles):
+        return table.header(_names_binned_column)
+    return None
+
+
+def _names_binned_column(cells: list[str]) -> bool:
+    return any(parse_binned_heading(cell, "", 0).kind in _BINNED_ONLY_KINDS for cell in cells)
+
+
+def _read_columns(table: NumericTable, header: Row) -> dict[str, Floats]:
     """The frequencies or the edges in Hz, and the values, each under its kind."""
-    headings = [binned_heading(title, header.unit(i), i) for i, title in enumerate(header.cells)]
-    kinds = {each.kind for each in headings}
-    wanted = ["f_low", "f_high"] if kinds & {"f_low", "f_high"} else ["frequency"]
-    wanted += sorted(kinds & _ARGUMENTS.keys())
-    chosen = [values_heading(headings, [kind]) for kind in wanted]
-    found = [each for each in chosen if each is not None]
-    if len(found) < len(wanted) or len(kinds & _ARGUMENTS.keys()) != 1:
+    headings = [
+        parse_binned_heading(title, header.unit(index), index)
+        for index, title in enumerate(header.cells)
+    ]
+    kinds = {heading.kind for heading in headings}
+    frequency_kinds = ["f_low", "f_high"] if kinds & {"f_low", "f_high"} else ["frequency"]
+    value_kinds = sorted(kinds & _ARGUMENTS.keys())
+
+    choices = [choose_column(headings, [kind]) for kind in frequency_kinds + value_kinds]
+    chosen = [heading for heading in choices if heading is not None]
+    if len(chosen) < len(choices) or len(value_kinds) != 1:
         cause = "the columns must be f, or f_low and f_high, and one of psd, hc, log10_rho, h2omega"
         raise table.file.error(header.line, cause)
-    numbers = table.numbers([each.column for each in found])
+
+    numbers = table.numbers([heading.column for heading in chosen])
+    columns = {}
     with np.errstate(over="ignore"):
-        return {h.kind: in_own_unit(h, column) for h, column in zip(found, numbers.T, strict=True)}
+        for heading, column in zip(chosen, numbers.T, strict=True):
+            columns[heading.kind] = heading.in_standard_unit(column)
+    return columns
 
 
-def _edges(columns: dict[str, Floats]) -> Floats:
-    if "frequency" not in columns:
-        low, high = columns["f_low"], columns["f_high"]
-        if not np.allclose(high[:-1], low[1:], 1e-3, 0):
-            raise InputError("each bin must end where the next begins. Give a gap its own row.")
-        return np.append(low, high[-1])
-    f = columns["frequency"]
+def _in_rising_order(columns: dict[str, Floats]) -> dict[str, Floats]:
+    """The columns sorted by frequency, without any bins whose f_high is far above the band."""
+    has_edges = "f_high" in columns
+    frequencies = columns["f_high"] if has_edges else columns["frequency"]
+    order = np.argsort(frequencies)
+    if has_edges and frequencies.min() <= HIGHEST_HZ:
+        order = order[frequencies[order] <= HIGHEST_HZ]
+    return {kind: column[order] for kind, column in columns.items()}
+
+
+def _bin_edges(columns: dict[str, Floats]) -> Floats:
+    """The edges in Hz, one more than there are bins."""
+    if "frequency" in columns:
+        return _edges_of_even_bins(columns["frequency"])
+    low = columns["f_low"]
+    high = columns["f_high"]
+    if not np.allclose(high[:-1], low[1:], rtol=1e-3, atol=0):
+        raise InputError("each bin must end where the next begins. Give a gap its own row.")
+    return np.append(low, high[-1])
+
+
+def _edges_of_even_bins(f: Floats) -> Floats:
     if len(f) < 2:
         raise InputError("one frequency does not say how wide its bin is. Give f_low and f_high.")
-    # Files round their frequencies, so the even grid is taken from all of them.
-    width, first = np.polyfit(np.arange(len(f)), f, 1)
-    edges = first + width * (np.arange(len(f) + 1) - 0.5)
+    # Files round their frequencies, so the even grid is fitted to all of them.
+    width, first_midpoint = np.polyfit(np.arange(len(f)), f, 1)
+    edges = first_midpoint + width * (np.arange(len(f) + 1) - 0.5)
     if np.abs(midpoints(edges) - f).max() > 0.1 * width:
         raise InputError("the frequencies are not those of even bins. Give f_low and f_high.")
     return edges

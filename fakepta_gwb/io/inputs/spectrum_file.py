@@ -1,4 +1,4 @@
-"""A user's table of a spectrum, as a residual PSD, a characteristic strain or an energy density."""
+"""Read a spectrum from a table of residual PSD, characteristic strain or energy density."""
 
 import numpy as np
 
@@ -10,10 +10,11 @@ from ...model.strain import psd_from_h2omega, psd_from_strain
 from ..paths import PathLike
 from ..tables.columns import NumericTable
 from ..tables.text import TextFile
-from .spectrum_headings import QUANTITIES, QUANTITY_HINT, Heading, spectrum_layout
+from .spectrum_headings import QUANTITIES, QUANTITY_HINT
+from .spectrum_layout import spectrum_layout
 
 _FAINTEST_PSD = 1e-11  # s^2/Hz, the white noise of 2 ns TOAs every two weeks
-_BAND_TOP_HZ = 1e-6
+_BAND_TOP_HZ = 1e-6  # a table with no frequency below this misses the timing-array band
 _H_HINT = "h= (--hubble), which is H0 / (100 km/s/Mpc)"
 
 
@@ -31,50 +32,54 @@ def read_spectrum(
             characteristic "strain", "h2omega" for h^2 Omega_GW, or "omega" for Omega_GW.
         h: H0 / (100 km/s/Mpc), which Omega_GW needs and the others do not.
     """
-    if quantity is not None:
-        _checks.choice("quantity (--spectrum-quantity)", quantity, QUANTITIES)
-    if h is not None and not 0.1 <= _checks.number("h (--hubble)", h) <= 2:
-        raise InputError(f"{_H_HINT}, lies from 0.1 to 2, such as 0.674; it is not {h}.")
+    _check_arguments(quantity, h)
     file = TextFile(path)
     table = NumericTable(file, least_width=2)
-    frequency, value, width = spectrum_layout(table, quantity)
-    numbers = table.numbers([frequency.column, value.column], width)
-    if value.kind == "omega" and h is None:
+    frequency_heading, value_heading, width = spectrum_layout(table, quantity)
+    numbers = table.numbers([frequency_heading.column, value_heading.column], width)
+
+    kind = value_heading.kind
+    if kind == "omega" and h is None:
         raise file.error(None, f"Omega_GW without h^2 needs {_H_HINT}")
-    if value.kind != "omega" and h is not None:
-        raise file.error(None, f"the values are {value.kind}; only omega takes {_H_HINT}")
+    if kind != "omega" and h is not None:
+        raise file.error(None, f"the values are {kind}; only omega takes {_H_HINT}")
+
     with np.errstate(all="ignore"):  # what overflows is refused below
-        f, values = in_own_unit(frequency, numbers[:, 0]), in_own_unit(value, numbers[:, 1])
-        psd = _as_psd(value.kind, f, values, h or 1.0)
-    _check_rows(table, value.kind, f, values, psd)
-    if quantity is None and value.kind == "psd" and 0 < psd.max() < _FAINTEST_PSD:
-        cause = (
-            f"the PSD is at most {psd.max():.3g} s^2/Hz, far below any array's noise. If the "
-            f"column is a strain, head it h_c, or give {QUANTITY_HINT}"
-        )
-        warn(file.remark(table.body[0].line, cause))
+        f = frequency_heading.in_standard_unit(numbers[:, 0])
+        values = value_heading.in_standard_unit(numbers[:, 1])
+        psd = _as_psd(kind, f, values, h or 1.0)
+    _check_rows(table, kind, f, values, psd)
+    if quantity is None and kind == "psd":
+        _report_faint_psd(table, psd)
+
     order = np.argsort(f)
     return f[order], psd[order]
 
 
-def in_own_unit(heading: Heading, numbers: Floats) -> Floats:
-    return heading.factor * (10.0**numbers if heading.is_log10 else numbers)
+def _check_arguments(quantity: str | None, h: float | None) -> None:
+    if quantity is not None:
+        _checks.choice("quantity (--spectrum-quantity)", quantity, QUANTITIES)
+    if h is not None and not 0.1 <= _checks.number("h (--hubble)", h) <= 2:
+        raise InputError(f"{_H_HINT}, lies from 0.1 to 2, such as 0.674; it is not {h}.")
 
 
 def _as_psd(quantity: str, f: Floats, values: Floats, h: float) -> Floats:
+    """The values as a residual PSD in s^2/Hz. For "h2omega", `h` must be 1."""
     if quantity == "psd":
         return values
-    return (
-        psd_from_strain(f, values) if quantity == "strain" else psd_from_h2omega(f, h**2 * values)
-    )
+    if quantity == "strain":
+        return psd_from_strain(f, values)
+    return psd_from_h2omega(f, h**2 * values)
 
 
 def _check_rows(table: NumericTable, quantity: str, f: Floats, values: Floats, psd: Floats) -> None:
-    seen = set()
+    """Refuse the first row whose frequency or value cannot be right, and a table of one row."""
     # A theorist's table may run far beyond the band. One in another unit does not reach into it.
     reaches_band = np.any((f >= LOWEST_HZ) & (f <= _BAND_TOP_HZ))
+    earlier_frequencies = set()
     for row, hertz, value, density in zip(table.body, f, values, psd, strict=True):
-        if not (0 < hertz < np.inf and (reaches_band or LOWEST_HZ <= hertz <= HIGHEST_HZ)):
+        is_plausible = reaches_band or LOWEST_HZ <= hertz <= HIGHEST_HZ
+        if not (0 < hertz < np.inf and is_plausible):
             raise table.file.error(
                 row.line,
                 f"{hertz:g} Hz is no timing-array frequency. The first column is f in Hz; for "
@@ -84,8 +89,18 @@ def _check_rows(table: NumericTable, quantity: str, f: Floats, values: Floats, p
             raise table.file.error(row.line, f"the {quantity} is {value:g}, and cannot be negative")
         if not np.isfinite(density):
             raise table.file.error(row.line, f"the {quantity} is {value:g}, which is out of range")
-        if hertz in seen:
+        if hertz in earlier_frequencies:
             raise table.file.error(row.line, f"the frequency {hertz:g} Hz comes twice")
-        seen.add(hertz)
+        earlier_frequencies.add(hertz)
     if len(f) < 2:
         raise table.file.error(table.body[0].line, "a spectrum needs at least two rows")
+
+
+def _report_faint_psd(table: NumericTable, psd: Floats) -> None:
+    """Warn of a PSD so small that the values are probably strains."""
+    if 0 < psd.max() < _FAINTEST_PSD:
+        cause = (
+            f"the PSD is at most {psd.max():.3g} s^2/Hz, far below any array's noise. If the "
+            f"column is a strain, head it h_c, or give {QUANTITY_HINT}"
+        )
+        warn(table.file.remark(table.body[0].line, cause))
