@@ -1,4 +1,7 @@
-"""Named arrays of numbers from NumPy's .npz and from HDF5. Only what is asked for is read."""
+"""Read named arrays of numbers from NumPy's .npz files and from HDF5 files.
+
+Only the arrays that are asked for are read.
+"""
 
 import contextlib
 import math
@@ -6,81 +9,120 @@ import zipfile
 import zlib
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from types import ModuleType
+from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.lib.npyio import NpzFile
 
 from ... import limits
 from ..._checks import Floats
 from ...errors import FileFormatError, MissingDependencyError
 
-_ZIP, _HDF5 = b"PK\x03\x04", b"\x89HDF"
-_DAMAGE = (OSError, ValueError, EOFError, KeyError, zipfile.BadZipFile, zlib.error)
+if TYPE_CHECKING:
+    import h5py
+
+_ZIP_SIGNATURE = b"PK\x03\x04"  # an .npz file is a zip archive
+_HDF5_SIGNATURE = b"\x89HDF"
+_DAMAGED_FILE_ERRORS = (OSError, ValueError, EOFError, KeyError, zipfile.BadZipFile, zlib.error)
 
 
 def is_array_file(path: Path) -> bool:
-    return _signature(path) in (_ZIP, _HDF5)
+    """Whether the file starts as an .npz or an HDF5 file does."""
+    return _signature(path) in (_ZIP_SIGNATURE, _HDF5_SIGNATURE)
 
 
 class ArrayFile:
-    def __init__(self, path: Path, opened: Any) -> None:
-        self.path, self._opened, self.keys = path, opened, set(opened)
+    """An open .npz or HDF5 file.
+
+    Attributes:
+        path: Where the file is.
+        keys: The names of the arrays in it.
+    """
+
+    def __init__(self, path: Path, opened: "NpzFile | h5py.File") -> None:
+        self.path = path
+        self.keys = set(opened)
+        self._opened = opened
 
     def error(self, cause: str) -> FileFormatError:
+        """The error to raise for a fault in this file."""
         return FileFormatError(f"{self.path}: {cause}")
 
     def dimensions(self, key: str) -> int:
-        return len(self._unread(key).shape)
+        """The number of axes of an array."""
+        return len(self._stored_array(key).shape)
 
     def read(self, key: str, dimensions: int, sample: int | None = None) -> Floats:
-        """An array of so many dimensions. A `sample` indexes one more, if the array has that."""
-        array = self._unread(key)
+        """Read an array as floats.
+
+        Args:
+            key: The array's name.
+            dimensions: How many axes the result must have.
+            sample: Which model to take from a combined library, whose arrays have a further axis
+                in front. None allows no such axis.
+        """
+        array = self._stored_array(key)
         if array.dtype.kind not in "fiu":
             raise self.error(f"{key} holds no numbers.")
-        if sample is not None and len(array.shape) == dimensions + 1:
+
+        n_axes = len(array.shape)
+        index: int | tuple[()] = ()  # the whole array
+        if sample is not None and n_axes == dimensions + 1:
             if sample >= array.shape[0]:
                 raise self.error(f"there is no sample {sample}; they are 0 to {len(array) - 1}.")
-            index: Any = sample
-        elif len(array.shape) != dimensions:
+            index = sample
+        elif n_axes != dimensions:
             raise self.error(f"{key} has the shape {array.shape}; it needs {dimensions} axes.")
         elif sample:
             raise self.error(f"there is no sample {sample}: this is no combined library.")
-        else:
-            index = ()
-        self._check_size(key, 8 * math.prod(array.shape[len(array.shape) - dimensions :]))
+
+        result_shape = array.shape[n_axes - dimensions :]
+        self._check_size(key, 8 * math.prod(result_shape))
         try:
             return np.asarray(array[index], float)
-        except _DAMAGE as error:
+        except _DAMAGED_FILE_ERRORS as error:
             raise self.error(f"{key} is damaged ({error}).") from error
 
-    def _unread(self, key: str) -> Any:
-        if isinstance(self._opened, np.lib.npyio.NpzFile):
-            try:
-                self._check_size(key, self._opened.zip.getinfo(f"{key}.npy").file_size)  # type: ignore[union-attr]
-                return np.asarray(self._opened[key])
-            except (*_DAMAGE, MemoryError) as error:
-                if isinstance(error, limits.LimitError):
-                    raise
-                raise self.error(f"{key} is damaged, or is no array of numbers.") from error
-        is_linked = type(self._opened.get(key, getlink=True)).__name__ != "HardLink"
-        if is_linked or not hasattr(item := self._opened[key], "dtype"):
-            raise self.error(f"{key} is a link or a group; it must be an array in this file.")
-        if item.is_virtual or item.external:
-            raise self.error(f"{key} is kept in other files; it must be an array in this one.")
-        return item
+    def _stored_array(self, key: str) -> "np.ndarray | h5py.Dataset":
+        """An array in its stored type. That of an HDF5 file stays on disk until it is indexed."""
+        if isinstance(self._opened, NpzFile):
+            return self._npz_array(self._opened, key)
+        return self._hdf5_dataset(self._opened, key)
 
-    def _check_size(self, key: str, size: int) -> None:
-        limits.check_memory(f"{key} of {self.path}", 2 * size, "Save a part of it.")
+    def _npz_array(self, archive: NpzFile, key: str) -> np.ndarray:
+        try:
+            member = archive.zip.getinfo(f"{key}.npy")  # type: ignore[union-attr]
+            self._check_size(key, member.file_size)
+            return np.asarray(archive[key])
+        except limits.LimitError:
+            raise
+        except (*_DAMAGED_FILE_ERRORS, MemoryError) as error:
+            raise self.error(f"{key} is damaged, or is no array of numbers.") from error
+
+    def _hdf5_dataset(self, hdf5: "h5py.File", key: str) -> "h5py.Dataset":
+        # Look at the link before following it, since it may lead to another file.
+        link = hdf5.get(key, getlink=True)
+        dataset = hdf5[key] if type(link).__name__ == "HardLink" else None
+        if dataset is None or not hasattr(dataset, "dtype"):
+            raise self.error(f"{key} is a link or a group; it must be an array in this file.")
+        if dataset.is_virtual or dataset.external:
+            raise self.error(f"{key} is kept in other files; it must be an array in this one.")
+        return dataset
+
+    def _check_size(self, key: str, n_bytes: int) -> None:
+        limits.check_memory(f"{key} of {self.path}", 2 * n_bytes, "Save a part of it.")
 
 
 @contextlib.contextmanager
 def open_arrays(path: Path) -> Iterator[ArrayFile]:
+    """Open an .npz or HDF5 file for the length of a `with` block. Nothing is unpickled."""
     try:
-        if _signature(path) == _ZIP:
-            opened = np.lib.npyio.NpzFile(path.open("rb"), own_fid=True, allow_pickle=False)
+        if _signature(path) == _ZIP_SIGNATURE:
+            opened = NpzFile(path.open("rb"), own_fid=True, allow_pickle=False)
         else:
-            opened = _h5py(path).File(path, "r")
-    except _DAMAGE as error:
+            opened = _import_h5py(path).File(path, "r")
+    except _DAMAGED_FILE_ERRORS as error:
         raise FileFormatError(f"{path} is damaged ({error}).") from error
     with opened:
         yield ArrayFile(path, opened)
@@ -91,7 +133,7 @@ def _signature(path: Path) -> bytes:
         return file.read(4)
 
 
-def _h5py(path: Path) -> Any:
+def _import_h5py(path: Path) -> ModuleType:
     try:
         import h5py
     except ImportError as error:

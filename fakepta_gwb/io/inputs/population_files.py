@@ -1,12 +1,14 @@
-"""`read_population`: holodeck's outputs and plain tables."""
+"""Read a population of binaries from a table, or from one of holodeck's output files."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ... import _checks
+from ..._checks import Floats
 from ...errors import FileFormatError, InputError, LimitError, MissingFileError, listing, warn
 from ...signals.population import COLUMNS, Population
 from ..paths import PathLike, user_path
@@ -17,9 +19,10 @@ from .array_files import ArrayFile, is_array_file, open_arrays
 from .holodeck import population_arguments
 
 _OPTIONS = ("loudest", "edges", "unresolved_hc", "poisson", "evolve", "tref", "name", *COLUMNS)
-_SHARED = ("tref", "evolve", "psrTerm", "p_dist")  # columns of a mock's binaries.csv
-# Columns that catalogues often have, and that no argument of a population could be meant by.
-_ASIDE = ("id", "index", "name", "z", "redshift", "q", "massratio", "snr", "ra", "dec")
+# Columns of a mock's binaries.csv, for which a population has one value in all its rows.
+_CONSTANT_COLUMNS = ("tref", "evolve", "psrTerm", "p_dist")
+# Columns that catalogues often have. None can be a misspelled argument, so they get no warning.
+_IGNORED_COLUMNS = ("id", "index", "name", "z", "redshift", "q", "massratio", "snr", "ra", "dec")
 
 
 def read_population(
@@ -36,82 +39,112 @@ def read_population(
         options: `Population`'s keywords, which take the place of the file's. `edges` gives the
             bins in Hz for any file.
     """
-    source, chosen = user_path(path), (realisation, sample)
-    realisation, sample = map(_checks.count, ("realisation", "sample"), chosen, (0, 0))
+    source = user_path(path)
+    realisation = _checks.count("realisation", realisation, 0)
+    sample = _checks.count("sample", sample, 0)
     for key in options:
         _checks.choice("option of a population", key, _OPTIONS)
     if not source.is_file():
         raise MissingFileError(f"{path} does not exist, or is no file.")
+
     try:
-        if is_array_file(source):
-            with open_arrays(source) as file:
-                if "log10_fgw" in file.keys:
-                    _check_single(realisation, sample)
-                    arguments = _arrays(file)
-                else:
-                    edges = options.get("edges")
-                    arguments = population_arguments(file, realisation, sample, edges)
-        else:
-            _check_single(realisation, sample)
-            arguments = _table(source)
-        return Population(**arguments | options)
+        arguments = _read_arguments(source, realisation, sample, options.get("edges"))
+        return Population(**(arguments | options))
     except (FileFormatError, LimitError):
         raise
     except InputError as error:
         raise FileFormatError(f"{path}: {error}") from error
 
 
-def _check_single(realisation: int, sample: int) -> None:
+def _read_arguments(
+    path: Path, realisation: int, sample: int, user_edges: ArrayLike | None
+) -> dict[str, Any]:
+    """The keyword arguments of the `Population` in a file of any kind."""
+    if not is_array_file(path):
+        _check_no_selection(realisation, sample)
+        return _as_arguments(_table_columns(path))
+    with open_arrays(path) as file:
+        if "log10_fgw" not in file.keys:
+            return population_arguments(file, realisation, sample, user_edges)
+        _check_no_selection(realisation, sample)
+        return _as_arguments(_array_columns(file))
+
+
+def _check_no_selection(realisation: int, sample: int) -> None:
     if realisation or sample:
         raise InputError("a table holds one set of rows, so realisation and sample must be 0.")
 
 
-def _table(path: Path) -> dict[str, Any]:
+def _table_columns(path: Path) -> dict[str, Floats]:
     table = NumericTable(TextFile(path))
-    known = dict.fromkeys((*COLUMNS, *_SHARED), "")
+    units = dict.fromkeys((*COLUMNS, *_CONSTANT_COLUMNS), "")  # all are pure numbers
     header = table.required_header()
-    others = table.other_columns(header, known)
-    columns = table.columns_like(header, known, ignore=others, defaults={"log10_mc": -np.inf})
-    _report_others(path, others, columns)
-    return _arguments(columns)
+    unknown = table.other_columns(header, units)
+    columns = table.columns_like(header, units, ignore=unknown, defaults={"log10_mc": -np.inf})
+    _report_unknown_columns(path, unknown, columns)
+    return columns
 
 
-def _arrays(file: ArrayFile) -> dict[str, Any]:
-    known = (*COLUMNS, *_SHARED, "edges", "unresolved_hc")
-    columns = {key: file.read(key, min(file.dimensions(key), 1)) for key in file.keys & set(known)}
-    _report_others(file.path, sorted(file.keys - columns.keys()), columns)
-    return _arguments(columns)
+def _array_columns(file: ArrayFile) -> dict[str, Floats]:
+    known = {*COLUMNS, *_CONSTANT_COLUMNS, "edges", "unresolved_hc"}
+    columns = {}
+    for key in file.keys & known:
+        dimensions = min(file.dimensions(key), 1)  # one value, or one for each row
+        columns[key] = file.read(key, dimensions)
+    _report_unknown_columns(file.path, sorted(file.keys - known), columns)
+    return columns
 
 
-def _report_others(path: Path, titles: Iterable[str], columns: dict[str, Any]) -> None:
+def _report_unknown_columns(path: Path, titles: Iterable[str], found: Collection[str]) -> None:
     """Refuse a column that may be one of ours under a wrong name, and warn of the others."""
-    absent = [key for key in COLUMNS if key not in columns]
-    if "log10_h" in columns or "log10_dist" in columns:
-        absent = [key for key in absent if key not in ("log10_h", "log10_dist")]
-    titles = [title for title in titles if heading_key(title) not in _ASIDE]
+    absent = _absent_columns(found)
+    titles = [title for title in titles if heading_key(title) not in _IGNORED_COLUMNS]
     for title in titles:
         if "orb" in title.lower() and "log10_fgw" in absent:
             raise InputError(
                 f"{title} is an orbital frequency. Give log10_fgw, the logarithm of twice that."
             )
         if _checks.suggestion(title, absent):
-            _checks.choice("column", title, absent)
-    if titles and "log10_fgw" in columns:
+            _checks.choice("column", title, absent)  # raises an error that holds the suggestion
+    if titles and "log10_fgw" in found:
         warn(f"{path}: a population has no {listing(titles)}, so that is left out.")
 
 
-def _arguments(columns: dict[str, Any]) -> dict[str, Any]:
+def _absent_columns(found: Collection[str]) -> list[str]:
+    """The columns that a file could still add. A strain and a distance stand for each other."""
+    absent = [key for key in COLUMNS if key not in found]
+    if "log10_h" in found or "log10_dist" in found:
+        return [key for key in absent if key not in ("log10_h", "log10_dist")]
+    return absent
+
+
+def _as_arguments(columns: dict[str, Floats]) -> dict[str, Any]:
+    """Turn a file's columns into the keyword arguments of `Population`."""
     if "log10_fgw" not in columns:
         raise InputError("a column must be headed log10_fgw.")
-    if "evolve" in columns and "log10_mc" in columns and "log10_h" in columns:
+    arguments: dict[str, Any] = dict(columns)
+
+    # A population has one `evolve` for all rows, but a row with no mass does not evolve.
+    if {"evolve", "log10_mc", "log10_h"} <= columns.keys():
         evolves = columns["evolve"] != 0
-        if evolves.any():  # a row with no mass does not evolve
-            columns["log10_mc"] = np.where(evolves, columns["log10_mc"], -np.inf)
-            columns["evolve"] = np.ones(1)
-    for key in (key for key in _SHARED if key in columns):
-        if len(distinct := set(np.ravel(columns[key]).tolist())) > 1:
-            raise InputError(f"{key} must be the same in all rows; else make a list of Binary.")
-        columns[key] = distinct.pop() if key == "tref" else bool(distinct.pop())
-    if not columns.pop("psrTerm", True) or columns.pop("p_dist", False):
+        if evolves.any():
+            arguments["log10_mc"] = np.where(evolves, columns["log10_mc"], -np.inf)
+            arguments["evolve"] = np.ones(1)
+
+    for key in _CONSTANT_COLUMNS:
+        if key in arguments:
+            value = _constant_value(key, arguments[key])
+            arguments[key] = value if key == "tref" else bool(value)
+
+    has_pulsar_term = arguments.pop("psrTerm", True)
+    has_distance_offset = arguments.pop("p_dist", False)
+    if not has_pulsar_term or has_distance_offset:
         raise InputError("a population has psrTerm 1 and p_dist 0; make a list of Binary.")
-    return columns
+    return arguments
+
+
+def _constant_value(key: str, column: Floats) -> float:
+    distinct = set(np.ravel(column).tolist())
+    if len(distinct) > 1:
+        raise InputError(f"{key} must be the same in all rows; else make a list of Binary.")
+    return distinct.pop()
