@@ -19,7 +19,26 @@ _HEADER_HINT = "a header above the numbers must name them: log10_A, gamma, or su
 
 
 def read_parameters(path: PathLike) -> dict[str, Floats]:
-    """The columns of a table with one row a realisation: log10_A, gamma, or whole names."""
+    """Read a table of parameter values, with one row for each realisation.
+
+    A column is headed log10_A or gamma, in any case and punctuation, or with a parameter's whole
+    name, such as gw_gamma. Columns of text under other headings are left out, and so are the
+    unnamed row numbers of pandas or R.
+
+    Args:
+        path: A delimited, ECSV, IPAC or LaTeX table.
+
+    Returns:
+        Each parameter's values under its name, as the file gives them, with shape (realisations,).
+
+    Examples:
+        >>> import fakepta_gwb as fg
+        >>> from pathlib import Path
+        >>> from fakepta_gwb.io.numeric_tables import read_parameters
+        >>> _ = Path("draws.csv").write_text("log10(A),Gamma\\n-14.6,4.33\\n-14.2,3.2\\n")
+        >>> read_parameters("draws.csv")
+        {'log10_A': array([-14.6, -14.2]), 'gamma': array([4.33, 3.2 ])}
+    """
     table = NumericTable(TextFile(path), is_header=_names_only_parameters)
     header = table.header(_names_a_parameter)
     if header is None:

@@ -25,15 +25,42 @@ _ARGUMENTS = {"psd": "psd", "strain": "hc", "log10_rho": "log10_rho", "h2omega":
 def read_binned_spectrum(
     path: PathLike, *, quantity: str | None = None, h: float | None = None, **options: Any
 ) -> Background:
-    """`Background.binned`, from a table with a row for each bin.
+    """Read a table with a row for each frequency bin, as a background that is constant in each.
 
-    It takes any file that `read_spectrum` does, with the same headings, and also a column
-    `log10_rho`. The frequencies are then the midpoints of even bins. Other bins need the columns
-    `f_low` and `f_high`.
+    The table gives its bins either by one column of frequencies, which are the midpoints of even
+    bins, or by the columns `f_low` and `f_high`. Frequencies are in Hz unless a heading says
+    otherwise. The values are any quantity that `read_spectrum` takes, under the same headings, or
+    enterprise's free spectrum `log10_rho`. Beside `f_low` and `f_high` they must be headed as
+    psd, hc, log10_rho or h2omega.
 
     Args:
-        quantity: With `h`, as for `read_spectrum`.
-        options: `Background`'s keywords, such as `orf`.
+        path: A delimited, ECSV, IPAC or LaTeX table. Its rows may come in any order.
+        quantity: What the values are, if the file does not say: "psd" of the residuals in s^2/Hz,
+            characteristic "strain", "h2omega" for h^2 Omega_GW, or "omega" for Omega_GW. None
+            follows the headings. It must be None for a table with `f_low`, `f_high` or `log10_rho`.
+        h: The Hubble constant, as H0 / (100 km/s/Mpc). Give it for Omega_GW, and for nothing else.
+        **options: Further arguments of the background, which are listed below.
+
+    Keyword Args:
+        orf: The correlations between pulsars: "hd" (the default), "monopole", "dipole", "curn",
+            "scalar_transverse", a matrix, a function of two positions, or a sky.
+        name: The background's name, "gw" by default. Backgrounds with different names are
+            independent.
+        f_min: The lower edge of the band, in Hz. By default it is that of the first bin.
+        f_max: The upper edge of the band, in Hz. By default it is that of the last bin.
+
+    Returns:
+        A `Background` whose PSD is constant within each of the table's bins.
+
+    Examples:
+        >>> import fakepta_gwb as fg
+        >>> from pathlib import Path
+        >>> lines = ["f_low (nHz),f_high (nHz),log10_rho", "1,3,-6.5", "3,8,-7.0"]
+        >>> _ = Path("bins.csv").write_text("\\n".join(lines))
+        >>> background = fg.read_binned_spectrum("bins.csv", orf="monopole", name="clock")
+        >>> psrs = fg.mock_array(fg.make_array(2, ntoas=50, rng=1), background, rng=1)
+        >>> list(psrs[0].signal_model)
+        ['clock_common']
     """
     table = NumericTable(TextFile(path), least_width=2)
     header = _binned_header(table)

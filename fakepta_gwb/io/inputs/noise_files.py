@@ -41,21 +41,39 @@ class _NoiseItem(NamedTuple):
 
 
 def read_noise(path: PathLike, *, conventions: Conventions = "auto") -> dict[str, Any]:
-    """A noise dictionary from a file or a folder of them.
+    """Read a noise dictionary from a file, or from a folder of files.
 
-    A file is JSON, a table of key and value, one of PAL2's, or a par file. A folder's par files
-    are read only if it has no others. A key that comes twice with different values is an error.
+    A file is JSON, a table of keys and values, one of PAL2's noise files, or a par file. A key
+    that comes twice with different values is an error.
 
     Args:
-        path: The file or folder.
-        conventions: As for `mock_array`. By default a par file's lines mean what they do to PINT
-            if PINT wrote it, and otherwise to TEMPO2; other files' values are left for
-            `mock_array` to judge.
+        path: The file or folder. In a folder, the files that end in .json, .txt, .csv, .tsv or
+            .dat are merged, except for hidden, README and LICENSE files. Its par files are read
+            only if it has none of those.
+        conventions: How to read the values. With "auto", a par file's lines mean what they do to
+            PINT if PINT wrote it, and otherwise what they do to TEMPO2; the values of other files
+            are left for `mock_array` to judge. "as_spelled" converts none. A mapping such as
+            {"dm": "temponest", "equad": "tn", "gamma": "tempo"} states the convention of each kind.
 
     Returns:
         The values under enterprise's names and in its units: EQUAD and ECORR are log10 of seconds.
         The dictionary remembers which of them it has converted. A plain `dict` made from it does
         not, so pass that on with conventions="as_spelled".
+
+    Examples:
+        >>> import fakepta_gwb as fg
+        >>> from pathlib import Path
+        >>> _ = Path("noise.json").write_text('{"efac": 1.1, "log10_t2equad": -7.0}')
+        >>> noisedict = fg.read_noise("noise.json")
+        >>> noisedict
+        {'efac': 1.1, 'log10_t2equad': -7.0}
+        >>> psrs = fg.mock_array(fg.make_array(2, ntoas=50, rng=1), noisedict=noisedict, rng=1)
+
+        A par file gives EQUAD in microseconds, and its lines get enterprise's names:
+
+        >>> _ = Path("J1909.par").write_text("PSRJ J1909-3744\\nEQUAD -f GUPPI 0.1\\n")
+        >>> fg.read_noise("J1909.par")
+        {'J1909-3744_GUPPI_efac': 1.0, 'J1909-3744_GUPPI_log10_t2equad': -7.0}
     """
     source = user_path(path)
     conventions = checked_conventions(conventions)

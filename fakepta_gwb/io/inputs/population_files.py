@@ -28,16 +28,56 @@ _IGNORED_COLUMNS = ("id", "index", "name", "z", "redshift", "q", "massratio", "s
 def read_population(
     path: PathLike, *, realisation: int = 0, sample: int = 0, **options: Any
 ) -> Population:
-    """The `Population` in a table, or holodeck's .npz or HDF5 file. Nothing is unpickled.
+    """Read a population of binaries from a table, or from holodeck's .npz or HDF5 output.
 
-    The columns of a table, or of an .npz or HDF5 file, have the names of `Population`'s arguments,
-    and its units. In holodeck's `vals` the frequency must be the GW's, as `Realizer_SAM` gives it.
+    The columns of a table, or the arrays of an .npz or HDF5 file, have the names and units of
+    `Population`'s arguments, which are listed below. holodeck's own files are known by their keys.
+    In its `vals` the frequency must be the GW's, as `Realizer_SAM` gives it. Nothing is unpickled.
 
     Args:
-        realisation: Which of the realisations of `hc_ss`, `hc_bg`, `gwb` or `weights`.
-        sample: Which of the models of a combined library.
-        options: `Population`'s keywords, which take the place of the file's. `edges` gives the
-            bins in Hz for any file.
+        path: A delimited, ECSV, IPAC or LaTeX table, an .npz file, or an HDF5 file, which needs
+            h5py.
+        realisation: Which of the realisations in holodeck's `hc_ss`, `hc_bg`, `gwb` or `weights`
+            to take. The default, 0, is the first.
+        sample: Which of the models in a combined holodeck library to take. The default, 0, is the
+            first.
+        **options: Arguments of `Population`, which replace the file's. They are listed below.
+
+    Keyword Args:
+        loudest: How many binaries of each bin to resolve, or None for all. The default is 10, or
+            all the binaries in holodeck's `hc_ss`.
+        edges: The edges of the frequency bins in Hz, for any kind of file. By default they are the
+            file's, or else (k + 1/2)/T.
+        unresolved_hc: A further characteristic strain in each bin, which no row holds.
+        poisson: Whether to take the weights as means, and draw new counts for each realisation.
+            The default is False.
+        evolve: Whether the frequencies of binaries with a mass rise with time. The default is True.
+        tref: The time at which the frequencies and phases hold, in seconds on the scale of the
+            TOAs. By default it is the array's earliest TOA.
+        name: The signal's name, "population" by default.
+        log10_fgw: log10 of each row's observed GW frequency in Hz.
+        log10_mc: log10 of each row's observed chirp mass in solar masses. A row with -inf, or with
+            an empty cell in a table, does not evolve.
+        log10_h: log10 of each row's strain amplitude.
+        log10_dist: log10 of each row's luminosity distance in Mpc, in the place of `log10_h`.
+        weights: The number of binaries in each row, 1 by default. It may be a fraction.
+        cos_gwtheta: The cosine of each row's polar angle on the sky. This and the other angles are
+            drawn for each realisation by default, and cannot go with `weights` or `poisson`.
+        gwphi: Each row's azimuth on the sky, in radians.
+        cos_inc: The cosine of each row's inclination.
+        psi: Each row's polarization angle, in radians.
+        phase0: Each row's GW phase at `tref`, in radians.
+
+    Returns:
+        The `Population`, which is a signal for `mock_array` or `Simulation`.
+
+    Examples:
+        >>> import fakepta_gwb as fg
+        >>> from pathlib import Path
+        >>> lines = ["log10_fgw,log10_mc,log10_dist,weights", "-8.4,9.2,3.0,2", "-8.0,8.8,2.7,40"]
+        >>> _ = Path("binaries.csv").write_text("\\n".join(lines))
+        >>> fg.read_population("binaries.csv", loudest=1)
+        <Population 'population': 2 rows, loudest=1>
     """
     source = user_path(path)
     realisation = _checks.count("realisation", realisation, 0)

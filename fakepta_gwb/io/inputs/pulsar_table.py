@@ -28,12 +28,36 @@ _TOAERR_LIMIT = 0.01  # seconds; a value this large was probably meant in micros
 
 
 def read_pulsar_table(path: PathLike) -> list[PulsarRow]:
-    """Rows for `make_array`, from a text table whose header has name, ra and dec.
+    """Read the names, positions and observing details of pulsars, to pass to `make_array`.
 
-    Positions are in degrees, or sexagesimal with ra in hours. The optional columns are span
-    (years), cadence (days), toaerr (seconds), first_mjd and last_mjd, and distance (kpc). A heading
-    may name another unit, as in `toaerr_us` or `Span (days)`. The table may be delimited text,
-    ECSV, IPAC, LaTeX, or a listing or database of the ATNF catalogue.
+    The header must name the columns name, ra and dec. Positions are in degrees, or sexagesimal
+    with ra in hours. The optional columns are span (years), cadence (days), toaerr (seconds),
+    first_mjd and last_mjd, and distance (kpc). A heading may name another unit, as in `toaerr_us`
+    or `Span (days)`. Other columns get a warning, and so does a position that is far from the one
+    in the pulsar's name.
+
+    Args:
+        path: A delimited, ECSV, IPAC or LaTeX table, or a listing or database of the ATNF
+            catalogue.
+
+    Returns:
+        A `PulsarRow` for each pulsar, in the order of the file. Its ra and dec are in degrees, and
+        its other values are in the units above. A value that the table leaves out is None.
+
+    Examples:
+        >>> import fakepta_gwb as fg
+        >>> from pathlib import Path
+        >>> lines = [
+        ...     "name,ra,dec,span,toaerr_us",
+        ...     "J1909-3744,19:09:47.4,-37:44:14.5,15,0.1",
+        ...     "J0437-4715,69.316,-47.253,12,0.2",
+        ... ]
+        >>> _ = Path("pulsars.csv").write_text("\\n".join(lines))
+        >>> rows = fg.read_pulsar_table("pulsars.csv")
+        >>> round(rows[0].ra, 2), rows[0].span
+        (287.45, 15.0)
+        >>> [psr.name for psr in fg.make_array(rows, cadence=60, rng=1)]
+        ['J1909-3744', 'J0437-4715']
     """
     file = TextFile(path)
     rows = catalogue_rows(file) or split_rows(file, is_header)

@@ -30,10 +30,28 @@ _FINE_NSIDE = 128  # coarser maps are rotated at up to this resolution, so no pi
 
 
 def read_sky_map(path: PathLike) -> SkyMap:
-    """Dimensionless I, or I and V, from a HEALPix FITS file, a .npy file or a text table.
+    """Read a HEALPix map of the background's intensity I, and perhaps its circular polarization V.
 
-    The keywords ORDERING and COORDSYS are followed; without them a map is RING and equatorial.
-    Pixels that are UNSEEN become 0, with a warning.
+    The keywords ORDERING and COORDSYS are followed. They come from the FITS header, or from
+    comments such as `# COORDSYS = G`. Without them a map is RING and equatorial. Pixels that are
+    UNSEEN become 0, with a warning.
+
+    Args:
+        path: A HEALPix FITS file, a .npy file, or a text table with a row for each pixel. It holds
+            I alone, or I and V. Both are dimensionless, and an isotropic sky has I = 1.
+
+    Returns:
+        A `SkyMap` in RING order and equatorial coordinates, at the file's nside. Each of its maps
+        has shape (12 nside^2,).
+
+    Examples:
+        >>> import fakepta_gwb as fg
+        >>> import numpy as np
+        >>> np.save("sky.npy", np.linspace(0.5, 1.5, 48))
+        >>> sky = fg.read_sky_map("sky.npy")
+        >>> sky.intensity.shape
+        (48,)
+        >>> background = fg.Background(log10_A=-14.6, gamma=13 / 3, orf=sky)
     """
     source = user_path(path)
     if source.name.lower().endswith(_BINARY_SUFFIXES):

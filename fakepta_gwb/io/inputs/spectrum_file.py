@@ -21,16 +21,32 @@ _H_HINT = "h= (--hubble), which is H0 / (100 km/s/Mpc)"
 def read_spectrum(
     path: PathLike, *, quantity: str | None = None, h: float | None = None
 ) -> tuple[Floats, Floats]:
-    """(f_psd, custom_psd), in Hz and s^2/Hz, from a delimited, ECSV, IPAC or LaTeX table.
+    """Read a spectrum from a table, and convert it to the PSD of the timing residuals.
 
-    Rows may come in any order. Headings such as `f (nHz)` and `h_c` give the units and the
-    quantity. It may run on beyond the band that a background takes from it.
-    Two columns with no heading are the frequency in Hz and the PSD.
+    Headings such as `f (nHz)` and `h_c` give the units and the quantity. Two columns with no
+    heading are the frequency in Hz and the PSD. The rows may come in any order, and may run on
+    beyond the band that a background takes from them.
 
     Args:
-        quantity: What the values are, if the file does not say: "psd" of the residuals,
-            characteristic "strain", "h2omega" for h^2 Omega_GW, or "omega" for Omega_GW.
-        h: H0 / (100 km/s/Mpc), which Omega_GW needs and the others do not.
+        path: A delimited, ECSV, IPAC or LaTeX table with at least two rows.
+        quantity: What the values are, if the file does not say: "psd" of the residuals in s^2/Hz,
+            characteristic "strain", "h2omega" for h^2 Omega_GW, or "omega" for Omega_GW. None
+            follows the headings. A quantity that contradicts them is an error.
+        h: The Hubble constant, as H0 / (100 km/s/Mpc). Give it for Omega_GW, and for nothing else.
+
+    Returns:
+        The rising frequencies in Hz, and the one-sided PSD at them in s^2/Hz, each with shape
+        (rows,). They are the `f_psd` and `custom_psd` of a "custom" `Background`.
+
+    Examples:
+        >>> import fakepta_gwb as fg
+        >>> from pathlib import Path
+        >>> lines = ["f_nHz h_c", "1 2.4e-14", "10 5.2e-15", "100 1.1e-15"]
+        >>> _ = Path("spectrum.txt").write_text("\\n".join(lines))
+        >>> f, psd = fg.read_spectrum("spectrum.txt")
+        >>> print(f"{psd[0]:.2e} s^2/Hz at {f[0]:.0e} Hz")
+        4.86e-03 s^2/Hz at 1e-09 Hz
+        >>> background = fg.Background("custom", f_psd=f, custom_psd=psd)
     """
     _check_arguments(quantity, h)
     file = TextFile(path)

@@ -23,15 +23,29 @@ _MISSING_VALUE = re.compile(r"n/?a|null|none|[-?*.]*|#.*", re.I)
 def read_columns(
     path: PathLike, units: Mapping[str, str] | None = None, *, ignore: Collection[str] = ()
 ) -> dict[str, Floats]:
-    """Each column of a delimited, ECSV, IPAC or LaTeX table, by its name as the header spells it.
+    """Read the columns of numbers in a delimited, ECSV, IPAC or LaTeX table.
 
     A file states a unit in brackets after the name, in a row below the header, or as its format
     provides. An unnamed first column, which is how pandas and R number rows, is left out.
 
     Args:
+        path: The table. A header above the numbers must name the columns.
         units: The unit to convert each named column to, such as {"distance": "Mpc"}. A column
-            with no stated unit is taken to be in it. Other columns must be pure numbers.
-        ignore: The names of columns to leave out, which may hold text.
+            with no stated unit is taken to be in it. Other columns must be pure numbers, and so
+            by default all must be.
+        ignore: The names of columns to leave out, which may hold text. By default there are none.
+
+    Returns:
+        Each column under its name as the header spells it, in its unit from `units`, with shape
+        (rows,).
+
+    Examples:
+        >>> import fakepta_gwb as fg
+        >>> from pathlib import Path
+        >>> from fakepta_gwb.io.numeric_tables import read_columns
+        >>> _ = Path("hosts.csv").write_text("z,distance (Gpc)\\n0.1,0.5\\n0.3,1.5\\n")
+        >>> read_columns("hosts.csv", {"distance": "Mpc"})["distance"].tolist()
+        [500.0, 1500.0]
     """
     table = NumericTable(TextFile(path))
     return table.named_columns(table.required_header(), units or {}, ignore)
