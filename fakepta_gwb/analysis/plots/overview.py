@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from ... import transfer
-from ...model.correlations import separations
+from ..._checks import Floats
+from ...model.correlations import NAMED, separations
 from ...protocols import PulsarLike
 from ...pulsars import state
 from ...pulsars.copying import copy_array
@@ -143,10 +144,23 @@ def _plot_correlation(ax: Any, psrs: Sequence[Pulsar], records: Sequence[FieldRe
     means = bin_curve(drawn, angles, 15)[0]
     centres = np.degrees(bin_curve(angles, angles, 15)[0])
     ax.plot(centres, means, color=COLOURS[0], marker="o", linestyle="", label="binned")
-    theory = bin_curve(spatial_matrix(psrs, records)[pairs], angles, 15)[0]
-    known = np.isfinite(theory)
-    ax.plot(centres[known], theory[known], color="black", linestyle="-", label="theory")
+    if records[0].orf in NAMED:
+        degrees = np.linspace(0, 180, 181)
+        curve = _named_curve(records[0].orf, np.radians(degrees))
+        ax.plot(degrees, curve, color="black", linestyle="-", label="theory")
+    else:
+        # Pairs at one separation can differ, so there is no curve to draw.
+        theory = bin_curve(spatial_matrix(psrs, records)[pairs], angles, 15)[0]
+        ax.plot(centres, theory, color="black", marker="x", linestyle="", label="theory, binned")
     title = f"Correlation of the injected signal ({records[0].orf}), without noise"
     title += "\nIt does not show whether the signal can be detected"
     ax.set_title(title, fontsize=10, parse_math=False)
     ax.legend(fontsize=8)
+
+
+def _named_curve(orf: str, angles: Floats) -> Floats:
+    """The correlation that a named ORF gives to two different pulsars, `angles` radians apart."""
+    pole = np.array([0.0, 0.0, 1.0])
+    meridian = np.column_stack([np.sin(angles), np.zeros_like(angles), np.cos(angles)])
+    matrix = NAMED[orf](np.vstack([pole, meridian]))
+    return matrix[0, 1:]
