@@ -45,3 +45,17 @@ def test_any_other_correlation_is_drawn_as_markers(orf):
     assert line.get_linestyle() == "None"
     assert line.get_marker() == "x"
     assert np.isfinite(line.get_ydata()).any()
+
+
+def test_the_legend_of_a_forecast_hides_nothing():
+    result = fg.analysis.forecast(
+        PSRS, fg.Background(**LAW), years=4, step=4, count=20, false_alarm=0.5, rng=1
+    )
+    figure = Figure()
+    for label in (None, "second", "third"):
+        fg.analysis.plot_forecast(result, figure, label=label)
+        figure.draw_without_rendering()
+        top, bottom = figure.axes
+        legend = top.get_legend().get_window_extent()
+        assert not legend.overlaps(top.bbox)
+        assert not legend.overlaps(bottom.get_tightbbox())

@@ -75,6 +75,10 @@ def plot_forecast(forecast: Forecast, figure: Any = None, *, label: str | None =
     bottom.set(xlabel="Year", ylabel="Probability of detection", ylim=(-0.03, 1.03))
     bottom.set_title(f"At a false-alarm probability of {forecast.false_alarm:g}", fontsize=10)
     bottom.xaxis.get_major_locator().set_params(integer=True)
-    for text in top.legend(fontsize=8, loc="upper left").get_texts():
+    # The curves can reach any corner of the panel, so the legend goes below it.
+    legend = top.legend(
+        fontsize=8, ncols=2, loc="upper center", bbox_to_anchor=(0.5, -0.02), frameon=False
+    )
+    for text in legend.get_texts():
         text.set_parse_math(False)
     return figure
