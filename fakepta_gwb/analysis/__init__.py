@@ -17,10 +17,11 @@ from .plots.panels import (
 )
 from .plots.population_strain import plot_population
 from .plots.significance import plot_correlations, plot_forecast
+from .plots.term_delays import plot_terms
 from .polarization import computational_frame, polarization_degree
 from .recovery import Recovery, recover
 from .statistics import Statistic, cross_fourier, pair_products, paper_statistics, variances
-from .terms import Term, TermTable, plot_terms, term_table
+from .terms import Term, TermTable, term_table
 
 __all__ = [
     "Forecast",
