@@ -6,17 +6,11 @@ from .forecasting import Forecast, forecast
 from .fourier import FourierEstimator, fourier_coefficients, from_exponential, to_exponential
 from .optimal import OptimalResult, OptimalStatistic
 from .plots.overview import plot_overview
-from .plots.panels import (
-    plot_by_angle,
-    plot_by_bin,
-    plot_pta,
-    plot_residuals,
-    plot_sky,
-    plot_statistics,
-    use_style,
-)
+from .plots.panels import plot_pta, plot_residuals, plot_sky
+from .plots.plot_style import use_style
 from .plots.population_strain import plot_population
 from .plots.significance import plot_correlations, plot_forecast
+from .plots.statistic_panels import plot_by_angle, plot_by_bin, plot_statistics
 from .plots.term_delays import plot_terms
 from .polarization import computational_frame, polarization_degree
 from .recovery import Recovery, recover

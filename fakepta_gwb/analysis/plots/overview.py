@@ -17,7 +17,8 @@ from ...pulsars.timing_fit import TimingFit
 from ...signals.field_record import FieldRecord, spatial_matrix
 from ...signals.toas import Toas
 from ..pairs import bin_curve
-from .panels import COLOURS, MARKERS, plot_residuals, plot_sky, pyplot
+from .panels import plot_residuals, plot_sky
+from .plot_style import COLOURS, MARKERS, pyplot
 from .population_strain import plot_population
 
 _MOST_BINS = 200

@@ -8,7 +8,7 @@ import numpy as np
 from ...errors import InputError
 from ...protocols import PulsarLike
 from ...pulsars.sources import populations
-from .panels import COLOURS, pyplot
+from .plot_style import COLOURS, pyplot
 
 
 def plot_population(psrs: Iterable[PulsarLike], ax: Any = None) -> Any:

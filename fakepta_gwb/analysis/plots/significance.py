@@ -9,7 +9,7 @@ from ...errors import InputError
 from ...model.correlations import hellings_downs
 from ..forecasting import Forecast, calendar_year
 from ..optimal import OptimalResult
-from .panels import COLOURS, MARKERS, pyplot
+from .plot_style import COLOURS, MARKERS, pyplot
 
 
 def plot_correlations(result: OptimalResult, ax: Any = None, *, bins: int = 15) -> Any:

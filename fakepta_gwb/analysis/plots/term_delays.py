@@ -7,7 +7,7 @@ import numpy as np
 from ...constants import day
 from ...protocols import PulsarLike
 from ...pulsars import state
-from .panels import pyplot
+from .plot_style import pyplot
 
 
 def plot_terms(psr: PulsarLike, figure: Any = None) -> Any:
