@@ -44,43 +44,41 @@ class FourierEstimator:
         Tspan: float | None = None,
         post_fit: bool | None = None,
     ) -> None:
-        self._psrs, self.bins = pulsar_list(psrs), _checks.count("bins", bins)
+        self._psrs = pulsar_list(psrs)
+        self.bins = _checks.count("bins", bins)
         limits.check("bins", self.bins, limits.MAX_CYCLES)
         _checks.switch("post_fit", post_fit)
-        seen = Observations(self._psrs, Tspan)
-        if seen.span > seen.T * (1 + 1e-12):
-            raise InputError(f"Tspan is {seen.T:g} s, shorter than the TOAs' {seen.span:g} s.")
-        limits.check_memory(
-            "The estimator", 32 * bins * sum(map(len, seen.times)), "Use fewer bins."
-        )
-        self.T, self.f = seen.T, np.arange(1, self.bins + 1) / seen.T
-        self.operators = [_operator(times / seen.T, self.bins) for times in seen.times]
+
+        observations = Observations(self._psrs, Tspan)
+        T = observations.T
+        if observations.span > T * (1 + 1e-12):
+            raise InputError(f"Tspan is {T:g} s, shorter than the TOAs' {observations.span:g} s.")
+        toa_count = sum(len(times) for times in observations.times)
+        limits.check_memory("The estimator", 32 * bins * toa_count, "Use fewer bins.")
+
+        self.T = T
+        self.f = np.arange(1, self.bins + 1) / T
+        self.operators = [_fourier_operator(times / T, self.bins) for times in observations.times]
         for index, psr in enumerate(self._psrs):
-            if state.is_fitted(psr) if post_fit is None else post_fit:
-                fit = TimingFit(psr, use_dms=False)
-                self.operators[index] = fit.after_fit(self.operators[index])
-                if wideband.is_wideband(psr):
-                    warn(
-                        f"The estimator fits the TOAs of {psr.name} without their wideband DMs, "
-                        "which removes more of a signal. For residuals that are already post-fit, "
-                        "pass post_fit=False. An ensemble's statistics have their theory."
-                    )
+            subtract_fit = state.is_fitted(psr) if post_fit is None else post_fit
+            if subtract_fit:
+                self.operators[index] = _with_timing_fit(self.operators[index], psr)
 
     def measure(self, residuals: Sequence[ArrayLike] | None = None) -> tuple[Floats, Floats]:
         """alpha and beta in seconds, each (n, pulsars, bins).
 
         `residuals` has one (n, TOAs) or (TOAs,) array a pulsar; by default, the pulsars' own.
         """
-        series = [psr.residuals for psr in self._psrs] if residuals is None else residuals
-        rows = [np.atleast_2d(_checks.finite("residuals", values)) for values in series]
-        shapes = [(len(rows[0]), len(operator)) for operator in self.operators] if rows else None
-        if [values.shape for values in rows] != shapes:
-            raise InputError(
-                f"residuals needs one (n, TOAs) array for each of the {len(self._psrs)} pulsars; "
-                f"the first shapes are {[values.shape for values in rows[:3]]}."
-            )
-        both = np.stack([r @ op for r, op in zip(rows, self.operators, strict=True)], axis=1)
-        return both[..., : self.bins], both[..., self.bins :]
+        if residuals is None:
+            residuals = [psr.residuals for psr in self._psrs]
+        batches = [np.atleast_2d(_checks.finite("residuals", values)) for values in residuals]
+        self._check_shapes(batches)
+
+        by_pulsar = [
+            batch @ operator for batch, operator in zip(batches, self.operators, strict=True)
+        ]
+        coefficients = np.stack(by_pulsar, axis=1)
+        return coefficients[..., : self.bins], coefficients[..., self.bins :]
 
     def expected(self, sampler: Sampler) -> BinCovariance:
         """The covariance in s^2 of what `measure` gives for that sampler's residuals."""
@@ -89,15 +87,27 @@ class FourierEstimator:
 
     def white_noise(self) -> BinCovariance:
         """The covariance in s^2 that each pulsar's EFAC, EQUAD and injected ECORR add."""
-        pairs = zip(self._psrs, self.operators, strict=True)
-        responses = [state.white(psr).noise(Toas(psr)).responses(op) for psr, op in pairs]
+        responses = []
+        for psr, operator in zip(self._psrs, self.operators, strict=True):
+            noise = state.white(psr).noise(Toas(psr))
+            responses.append(noise.responses(operator))
         return uncorrelated_covariance(responses, self.T)
 
     def operators_for(self, engine: Engine) -> list[Floats]:
         """`operators`, after checking that they belong to the engine's TOAs."""
-        if [len(t) for t in engine.observations.times] != [len(op) for op in self.operators]:
+        engine_sizes = [len(times) for times in engine.observations.times]
+        if engine_sizes != [len(operator) for operator in self.operators]:
             raise InputError("The sampler was made for other pulsars than this estimator.")
         return self.operators
+
+    def _check_shapes(self, batches: Sequence[Floats]) -> None:
+        shapes = [batch.shape for batch in batches]
+        n = len(batches[0]) if batches else 0
+        if shapes != [(n, len(operator)) for operator in self.operators]:
+            raise InputError(
+                f"residuals needs one (n, TOAs) array for each of the {len(self._psrs)} pulsars; "
+                f"the first shapes are {shapes[:3]}."
+            )
 
 
 def fourier_coefficients(
@@ -108,7 +118,8 @@ def fourier_coefficients(
     Tspan: float | None = None,
 ) -> tuple[Floats, Floats]:
     """alpha and beta in seconds, each (n, pulsars, bins): `FourierEstimator(...).measure`."""
-    return FourierEstimator(psrs, bins, Tspan=Tspan, post_fit=False).measure(residuals)
+    estimator = FourierEstimator(psrs, bins, Tspan=Tspan, post_fit=False)
+    return estimator.measure(residuals)
 
 
 def to_exponential(alpha: ArrayLike, beta: ArrayLike) -> Complexes:
@@ -116,28 +127,48 @@ def to_exponential(alpha: ArrayLike, beta: ArrayLike) -> Complexes:
 
     These multiply exp(2 pi i k t / T), with t counted from the middle of the window.
     """
-    alpha, beta = _checks.finite("alpha", alpha), _checks.finite("beta", beta)
-    return _alternating(alpha.shape[-1]) * (beta - 1j * alpha) / 2
+    alpha = _checks.finite("alpha", alpha)
+    beta = _checks.finite("beta", beta)
+    return _alternating_signs(alpha.shape[-1]) * (beta - 1j * alpha) / 2
 
 
 def from_exponential(psi: ArrayLike) -> tuple[Floats, Floats]:
     """alpha and beta in seconds: the inverse of `to_exponential`."""
-    doubled = 2 * _alternating(np.shape(psi)[-1]) * np.asarray(psi, complex)
-    return -doubled.imag, doubled.real
+    signs = _alternating_signs(np.shape(psi)[-1])
+    beta_minus_i_alpha = 2 * signs * np.asarray(psi, complex)
+    return -beta_minus_i_alpha.imag, beta_minus_i_alpha.real
 
 
-def _alternating(bins: int) -> Floats:
+def _alternating_signs(bins: int) -> Floats:
     return (-1.0) ** np.arange(1, bins + 1)
 
 
-def _operator(u: Floats, bins: int) -> Floats:
-    """The (TOAs, 2 bins) matrix from residuals to alphas and betas. `u` is time over T."""
-    knots, slots, repeats = np.unique(u, return_inverse=True, return_counts=True)
-    rate = 2j * np.pi * np.arange(1, bins + 1)
+def _with_timing_fit(operator: Floats, psr: PulsarLike) -> Floats:
+    """The operator that first subtracts a fit of the timing model, and then measures."""
+    fitted_operator = TimingFit(psr, use_dms=False).after_fit(operator)
+    if wideband.is_wideband(psr):
+        warn(
+            f"The estimator fits the TOAs of {psr.name} without their wideband DMs, "
+            "which removes more of a signal. For residuals that are already post-fit, "
+            "pass post_fit=False. An ensemble's statistics have their theory."
+        )
+    return fitted_operator
+
+
+def _fourier_operator(u: Floats, bins: int) -> Floats:
+    """The (TOAs, 2 bins) matrix from residuals to alphas and betas. `u` is time divided by T."""
+    knots, knot_of_toa, toas_at_knot = np.unique(u, return_inverse=True, return_counts=True)
+    k = np.arange(1, bins + 1)
+    rate = 2j * np.pi * k
     waves = np.exp(knots[:, None] * rate)
-    # By parts: each straight piece contributes its slope times the mean of the wave over it.
-    middles, steps = (knots[1:] + knots[:-1])[:, None] / 2, np.diff(knots)[:, None]
-    means = np.exp(middles * rate) * np.sinc(steps * np.arange(1, bins + 1))
-    weights = 2 * np.diff(np.concatenate([waves[:1], means, waves[-1:]]), axis=0) / rate
-    weights = (weights / repeats[:, None])[slots]
-    return np.concatenate([weights.imag, weights.real], axis=1)
+
+    # Integrated by parts, each straight piece adds its rise times the mean of the wave over it.
+    midpoints = (knots[1:] + knots[:-1])[:, None] / 2
+    widths = np.diff(knots)[:, None]
+    mean_waves = np.exp(midpoints * rate) * np.sinc(widths * k)
+    knot_weights = 2 * np.diff(np.concatenate([waves[:1], mean_waves, waves[-1:]]), axis=0) / rate
+
+    # TOAs at the same time share the weight of their knot.
+    knot_weights /= toas_at_knot[:, None]
+    toa_weights = knot_weights[knot_of_toa]
+    return np.concatenate([toa_weights.imag, toa_weights.real], axis=1)
