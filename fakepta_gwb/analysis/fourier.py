@@ -1,4 +1,4 @@
-"""Fourier coefficients measured from residuals, and what to expect of them."""
+"""Fourier coefficients measured from residuals, and their expected covariance."""
 
 from collections.abc import Iterable, Sequence
 
@@ -19,21 +19,43 @@ from ..signals.toas import Toas
 
 
 class FourierEstimator:
-    """beta_k + i alpha_k = (2/T) integral of r(t) exp(2 pi i k (t - t0) / T) dt, from TOAs.
+    """Measures the Fourier coefficients of residuals, and predicts their covariance.
 
-    Simultaneous TOAs are averaged, the rest are joined by straight lines, and the integral of that
-    curve is exact. It counts as zero where a pulsar was not yet, or no longer, observed. At an even
-    step h, a wave in bin k comes out sinc^2(k h / T) times too small; `expected` allows for it.
+    The sine coefficient alpha_k and the cosine coefficient beta_k of residuals r(t) are
+
+        beta_k + i alpha_k = (2/T) integral of r(t) exp(2 pi i k (t - t0) / T) dt,
+
+    where the window starts at the array's first TOA, t0, and has the length T.
+
+    Residuals at the same time are averaged, and the rest are joined by straight lines. The integral
+    of that curve is exact. The curve is zero before a pulsar's first TOA and after its last. If the
+    TOAs are a step h apart, the straight lines shrink a wave in bin k by the factor
+    sinc^2(k h / T). The method `expected` allows for that.
 
     Args:
-        psrs: The pulsars, with even or uneven TOAs in seconds.
-        bins: How many bins to measure.
-        Tspan: The window in seconds, from the earliest TOA; by default, to the last.
-        post_fit: Subtract the weighted fit of each design matrix first, in the theory too. By
-            default, for each pulsar that has a timing fit on record.
+        psrs: The pulsars. Their TOAs, in seconds, need not be evenly spaced.
+        bins: The number of Fourier bins to measure, k = 1 to `bins`.
+        Tspan: The length T of the window in seconds. By default it is the array's span, and it
+            cannot be shorter.
+        post_fit: Whether to subtract a weighted fit of the timing model first, in the measurement
+            and in the theory. By default this is done for each pulsar that has a fit on record.
 
     Attributes:
-        operators: For each pulsar, the (TOAs, 2 bins) matrix from residuals to alphas and betas.
+        T: The length of the window in seconds.
+        f: The frequency of each bin in Hz, shaped (bins,).
+        operators: For each pulsar, the matrix that turns residuals into the alphas followed by the
+            betas, shaped (TOAs, 2 bins).
+
+    Examples:
+        >>> import fakepta_gwb as fg
+        >>> psrs = fg.make_array(3, cadence=60, rng=1)
+        >>> sampler = fg.Sampler(psrs, fg.Background(log10_A=-14.6, gamma=13 / 3))
+        >>> estimator = fg.analysis.FourierEstimator(psrs, bins=5)
+        >>> alpha, beta = estimator.measure(sampler.residuals(10, rng=1))
+        >>> alpha.shape
+        (10, 3, 5)
+        >>> estimator.expected(sampler).alpha_alpha.shape
+        (5, 3, 3)
     """
 
     def __init__(
@@ -65,9 +87,15 @@ class FourierEstimator:
                 self.operators[index] = _with_timing_fit(self.operators[index], psr)
 
     def measure(self, residuals: Sequence[ArrayLike] | None = None) -> tuple[Floats, Floats]:
-        """alpha and beta in seconds, each (n, pulsars, bins).
+        """Measure the Fourier coefficients of one data set, or of many.
 
-        `residuals` has one (n, TOAs) or (TOAs,) array a pulsar; by default, the pulsars' own.
+        Args:
+            residuals: An array for each pulsar, in seconds, shaped (TOAs,) or (n, TOAs) for n data
+                sets. By default the pulsars' own residuals are used.
+
+        Returns:
+            The sine coefficients alpha and the cosine coefficients beta, in seconds. Each is shaped
+            (n, pulsars, bins), with n = 1 for one data set.
         """
         if residuals is None:
             residuals = [psr.residuals for psr in self._psrs]
@@ -81,12 +109,23 @@ class FourierEstimator:
         return coefficients[..., : self.bins], coefficients[..., self.bins :]
 
     def expected(self, sampler: Sampler) -> BinCovariance:
-        """The covariance in s^2 of what `measure` gives for that sampler's residuals."""
+        """Predict the covariance of the coefficients that `measure` finds for a background.
+
+        Args:
+            sampler: The sampler that draws the background's residuals, for the same pulsars.
+
+        Returns:
+            A `BinCovariance` in s^2, whose arrays are shaped (bins, pulsars, pulsars).
+        """
         engine = sampler.engine
         return measured_covariance(engine, engine.process.terms, self.operators_for(engine), self.T)
 
     def white_noise(self) -> BinCovariance:
-        """The covariance in s^2 that each pulsar's EFAC, EQUAD and injected ECORR add."""
+        """Predict the covariance that each pulsar's EFAC, EQUAD and injected ECORR add.
+
+        Returns:
+            A `BinCovariance` in s^2, whose arrays are shaped (bins, pulsars, pulsars).
+        """
         responses = []
         for psr, operator in zip(self._psrs, self.operators, strict=True):
             noise = state.white(psr).noise(Toas(psr))
@@ -94,7 +133,7 @@ class FourierEstimator:
         return uncorrelated_covariance(responses, self.T)
 
     def operators_for(self, engine: Engine) -> list[Floats]:
-        """`operators`, after checking that they belong to the engine's TOAs."""
+        """Internal: `operators`, after checking that the engine has as many TOAs in each pulsar."""
         engine_sizes = [len(times) for times in engine.observations.times]
         if engine_sizes != [len(operator) for operator in self.operators]:
             raise InputError("The sampler was made for other pulsars than this estimator.")
@@ -117,15 +156,49 @@ def fourier_coefficients(
     *,
     Tspan: float | None = None,
 ) -> tuple[Floats, Floats]:
-    """alpha and beta in seconds, each (n, pulsars, bins): `FourierEstimator(...).measure`."""
+    """Measure the Fourier coefficients of residuals, in one call and with no timing fit.
+
+    `FourierEstimator` describes the method, and also predicts the coefficients' covariance.
+
+    Args:
+        psrs: The pulsars. Their TOAs, in seconds, need not be evenly spaced.
+        residuals: An array for each pulsar, in seconds, shaped (TOAs,) or (n, TOAs) for n data
+            sets. By default the pulsars' own residuals are used.
+        bins: The number of Fourier bins to measure, k = 1 to `bins`.
+        Tspan: The length T of the window in seconds, from the array's first TOA. By default it is
+            the array's span, and it cannot be shorter.
+
+    Returns:
+        The sine coefficients alpha and the cosine coefficients beta, in seconds. Each is shaped
+        (n, pulsars, bins), with n = 1 for one data set.
+
+    Examples:
+        A sine of 1 microsecond with two cycles in the window appears in alpha_2.
+
+        >>> import fakepta_gwb as fg
+        >>> import numpy as np
+        >>> (psr,) = fg.make_array(1, cadence=14, rng=1)
+        >>> phase = 2 * np.pi * (psr.toas - psr.toas.min()) / np.ptp(psr.toas)
+        >>> alpha, beta = fg.analysis.fourier_coefficients([psr], [1e-6 * np.sin(2 * phase)], 3)
+        >>> np.abs(1e6 * alpha[0, 0]).round(2).tolist()
+        [0.0, 1.0, 0.0]
+    """
     estimator = FourierEstimator(psrs, bins, Tspan=Tspan, post_fit=False)
     return estimator.measure(residuals)
 
 
 def to_exponential(alpha: ArrayLike, beta: ArrayLike) -> Complexes:
-    """psi_k = (-1)^k (beta_k - i alpha_k) / 2 in seconds, for bins k = 1, 2, ... on the last axis.
+    """Convert sine and cosine coefficients to the coefficients of complex exponentials.
 
-    These multiply exp(2 pi i k t / T), with t counted from the middle of the window.
+    The result is psi_k = (-1)^k (beta_k - i alpha_k) / 2. It multiplies exp(2 pi i k t / T), with
+    t counted from the middle of the window.
+
+    Args:
+        alpha: The sine coefficients in seconds, with the bins k = 1, 2, ... on the last axis.
+        beta: The cosine coefficients in seconds, of the same shape.
+
+    Returns:
+        The complex coefficients psi in seconds, of the same shape.
     """
     alpha = _checks.finite("alpha", alpha)
     beta = _checks.finite("beta", beta)
@@ -133,7 +206,17 @@ def to_exponential(alpha: ArrayLike, beta: ArrayLike) -> Complexes:
 
 
 def from_exponential(psi: ArrayLike) -> tuple[Floats, Floats]:
-    """alpha and beta in seconds: the inverse of `to_exponential`."""
+    """Convert the coefficients of complex exponentials to sine and cosine coefficients.
+
+    This is the inverse of `to_exponential`: beta_k - i alpha_k = 2 (-1)^k psi_k.
+
+    Args:
+        psi: The complex coefficients in seconds, with the bins k = 1, 2, ... on the last axis.
+
+    Returns:
+        The sine coefficients alpha and the cosine coefficients beta, in seconds. Each has the shape
+        of `psi`.
+    """
     signs = _alternating_signs(np.shape(psi)[-1])
     beta_minus_i_alpha = 2 * signs * np.asarray(psi, complex)
     return -beta_minus_i_alpha.imag, beta_minus_i_alpha.real

@@ -1,4 +1,4 @@
-"""Estimators of circular polarisation: the paper's, and one that uses all pairs."""
+"""Estimators of circular polarisation: that of Bernardo & Ng (2025), and one for all pairs."""
 
 from collections.abc import Iterable
 from dataclasses import replace
@@ -42,12 +42,27 @@ def computational_frame(
     angular_bins: int = 10,
     weighted: bool = False,
 ) -> Statistic:
-    """The paper's alpha_a beta_b / (sin theta_v sin phi_v) in s^2, in bins of separation.
+    """Measure circular polarisation with the statistic of Bernardo & Ng (2025).
 
-    Pulsar a is the one numbered `reference`, and b runs over the others. The angles are those of
-    `direction` in the frame with a on the z axis and b in the x-z plane. A small divisor makes a
-    pair noisy; `weighted` weights each pair by its square. Pairs with a zero divisor are left out.
-    The other arguments are as for `pair_products`.
+    The statistic is alpha_a beta_b / (sin theta_v sin phi_v), averaged in bins of separation.
+    Pulsar a is the reference, and b runs over the others. theta_v and phi_v are the angles of
+    `direction` in the pair's computational frame, which has a on the z axis and b in the x-z plane.
+    Pairs whose divisor is zero are left out.
+
+    Args:
+        alpha: The sine coefficients in seconds, shaped (realisations, pulsars, bins).
+        beta: The cosine coefficients in seconds, of the same shape.
+        psrs: The pulsars, or their positions shaped (pulsars, 3).
+        direction: The direction of the dipole, as a 3-vector of any length.
+        expected: The coefficients' covariance, from `Sampler.bin_covariance` or
+            `FourierEstimator.expected`. Without it the result has no theory.
+        reference: The index of pulsar a, from 0.
+        angular_bins: The number of equal bins of separation between 0 and 180 degrees.
+        weighted: Whether to weight each pair by the square of its divisor. That lowers the scatter,
+            because a pair with a small divisor is noisy.
+
+    Returns:
+        A `Statistic` in s^2, shaped (bins, angular_bins).
     """
     coefficients = coefficient_pair(alpha, beta, expected)
     positions = checked_positions(psrs, coefficients)
@@ -83,21 +98,29 @@ def polarization_degree(
     reference: int | None = None,
     estimator: FourierEstimator | None = None,
 ) -> Statistic:
-    """An unbiased estimate of the polarisation degree from each bin, which needs no frame.
+    """Estimate the degree of circular polarisation from each Fourier bin, without bias.
 
-    It is sum_ab W_ab alpha_a beta_b with W proportional to A^-1 C B^-1, where A and B are the
-    covariances of alpha and beta, and C is <alpha beta> at full polarisation. The result is
-    dimensionless. Its `theory_scatter` is the error bar of one realisation.
+    The estimate uses all pairs of pulsars, and needs no frame. It is sum_ab W_ab alpha_a beta_b,
+    with W proportional to A^-1 C B^-1. A and B are the covariances of alpha and of beta, and C is
+    the mean of alpha_a beta_b at full polarisation.
 
     Args:
-        alpha: With `beta`, (n, pulsars, bins) in seconds. They are those of the sampler's whole
-            window, unless `estimator` is given.
-        sampler: Gives the spectrum, and a `KinematicDipole` or `PointSources` sky. Its own
-            polarisation sets only `theory` and the error bar, never the estimate.
-        noise: The noise in the coefficients, such as `FourierEstimator.white_noise()`.
-        reference: Use only the pairs of this pulsar, each weighted by C, as the paper's frame does.
-        estimator: The one that measured the coefficients. Without it, unequal spans or a timing
-            fit bias the estimate towards zero.
+        alpha: The sine coefficients in seconds, shaped (realisations, pulsars, bins). Unless
+            `estimator` is given, they are taken to be those of the sampler's whole window.
+        beta: The cosine coefficients in seconds, of the same shape.
+        sampler: The sampler that gives the spectrum and the sky, which must be a `KinematicDipole`
+            or `PointSources`. The sky's own polarisation sets only the theory and the error bar,
+            and never the estimate.
+        noise: The covariance of the noise in the coefficients, such as
+            `FourierEstimator.white_noise()`. By default they are taken to hold no noise.
+        reference: The index of a pulsar, to use only its pairs, each weighted by C, as the paper's
+            computational frame does. By default all pairs are used.
+        estimator: The estimator that measured the coefficients, if they come from residuals.
+            Without it, unequal spans or a timing fit bias the estimate towards zero.
+
+    Returns:
+        A dimensionless `Statistic`, shaped (bins,). Its `theory_scatter` is the error bar of one
+        realisation.
     """
     sky = sampler.background.sky
     if not isinstance(sky, KinematicDipole | PointSources):

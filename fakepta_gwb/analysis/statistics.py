@@ -1,4 +1,8 @@
-"""The statistics of Bernardo & Ng (2025), for many realisations at once, beside their theory."""
+"""The statistics of Bernardo & Ng (2025), for many realisations at once, beside their theory.
+
+They are built from each pulsar's Fourier coefficients: alpha_k multiplies the sine of frequency
+k/T, and beta_k the cosine.
+"""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -21,14 +25,22 @@ _FACTORS = {"alpha_alpha": (0, 0), "beta_beta": (1, 1), "alpha_beta": (0, 1)}
 
 @dataclass(frozen=True)
 class Statistic:
-    """A statistic over realisations, shaped (bins,) or (bins, angles). Products are in s^2.
+    """A statistic's mean and scatter over many realisations, beside their theory.
+
+    `mean`, `scatter` and their theory are shaped (bins,), or (bins, angles) for a statistic of
+    pulsar pairs. Products of coefficients are in s^2, and ratios are dimensionless.
 
     Attributes:
         count: The number of realisations.
-        mean, scatter: Their mean and standard deviation. An angular bin with no pair is NaN.
-        theory, theory_scatter: The same for a Gaussian process, if its covariance was given.
-        angles: The mean separation in radians of the pairs in each angular bin.
-        values: Each realisation's value, on a leading axis. An ensemble does not keep them.
+        mean: The mean over the realisations. It is NaN in an angular bin that holds no pair.
+        scatter: The standard deviation over the realisations. It is NaN if there is only one.
+        theory: The expected mean, or None if no covariance was given.
+        theory_scatter: The expected standard deviation for a Gaussian process, or None if no
+            covariance was given.
+        angles: The mean separation in radians of the pairs in each angular bin, shaped (angles,).
+            It is None unless this is a statistic of pairs.
+        values: The value in each realisation, on a further, leading axis. It is None for an
+            ensemble, which does not keep them.
     """
 
     count: int
@@ -41,17 +53,32 @@ class Statistic:
 
     @property
     def error(self) -> Floats:
-        """The error of the mean, in the statistic's unit."""
+        """The error of the mean, scatter / sqrt(count), with the unit and shape of `mean`."""
         return self.scatter / np.sqrt(self.count)
 
 
 def variances(
     alpha: ArrayLike, beta: ArrayLike, expected: BinCovariance | None = None
 ) -> tuple[Statistic, Statistic]:
-    """The means over pulsars of alpha_k^2 and of beta_k^2, in s^2, for each bin.
+    """Measure the power in each Fourier bin: the means over pulsars of alpha_k^2 and beta_k^2.
 
-    `alpha` and `beta` are (n, pulsars, bins), in seconds. `expected` comes from
-    `Sampler.bin_covariance` or from a `FourierEstimator`.
+    Args:
+        alpha: The sine coefficients in seconds, shaped (realisations, pulsars, bins).
+        beta: The cosine coefficients in seconds, of the same shape.
+        expected: The coefficients' covariance, from `Sampler.bin_covariance` or
+            `FourierEstimator.expected`. Without it the results have no theory.
+
+    Returns:
+        A `Statistic` for alpha and one for beta, each in s^2 and shaped (bins,).
+
+    Examples:
+        >>> import fakepta_gwb as fg
+        >>> psrs = fg.make_array(4, cadence=60, rng=1)
+        >>> sampler = fg.Sampler(psrs, fg.Background(log10_A=-14.6, gamma=13 / 3))
+        >>> alpha, beta = sampler.coefficients(500, rng=1)
+        >>> power, _ = fg.analysis.variances(alpha, beta, sampler.bin_covariance())
+        >>> bool(abs(power.mean[0] - power.theory[0]) < 4 * power.error[0])
+        True
     """
     coefficients = coefficient_pair(alpha, beta, expected)
     alpha_variance = _mean_over_pulsars(coefficients, "alpha_alpha", expected)
@@ -62,11 +89,22 @@ def variances(
 def cross_fourier(
     alpha: ArrayLike, beta: ArrayLike, expected: BinCovariance | None = None
 ) -> Statistic:
-    """{alpha beta} / sqrt({alpha^2} {beta^2}) for each bin, with {} the mean over pulsars.
+    """Measure how strongly the sine and cosine coefficients of each bin are correlated.
 
-    It is dimensionless. Its theory is that of the numerator over the expected denominator. That
-    is exact where it is zero, as on a whole window; after a timing fit or with unequal spans it
-    holds only for many pulsars of like power. The arguments are as for `variances`.
+    The statistic is {alpha beta} / sqrt({alpha^2} {beta^2}), where {} is the mean over pulsars.
+
+    Its theory is that of the numerator, divided by the expected denominator. That is exact where
+    the theory is zero, as it is if every pulsar covers the whole window. After a timing fit, or
+    with unequal spans, it holds only for many pulsars of similar power.
+
+    Args:
+        alpha: The sine coefficients in seconds, shaped (realisations, pulsars, bins).
+        beta: The cosine coefficients in seconds, of the same shape.
+        expected: The coefficients' covariance, from `Sampler.bin_covariance` or
+            `FourierEstimator.expected`. Without it the result has no theory.
+
+    Returns:
+        A dimensionless `Statistic`, shaped (bins,).
     """
     coefficients = coefficient_pair(alpha, beta, expected)
     alpha_power = _mean_over_pulsars(coefficients, "alpha_alpha", expected)
@@ -90,10 +128,22 @@ def pair_products(
     *,
     angular_bins: int = 15,
 ) -> dict[str, Statistic]:
-    """Products in s^2 over the pairs a < b, averaged in equal bins of their separation.
+    """Measure the correlation between pulsars, as a function of their separation.
 
-    The keys are "alpha_alpha", "beta_beta" and "alpha_beta". `psrs` are pulsars or their
-    positions; the other arguments are as for `variances`.
+    The coefficients of each pair of pulsars a < b are multiplied, and the products are averaged
+    over the pairs in each angular bin.
+
+    Args:
+        alpha: The sine coefficients in seconds, shaped (realisations, pulsars, bins).
+        beta: The cosine coefficients in seconds, of the same shape.
+        psrs: The pulsars, or their positions shaped (pulsars, 3).
+        expected: The coefficients' covariance, from `Sampler.bin_covariance` or
+            `FourierEstimator.expected`. Without it the results have no theory.
+        angular_bins: The number of equal bins of separation between 0 and 180 degrees.
+
+    Returns:
+        A `Statistic` for each of the keys "alpha_alpha", "beta_beta" and "alpha_beta". Each is in
+        s^2, and shaped (bins, angular_bins).
     """
     coefficients = coefficient_pair(alpha, beta, expected)
     angles = separations(checked_positions(psrs, coefficients))
@@ -114,7 +164,33 @@ def paper_statistics(
     *,
     angular_bins: int = 15,
 ) -> dict[str, Statistic]:
-    """`pair_products`, with "alpha_variance", "beta_variance" (s^2) and "cross_fourier" added."""
+    """Measure all the statistics with which Bernardo & Ng (2025) validate a simulation.
+
+    `plot_statistics` draws the result.
+
+    Args:
+        alpha: The sine coefficients in seconds, shaped (realisations, pulsars, bins).
+        beta: The cosine coefficients in seconds, of the same shape.
+        psrs: The pulsars, or their positions shaped (pulsars, 3).
+        expected: The coefficients' covariance, from `Sampler.bin_covariance` or
+            `FourierEstimator.expected`. Without it the results have no theory.
+        angular_bins: The number of equal bins of separation between 0 and 180 degrees.
+
+    Returns:
+        Six `Statistic`s by name. "alpha_variance" and "beta_variance" are the power in s^2, and
+        "cross_fourier" is the dimensionless correlation of alpha with beta. These are shaped
+        (bins,). "alpha_alpha", "beta_beta" and "alpha_beta" are the products over pairs of pulsars
+        in s^2, shaped (bins, angular_bins).
+
+    Examples:
+        >>> import fakepta_gwb as fg
+        >>> psrs = fg.make_array(6, cadence=60, rng=1)
+        >>> sampler = fg.Sampler(psrs, fg.Background(log10_A=-14.6, gamma=13 / 3), components=5)
+        >>> alpha, beta = sampler.coefficients(100, rng=1)
+        >>> statistics = fg.analysis.paper_statistics(alpha, beta, psrs, angular_bins=3)
+        >>> statistics["alpha_variance"].mean.shape, statistics["alpha_alpha"].mean.shape
+        ((5,), (5, 3))
+    """
     alpha_variance, beta_variance = variances(alpha, beta, expected)
     single_pulsar = {
         "alpha_variance": alpha_variance,
@@ -156,7 +232,10 @@ def checked_positions(
 
 
 def in_angular_bins(angles: Floats, count: int) -> Floats:
-    """1 where an angle lies in each of `count` equal bins, on a new leading axis."""
+    """Sort angles into `count` equal bins between 0 and pi.
+
+    The result is shaped (count, *angles.shape). It is 1 where the angle is in the bin, or else 0.
+    """
     count = _checks.count("angular_bins", count)
     bin_index = np.minimum((angles * count / np.pi).astype(int), count - 1)
     return np.equal.outer(np.arange(count), bin_index).astype(float)
@@ -189,7 +268,10 @@ def quadratic_statistic(
 
 
 def moments(kind: str, weights: Floats, expected: BinCovariance, k: int) -> tuple[Floats, Floats]:
-    """The mean and scatter of sum_ab W_ab x_a y_b in bin `k`, by Isserlis' theorem."""
+    """The expected mean and scatter of sum_ab W_ab x_a y_b, in the Fourier bin of index `k`.
+
+    The scatter follows from Isserlis' theorem, so it holds for Gaussian coefficients.
+    """
     x_covariances, y_covariances = _factors((expected.alpha_alpha, expected.beta_beta), kind)
     xx = x_covariances[k]
     yy = y_covariances[k]
