@@ -38,49 +38,75 @@ def model_of(known: KnownSignals, use_dms: bool = True) -> NoiseModel:
     toas = Toas(known.psr)
     with_dms = use_dms and toas.dm_errors is not None
     records = {name: record for name, record in known.records.items() if record.is_noise}
-    noises = {name: _data_noise(record, toas, with_dms) for name, record in records.items()}
-    means = [known.mean(name) for name in records]
-    mean = np.sum([np.hstack(pair) if with_dms else pair[0] for pair in means], axis=0)
+    covariances = {
+        name: _data_covariance(record, toas, with_dms) for name, record in records.items()
+    }
+
+    means = []
+    for name in records:
+        delay, dm = known.mean(name)
+        means.append(np.hstack([delay, dm]) if with_dms else delay)
+    mean = np.sum(means, axis=0)
+
     shared = tuple(name for name, record in records.items() if record.shared)
-    covariance = _invertible(_total(known.psr, noises, len(mean)), len(toas))
-    return NoiseModel(known.psr, covariance, mean, with_dms, shared=shared)
+    total = _total_covariance(known.psr, covariances, len(mean))
+    return NoiseModel(known.psr, _invertible(total, len(toas)), mean, with_dms, shared=shared)
 
 
 def model_in(simulation: PreparedSimulation, pulsar: int) -> NoiseModel:
     """The noise that a mixer draws. If it draws no white noise, the dictionary's is allowed for."""
-    psr, toas, with_dms = (
-        simulation.ideal_psrs[pulsar],
-        simulation.psr_toas[pulsar],
-        simulation.uses_dms(pulsar),
-    )
-    noises, shared = {}, []
-    mean = np.zeros(len(toas) * (2 if with_dms else 1))
+    psr = simulation.ideal_psrs[pulsar]
+    toas = simulation.psr_toas[pulsar]
+    with_dms = simulation.uses_dms(pulsar)
+    size = 2 * len(toas) if with_dms else len(toas)
+
+    covariances = {}
+    mean = np.zeros(size)
+    shared = []
     for term in simulation.terms_of(pulsar):
-        prepared, local_index = term.prepared, term.pulsars.index(pulsar)
-        if prepared.signal.is_noise:
-            noises[prepared.signal.name] = prepared.data_noise(local_index, {}, with_dms)
-            mean = mean + prepared.data_mean(local_index, with_dms)
-            if prepared.is_shared:
-                shared.append(prepared.signal.name)
-    drawn = _total(psr, noises, len(mean))
-    if drawn.diagonal.any():
-        return NoiseModel(psr, _invertible(drawn, len(toas)), mean, with_dms, None, tuple(shared))
-    covariance = sum(filter(None, [_data_noise(white_noise(psr), toas, with_dms)]), drawn)
-    return NoiseModel(psr, _invertible(covariance, len(toas)), mean, with_dms, drawn, tuple(shared))
+        prepared = term.prepared
+        if not prepared.signal.is_noise:
+            continue
+        local_index = term.pulsars.index(pulsar)
+        covariances[prepared.signal.name] = prepared.data_noise(local_index, {}, with_dms)
+        mean = mean + prepared.data_mean(local_index, with_dms)
+        if prepared.is_shared:
+            shared.append(prepared.signal.name)
+
+    total = _total_covariance(psr, covariances, size)
+    drawn = None
+    if not total.diagonal.any():
+        drawn = total
+        white = _data_covariance(white_noise(psr), toas, with_dms)
+        if white is not None:
+            total = total + white
+    return NoiseModel(psr, _invertible(total, len(toas)), mean, with_dms, drawn, tuple(shared))
 
 
-def _data_noise(record: Record, toas: Toas, with_dms: bool) -> NoiseMatrix | None:
-    noise = record.noise(toas)
-    return noise.with_rows(record.dm_noise(toas)) if noise is not None and with_dms else noise
+def _data_covariance(record: Record, toas: Toas, with_dms: bool) -> NoiseMatrix | None:
+    """A signal's covariance in the residuals, and in any DMs. It is None if it is not known."""
+    covariance = record.noise(toas)
+    if covariance is None or not with_dms:
+        return covariance
+    return covariance.with_rows(record.dm_noise(toas))
 
 
-def _total(psr: Pulsar, noises: Mapping[str, NoiseMatrix | None], size: int) -> NoiseMatrix:
-    if unknown := [name for name, noise in noises.items() if noise is None]:
+def _total_covariance(
+    psr: Pulsar, covariances: Mapping[str, NoiseMatrix | None], size: int
+) -> NoiseMatrix:
+    """The sum of the covariances that are known, with a warning about the others."""
+    unknown = [name for name, covariance in covariances.items() if covariance is None]
+    if unknown:
         warn(f"The statistic leaves out {listing(unknown)} of {psr.name}: no covariance is known.")
-    return sum(filter(None, noises.values()), NoiseMatrix(np.zeros(size)))
+    known = [covariance for covariance in covariances.values() if covariance is not None]
+    return sum(known, start=NoiseMatrix(np.zeros(size)))
 
 
-def _invertible(noise: NoiseMatrix, toas: int) -> NoiseMatrix:
-    """With a variance for the DMs that TOAs lack. Those rows are tied to no others."""
-    is_lacking = (noise.diagonal == 0) & (np.arange(len(noise.diagonal)) >= toas)
-    return noise + NoiseMatrix(1.0 * is_lacking)
+def _invertible(covariance: NoiseMatrix, toa_count: int) -> NoiseMatrix:
+    """Give a variance of 1 to the DM row of each TOA that has no DM measurement.
+
+    Those rows are correlated with no others, so the value only makes the matrix invertible.
+    """
+    is_dm_row = np.arange(len(covariance.diagonal)) >= toa_count
+    is_missing = is_dm_row & (covariance.diagonal == 0)
+    return covariance + NoiseMatrix(is_missing.astype(float))

@@ -1,6 +1,6 @@
 """The optimal statistic: how strongly an array's pulsars are correlated as a background would."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -26,9 +26,10 @@ from ..signals.population import Population, whole_background
 from ..simulation.model_terms import signal_list
 from .noise_models import model_of
 from .optimal_arithmetic import Filter, Pairs, Source, Template
+from .optimal_data import checked_dms, checked_residuals, matching_pulsars
 
 COMPONENTS = 30
-_KEPT_SOURCES = 4
+_CACHED_SOURCES = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,20 +46,21 @@ class OptimalResult:
             `rho` only if it was asked for.
     """
 
-    A2: Any
+    A2: float | Floats
     error: float
-    snr: Any
+    snr: float | Floats
     pairs: Indices
     angles: Floats
     rho: Floats | None
     sigma: Floats | None
 
     def __str__(self) -> str:
-        if not np.size(self.snr):
+        snr = np.asarray(self.snr)
+        if snr.size == 0:
             return "No data set"
-        if np.ndim(self.snr):
-            low, median, high = np.percentile(self.snr, [16, 50, 84])
-            return f"S/N of {len(self.snr):,} data sets: {median:.2f} ({low:.2f} to {high:.2f})"
+        if snr.ndim > 0:
+            low, median, high = np.percentile(snr, [16, 50, 84])
+            return f"S/N of {len(snr):,} data sets: {median:.2f} ({low:.2f} to {high:.2f})"
         return f"S/N {self.snr:.2f}, A^2 = {self.A2:.3g} +- {self.error:.2g}"
 
 
@@ -87,28 +89,34 @@ class OptimalStatistic:
         *,
         components: int = COMPONENTS,
         Tspan: float | None = None,
-        orf: Any = "hd",
+        orf: object = "hd",
         noisedict: Mapping[str, Any] | None = None,
         conventions: Conventions = "auto",
     ) -> None:
         psrs = pulsar_list(psrs)
-        self._seen = seen = Observations(psrs, Tspan)
-        self._background = as_background(background, seen.T)
-        self._template = template_of(self._background, seen.T, components)
-        correlations = as_sky(orf).correlations(seen.positions)[0]
-        self._filters = []
-        self._wideband: dict[int, KnownSignals] = {}
+        observations = Observations(psrs, Tspan)
+        self._observations = observations
+        self._background = as_background(background, observations.T)
+        self._template = template_of(self._background, observations.T, components)
+        self._correlations = as_sky(orf).correlations(observations.positions)[0]
+        self._has_noisedict = noisedict is not None
+
+        self._filters: list[Filter] = []
+        self._wideband: dict[int, KnownSignals] = {}  # by the index of the pulsar
         for index, known in enumerate(known_signals(psrs, conventions, noisedict)):
-            self._filters.append(Filter(model_of(known), self._template, seen.t0))
-            if self._filters[-1].K_dm is not None:
+            psr_filter = Filter(model_of(known), self._template, observations.t0)
+            self._filters.append(psr_filter)
+            if psr_filter.K_dm is not None:
                 self._wideband[index] = known
-        self._correlations, self._has_own_values = correlations, noisedict is not None
-        self._pairs = Pairs([own.Z for own in self._filters], correlations)
-        self._angles = separations(seen.positions)[self._pairs.indices]
-        self._kept: dict[Signal, Source] = {}
+
+        self._pairs = Pairs([psr_filter.Z for psr_filter in self._filters], self._correlations)
+        self._angles = separations(observations.positions)[self._pairs.indices]
+        self._source_cache: dict[Signal, Source] = {}
 
     def measure(
-        self, data: Iterable[Any], dm_residuals: Iterable[ArrayLike | None] | None = None
+        self,
+        data: Iterable[PulsarLike] | Iterable[ArrayLike],
+        dm_residuals: Iterable[ArrayLike | None] | None = None,
     ) -> OptimalResult:
         """The statistic of one data set, or of a batch, at the same TOAs.
 
@@ -119,29 +127,27 @@ class OptimalStatistic:
                 `Simulation.dm_residuals` gives them. Without them the statistic is that of the
                 TOAs alone, which is less sensitive, and a warning says so.
         """
-        items = list(data) if isinstance(data, Iterable) else []
+        items: list[Any] = list(data) if isinstance(data, Iterable) else []
         if items and all(hasattr(item, "residuals") for item in items):
-            psrs = self._in_order(items)
+            psrs = matching_pulsars(items, self._observations)
             items = [psr.residuals for psr in psrs]
             if dm_residuals is None:
-                dm_residuals = [self._dms_of(index, psr) for index, psr in enumerate(psrs)]
-        series = self._checked_series(items)
-        dms = self._checked_dms(dm_residuals, series)
-        filters, pairs = self._filters, self._pairs
-        if lacking := [self._seen.names[index] for index in self._wideband if dms[index] is None]:
-            warn(
-                f"The data lack the wideband DMs of {listing(lacking)}, so this is the statistic "
-                "of the TOAs alone. For the full one, pass dm_residuals too."
-            )
-            filters, pairs = self._without_dms
-        parts = zip(filters, series, dms, strict=True)
-        X = np.array([own.measure(rows, dm_rows) for own, rows, dm_rows in parts])
-        batch = X.reshape(len(X), -1, X.shape[-1])
-        limits.check_memory("The pairs", 16 * batch[0, :, 0].size * len(X) ** 2, "Measure fewer.")
-        snr, rho = pairs.snr(batch), pairs.correlations(batch)
-        if X.ndim == 3:
-            return self._result(pairs, snr, rho)
-        return self._result(pairs, float(snr[0]), rho[0])
+                dm_residuals = [self._dm_residuals_of(index, psr) for index, psr in enumerate(psrs)]
+        residuals = checked_residuals(items, self._observations)
+        dms = checked_dms(dm_residuals, residuals, self._observations)
+
+        filters, pairs = self._filters_for(dms)
+        X = np.array([filters[i].measure(residuals[i], dms[i]) for i in range(len(filters))])
+        is_batch = X.ndim == 3
+        X = X.reshape(len(X), -1, X.shape[-1])
+        pulsars, data_sets, _ = X.shape
+        limits.check_memory("The pairs", 16 * data_sets * pulsars**2, "Measure fewer.")
+
+        snr = pairs.snr(X)
+        correlations = pairs.correlations(X)
+        if is_batch:
+            return self._result(pairs, snr, correlations)
+        return self._result(pairs, float(snr[0]), correlations[0])
 
     def draw(
         self,
@@ -158,90 +164,93 @@ class OptimalStatistic:
                 template. The null hypothesis is the template with orf="curn", not noise alone.
             pairs: Keep each pair's `rho` too.
         """
-        n, sources = _checks.count("n", n, 0), self._sources(signals)
+        n = _checks.count("n", n, 0)
+        sources = self._sources(signals)
         pairs = _checks.switch("pairs", pairs)
-        size = 8 * n * (2 + 2 * len(self._pairs.B) * pairs)
+        stored_pairs = len(self._pairs.B) if pairs else 0
+        size = 8 * n * (2 + 2 * stored_pairs)
         limits.check_memory(f"{n:,} draws", size, "Draw fewer, or store them as an ensemble.")
-        roots, given = np.array([own.L for own in self._filters]), [(s, None) for s in sources]
-        drawn = self._pairs.draw(n, as_seed(rng), roots, given, with_pairs=pairs)
-        return self._result(self._pairs, *drawn)
+
+        roots = np.array([psr_filter.L for psr_filter in self._filters])
+        fixed_sources = [(source, None) for source in sources]
+        snr, correlations = self._pairs.draw(
+            n, as_seed(rng), roots, fixed_sources, with_pairs=pairs
+        )
+        return self._result(self._pairs, snr, correlations)
 
     def expected_snr(self, signals: Signal | Iterable[Signal] | None = None) -> float:
         """The mean S/N of `draw` for those signals. It is dimensionless, and nothing is drawn."""
         return self._pairs.expected_snr(self._sources(signals))
 
     def _sources(self, signals: Signal | Iterable[Signal] | None) -> list[Source]:
-        refuse_shared_noise(name for own in self._filters for name in own.shared)
-        signals = self._background if signals is None else signals
-        chosen = gaussian_backgrounds(signals, self._seen.T)
-        for signal in (signal for signal in chosen if signal not in self._kept):
-            self._kept[signal] = Source.seen_by(self._filters, process_of(signal, self._seen))
-        sources = [self._kept[signal] for signal in chosen]
-        self._kept = dict(list(self._kept.items())[-_KEPT_SOURCES:])
+        """The source for each background. They are slow to make, so the last few are cached."""
+        refuse_shared_noise(name for psr_filter in self._filters for name in psr_filter.shared)
+        if signals is None:
+            signals = self._background
+
+        sources = []
+        for background in gaussian_backgrounds(signals, self._observations.T):
+            if background not in self._source_cache:
+                process = process_of(background, self._observations)
+                self._source_cache[background] = Source.seen_by(self._filters, process)
+            sources.append(self._source_cache[background])
+
+        newest = list(self._source_cache.items())[-_CACHED_SOURCES:]
+        self._source_cache = dict(newest)
         return sources
+
+    def _filters_for(self, dms: Sequence[Floats | None]) -> tuple[list[Filter], Pairs]:
+        """The filters and pairs to use. They ignore DMs if any wideband pulsar lacks its own."""
+        names = self._observations.names
+        lacking = [names[index] for index in self._wideband if dms[index] is None]
+        if not lacking:
+            return self._filters, self._pairs
+        warn(
+            f"The data lack the wideband DMs of {listing(lacking)}, so this is the statistic "
+            "of the TOAs alone. For the full one, pass dm_residuals too."
+        )
+        return self._without_dms
 
     @cached_property
     def _without_dms(self) -> tuple[list[Filter], Pairs]:
+        """The filters and pairs for the TOAs alone."""
         filters = list(self._filters)
         for index, known in self._wideband.items():
             with quietly():
                 model = model_of(known, use_dms=False)
-            filters[index] = Filter(model, self._template, self._seen.t0)
-        return filters, Pairs([own.Z for own in filters], self._correlations)
+            filters[index] = Filter(model, self._template, self._observations.t0)
+        return filters, Pairs([psr_filter.Z for psr_filter in filters], self._correlations)
 
-    def _in_order(self, psrs: list[PulsarLike]) -> list[PulsarLike]:
-        by_name, names = {psr.name: psr for psr in pulsar_list(psrs)}, self._seen.names
-        if strangers := sorted(by_name.keys() ^ set(names)):
-            raise InputError(f"The data and the statistic differ in {listing(strangers)}.")
-        for name, times in zip(names, self._seen.times, strict=True):
-            if not np.array_equal(by_name[name].toas - self._seen.t0, times):
-                raise InputError(f"{name} has other TOAs than the statistic was prepared for.")
-        return [by_name[name] for name in names]
-
-    def _dms_of(self, index: int, psr: PulsarLike) -> Floats | None:
+    def _dm_residuals_of(self, index: int, psr: PulsarLike) -> Floats | None:
         if index not in self._wideband or not wideband.is_wideband(psr):
             return None
         dms = wideband.residuals(psr)
-        if self._has_own_values:  # which may include DMJUMPs
+        if self._has_noisedict:
+            # The DMJUMPs of the statistic's noise values replace the pulsar's.
             dms = dms + wideband.jumps(self._wideband[index].psr) - wideband.jumps(psr)
         return dms
 
-    def _checked_dms(
-        self, given: Iterable[ArrayLike | None] | None, series: list[Floats]
-    ) -> list[Floats | None]:
-        items = [None] * len(series) if given is None else list(given)
-        if len(items) != len(series):
-            raise InputError(f"dm_residuals needs an array, or None, for {len(series)} pulsars.")
-        checked = []
-        for name, item, rows in zip(self._seen.names, items, series, strict=True):
-            what = f"The DM residuals of {name}"
-            checked.append(None if item is None else _checks.finite(what, item))
-            if item is not None and np.shape(item) != rows.shape:
-                raise InputError(f"{what} have shape {np.shape(item)}, not {rows.shape}.")
-        return checked
-
-    def _checked_series(self, items: list[Any]) -> list[Floats]:
-        names = self._seen.names
-        if len(items) != len(names):
-            raise InputError(f"The data must be {len(names)} pulsars, or an array for each.")
-        series = [
-            _checks.finite(f"The residuals of {n}", r) for n, r in zip(names, items, strict=True)
-        ]
-        for name, rows, times in zip(names, series, self._seen.times, strict=True):
-            if rows.shape != (wanted := (*series[0].shape[:-1][:1], len(times))):
-                raise InputError(f"The residuals of {name} have shape {rows.shape}, not {wanted}.")
-        return series
-
-    def _result(self, pairs: Pairs, snr: Any, correlations: Floats | None) -> OptimalResult:
-        A2 = self._template.A2
-        error, rho = A2 / pairs.norm, None if correlations is None else A2 * correlations
+    def _result(
+        self, pairs: Pairs, snr: float | Floats, correlations: Floats | None
+    ) -> OptimalResult:
+        """Scale the dimensionless results by the template's squared amplitude."""
+        template_A2 = self._template.A2
+        error = template_A2 / pairs.norm
         with np.errstate(divide="ignore"):
-            sigma = A2 / np.sqrt(pairs.B)
-        indices = np.transpose(pairs.indices)
-        return OptimalResult(snr * error, error, snr, indices, self._angles.copy(), rho, sigma)
+            sigma = template_A2 / np.sqrt(pairs.B)
+        return OptimalResult(
+            A2=snr * error,
+            error=error,
+            snr=snr,
+            pairs=np.transpose(pairs.indices),
+            angles=self._angles.copy(),
+            rho=None if correlations is None else template_A2 * correlations,
+            sigma=sigma,
+        )
 
 
-def template_of(background: Any, T: float, components: int) -> Template:
+def template_of(background: object, T: float, components: int) -> Template:
+    """The template for a window of `T` seconds, after checking the user's arguments."""
     if not isinstance(background, Background):
         raise InputError(f"The template must be a Background, not {_checks.shown(background)}.")
     limits.check("components", _checks.count("components", components), limits.MAX_CYCLES)
@@ -249,7 +258,9 @@ def template_of(background: Any, T: float, components: int) -> Template:
 
 
 def refuse_shared_noise(names: Iterable[str]) -> None:
-    if shared := sorted(set(names)):
+    """Raise an error if any noise terms are named: direct draws need independent noise."""
+    shared = sorted(set(names))
+    if shared:
         raise InputError(
             f"The pulsars share the noise {listing(shared)}, so it needs time series. Give those "
             "to OptimalStatistic.measure, or describe it as Background(orf='monopole')."
@@ -260,17 +271,17 @@ def gaussian_backgrounds(signals: Signal | Iterable[Signal], T: float) -> list[B
     """The signals as backgrounds, for an array that spans `T` seconds."""
     backgrounds = []
     for signal in signal_list(signals):
-        found = as_background(signal, T)
-        if not (isinstance(found, Background) and found.sky.gaussian):
+        background = as_background(signal, T)
+        if not (isinstance(background, Background) and background.sky.gaussian):
             raise InputError(
                 f"{signal.name} is no Gaussian Background, so it needs time series. Give those to "
                 "OptimalStatistic.measure, or make an ensemble with the output 'optimal'."
             )
-        backgrounds.append(found)
+        backgrounds.append(background)
     return backgrounds
 
 
-def as_background(signal: Any, T: float) -> Any:
+def as_background(signal: Signal, T: float) -> Signal:
     """The background that a population is if it resolves no binary; else the signal itself."""
     if not isinstance(signal, Population):
         return signal

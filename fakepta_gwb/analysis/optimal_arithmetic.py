@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._checks import Floats
+from .._checks import Complexes, Floats
 from ..errors import InputError
 from ..model.field import RandomField
 from ..model.noise_matrix import NoiseMatrix, Precision
@@ -20,23 +20,27 @@ from ..sampling.threads import runner
 from .noise_models import NoiseModel
 
 _TOAS_AT_ONCE = 4096
-_BLOCK_BYTES = 2**21  # of a block of draws, which then stays in cache
+_BLOCK_BYTES = 2**21  # a block of draws of this size stays in the processor's cache
 
 
 class Template:
     """The bins k/T, the background's variance in each, and its amplitude squared."""
 
     def __init__(self, background: RandomField, T: float, components: int) -> None:
-        self.f, spectrum = np.arange(1, components + 1) / T, background.psd_model
+        spectrum = background.psd_model
+        self.f = np.arange(1, components + 1) / T
         self.variances = spectrum.density(self.f, T) / T
         if spectrum.table is not None:
+            # A table has no power beyond its first and last frequencies.
             low, high = np.asarray(spectrum.grid(T))[[0, -1]]
-            self.variances *= (self.f >= low * (1 - 1e-9)) & (self.f <= high * (1 + 1e-9))
+            in_table = (self.f >= low * (1 - 1e-9)) & (self.f <= high * (1 + 1e-9))
+            self.variances *= in_table
         if not self.variances.any():
             raise InputError(f"The template has no power in any of its {components} bins.")
         self.A2 = 100.0 ** float(spectrum.params.get("log10_A", 0.0))
 
     def basis(self, times: Floats) -> Floats:
+        """The scaled Fourier basis F at these times, shaped (times, 2 bins)."""
         return sinusoids(times, self.f) * np.repeat(np.sqrt(self.variances), 2)
 
 
@@ -47,26 +51,38 @@ class Filter:
     """
 
     def __init__(self, model: NoiseModel, template: Template, t0: float) -> None:
-        self.times, noise = model.psr.toas - t0, model.covariance
-        self.shared, size = model.shared, len(self.times)
-        basis = np.pad(template.basis(self.times), [(0, len(noise.diagonal) - size), (0, 0)])
-        fit = TimingFit(model.psr, noise.diagonal[:size], use_dms=model.with_dms)
+        self.times = model.psr.toas - t0
+        self.shared = model.shared
+        noise = model.covariance
+        toa_count = len(self.times)
+        dm_count = len(noise.diagonal) - toa_count
+
+        basis = np.pad(template.basis(self.times), [(0, dm_count), (0, 0)])
+        fit = TimingFit(model.psr, noise.diagonal[:toa_count], use_dms=model.with_dms)
         K = Precision(noise + NoiseMatrix.of_factor(basis), fit.basis).solve(basis)
-        self.K, self.K_dm = K[:size], K[size:] if model.with_dms else None
-        products = basis.T @ K
-        self.Z, self.offset = (products + products.T) / 2, model.mean @ K
-        responses = (noise if model.drawn is None else model.drawn).responses(K)
+        self.K = K[:toa_count]
+        self.K_dm = K[toa_count:] if model.with_dms else None
+
+        Z = basis.T @ K
+        self.Z = (Z + Z.T) / 2  # rounding leaves it slightly asymmetric
+        self.offset = model.mean @ K
+
+        drawn_noise = noise if model.drawn is None else model.drawn
+        responses = drawn_noise.responses(K)
         self.L = symmetric_root(responses.T @ responses)
 
     def measure(self, residuals: Floats, dms: Floats | None) -> Floats:
         """X of residuals shaped (TOAs,) or (n, TOAs), and of any DM residuals of that shape."""
         X = residuals @ self.K - self.offset
-        return X if self.K_dm is None or dms is None else X + dms @ self.K_dm
+        if self.K_dm is None or dms is None:
+            return X
+        return X + dms @ self.K_dm
 
     def response(self, f: Floats) -> Floats:
         """X of a unit cosine and sine at each frequency, shaped (2 frequencies, 2 bins)."""
         blocks = even_slices(0, len(self.times), _TOAS_AT_ONCE)
-        return np.sum([sinusoids(self.times[rows], f).T @ self.K[rows] for rows in blocks], axis=0)
+        by_block = [sinusoids(self.times[rows], f).T @ self.K[rows] for rows in blocks]
+        return np.sum(by_block, axis=0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,48 +94,60 @@ class Source:
 
     @classmethod
     def seen_by(cls, filters: Sequence[Filter], process: GaussianProcess) -> "Source":
-        return cls(process, np.array([own.response(process.frequencies) for own in filters]))
+        """The source that a process makes in the pulsars that have these filters."""
+        responses = [psr_filter.response(process.frequencies) for psr_filter in filters]
+        return cls(process, np.array(responses))
 
     @property
     def is_uncorrelated(self) -> bool:
-        matrices = (term.matrix for term in self.process.terms)
-        return not any((matrix * (1 - np.eye(len(self.responses)))).any() for matrix in matrices)
+        """Whether the background is independent from pulsar to pulsar."""
+        off_diagonal = 1 - np.eye(len(self.responses))
+        return not any((term.matrix * off_diagonal).any() for term in self.process.terms)
 
     def products(self) -> Floats:
         """The mean of X_a . X_b, shaped (pulsars, pulsars)."""
-        total = np.zeros((len(self.responses),) * 2)
-        for term, answers in zip(self.process.terms, self._answers(), strict=True):
-            total += term.coupled(answers, answers).sum(axis=0)
+        pulsars = len(self.responses)
+        total = np.zeros((pulsars, pulsars))
+        for term, responses in zip(self.process.terms, self._responses_to_normals(), strict=True):
+            total += term.coupled(responses, responses).sum(axis=0)
         return total
 
-    def own_covariances(self) -> Floats:
-        """That of each pulsar's X, shaped (pulsars, 2 bins, 2 bins)."""
-        parts = zip(self.process.terms, self._answers(), strict=True)
-        powers = (
-            (np.einsum("...aa->a...", t.matrix).real.reshape(len(a), -1, 1), a) for t, a in parts
-        )
-        own = [(a.conj().mT @ (power * a)).real for power, a in powers]
-        return np.sum(own, axis=0)
+    def pulsar_covariances(self) -> Floats:
+        """The covariance of each pulsar's X, shaped (pulsars, 2 bins, 2 bins)."""
+        by_term = []
+        for term, responses in zip(self.process.terms, self._responses_to_normals(), strict=True):
+            autocorrelations = np.einsum("...aa->a...", term.matrix).real
+            power = autocorrelations.reshape(len(responses), -1, 1)
+            by_term.append((responses.conj().mT @ (power * responses)).real)
+        return np.sum(by_term, axis=0)
 
-    def _answers(self) -> list[Floats]:
-        """For each term, how X answers to its complex normals: (pulsars, normals, 2 bins)."""
-        ends = 2 * np.cumsum([len(term.method.frequencies) for term in self.process.terms])
-        answers = []
-        for term, part in zip(
-            self.process.terms, np.split(self.responses, ends[:-1], 1), strict=True
-        ):
+    def _responses_to_normals(self) -> list[Complexes]:
+        """For each term of the process, how X depends on the complex normals that it is drawn from.
+
+        Each array is shaped (pulsars, normals, 2 bins).
+        """
+        terms = self.process.terms
+        ends = 2 * np.cumsum([len(term.method.frequencies) for term in terms])
+        responses_by_term = np.split(self.responses, ends[:-1], axis=1)
+
+        result = []
+        for term, responses in zip(terms, responses_by_term, strict=True):
             real, imaginary = term.unit_responses().view(float)
-            answers.append(real @ part + 1j * (imaginary @ part))
-        return answers
+            result.append(real @ responses + 1j * (imaginary @ responses))
+        return result
+
+
+# A source, with the changes of its parameters in each draw, or None if they are fixed.
+VariedSource = tuple[Source, Changes | None]
 
 
 class Pairs:
     """The weights of all pairs, from each pulsar's Z and the correlations that are looked for."""
 
     def __init__(self, Z: Sequence[Floats], correlations: Floats) -> None:
-        flat = np.reshape(Z, (len(Z), -1))
+        flat_Z = np.reshape(Z, (len(Z), -1))
         self.indices = np.triu_indices(len(Z), 1)
-        self.B = (flat @ flat.T)[self.indices]
+        self.B = (flat_Z @ flat_Z.T)[self.indices]
         self.norm = float(np.sqrt(correlations[self.indices] ** 2 @ self.B))
         if not self.norm > 0:
             raise InputError(
@@ -130,14 +158,16 @@ class Pairs:
 
     def snr(self, X: Floats) -> Floats:
         """For X shaped (pulsars, n, 2 bins)."""
-        partners = (self.weights @ X.reshape(len(X), -1)).reshape(X.shape)
-        return np.einsum("ank,ank->n", X, partners)
+        weighted_partners = (self.weights @ X.reshape(len(X), -1)).reshape(X.shape)
+        return np.einsum("ank,ank->n", X, weighted_partners)
 
     def correlations(self, X: Floats) -> Floats:
         """rho over A^2, shaped (n, pairs)."""
-        return (X.swapaxes(0, 1) @ X.transpose(1, 2, 0))[:, *self.indices] / self.B
+        first, second = self.indices
+        return (X.swapaxes(0, 1) @ X.transpose(1, 2, 0))[:, first, second] / self.B
 
     def expected_snr(self, sources: Sequence[Source]) -> float:
+        """The mean S/N of data that hold these sources."""
         return float(sum(np.sum(self.weights * source.products()) for source in sources))
 
     def draw(
@@ -145,40 +175,62 @@ class Pairs:
         n: int,
         seed: Seed,
         roots: Floats,
-        sources: Sequence[tuple[Source, Changes | None]],
+        sources: Sequence[VariedSource],
         *,
         mean: Floats | None = None,
         with_pairs: bool = False,
     ) -> tuple[Floats, Floats | None]:
         """The S/N and any `correlations` of X = mean + L z + the sources, for the `roots` L."""
-        # What pulsars do not share is only more noise, and needs no normals of its own.
-        apart = [s for s, changes in sources if changes is None and s.is_uncorrelated]
-        shared = [(source, changes) for source, changes in sources if source not in apart]
-        if apart:
-            roots = symmetric_root(roots @ roots + sum(s.own_covariances() for s in apart))
-        snr, rho = np.empty(n), np.empty((n, len(self.B))) if with_pairs else None
+        roots, sources = _merge_uncorrelated(roots, sources)
+        snr = np.empty(n)
+        rho = np.empty((n, len(self.B))) if with_pairs else None
 
         def fill(rows: slice) -> None:
-            generators = (
-                seed.named("reduced").skipping(rows.start).generators(rows.stop - rows.start)
-            )
-            normals = np.empty((len(generators), *roots.shape[:2]))
-            for generator, row in zip(generators, normals, strict=True):
-                generator.standard_normal(out=row)
-            X = normals.swapaxes(0, 1) @ roots
-            for source, changes in shared:
-                drawn = source.process.draw(generators, None if changes is None else changes[rows])
-                X += drawn.amplitudes.view(float).swapaxes(0, 1) @ source.responses
+            X = _draw_X(rows, seed, roots, sources)
             if mean is not None:
                 X += mean[:, None]
             snr[rows] = self.snr(X)
             if rho is not None:
                 rho[rows] = self.correlations(X)
 
-        width = len(roots) * (roots.shape[1] + sum(s.responses.shape[1] for s, _ in shared))
-        with runner(n * width) as run:
-            run(fill, even_slices(0, n, max(16, _BLOCK_BYTES // (8 * width))))
+        amplitudes = sum(source.responses.shape[1] for source, _ in sources)
+        numbers_per_draw = len(roots) * (roots.shape[1] + amplitudes)
+        block_size = max(16, _BLOCK_BYTES // (8 * numbers_per_draw))
+        with runner(n * numbers_per_draw) as run:
+            run(fill, even_slices(0, n, block_size))
         return snr, rho
+
+
+def _merge_uncorrelated(
+    roots: Floats, sources: Sequence[VariedSource]
+) -> tuple[Floats, list[VariedSource]]:
+    """Add the fixed, uncorrelated sources to the noise. Return its new roots and the other sources.
+
+    A source that pulsars do not share is only more noise, and needs no random numbers of its own.
+    """
+    uncorrelated = [
+        source for source, changes in sources if changes is None and source.is_uncorrelated
+    ]
+    others = [(source, changes) for source, changes in sources if source not in uncorrelated]
+    if uncorrelated:
+        added_covariance = sum(source.pulsar_covariances() for source in uncorrelated)
+        roots = symmetric_root(roots @ roots + added_covariance)
+    return roots, others
+
+
+def _draw_X(rows: slice, seed: Seed, roots: Floats, sources: Sequence[VariedSource]) -> Floats:
+    """Draw X for the data sets in `rows`, shaped (pulsars, data sets, 2 bins)."""
+    generators = seed.named("reduced").skipping(rows.start).generators(rows.stop - rows.start)
+    normals = np.empty((len(generators), *roots.shape[:2]))
+    for generator, row in zip(generators, normals, strict=True):
+        generator.standard_normal(out=row)
+    X = normals.swapaxes(0, 1) @ roots
+
+    for source, changes in sources:
+        block_changes = None if changes is None else changes[rows]
+        drawn = source.process.draw(generators, block_changes)
+        X += drawn.amplitudes.view(float).swapaxes(0, 1) @ source.responses
+    return X
 
 
 def sinusoids(times: Floats, f: Floats) -> Floats:
@@ -187,5 +239,7 @@ def sinusoids(times: Floats, f: Floats) -> Floats:
 
 
 def symmetric_root(matrices: Floats) -> Floats:
+    """The symmetric square root of each covariance. Negative eigenvalues count as zero."""
     values, vectors = np.linalg.eigh(matrices)
-    return (vectors * np.sqrt(np.maximum(values, 0.0))[..., None, :]) @ vectors.mT
+    root_values = np.sqrt(np.maximum(values, 0.0))
+    return (vectors * root_values[..., None, :]) @ vectors.mT
