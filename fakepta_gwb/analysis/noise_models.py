@@ -20,9 +20,14 @@ class NoiseModel:
     """The noise that a statistic allows for in one pulsar.
 
     Attributes:
-        covariance, mean: Those of its residuals, followed `with_dms` by its wideband DM residuals.
-        drawn: The noise that draws hold, where that is less than `covariance`.
-        shared: The names of the terms that have the same random numbers in other pulsars.
+        psr: The pulsar.
+        covariance: The covariance of its data.
+        mean: The mean of its data.
+        with_dms: Whether the data are the residuals followed by the wideband DM residuals.
+            Otherwise they are the residuals alone.
+        drawn: The covariance of the noise that mocks really hold, if that is less than
+            `covariance`. Otherwise it is None.
+        shared: The names of the noise terms that have the same random numbers in other pulsars.
     """
 
     psr: Pulsar
@@ -34,7 +39,7 @@ class NoiseModel:
 
 
 def model_of(known: KnownSignals, use_dms: bool = True) -> NoiseModel:
-    """The noise among a pulsar's signals."""
+    """The noise model that a pulsar's known signals give."""
     toas = Toas(known.psr)
     with_dms = use_dms and toas.dm_errors is not None
     records = {name: record for name, record in known.records.items() if record.is_noise}
@@ -54,7 +59,11 @@ def model_of(known: KnownSignals, use_dms: bool = True) -> NoiseModel:
 
 
 def model_in(simulation: PreparedSimulation, pulsar: int) -> NoiseModel:
-    """The noise that a mixer draws. If it draws no white noise, the dictionary's is allowed for."""
+    """The noise model for what a prepared simulation draws in the pulsar of that index.
+
+    A statistic needs white noise. If the simulation draws none, the model has that of the noise
+    dictionary.
+    """
     psr = simulation.ideal_psrs[pulsar]
     toas = simulation.psr_toas[pulsar]
     with_dms = simulation.uses_dms(pulsar)

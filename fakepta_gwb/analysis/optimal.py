@@ -1,4 +1,4 @@
-"""The optimal statistic: how strongly an array's pulsars are correlated as a background would."""
+"""The optimal statistic, which measures the correlations that a background gives to pulsars."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -34,16 +34,22 @@ _CACHED_SOURCES = 4
 
 @dataclass(frozen=True, eq=False)
 class OptimalResult:
-    """The statistic of one data set, or with a leading axis on `A2`, `snr` and `rho`, of a batch.
+    """The optimal statistic of one data set, or of a batch of n data sets.
+
+    For a batch, `A2`, `snr` and `rho` have a leading axis of length n.
 
     Attributes:
-        A2: The squared amplitude that the correlations show, as the template's 10^(2 log10_A).
-        error: The scatter of `A2` if pulsars are not correlated. With a signal it is larger.
-        snr: `A2` over `error`. Its null distribution has a longer tail than a Gaussian.
-        pairs: The numbers a < b of each pair's pulsars, shaped (pairs, 2).
-        angles: Their separations in radians.
-        rho, sigma: Each pair's correlated power and its error, in the unit of `A2`. Draws have
-            `rho` only if it was asked for.
+        A2: The squared amplitude that the correlations show. It estimates 10^(2 log10_A). If the
+            template has no `log10_A`, it is a factor on the template's power.
+        error: The standard deviation that `A2` has if pulsars are not correlated. With a signal,
+            `A2` scatters by more.
+        snr: The signal-to-noise ratio, `A2` / `error`. Without correlations, its distribution has a
+            longer tail than a Gaussian.
+        pairs: The indices a < b of the two pulsars in each pair, shaped (pairs, 2).
+        angles: Each pair's separation in radians, shaped (pairs,).
+        rho: Each pair's correlated power in the unit of `A2`, shaped (pairs,). Draws have None,
+            unless they were made with `pairs=True`.
+        sigma: The error of each pair's `rho`, in the same unit, shaped (pairs,).
     """
 
     A2: float | Floats
@@ -65,21 +71,43 @@ class OptimalResult:
 
 
 class OptimalStatistic:
-    """snr = sum Gamma_ab X_a phi X_b / sqrt(sum Gamma_ab^2 tr(Z_a phi Z_b phi)), over pairs a < b.
+    """Measures how significantly an array's pulsars are correlated as they are by a background.
 
-    X = F^T P^-1 r and Z = F^T P^-1 F, where P is the pulsar's noise plus the template's power, with
-    the timing model projected out. Both noise and spectrum are taken as known. It is prepared once.
-    Wideband DM measurements are part of the data r.
+    It is prepared once, from the TOAs and the noise values, and can then measure or draw many data
+    sets. Both the noise and the background's spectrum are taken as known. With sums over the pairs
+    a < b, the signal-to-noise ratio is
+
+        snr = sum Gamma_ab X_a phi X_b / sqrt(sum Gamma_ab^2 tr(Z_a phi Z_b phi)),
+
+    where X = F^T P^-1 r and Z = F^T P^-1 F. Here r is a pulsar's residuals, together with any
+    wideband DM measurements, and F is the Fourier basis. phi is the template's variance in each
+    bin. P is the pulsar's noise plus the template's power, with the timing model projected out.
 
     Args:
         psrs: The pulsars. A mock's noise is what it has on record. Any other pulsar also has the
             terms of its noise dictionary that are not on record.
-        background: The template, whose spectrum gives phi = S(k/T)/T.
+        background: The template: a `Background` whose spectrum S gives phi = S(k/T) / T. Its own
+            `orf` is not what is looked for.
         components: The number of Fourier bins.
-        Tspan: T in seconds; by default the array's span.
-        orf: The correlation Gamma to look for: anything that `Background` takes.
-        noisedict: Noise values to use in the place of the pulsars' own.
-        conventions: As for `mock_array`.
+        Tspan: The length T of the window in seconds. By default it is the array's span.
+        orf: The correlation Gamma to look for. It is a name such as "hd", "monopole" or "dipole", a
+            matrix, a function of two positions, or a sky such as `KinematicDipole`.
+        noisedict: Noise values under enterprise's names, to use in the place of the pulsars' own.
+        conventions: How to read the noise values. "auto" converts, with a warning, those that do
+            not mean what their keys say. "as_spelled" converts none. A mapping such as
+            {"dm": "temponest", "equad": "tn", "gamma": "tempo"} states the convention of each kind.
+
+    Examples:
+        >>> import fakepta_gwb as fg
+        >>> array = fg.make_array(6, cadence=60, noisedict={"efac": 1.0}, rng=1)
+        >>> background = fg.Background(log10_A=-14.3, gamma=13 / 3)
+        >>> statistic = fg.analysis.OptimalStatistic(array, background, components=10)
+        >>> result = statistic.measure(fg.mock_array(array, background, rng=1))
+        >>> result.rho.shape  # six pulsars make 15 pairs
+        (15,)
+        >>> draws = statistic.draw(1000, rng=2)
+        >>> bool(abs(draws.snr.mean() - statistic.expected_snr()) < 0.2)
+        True
     """
 
     def __init__(
@@ -118,14 +146,18 @@ class OptimalStatistic:
         data: Iterable[PulsarLike] | Iterable[ArrayLike],
         dm_residuals: Iterable[ArrayLike | None] | None = None,
     ) -> OptimalResult:
-        """The statistic of one data set, or of a batch, at the same TOAs.
+        """Measure the statistic of one data set, or of a batch, at the TOAs it was prepared for.
 
         Args:
-            data: The pulsars, or for each one its residuals in seconds, shaped (TOAs,) or
-                (n, TOAs).
-            dm_residuals: Beside such arrays, each pulsar's wideband DM residuals in pc/cm^3, as
-                `Simulation.dm_residuals` gives them. Without them the statistic is that of the
-                TOAs alone, which is less sensitive, and a warning says so.
+            data: The pulsars, in any order. Or an array of residuals in seconds for each pulsar,
+                in the statistic's order, shaped (TOAs,) or (n, TOAs) for n data sets.
+            dm_residuals: Each pulsar's wideband DM residuals in pc/cm^3, or None for a pulsar
+                without them, as `Simulation.dm_residuals` gives them. By default they are read from
+                the pulsars. If `data` are arrays and a wideband pulsar's DMs are not given, the
+                statistic uses the TOAs alone. That is less sensitive, and a warning says so.
+
+        Returns:
+            An `OptimalResult`. Its `snr` and `A2` are numbers, or shaped (n,) for a batch.
         """
         items: list[Any] = list(data) if isinstance(data, Iterable) else []
         if items and all(hasattr(item, "residuals") for item in items):
@@ -157,12 +189,20 @@ class OptimalStatistic:
         *,
         pairs: bool = False,
     ) -> OptimalResult:
-        """The statistic of `n` mocks, each shaped (n,), drawn exactly but with no time series.
+        """Draw the statistic of many mocks, each with fresh noise.
+
+        The draws have the exact distribution, but are fast because no time series is made.
 
         Args:
-            signals: The Gaussian `Background`s that they hold beside fresh noise; by default the
-                template. The null hypothesis is the template with orf="curn", not noise alone.
-            pairs: Keep each pair's `rho` too.
+            n: The number of mocks.
+            rng: The seed: an integer, a NumPy Generator, or None for NumPy's global state.
+            signals: The Gaussian `Background`, or a list of them, that the mocks hold. By default
+                it is the template. For the null hypothesis, give the template with orf="curn", and
+                not noise alone.
+            pairs: Whether to keep each pair's `rho` too, shaped (n, pairs).
+
+        Returns:
+            An `OptimalResult` whose `snr` and `A2` are shaped (n,).
         """
         n = _checks.count("n", n, 0)
         sources = self._sources(signals)
@@ -179,7 +219,15 @@ class OptimalStatistic:
         return self._result(self._pairs, snr, correlations)
 
     def expected_snr(self, signals: Signal | Iterable[Signal] | None = None) -> float:
-        """The mean S/N of `draw` for those signals. It is dimensionless, and nothing is drawn."""
+        """Compute the mean S/N that `draw` would give, without drawing anything.
+
+        Args:
+            signals: The Gaussian `Background`, or a list of them, that the data hold. By default it
+                is the template.
+
+        Returns:
+            The mean S/N, which is dimensionless.
+        """
         return self._pairs.expected_snr(self._sources(signals))
 
     def _sources(self, signals: Signal | Iterable[Signal] | None) -> list[Source]:
@@ -268,7 +316,7 @@ def refuse_shared_noise(names: Iterable[str]) -> None:
 
 
 def gaussian_backgrounds(signals: Signal | Iterable[Signal], T: float) -> list[Background]:
-    """The signals as backgrounds, for an array that spans `T` seconds."""
+    """The signals as Gaussian backgrounds, for a span of `T` seconds. Any other is an error."""
     backgrounds = []
     for signal in signal_list(signals):
         background = as_background(signal, T)
@@ -282,7 +330,7 @@ def gaussian_backgrounds(signals: Signal | Iterable[Signal], T: float) -> list[B
 
 
 def as_background(signal: Signal, T: float) -> Signal:
-    """The background that a population is if it resolves no binary; else the signal itself."""
+    """Turn a population that resolves no binary into a background. Return other signals as is."""
     if not isinstance(signal, Population):
         return signal
     return whole_background(signal, T) or signal

@@ -1,6 +1,11 @@
-"""The optimal statistic's arithmetic, on the few numbers that it needs of each pulsar.
+"""The arithmetic of the optimal statistic.
 
-The Fourier basis F is scaled by the root of phi throughout, so that X and Z are dimensionless.
+The statistic needs only a few numbers from each pulsar: the vector X = F^T P^-1 r and the matrix
+Z = F^T P^-1 F. Here r is the pulsar's data, F has a cosine and a sine for each Fourier bin, and P
+is the covariance of the noise plus the template, with the timing model projected out.
+
+Each column of F is scaled by the template's standard deviation in its bin, so that X and Z are
+dimensionless.
 """
 
 from collections.abc import Sequence
@@ -24,7 +29,13 @@ _BLOCK_BYTES = 2**21  # a block of draws of this size stays in the processor's c
 
 
 class Template:
-    """The bins k/T, the background's variance in each, and its amplitude squared."""
+    """The spectrum that the statistic looks for.
+
+    Attributes:
+        f: The frequencies k/T of the bins, in Hz.
+        variances: The background's variance in each bin, in s^2.
+        A2: Its squared amplitude, or 1 if its spectrum has no `log10_A`.
+    """
 
     def __init__(self, background: RandomField, T: float, components: int) -> None:
         spectrum = background.psd_model
@@ -45,9 +56,18 @@ class Template:
 
 
 class Filter:
-    """One pulsar's K = P^-1 F, its Z, and the root L of the covariance that noise gives to X.
+    """The linear map from one pulsar's data to its vector X.
 
-    Wideband DM measurements are further data, in which F is zero. `K_dm` has their rows of K.
+    Wideband DM measurements are further rows of the data, in which F is zero.
+
+    Attributes:
+        times: The TOAs in seconds, counted from the start of the window.
+        shared: The names of the noise terms that this pulsar shares with others.
+        K: The rows of P^-1 F that multiply the residuals, shaped (TOAs, 2 bins).
+        K_dm: The rows that multiply the wideband DMs, or None if those are not used.
+        Z: F^T P^-1 F, shaped (2 bins, 2 bins).
+        offset: What the mean of the noise adds to X.
+        L: The symmetric root of the covariance that the noise gives to X.
     """
 
     def __init__(self, model: NoiseModel, template: Template, t0: float) -> None:
@@ -72,14 +92,14 @@ class Filter:
         self.L = symmetric_root(responses.T @ responses)
 
     def measure(self, residuals: Floats, dms: Floats | None) -> Floats:
-        """X of residuals shaped (TOAs,) or (n, TOAs), and of any DM residuals of that shape."""
+        """X for residuals shaped (TOAs,) or (n, TOAs), and for any DM residuals of that shape."""
         X = residuals @ self.K - self.offset
         if self.K_dm is None or dms is None:
             return X
         return X + dms @ self.K_dm
 
     def response(self, f: Floats) -> Floats:
-        """X of a unit cosine and sine at each frequency, shaped (2 frequencies, 2 bins)."""
+        """X for a unit cosine and sine at each frequency, shaped (2 frequencies, 2 bins)."""
         blocks = even_slices(0, len(self.times), _TOAS_AT_ONCE)
         by_block = [sinusoids(self.times[rows], f).T @ self.K[rows] for rows in blocks]
         return np.sum(by_block, axis=0)
@@ -87,7 +107,13 @@ class Filter:
 
 @dataclass(frozen=True, eq=False)
 class Source:
-    """A background's process, and each pulsar's `Filter.response` at its frequencies."""
+    """A background, as it appears in the pulsars' vectors X.
+
+    Attributes:
+        process: The process that draws the background's amplitudes.
+        responses: Each pulsar's `Filter.response` at the process's frequencies, shaped
+            (pulsars, 2 frequencies, 2 bins).
+    """
 
     process: GaussianProcess
     responses: Floats
@@ -142,7 +168,14 @@ VariedSource = tuple[Source, Changes | None]
 
 
 class Pairs:
-    """The weights of all pairs, from each pulsar's Z and the correlations that are looked for."""
+    """The sum over pairs of pulsars, which turns their vectors X into the statistic.
+
+    Attributes:
+        indices: The indices a and b of all pairs a < b, as two arrays.
+        B: tr(Z_a Z_b) for each pair. It is the variance of X_a . X_b if they are not correlated.
+        norm: The root of the sum of Gamma_ab^2 B_ab, for the correlations Gamma to look for.
+        weights: The weight of X_a . X_b in the S/N, shaped (pulsars, pulsars).
+    """
 
     def __init__(self, Z: Sequence[Floats], correlations: Floats) -> None:
         flat_Z = np.reshape(Z, (len(Z), -1))
@@ -157,12 +190,12 @@ class Pairs:
         self.weights = np.triu(correlations, 1) / self.norm
 
     def snr(self, X: Floats) -> Floats:
-        """For X shaped (pulsars, n, 2 bins)."""
+        """The S/N of n data sets, for X shaped (pulsars, n, 2 bins)."""
         weighted_partners = (self.weights @ X.reshape(len(X), -1)).reshape(X.shape)
         return np.einsum("ank,ank->n", X, weighted_partners)
 
     def correlations(self, X: Floats) -> Floats:
-        """rho over A^2, shaped (n, pairs)."""
+        """Each pair's rho, divided by the template's A^2. The result is shaped (n, pairs)."""
         first, second = self.indices
         return (X.swapaxes(0, 1) @ X.transpose(1, 2, 0))[:, first, second] / self.B
 
@@ -180,7 +213,19 @@ class Pairs:
         mean: Floats | None = None,
         with_pairs: bool = False,
     ) -> tuple[Floats, Floats | None]:
-        """The S/N and any `correlations` of X = mean + L z + the sources, for the `roots` L."""
+        """Draw the statistic of n data sets, in which X = mean + L z + the sources.
+
+        Args:
+            n: The number of data sets.
+            seed: The seed of the unit normals z, and of the sources.
+            roots: Each pulsar's `Filter.L`, shaped (pulsars, 2 bins, 2 bins).
+            sources: The backgrounds that the data hold.
+            mean: The X of any deterministic signals, shaped (pulsars, 2 bins).
+            with_pairs: Whether to return each pair's correlation too.
+
+        Returns:
+            The S/N, shaped (n,), and the result of `correlations` or None.
+        """
         roots, sources = _merge_uncorrelated(roots, sources)
         snr = np.empty(n)
         rho = np.empty((n, len(self.B))) if with_pairs else None
