@@ -1,9 +1,9 @@
 """`forecast`: how significant a background will be, date by date."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field, fields, replace
-from typing import Any
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, fields
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -11,36 +11,28 @@ from .. import _checks, limits
 from .._checks import Floats
 from ..arrays.extending import Future
 from ..arrays.ideal import ideal_array
-from ..arrays.slicing import sliced
 from ..constants import day, yr
 from ..errors import InputError, quietly, warn
-from ..model import parameters
-from ..model.correlations import hd
 from ..noise.conventions import Conventions
 from ..protocols import PulsarLike
-from ..pulsars.pulsar import Pulsar
-from ..sampling.engine import process_of
 from ..sampling.observations import Observations, pulsar_list
-from ..sampling.seeds import Rng, Seed, as_seed
+from ..sampling.seeds import Rng, as_seed
 from ..sampling.threads import runner
-from ..signals.background import Background
-from ..signals.base import Signal, pulsar_names
-from ..signals.processes import Process
+from ..signals.base import Signal
 from ..signals.simulation_options import SimulationOptions
-from ..signals.toas import Toas
-from ..signals.white import WhiteNoise
 from ..simulation.model_terms import signal_list
 from ..simulation.prepared_simulation import PreparedSimulation
-from .noise_models import model_in
-from .optimal import COMPONENTS, gaussian_backgrounds, refuse_shared_noise, template_of
-from .optimal_arithmetic import Filter, Pairs, Source, sinusoids
+from .forecast_dates import ForecastDates, ForecastRow
+from .optimal import COMPONENTS, gaussian_backgrounds, refuse_shared_noise
 
 ASSUMPTIONS = (
     "The noise values and the spectrum are taken as known; a search that fits them finds less. "
     "Every pulsar goes on as in its last years, and none is added."
 )
 _NULLS_ABOVE = 20  # the fewest null draws that must lie above the threshold
-_MOST_DATES = 1000
+_MJD_OF_2000 = 51544.5
+
+_Date = TypeVar("_Date", float, Floats)
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,19 +62,28 @@ class Forecast:
 
     def columns(self) -> dict[str, Floats]:
         """The arrays by name, each shaped (dates,)."""
-        return {each.name: getattr(self, each.name) for each in fields(self) if not each.kw_only}
+        names = [column.name for column in fields(self) if not column.kw_only]
+        return {name: getattr(self, name) for name in names}
 
     def __str__(self) -> str:
         lines = ["  year    MJD  pulsars  mean S/N   16% to 84%  threshold  probability"]
-        for mjd, count, mean, low, _, high, *rest in zip(*self.columns().values(), strict=True):
-            line = f"{calendar_year(mjd):6.1f} {mjd:6.0f} {count:8d} {mean:9.2f} {low:6.1f} "
-            line += f"{high:5.1f} {rest[0]:10.2f} {rest[1]:12.3f}"
-            lines.append(line + "  last real TOA" * bool(mjd == self.today))
-        return "\n".join([*lines, f"False-alarm probability {self.false_alarm:g}. {ASSUMPTIONS}"])
+        for values in zip(*self.columns().values(), strict=True):
+            row = ForecastRow(*values)
+            line = (
+                f"{calendar_year(row.mjd):6.1f} {row.mjd:6.0f} {row.pulsars:8d} "
+                f"{row.expected_snr:9.2f} {row.snr_16:6.1f} {row.snr_84:5.1f} "
+                f"{row.threshold:10.2f} {row.probability:12.3f}"
+            )
+            if row.mjd == self.today:
+                line += "  last real TOA"
+            lines.append(line)
+        lines.append(f"False-alarm probability {self.false_alarm:g}. {ASSUMPTIONS}")
+        return "\n".join(lines)
 
 
-def calendar_year(mjd: Any) -> Any:
-    return 2000 + (mjd - 51544.5) * day / yr
+def calendar_year(mjd: _Date) -> _Date:
+    """An MJD as a year with a fraction, such as 2020.5."""
+    return 2000 + (mjd - _MJD_OF_2000) * day / yr
 
 
 def forecast(
@@ -125,128 +126,69 @@ def forecast(
     """
     from tqdm import tqdm
 
-    signals, count, seed = signal_list(signals), _checks.count("count", count), as_seed(rng)
+    signals = signal_list(signals)
+    count = _checks.count("count", count)
+    seed = as_seed(rng)
     progress = _checks.switch("progress", progress)
-    noises, simulation_options = (
-        [signal for signal in signals if signal.is_noise],
-        SimulationOptions(red=red),
-    )
+    options = SimulationOptions(red=red)
     psrs = pulsar_list(psrs)
-    seen = Observations(psrs)
-    if not (backgrounds := gaussian_backgrounds([s for s in signals if not s.is_noise], seen.T)):
+
+    noises = [signal for signal in signals if signal.is_noise]
+    others = [signal for signal in signals if not signal.is_noise]
+    backgrounds = gaussian_backgrounds(others, Observations(psrs).T)
+    if not backgrounds:
         raise InputError("A forecast needs a Background.")
+    null_count = _null_count(count, false_alarm)
+
+    ideal_psrs, _ = ideal_array(psrs, noisedict, conventions, fresh_noise=red != "none", share=True)
+    _check_noise(PreparedSimulation(ideal_psrs, signals, options))
+    future = Future.of(ideal_psrs, None, years, recent, cadence, toaerr)
+    step = _checks.positive("step", step)
+    dates = ForecastDates(ideal_psrs, backgrounds, future, step, min_span, components)
+
+    rows = []
+    tasks = len(ideal_psrs) + len(dates.ends)
+    disable_bar = None if progress else True  # with None, tqdm shows the bar only in a terminal
+    with tqdm(total=tasks, disable=disable_bar, desc="Forecast") as bar, quietly():
+
+        def reduce_pulsar(psr_index: int) -> None:
+            dates.reduce_pulsar(psr_index, noises, options)
+            bar.update()
+
+        work = sum(psr.Mmat.size for psr in ideal_psrs) * len(dates.ends)
+        with runner(work) as run:
+            run(reduce_pulsar, range(len(ideal_psrs)))
+
+        for date_index in range(len(dates.ends)):
+            date_seed = seed.named(str(date_index))
+            row = dates.draw_row(date_index, count, null_count, false_alarm, date_seed)
+            if row is not None:
+                rows.append(row)
+            bar.update()
+
+    future.report_copied_columns()
+    if not rows:
+        raise InputError(f"At no date do two pulsars span min_span = {min_span:g} years.")
+    columns = [np.array(column) for column in zip(*rows, strict=True)]
+    return Forecast(*columns, today=future.start / day, false_alarm=float(false_alarm))
+
+
+def _null_count(count: int, false_alarm: float) -> int:
+    """How many draws without correlations are needed to find the threshold."""
     if not 0 < _checks.number("false_alarm", false_alarm) < 1:
         raise InputError(f"false_alarm is a probability between 0 and 1, not {false_alarm}.")
     nulls = max(count, math.ceil(_NULLS_ABOVE / false_alarm))
     limits.check("The number of draws, count or 20 / false_alarm,", nulls, limits.MAX_REALISATIONS)
     limits.check_memory("The null draws", 24 * nulls, "Allow a higher false_alarm.")
-    ideal_psrs, _ = ideal_array(psrs, noisedict, conventions, fresh_noise=red != "none", share=True)
-    _check_model(PreparedSimulation(ideal_psrs, signals, simulation_options))
-    future = Future.of(ideal_psrs, None, years, recent, cadence, toaerr)
-    dates = _Dates(ideal_psrs, future, _checks.positive("step", step), min_span, components)
-    dates.prepare_for(backgrounds)
-    rows, hidden = [], None if progress else True
-    with (
-        tqdm(total=len(ideal_psrs) + len(dates.ends), disable=hidden, desc="Forecast") as bar,
-        quietly(),
-    ):
-
-        def reduce(index: int) -> None:
-            dates.reduce(index, noises, simulation_options)
-            bar.update()
-
-        with runner(sum(psr.Mmat.size for psr in ideal_psrs) * len(dates.ends)) as run:
-            run(reduce, range(len(ideal_psrs)))
-        for number, end in enumerate(dates.ends):
-            if len(dates.reduced[number]) > 1:
-                drawn = dates.statistics(number, count, nulls, false_alarm, seed.named(str(number)))
-                rows.append((end / day, len(dates.reduced[number]), *drawn))
-            bar.update()
-    future.report_copied_columns()
-    if not rows:
-        raise InputError(f"At no date do two pulsars span min_span = {min_span:g} years.")
-    columns = map(np.array, zip(*rows, strict=True))
-    return Forecast(*columns, today=future.start / day, false_alarm=float(false_alarm))
+    return nulls
 
 
-def _check_model(simulation: PreparedSimulation) -> None:
+def _check_noise(simulation: PreparedSimulation) -> None:
+    """Give the simulation's warnings, and refuse noise that the statistic cannot draw."""
     for warning in simulation.warnings:
         warn(warning)
     refuse_shared_noise(term.signal.name for term in simulation.terms if term.prepared.is_shared)
-    for plan in (term.prepared for term in simulation.terms if term.signal.is_noise):
-        if plan.variances(0) is None:
-            raise InputError(f"The signal {plan.signal.name} does not say what its covariance is.")
-
-
-class _Dates:
-    """Each pulsar is extended and reduced by itself, so that the long array is never in memory."""
-
-    def __init__(
-        self, psrs: list[Pulsar], future: Future, step: float, min_span: float, components: int
-    ) -> None:
-        if _checks.number("min_span", min_span) < 0:
-            raise InputError(f"min_span cannot be negative; it is {min_span}.")
-        self._psrs, self._future, self._min_span, self._bins = psrs, future, min_span, components
-        self._t0 = min(float(psr.toas.min()) for psr in psrs)
-        limits.check("The number of dates", (future.end - self._t0) / yr / step, _MOST_DATES)
-        back, on = ((future.start - self._t0) / yr, (future.end - future.start) / yr)
-        steps = np.arange(-math.floor(back / step), math.ceil(on / step - 1e-9))
-        ends = np.append(future.start + step * yr * steps, future.end)
-        self.ends = ends[ends > self._t0 + max(min_span, 0.1) * yr - 1]
-        self.reduced: list[dict[int, tuple[Floats, Floats, list[Floats]]]] = [{} for _ in self.ends]
-
-    def prepare_for(self, backgrounds: Sequence[Background]) -> None:
-        backgrounds = [each.tied_to(self._future.start - self._t0) for each in backgrounds]
-        self._templates = [template_of(backgrounds[0], e - self._t0, self._bins) for e in self.ends]
-        seen = Observations(self._psrs, self._future.end - self._t0)
-        self._whole = [process_of(each, seen) for each in backgrounds]
-
-    def reduce(
-        self, index: int, noises: Sequence[Signal], simulation_options: SimulationOptions
-    ) -> None:
-        long = self._future.extended(self._psrs[index])
-        waves = [sinusoids(long.toas - self._t0, process.frequencies) for process in self._whole]
-        for end, template, reduced in zip(self.ends, self._templates, self.reduced, strict=True):
-            if (psr := sliced(long, -np.inf, end, self._min_span)) is not None:
-                own = filter(None, (_in_pulsar(noise, Toas(psr)) for noise in noises))
-                seen = Filter(
-                    model_in(PreparedSimulation([psr], list(own), simulation_options), 0),
-                    template,
-                    self._t0,
-                )
-                responses = [wave[: len(psr.toas)].T @ seen.K for wave in waves]
-                reduced[index] = (seen.Z, seen.L, responses)
-
-    def statistics(
-        self, date: int, count: int, nulls: int, false_alarm: float, seed: Seed
-    ) -> tuple[float, ...]:
-        present = sorted(self.reduced[date])
-        Z, own_roots, responses = zip(*(self.reduced[date][i] for i in present), strict=True)
-        pairs, roots = Pairs(Z, hd([self._psrs[i] for i in present])), np.array(own_roots)
-        sources = [
-            Source(process.among(present), np.array(each))
-            for process, each in zip(self._whole, zip(*responses, strict=True), strict=True)
-        ]
-        uncorrelated = Source(sources[0].process.uncorrelated(), sources[0].responses)
-        null = [(source, None) for source in (uncorrelated, *sources[1:])]
-        threshold = np.quantile(
-            pairs.draw(nulls, seed.named("null"), roots, null)[0], 1 - false_alarm
-        )
-        snr, _ = pairs.draw(count, seed, roots, [(source, None) for source in sources])
-        percentiles = np.percentile(snr, [16, 50, 84])
-        return pairs.expected_snr(sources), *percentiles, threshold, np.mean(snr > threshold)
-
-
-def _in_pulsar(signal: Signal, psr: Toas) -> Signal | None:
-    """The signal as an array of this pulsar alone can take it; None if it does not reach it."""
-    names = pulsar_names(signal.pulsars)
-    mask = signal.select(psr) if hasattr(signal, "select") else None
-    if (names is not None and psr.name not in names) or (mask is not None and mask.sum() < 2):
-        return None
-    if isinstance(signal, Process) and not signal.has_frequencies(psr):
-        return None
-    if isinstance(signal, WhiteNoise):
-        tables = {k: v for k, v in signal.arguments.items() if isinstance(v, Mapping)}
-        own = {k: {b: v[b] for b in psr.backends[0] if b in v} for k, v in tables.items()}
-        signal = replace(signal, **own)  # type: ignore[arg-type]
-    return signal if names is None else parameters.replaced(signal, {"pulsars": (psr.name,)})
+    for term in simulation.terms:
+        if term.signal.is_noise and term.prepared.variances(0) is None:
+            name = term.prepared.signal.name
+            raise InputError(f"The signal {name} does not say what its covariance is.")
