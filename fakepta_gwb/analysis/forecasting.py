@@ -37,16 +37,23 @@ _Date = TypeVar("_Date", float, Floats)
 
 @dataclass(frozen=True, eq=False)
 class Forecast:
-    """Each array has a value for each date. All but `mjd` are dimensionless.
+    """The result of `forecast`: the optimal statistic at each date. Print it to get a table.
+
+    Each array is shaped (dates,). All but `mjd` are dimensionless.
 
     Attributes:
-        pulsars: How many pulsars take part.
-        expected_snr: The mean S/N of the optimal statistic. `snr_16`, `snr_50` and `snr_84` are
-            percentiles of its draws.
-        threshold: The S/N that a share `false_alarm` of the null draws exceeds. Those have the same
-            spectrum, with no correlations.
-        probability: The share of the signal's draws above the threshold.
+        mjd: The date at which the data end, as an MJD.
+        pulsars: The number of pulsars that take part.
+        expected_snr: The mean S/N of the optimal statistic.
+        snr_16: The 16th percentile of the drawn S/N.
+        snr_50: The median of the drawn S/N.
+        snr_84: The 84th percentile of the drawn S/N.
+        threshold: The S/N that a share `false_alarm` of the null draws exceeds. Those draws have
+            the same spectrum, but no correlations.
+        probability: The probability of detection: the share of the signal's draws that lie above
+            the threshold.
         today: The MJD of the last real TOA.
+        false_alarm: The false-alarm probability that sets the threshold.
     """
 
     mjd: Floats
@@ -61,7 +68,11 @@ class Forecast:
     false_alarm: float = field(kw_only=True)
 
     def columns(self) -> dict[str, Floats]:
-        """The arrays by name, each shaped (dates,)."""
+        """Give the forecast as the columns of a table.
+
+        Returns:
+            The arrays from `mjd` to `probability` by name, each shaped (dates,).
+        """
         names = [column.name for column in fields(self) if not column.kw_only]
         return {name: getattr(self, name) for name in names}
 
@@ -105,24 +116,53 @@ def forecast(
     rng: Rng = None,
     progress: bool = False,
 ) -> Forecast:
-    """The optimal statistic's S/N and the probability of a detection, past and future.
+    """Predict the optimal statistic's S/N, and the probability of a detection, year by year.
 
-    The array is extended once, as by `extend_array`, and sliced at each date. The noise values and
-    the spectrum are taken as known, so a search that fits them will find less.
+    The array is extended once, as by `extend_array`, and then cut off at each date, past and
+    future. The noise values and the spectrum are taken as known, so a search that fits them will
+    find less.
 
     Args:
         psrs: The pulsars. Their residuals are not used.
-        signals: Gaussian `Background`s, of which the first is the template, and any noise signals.
-            A `Population` that resolves no binary counts as such a background.
-            A spectrum given at k/T has the T of the array as it is now.
-        years: How far to look beyond the last TOA.
-        step: Years between dates. One date is that of the last TOA, and one is the end.
-        min_span: The years that a pulsar must span to take part.
-        recent: With `cadence` (days) and `toaerr` (seconds), as for `extend_array`.
-        count: Draws with the signal, at each date. Those under the null are 20 / `false_alarm`.
+        signals: One or more Gaussian `Background`s, and any noise signals. The first background is
+            the statistic's template. A `Population` that resolves no binary counts as a background.
+            A spectrum that is given at the frequencies k/T has the T of the array as it is now.
+        years: How many years to look beyond the last TOA.
+        step: The number of years between dates. One date is that of the last TOA, and one is the
+            end.
+        min_span: The number of years that a pulsar must span to take part.
+        recent: How many whole years, at the end of each pulsar's data, are repeated in the future.
+        cadence: The number of days between future observations. By default the recent ones repeat
+            year by year.
+        toaerr: The error of each future TOA in seconds, to which EFAC and EQUAD still apply. By
+            default the recent errors repeat.
+        count: The number of draws with the signal, at each date. There are 20 / `false_alarm` draws
+            without correlations, or `count` if that is more.
+        false_alarm: The probability that data without correlations count as a detection.
         components: The statistic's number of Fourier bins.
-        noisedict: With `red`, `conventions` and `rng`, as for `mock_array`.
-        progress: Show a progress bar if standard error is a terminal.
+        noisedict: Noise values under enterprise's names, to use in the place of the pulsars' own.
+        red: How the noise dictionary's red, DM and similar terms are modelled: "periodic" or
+            "exact". "none" leaves them out.
+        conventions: How to read the noise values. "auto" converts, with a warning, those that do
+            not mean what their keys say. "as_spelled" converts none. A mapping such as
+            {"dm": "temponest", "equad": "tn", "gamma": "tempo"} states the convention of each kind.
+        rng: The seed: an integer, a NumPy Generator, or None for NumPy's global state.
+        progress: Whether to show a progress bar, if standard error is a terminal.
+
+    Returns:
+        A `Forecast`, with a value for each date at which at least two pulsars take part.
+
+    Examples:
+        >>> import fakepta_gwb as fg
+        >>> array = fg.make_array(5, Tobs=10, cadence=60, noisedict={"efac": 1.0}, rng=1)
+        >>> background = fg.Background(log10_A=-14.6, gamma=13 / 3)
+        >>> result = fg.analysis.forecast(
+        ...     array, background, years=5, step=5, count=100, false_alarm=0.1, rng=1
+        ... )
+        >>> ((result.mjd - result.today) / 365.25).round().tolist()  # years from the last TOA
+        [-5.0, 0.0, 5.0]
+        >>> bool(result.expected_snr[-1] > result.expected_snr[0])
+        True
     """
     from tqdm import tqdm
 
