@@ -12,11 +12,11 @@ from ..noise.conventions import Conventions
 from ..protocols import PulsarLike
 from ..pulsars import white_injection
 from ..pulsars.copying import copy_array
-from ..pulsars.known_signals import known_signals
+from ..pulsars.known_signals import KnownSignals, known_signals
 from ..pulsars.pulsar import Pulsar
 from ..signals.records import WHITE_NOISE
 from ..signals.simulation_options import NOISE_METHODS
-from .enterprise_signals import Builder, Choices
+from .enterprise_signals import ModelBuilder, ModelOptions
 from .wideband_prior import wideband_prior
 
 
@@ -58,30 +58,25 @@ def enterprise_model(
     Returns:
         The `PTA`, whose parameters are dimensionless.
     """
-    known = list(known_signals(copy_array(psrs), conventions))
-    copies = [each.psr for each in known]
-    _part_twins(copies)
+    known_by_pulsar = list(known_signals(copy_array(psrs), conventions))
+    copies = [known.psr for known in known_by_pulsar]
+    _separate_equal_positions(copies)
     white_injection.report_lost_values(copies)
-    choices = Choices(
-        orf and _checks.choice("orf", orf, correlations.NAMED),
-        method and _checks.choice("method", method, NOISE_METHODS),
-        None if components is None else _checks.count("components", components),
-        _checks.switch("vary_noise", vary_noise),
-        priors or {},
+
+    options = ModelOptions(
+        orf=orf and _checks.choice("orf", orf, correlations.NAMED),
+        method=method and _checks.choice("method", method, NOISE_METHODS),
+        components=None if components is None else _checks.count("components", components),
+        vary_noise=_checks.switch("vary_noise", vary_noise),
+        priors=priors or {},
     )
-    names = {name: None for each in known for name in each.records if name != WHITE_NOISE}
-    unknown = [leave_out] if isinstance(leave_out, str) else leave_out
-    unknown = {_checks.choice("signal to leave out", name, names) for name in unknown}
-    builder = Builder(known, choices)
-    for each in known:
-        modelled = set(unknown)
-        if (prior := wideband_prior(each, unknown, choices.vary_noise)) is not None:
-            builder.wideband(each.psr, prior)
-            modelled |= prior.included
-        for name, record in each.records.items():
-            if name not in modelled:
-                record.add_to(builder, each.psr, name)
+    left_out = _checked_leave_out(leave_out, known_by_pulsar)
+
+    builder = ModelBuilder(known_by_pulsar, options)
+    for known in known_by_pulsar:
+        _add_pulsar(builder, known, left_out, options.vary_noise)
     pta = builder.pta()
+
     if builder.left_out:
         warn(
             f"The model leaves out {listing(sorted(builder.left_out))}: fakepta's deterministic "
@@ -98,18 +93,46 @@ def injected_parameters(
 
     Amplitudes are log10 of a strain at 1/yr, and indices are dimensionless.
     """
-    return {
-        parameter: value
-        for each in known_signals(psrs, conventions)
-        for name, record in each.records.items()
-        for parameter, value in record.truth(each.psr.name, name).items()
-    }
+    values: dict[str, float] = {}
+    for known in known_signals(psrs, conventions):
+        for name, record in known.records.items():
+            values.update(record.truth(known.psr.name, name))
+    return values
 
 
-def _part_twins(psrs: Sequence[Pulsar]) -> None:
-    """Move equal positions apart by a last digit: enterprise knows a pulsar by its position."""
-    taken = set()
+def _checked_leave_out(
+    leave_out: Iterable[str], known_by_pulsar: Sequence[KnownSignals]
+) -> set[str]:
+    """The names to leave out. Each must be that of a signal other than the white noise."""
+    choices: dict[str, None] = {}  # a dictionary keeps the names in order for the error message
+    for known in known_by_pulsar:
+        choices.update(dict.fromkeys(known.records))
+    choices.pop(WHITE_NOISE, None)
+
+    if isinstance(leave_out, str):
+        leave_out = [leave_out]
+    return {_checks.choice("signal to leave out", name, choices) for name in leave_out}
+
+
+def _add_pulsar(
+    builder: ModelBuilder, known: KnownSignals, left_out: set[str], vary_noise: bool
+) -> None:
+    """Add one pulsar's signals to the model."""
+    skipped = set(left_out)
+    prior = wideband_prior(known, left_out, vary_noise)
+    if prior is not None:
+        builder.wideband(known.psr, prior)
+        skipped |= prior.included
+
+    for name, record in known.records.items():
+        if name not in skipped:
+            record.add_to(builder, known.psr, name)
+
+
+def _separate_equal_positions(psrs: Sequence[Pulsar]) -> None:
+    """Move equal positions apart in their last digit, as enterprise tells pulsars by position."""
+    positions = set()
     for psr in psrs:
-        while psr.pos.tobytes() in taken:
+        while psr.pos.tobytes() in positions:
             psr.pos = np.nextafter(psr.pos, 2.0)
-        taken.add(psr.pos.tobytes())
+        positions.add(psr.pos.tobytes())

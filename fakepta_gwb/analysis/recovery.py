@@ -1,8 +1,8 @@
 """A quick look at what enterprise finds in a mock."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from itertools import compress, product
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -14,11 +14,17 @@ from ..protocols import PulsarLike
 from ..pulsars import state, wideband
 from ..pulsars.sources import populations
 from ..signals.background import Background
+from ..signals.field_record import FieldRecord
+from ..signals.population import Realisation
 from ..signals.records import DelayRecord, Record
 from .enterprise_model import enterprise_model, injected_parameters
 from .optimal import OptimalResult, OptimalStatistic
 
+# The step of the finite differences. A peak that is closer than this to a bound is at the edge.
 _STEP = 0.02
+
+# Minus the log-likelihood, as a function of the free parameters.
+_Cost = Callable[[Floats], float]
 
 
 @dataclass(frozen=True)
@@ -73,90 +79,160 @@ def recover(psrs: Iterable[PulsarLike], *, orf: str | None = "curn", **options: 
     ignores correlations between pulsars: that is quick and unbiased, but makes the errors somewhat
     too small. `orf=None` uses the injected correlation. Amplitudes are log10 of a strain at 1/yr.
     """
-    from scipy.optimize import minimize
-
     psrs = list(psrs)
-    left_out = options.pop("leave_out", ())
-    left_out = [left_out] if isinstance(left_out, str) else list(left_out)
-    pta = enterprise_model(psrs, orf=orf, leave_out=left_out, **options)
+    leave_out = options.pop("leave_out", ())
+    leave_out = [leave_out] if isinstance(leave_out, str) else list(leave_out)
+    pta = enterprise_model(psrs, orf=orf, leave_out=leave_out, **options)
     names = list(pta.param_names)
     if not names:
         raise InputError(
             "These pulsars hold no injected background, so there is nothing to recover."
         )
-    bounds = np.array([[p.prior.func_kwargs[end] for end in ("pmin", "pmax")] for p in pta.params])
+    priors = [parameter.prior.func_kwargs for parameter in pta.params]
+    bounds = np.array([[prior["pmin"], prior["pmax"]] for prior in priors])
 
     def cost(values: Floats) -> float:
-        return -float(pta.get_lnlikelihood(dict(zip(names, values, strict=True))))
+        params = dict(zip(names, values, strict=True))
+        return -float(pta.get_lnlikelihood(params))
 
-    middle = bounds.mean(axis=1)
-    simplex = np.vstack([middle, middle + 0.5 * np.eye(len(names))])
-    settings = {"initial_simplex": simplex.clip(*bounds.T), "xatol": 2e-3, "fatol": 5e-3}
-    peak = minimize(cost, middle, method="Nelder-Mead", bounds=bounds, options=settings)
-    if not peak.success:
-        warn(f"The search for the peak did not converge: {peak.message}")
-    steps, curvature = _STEP * np.eye(len(names)), np.empty((len(names),) * 2)
-    for i, j in zip(*np.triu_indices(len(names)), strict=True):
-        corners = (
-            a * b * cost(peak.x + a * steps[i] + b * steps[j])
-            for a, b in product((1, -1), repeat=2)
-        )
-        curvature[i, j] = curvature[j, i] = sum(corners) / (4 * _STEP**2)
-    errors = np.full(len(names), np.nan)
-    if np.linalg.eigvalsh(curvature)[0] > 0:
-        errors = np.sqrt(np.linalg.inv(curvature).diagonal())
-    errors[errors > np.ptp(bounds, axis=1)] = np.nan
-    is_at_edge = np.abs(bounds - peak.x[:, None]).min(axis=1) < _STEP
+    peak, lowest_cost = _minimise(cost, bounds)
+    errors = _errors(_curvature(cost, peak), bounds)
+    distance_to_edge = np.abs(bounds - peak[:, None]).min(axis=1)
+    is_at_edge = distance_to_edge < _STEP
     errors[is_at_edge] = np.nan
+
+    conventions = options.get("conventions", "auto")
     with quietly():
-        truth = injected_parameters(psrs, conventions=options.get("conventions", "auto"))
-        optimal = _optimal(psrs, options.get("conventions", "auto"))
+        injected = injected_parameters(psrs, conventions=conventions)
+        optimal = _optimal_statistic(psrs, conventions)
     return Recovery(
-        dict(zip(names, peak.x.tolist(), strict=True)),
-        dict(zip(names, errors.tolist(), strict=True)),
-        {name: truth[name] for name in names},
-        -float(peak.fun),
-        optimal,
-        tuple(compress(names, is_at_edge)),
-        _held_fixed(psrs, left_out),
+        best=dict(zip(names, peak.tolist(), strict=True)),
+        errors=dict(zip(names, errors.tolist(), strict=True)),
+        injected={name: injected[name] for name in names},
+        log_likelihood=-lowest_cost,
+        optimal=optimal,
+        at_edge=tuple(compress(names, is_at_edge)),
+        held_fixed=_fixed_signal_names(psrs, leave_out),
     )
 
 
-def _held_fixed(psrs: list[PulsarLike], left_out: list[str]) -> tuple[str, ...]:
-    names = {
-        name: None
-        for psr in psrs
-        for name, record in state.records(psr).items()
-        if isinstance(record, DelayRecord) and record.has_model and not record.is_noise
-    }
-    return tuple(name for name in names if name not in left_out)
+def _minimise(cost: _Cost, bounds: Floats) -> tuple[Floats, float]:
+    """The point of lowest cost within `bounds`, which are shaped (parameters, 2), and its cost."""
+    from scipy.optimize import minimize
+
+    lower, upper = bounds.T
+    middle = bounds.mean(axis=1)
+    simplex = np.vstack([middle, middle + 0.5 * np.eye(len(bounds))])
+    settings = {"initial_simplex": simplex.clip(lower, upper), "xatol": 2e-3, "fatol": 5e-3}
+    result = minimize(cost, middle, method="Nelder-Mead", bounds=bounds, options=settings)
+    if not result.success:
+        warn(f"The search for the peak did not converge: {result.message}")
+    return result.x, float(result.fun)
 
 
-def _optimal(psrs: list[PulsarLike], conventions: Conventions) -> OptimalResult | None:
-    name, held = next(iter(state.backgrounds(psrs).items()), ("", []))
-    if len(psrs) < 2 or not held or not (record := held[0][1]).has_spectrum:
+def _curvature(cost: _Cost, peak: Floats) -> Floats:
+    """The matrix of the cost's second derivatives at the peak, by central differences."""
+    size = len(peak)
+    steps = _STEP * np.eye(size)
+    curvature = np.empty((size, size))
+    for i in range(size):
+        for j in range(i, size):
+            corners = [
+                cost(peak + steps[i] + steps[j]),
+                -cost(peak + steps[i] - steps[j]),
+                -cost(peak - steps[i] + steps[j]),
+                cost(peak - steps[i] - steps[j]),
+            ]
+            curvature[i, j] = sum(corners) / (4 * _STEP**2)
+            curvature[j, i] = curvature[i, j]
+    return curvature
+
+
+def _errors(curvature: Floats, bounds: Floats) -> Floats:
+    """Each parameter's standard error. It is NaN with no true peak, or if wider than the prior."""
+    errors = np.full(len(bounds), np.nan)
+    if np.linalg.eigvalsh(curvature)[0] > 0:
+        errors = np.sqrt(np.linalg.inv(curvature).diagonal())
+    prior_widths = np.ptp(bounds, axis=1)
+    errors[errors > prior_widths] = np.nan
+    return errors
+
+
+def _fixed_signal_names(psrs: Sequence[PulsarLike], leave_out: Sequence[str]) -> tuple[str, ...]:
+    """The signals, other than noise, that the model holds fixed as they were injected."""
+    names = []
+    for psr in psrs:
+        for name, record in state.records(psr).items():
+            is_fixed = isinstance(record, DelayRecord) and record.has_model and not record.is_noise
+            if is_fixed and name not in leave_out:
+                names.append(name)
+    return tuple(dict.fromkeys(names))
+
+
+def _optimal_statistic(
+    psrs: Sequence[PulsarLike], conventions: Conventions
+) -> OptimalResult | None:
+    """The optimal statistic for the first injected background, or None if there can be none."""
+    backgrounds = state.backgrounds(psrs)
+    if len(psrs) < 2 or not backgrounds:
         return None
-    population = next((p for p in populations(psrs) if f"{p.name}_common" == name), None)
-    if population is not None:
-        template = Background.binned(population.edges, hc=population.strains()[1])
-    else:
-        spectrum = record.spectrum if record.custom_psd is None else "custom"
-        table: dict[str, Any] = {"f_psd": record.f_psd, "custom_psd": record.custom_psd}
-        template = Background(spectrum, **table, **record.params)
+    name, members = next(iter(backgrounds.items()))
+    _, record = members[0]
+    if not record.has_spectrum:
+        return None
+
+    population = _population_behind(name, psrs)
+    template = _template(record, population)
     try:
         statistic = OptimalStatistic(psrs, template, Tspan=record.Tspan, conventions=conventions)
-    except InputError:  # as for a background with no power in the statistic's bins
+    except InputError:  # for example, the background has no power in the statistic's bins
         return None
 
-    def is_known(signal: str, own: Record) -> bool:
-        if not isinstance(own, DelayRecord) or (population and signal == population.name):
-            return False
-        return not (own.is_noise or own.random or own.calls)
-
-    residuals, dms = [], []
+    residuals = []
+    dm_residuals = []
     for psr in psrs:
-        known = [signal for signal, own in state.records(psr).items() if is_known(signal, own)]
-        residuals.append(psr.residuals - sum(state.delay(psr, signal) for signal in known))
-        known_dms = sum(state.dms(psr).get(signal, 0.0) for signal in known)
-        dms.append(wideband.residuals(psr) - known_dms if wideband.is_wideband(psr) else None)
-    return statistic.measure(residuals, dms)
+        psr_residuals, psr_dms = _without_deterministic_signals(psr, population)
+        residuals.append(psr_residuals)
+        dm_residuals.append(psr_dms)
+    return statistic.measure(residuals, dm_residuals)
+
+
+def _population_behind(background_name: str, psrs: Sequence[PulsarLike]) -> Realisation | None:
+    """The population whose unresolved binaries make up this background, if there is one."""
+    for population in populations(psrs):
+        if f"{population.name}_common" == background_name:
+            return population
+    return None
+
+
+def _template(record: FieldRecord, population: Realisation | None) -> Background:
+    """A background with the injected spectrum. That of a population includes all its binaries."""
+    if population is not None:
+        _, total_hc = population.strains()
+        return Background.binned(population.edges, hc=total_hc)
+    spectrum = record.spectrum if record.custom_psd is None else "custom"
+    return Background(spectrum, f_psd=record.f_psd, custom_psd=record.custom_psd, **record.params)
+
+
+def _without_deterministic_signals(
+    psr: PulsarLike, population: Realisation | None
+) -> tuple[Floats, Floats | None]:
+    """The residuals and any wideband DM residuals, less the signals that are known exactly.
+
+    The population's resolved binaries stay in, because they are part of the template.
+    """
+    names = [name for name, record in state.records(psr).items() if _is_known_exactly(record)]
+    if population is not None and population.name in names:
+        names.remove(population.name)
+
+    residuals = psr.residuals - sum(state.delay(psr, name) for name in names)
+    if not wideband.is_wideband(psr):
+        return residuals, None
+    known_dms = sum(state.dms(psr).get(name, 0.0) for name in names)
+    return residuals, wideband.residuals(psr) - known_dms
+
+
+def _is_known_exactly(record: Record) -> bool:
+    if not isinstance(record, DelayRecord):
+        return False
+    return not (record.is_noise or record.random or record.calls)
