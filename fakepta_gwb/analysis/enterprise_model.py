@@ -31,32 +31,40 @@ def enterprise_model(
     conventions: Conventions = "auto",
     leave_out: Iterable[str] = (),
 ) -> Any:
-    """An enterprise `PTA` that matches the signals on record in `psrs`.
+    """Build the enterprise model that matches the signals injected into a mock.
 
-    The timing model is marginalised. Noise and deterministic signals are fixed at their
-    injected values; where the residuals hold more than was injected, as real data do, at those of
-    the noise dictionary. Each background has free `<name>_log10_A` and `<name>_gamma`, or for a
-    table or function `<name>_log10_scale`, the logarithm of a factor on its amplitude.
+    The timing model is marginalised. Noise and deterministic signals are fixed at their injected
+    values. If the residuals hold more than was injected, as real data do, the rest of the noise is
+    fixed at the values of the noise dictionary.
 
-    A finite-window background is a Fourier basis at the quadrature nodes of its band, which is the
-    injected process itself, correlations between bins included. Wideband DM measurements enter as
-    a prior on the timing model and on the dispersive noise.
+    Each background has the free parameters `<name>_log10_A` and `<name>_gamma`. If its spectrum is
+    a table or a function, it has `<name>_log10_scale` instead, which is the logarithm of a factor
+    on its amplitude.
+
+    A finite-window background is modelled by a Fourier basis at the quadrature nodes of its band.
+    That is the injected process itself, so it includes the correlations between bins. Wideband DM
+    measurements enter as a prior on the timing model and on the dispersive noise.
 
     Args:
         psrs: Pulsars with residuals in seconds. The model works on copies.
-        orf: "hd", "monopole", "dipole" or "curn" in the place of the injected correlation.
-            "curn" is much the quickest.
-        method: "exact" or "periodic", to model the background otherwise than it was injected.
+        orf: "hd", "monopole", "dipole", "scalar_transverse" or "curn". By default each background
+            has its injected correlation. "curn" is by far the fastest.
+        method: "exact" or "periodic", to model the background in another way than it was injected.
             By default only a periodic injection gets a periodic model.
-        components: End the background at this bin, for speed.
-        vary_noise: Free the parameters of each pulsar's noise, apart from its white noise.
-        priors: Uniform ranges by parameter name. The defaults for a background are
-            log10_A (-18, -11) and gamma (0, 7).
-        conventions: How to read the noise dictionary of real residuals, as for `mock_array`.
-        leave_out: Names of signals that the model should not know of.
+        components: The Fourier bin at which the model of the background ends, for speed. By default
+            it has the whole injected band.
+        vary_noise: Whether to free the parameters of each pulsar's noise, apart from its white
+            noise.
+        priors: The range (low, high) of a parameter's uniform prior, by the parameter's name. A
+            background's defaults are (-18, -11) for log10_A, (0, 7) for gamma and (-4, 4) for
+            log10_scale. A default is widened if the injected value lies outside it.
+        conventions: How to read the noise dictionary of real residuals. "auto" converts, with a
+            warning, the values that do not mean what their keys say. "as_spelled" converts none. A
+            mapping such as {"dm": "temponest", "equad": "tn"} states the convention of each kind.
+        leave_out: The names of signals that the model should not know about. By default it has all.
 
     Returns:
-        The `PTA`, whose parameters are dimensionless.
+        An enterprise `PTA`, whose parameters are dimensionless.
     """
     known_by_pulsar = list(known_signals(copy_array(psrs), conventions))
     copies = [known.psr for known in known_by_pulsar]
@@ -89,9 +97,26 @@ def enterprise_model(
 def injected_parameters(
     psrs: Iterable[PulsarLike], *, conventions: Conventions = "auto"
 ) -> dict[str, float]:
-    """The injected value of every parameter that `enterprise_model` can leave free, by name.
+    """Give the injected value of every parameter that `enterprise_model` can leave free.
 
-    Amplitudes are log10 of a strain at 1/yr, and indices are dimensionless.
+    These are the true values, with which to compare an analysis. enterprise need not be installed.
+
+    Args:
+        psrs: The pulsars of a mock.
+        conventions: How to read the noise dictionary of real residuals. "auto" converts, with a
+            warning, the values that do not mean what their keys say. "as_spelled" converts none. A
+            mapping such as {"dm": "temponest", "equad": "tn"} states the convention of each kind.
+
+    Returns:
+        The values under enterprise's names. Amplitudes are log10 of a strain at a frequency of
+        1/yr, and spectral indices are dimensionless.
+
+    Examples:
+        >>> import fakepta_gwb as fg
+        >>> array = fg.make_array(3, cadence=60, rng=1)
+        >>> psrs = fg.mock_array(array, fg.Background(log10_A=-14.6, gamma=4.0), rng=1)
+        >>> fg.analysis.injected_parameters(psrs)
+        {'gw_log10_A': -14.6, 'gw_gamma': 4.0}
     """
     values: dict[str, float] = {}
     for known in known_signals(psrs, conventions):

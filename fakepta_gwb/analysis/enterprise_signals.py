@@ -1,4 +1,8 @@
-"""enterprise's own signal for each shape that one of ours can have."""
+"""Translates the record of each injected signal into one of enterprise's own signals.
+
+enterprise looks at the names of a function's arguments to decide what to pass to it. So the small
+functions here must keep names such as `toas`, `pos` and `labels`, even where they do not use them.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field

@@ -1,4 +1,4 @@
-"""A quick look at what enterprise finds in a mock."""
+"""A fast check of what enterprise finds in a mock: the peak of its likelihood."""
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
@@ -29,14 +29,23 @@ _Cost = Callable[[Floats], float]
 
 @dataclass(frozen=True)
 class Recovery:
-    """The likelihood's peak: `best`, `errors` and `injected` by parameter name, all dimensionless.
+    """The result of `recover`: the likelihood's peak, beside the injected values. Print it.
 
-    Errors come from the curvature there, and are NaN where the data do not fix a parameter.
-    `optimal` is the optimal statistic, with the first injected background as its template, or None
-    for a single pulsar or a spectrum that was a function. A population counts whole; other
-    deterministic signals are subtracted first, as in the likelihood. `at_edge` names the parameters
-    whose peak is at the edge of their prior, and `held_fixed` the signals, noise apart, that the
-    model is told and does not search for.
+    All parameters are dimensionless, and have enterprise's names.
+
+    Attributes:
+        best: Each parameter's value at the peak.
+        errors: Each parameter's standard error, from the curvature at the peak. It is NaN if the
+            data do not fix the parameter, or if the peak is at the edge of its prior.
+        injected: Each parameter's injected value.
+        log_likelihood: The natural logarithm of the likelihood at the peak.
+        optimal: The optimal statistic, with the first injected background as its template. A
+            population counts whole, with its resolved binaries. Other deterministic signals are
+            subtracted first, as in the likelihood. It is None for a single pulsar, for a spectrum
+            that was a function, and for one with no power in the statistic's bins.
+        at_edge: The names of the parameters whose peak is at the edge of their prior.
+        held_fixed: The names of the signals, other than noise, that the model is told about and
+            does not search for.
     """
 
     best: dict[str, float]
@@ -73,11 +82,34 @@ class Recovery:
 
 
 def recover(psrs: Iterable[PulsarLike], *, orf: str | None = "curn", **options: Any) -> Recovery:
-    """Maximise the likelihood of `enterprise_model(psrs, orf=orf, **options)`.
+    """Find the parameters that best fit a mock, to compare them with those that were injected.
 
-    The search starts from the middle of the priors, not from the injected values. The default
-    ignores correlations between pulsars: that is quick and unbiased, but makes the errors somewhat
-    too small. `orf=None` uses the injected correlation. Amplitudes are log10 of a strain at 1/yr.
+    It maximises the likelihood of `enterprise_model`, so enterprise must be installed. The search
+    starts from the middle of the priors, and not from the injected values.
+
+    Args:
+        psrs: The pulsars of a mock, with residuals in seconds. They are not changed.
+        orf: The correlation in the model: "hd", "monopole", "dipole", "scalar_transverse" or
+            "curn". The default, "curn", ignores correlations between pulsars. That is fast and
+            unbiased, but makes the errors somewhat too small. None uses the injected correlation.
+        **options: Further choices for the model, which are listed below.
+
+    Keyword Args:
+        method: "exact" or "periodic", to model the background in another way than it was injected.
+            By default only a periodic injection gets a periodic model.
+        components: The Fourier bin at which the model of the background ends, for speed. By default
+            it has the whole injected band.
+        vary_noise: Whether to fit the parameters of each pulsar's noise too, apart from its white
+            noise. By default they are fixed.
+        priors: The range (low, high) of a parameter's uniform prior, by the parameter's name. A
+            background's defaults are (-18, -11) for log10_A and (0, 7) for gamma.
+        conventions: How to read the noise dictionary of real residuals: "auto" (the default)
+            converts values that do not mean what their keys say, "as_spelled" converts none, and a
+            mapping such as {"dm": "temponest"} states the convention of each kind.
+        leave_out: The names of signals that the model should not know about. By default it has all.
+
+    Returns:
+        A `Recovery`. Its amplitudes are log10 of a strain at a frequency of 1/yr.
     """
     psrs = list(psrs)
     leave_out = options.pop("leave_out", ())

@@ -22,12 +22,13 @@ _NEGLIGIBLE = 1e-10  # a value below this share of the largest counts as zero
 
 @dataclass(frozen=True, eq=False)
 class WidebandPrior:
-    """The delays in seconds that the measurements constrain.
+    """The delays that the DM measurements constrain. They are `mean + factor @ unit normals`.
 
     Attributes:
-        mean, factor: Those delays are `mean + factor @ unit normals`.
-        design: The part of the timing model that they leave free.
-        included: The names of the signals that are among them.
+        mean: Their mean in seconds, shaped (TOAs,).
+        factor: A factor of their covariance in seconds, shaped (TOAs, normals).
+        design: The design matrix of the part of the timing model that the measurements leave free.
+        included: The names of the signals that are part of these delays.
     """
 
     mean: Floats
@@ -39,7 +40,10 @@ class WidebandPrior:
 def wideband_prior(
     known: KnownSignals, left_out: Collection[str], vary_noise: bool
 ) -> WidebandPrior | None:
-    """None for a narrowband pulsar, or where a signal in the DMs cannot be held fixed."""
+    """The prior that a pulsar's DM measurements give.
+
+    It is None for a narrowband pulsar, and if a signal in the DMs cannot be held fixed.
+    """
     psr = known.psr
     if not wideband.is_wideband(psr):
         return None
