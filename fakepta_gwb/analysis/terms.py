@@ -1,15 +1,19 @@
 """A table of the signals that a simulation will inject into each pulsar."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from .. import _checks
 from ..pulsars.real_noise import expected_rms
+from ..pulsars.timing_fit import TimingFit
+from ..signals.toas import Toas
 from ..simulation.mocks import Simulation
+from ..simulation.model_terms import ModelTerm
 
-_MOST_PARAMETERS = 5
+_MAX_PARAMETERS_ON_A_LINE = 5
+_COLUMNS_BEFORE_PARAMETERS = 39  # characters, not counting the term's name
 
 
 @dataclass(frozen=True)
@@ -50,19 +54,9 @@ class TermTable:
 
     def __str__(self) -> str:
         blocks = []
-        for pulsar, real in self.real_rms.items():
+        for pulsar, real_rms in self.real_rms.items():
             terms = [term for term in self.terms if term.pulsar == pulsar]
-            width = max([4, *(len(term.name) for term in terms)])
-            total = 1e6 * np.linalg.norm([term.post_fit_rms for term in terms])
-            beside = "" if real is None else f", real residuals {1e6 * real:.3g} us"
-            lines = [f"{pulsar}: expected post-fit weighted rms {total:.3g} us{beside}"]
-            lines.append(f"  {'term':<{width}}  bins    TOAs  rms (us)  post-fit  parameters")
-            lines += [
-                f"  {term.name:<{width}} {term.bins or '':>5} {term.toas:>7} {1e6 * term.rms:9.3g} "
-                f"{1e6 * term.post_fit_rms:9.3g}  {_listed(term, width + 39)}"
-                for term in terms
-            ]
-            blocks.append("\n".join(lines))
+            blocks.append(_format_pulsar(pulsar, terms, real_rms))
         return "\n\n".join(blocks)
 
 
@@ -72,41 +66,75 @@ def term_table(simulation: Simulation, pulsars: Iterable[str] | str | None = Non
     Returns:
         A `TermTable`, with rms values in seconds.
     """
-    prepared_simulation, terms = simulation.prepared, []
-    places = {psr.name: index for index, psr in enumerate(prepared_simulation.ideal_psrs)}
-    wanted = places if pulsars is None else [pulsars] if isinstance(pulsars, str) else pulsars
-    chosen = [places[_checks.choice("pulsar", name, places)] for name in wanted]
-    for index, fit in zip(chosen, prepared_simulation.fits(chosen), strict=True):
-        psr, weights = prepared_simulation.psr_toas[index], fit.toa_weights
-        for term in prepared_simulation.terms_of(index):
-            prepared, local_index = term.prepared, term.pulsars.index(index)
-            variances = prepared.variances(local_index)
-            squares = np.nan if variances is None else variances + prepared.mean(local_index) ** 2
-            description = (psr.name, str(prepared.signal.name), type(prepared.signal).__name__)
-            values = {name: prepared.params[key] for key, name in term.names.items()}
-            reached = len(psr) if prepared.selected is None else prepared.selected
-            levels = (
-                float(np.sqrt(np.sum(weights * squares) / weights.sum())),
-                expected_rms(prepared, local_index, fit),
-            )
-            terms.append(Term(*description, values, prepared.components, reached, *levels))
-    return TermTable(
-        terms,
-        {
-            prepared_simulation.ideal_psrs[i].name: prepared_simulation.ideal_psrs[i].real_rms
-            for i in chosen
-        },
+    prepared = simulation.prepared
+    index_of = {psr.name: index for index, psr in enumerate(prepared.ideal_psrs)}
+    if pulsars is None:
+        pulsars = list(index_of)
+    elif isinstance(pulsars, str):
+        pulsars = [pulsars]
+    psr_indices = [index_of[_checks.choice("pulsar", name, index_of)] for name in pulsars]
+
+    terms = []
+    real_rms = {}
+    for psr_index, fit in zip(psr_indices, prepared.fits(psr_indices), strict=True):
+        for model_term in prepared.terms_of(psr_index):
+            terms.append(_describe_term(model_term, psr_index, prepared.psr_toas[psr_index], fit))
+        psr = prepared.ideal_psrs[psr_index]
+        real_rms[psr.name] = psr.real_rms
+    return TermTable(terms, real_rms)
+
+
+def _describe_term(model_term: ModelTerm, psr_index: int, psr: Toas, fit: TimingFit) -> Term:
+    """The row of the table for one signal in one pulsar."""
+    prepared = model_term.prepared
+    local_index = model_term.pulsars.index(psr_index)
+
+    variances = prepared.variances(local_index)
+    if variances is None:
+        rms = np.nan
+    else:
+        mean_squares = variances + prepared.mean(local_index) ** 2
+        weights = fit.toa_weights
+        rms = float(np.sqrt(np.sum(weights * mean_squares) / weights.sum()))
+
+    return Term(
+        pulsar=psr.name,
+        name=str(prepared.signal.name),
+        kind=type(prepared.signal).__name__,
+        parameters={name: prepared.params[key] for key, name in model_term.names.items()},
+        bins=prepared.components,
+        toas=len(psr) if prepared.selected is None else prepared.selected,
+        rms=rms,
+        post_fit_rms=expected_rms(prepared, local_index, fit),
     )
 
 
-def _listed(term: Term, indent: int) -> str:
-    """The parameters under their short names, on as many lines as they need."""
-    short = (
-        k.removeprefix(f"{term.pulsar}_").removeprefix(f"{term.name}_") for k in term.parameters
-    )
-    items = [
-        f"{key} {value:.6g}" for key, value in zip(short, term.parameters.values(), strict=True)
-    ]
-    step = len(items) if len(items) <= _MOST_PARAMETERS else 2
-    lines = (", ".join(items[first : first + step]) for first in range(0, len(items), step or 1))
-    return f",\n{' ' * indent}".join(lines)
+def _format_pulsar(pulsar: str, terms: Sequence[Term], real_rms: float | None) -> str:
+    """One pulsar's part of the printed table."""
+    total_us = 1e6 * np.linalg.norm([term.post_fit_rms for term in terms])
+    heading = f"{pulsar}: expected post-fit weighted rms {total_us:.3g} us"
+    if real_rms is not None:
+        heading += f", real residuals {1e6 * real_rms:.3g} us"
+
+    width = max(len("term"), max((len(term.name) for term in terms), default=0))
+    lines = [heading, f"  {'term':<{width}}  bins    TOAs  rms (us)  post-fit  parameters"]
+    for term in terms:
+        counts = f"{term.bins or '':>5} {term.toas:>7}"
+        sizes = f"{1e6 * term.rms:9.3g} {1e6 * term.post_fit_rms:9.3g}"
+        parameters = _format_parameters(term, indent=width + _COLUMNS_BEFORE_PARAMETERS)
+        lines.append(f"  {term.name:<{width}} {counts} {sizes}  {parameters}")
+    return "\n".join(lines)
+
+
+def _format_parameters(term: Term, indent: int) -> str:
+    """The parameters under their short names: on one line, or two to a line if there are many."""
+    items = []
+    for name, value in term.parameters.items():
+        short_name = name.removeprefix(f"{term.pulsar}_").removeprefix(f"{term.name}_")
+        items.append(f"{short_name} {value:.6g}")
+    if len(items) <= _MAX_PARAMETERS_ON_A_LINE:
+        return ", ".join(items)
+
+    lines = [", ".join(items[first : first + 2]) for first in range(0, len(items), 2)]
+    separator = ",\n" + " " * indent
+    return separator.join(lines)
