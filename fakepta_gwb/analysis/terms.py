@@ -18,15 +18,18 @@ _COLUMNS_BEFORE_PARAMETERS = 39  # characters, not counting the term's name
 
 @dataclass(frozen=True)
 class Term:
-    """One signal in one pulsar.
+    """One signal in one pulsar: a row of a `TermTable`.
 
     Attributes:
-        kind: Its class.
-        parameters: Its values, under enterprise's names.
-        bins: Its number of Fourier bins, if it is a process.
-        toas: The number of TOAs that it reaches.
-        rms, post_fit_rms: Its expected weighted rms in seconds over all the pulsar's TOAs, before
-            and after a timing fit. NaN if the signal does not say.
+        pulsar: The pulsar's name.
+        name: The signal's name.
+        kind: The name of the signal's class.
+        parameters: The values of its parameters, under enterprise's names.
+        bins: Its number of Fourier bins, or None if it has none.
+        toas: The number of TOAs that it affects.
+        rms: Its expected weighted rms over all the pulsar's TOAs, in seconds. It is NaN if the
+            signal does not give its variance.
+        post_fit_rms: The same rms after a fit of the timing model, in seconds.
     """
 
     pulsar: str
@@ -41,7 +44,13 @@ class Term:
 
 @dataclass(frozen=True)
 class TermTable:
-    """A sequence of `Term`s, with the real residuals' post-fit rms in seconds. Print it."""
+    """The result of `term_table`. Print it to read it, or loop over it to get each `Term`.
+
+    Attributes:
+        terms: A `Term` for each signal in each pulsar.
+        real_rms: The post-fit weighted rms of each pulsar's real residuals in seconds, by the
+            pulsar's name. It is None for a pulsar that has no real residuals.
+    """
 
     terms: list[Term]
     real_rms: Mapping[str, float | None]
@@ -61,10 +70,23 @@ class TermTable:
 
 
 def term_table(simulation: Simulation, pulsars: Iterable[str] | str | None = None) -> TermTable:
-    """What a simulation will inject into the named pulsars, by default all, with no draw.
+    """List the signals that a simulation will inject, with their expected sizes.
+
+    Nothing is drawn. Use it to check that a noise dictionary was read as you meant it.
+
+    Args:
+        simulation: The simulation to describe.
+        pulsars: The name of one pulsar, or a list of names. By default all pulsars are listed.
 
     Returns:
-        A `TermTable`, with rms values in seconds.
+        A `TermTable` with a row for each signal in each pulsar. Its rms values are in seconds.
+
+    Examples:
+        >>> import fakepta_gwb as fg
+        >>> array = fg.make_array(2, cadence=60, toaerr=1e-6, noisedict={"efac": 2.0}, rng=1)
+        >>> table = fg.analysis.term_table(fg.Simulation(array), array[0].name)
+        >>> [(term.kind, round(1e6 * term.rms, 2)) for term in table]
+        [('WhiteNoise', 2.0)]
     """
     prepared = simulation.prepared
     index_of = {psr.name: index for index, psr in enumerate(prepared.ideal_psrs)}
