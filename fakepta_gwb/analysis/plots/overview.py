@@ -1,7 +1,7 @@
 """One picture of a mock: the sky, some residuals, and the background beside its theory."""
 
 from collections.abc import Iterable, Sequence
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -21,10 +21,16 @@ from .panels import plot_residuals, plot_sky
 from .plot_style import COLOURS, MARKERS, pyplot
 from .population_strain import plot_population
 
-_MOST_BINS = 200
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+    from matplotlib.gridspec import SubplotSpec
+
+_MAX_FOURIER_BINS = 200
+_ANGULAR_BINS = 15
 
 
-def plot_overview(psrs: Iterable[PulsarLike], figure: Any = None) -> Any:
+def plot_overview(psrs: Iterable[PulsarLike], figure: "Figure | None" = None) -> "Figure":
     """Draw the sky, three pulsars' residuals (microseconds) and the spectrum (s^2/Hz).
 
     For the first common signal it adds the power in each bin and the correlation between pulsars,
@@ -32,131 +38,238 @@ def plot_overview(psrs: Iterable[PulsarLike], figure: Any = None) -> Any:
     one's rms beside that of the real residuals, and for a population its strain spectrum. Returns
     the figure.
     """
-    psrs = copy_array(psrs)
+    copies = copy_array(psrs)
     figure = figure or pyplot().figure()
-    compared = [psr for psr in psrs if psr.real_rms]
-    heights = [1, 1, *[0.8] * (bool(compared) + bool(population := populations(psrs)))]
+    real_psrs = [psr for psr in copies if psr.real_rms]
+    has_population = bool(populations(copies))
+
+    heights = [1.0, 1.0]
+    if has_population:
+        heights.append(0.8)
+    if real_psrs:
+        heights.append(0.8)
     figure.set(size_inches=(13, 4.5 * sum(heights)), layout_engine="constrained")
     grid = figure.add_gridspec(len(heights), 2, height_ratios=heights)
-    if population:
-        plot_population(psrs, figure.add_subplot(grid[2, :]))
-    if compared:
-        _plot_levels(figure.add_subplot(grid[-1, :]), compared)
-    sky = plot_sky(psrs, figure.add_subplot(grid[0, 0], projection="mollweide"))
-    sky.set_title(f"{len(psrs)} pulsar{'s' * (len(psrs) > 1)}")
-    longest = sorted(psrs, key=lambda psr: -np.ptp(psr.toas))[:3]
-    rows = grid[0, 1].subgridspec(len(longest), 1).subplots(sharex=True, squeeze=False)[:, 0]
-    for psr, ax in zip(longest, rows, strict=True):
-        plot_residuals(psr, ax).label_outer()
-    rows[0].legend(ncols=2, fontsize=8, loc="lower right", bbox_to_anchor=(1, 0.97), frameon=False)
 
-    spectrum, pairs = figure.add_subplot(grid[1, 0]), figure.add_subplot(grid[1, 1])
-    spectrum.set(xscale="log", yscale="log", xlabel="Frequency (Hz)", ylabel="PSD (s²/Hz)")
-    pairs.set(xlabel="Separation (degrees)", ylabel="Correlation", xticks=range(0, 181, 30))
-    signal, held = next(iter(state.backgrounds(psrs).items()), ("", []))
-    if held and held[0][1].psd.any():
-        holders, records = (list(column) for column in zip(*held, strict=True))
-        _plot_spectrum(spectrum, holders, records, signal)
-        _plot_correlation(pairs, holders, records)
-    else:
-        spectrum.set(xlim=(1e-9, 1e-7), title="No Gaussian background was injected")
-        pairs.set_axis_off()
-    levels = [_white_level(psr) for psr in psrs]
-    if np.median(levels) > 0:
-        spectrum.axhline(np.median(levels), color="0.5", linestyle=":", label="white noise, median")
-    if spectrum.get_legend_handles_labels()[0]:
-        spectrum.legend(fontsize=8)
+    if has_population:
+        plot_population(copies, figure.add_subplot(grid[2, :]))
+    if real_psrs:
+        _plot_rms(figure.add_subplot(grid[-1, :]), real_psrs)
+
+    sky_ax = plot_sky(copies, figure.add_subplot(grid[0, 0], projection="mollweide"))
+    noun = "pulsars" if len(copies) > 1 else "pulsar"
+    sky_ax.set_title(f"{len(copies)} {noun}")
+    _plot_longest_pulsars(grid[0, 1], copies)
+
+    spectrum_ax = figure.add_subplot(grid[1, 0])
+    correlation_ax = figure.add_subplot(grid[1, 1])
+    _plot_background(spectrum_ax, correlation_ax, copies)
+    _plot_white_noise(spectrum_ax, copies)
+    handles, _ = spectrum_ax.get_legend_handles_labels()
+    if handles:
+        spectrum_ax.legend(fontsize=8)
     return figure
 
 
-def _plot_levels(ax: Any, psrs: Sequence[Pulsar]) -> None:
-    places, real = np.arange(len(psrs)), 1e6 * np.array([psr.real_rms for psr in psrs])
-    band = {"width": 0.7, "color": "0.88", "label": "within a factor of 2"}
-    ax.bar(places, 1.5 * real, bottom=real / 2, **band)
-    ax.hlines(real, places - 0.35, places + 0.35, color="black", label="real residuals")
-    fits = map(TimingFit, psrs)
-    mock = [1e6 * fit.rms(fit.data_of(psr)) for psr, fit in zip(psrs, fits, strict=True)]
-    ax.plot(places, mock, color=COLOURS[1], marker="o", linestyle="", label="this mock")
+def _plot_longest_pulsars(cell: "SubplotSpec", psrs: Sequence[Pulsar]) -> None:
+    """Draw the residuals of the three pulsars with the longest spans, one above the other."""
+    longest = sorted(psrs, key=lambda psr: -np.ptp(psr.toas))[:3]
+    grid = cell.subgridspec(len(longest), 1)
+    axes = grid.subplots(sharex=True, squeeze=False)[:, 0]
+    for psr, ax in zip(longest, axes, strict=True):
+        plot_residuals(psr, ax)
+        ax.label_outer()
+    axes[0].legend(ncols=2, fontsize=8, loc="lower right", bbox_to_anchor=(1, 0.97), frameon=False)
+
+
+def _plot_rms(ax: "Axes", psrs: Sequence[Pulsar]) -> None:
+    """Draw each pulsar's post-fit rms beside that of its real residuals."""
+    x = np.arange(len(psrs))
+    real_us = 1e6 * np.array([psr.real_rms for psr in psrs])
+    ax.bar(
+        x, 1.5 * real_us, bottom=real_us / 2, width=0.7, color="0.88", label="within a factor of 2"
+    )
+    ax.hlines(real_us, x - 0.35, x + 0.35, color="black", label="real residuals")
+
+    mock_us = []
+    for psr in psrs:
+        fit = TimingFit(psr)
+        mock_us.append(1e6 * fit.rms(fit.data_of(psr)))
+    ax.plot(x, mock_us, color=COLOURS[1], marker="o", linestyle="", label="this mock")
+
     names = [psr.name for psr in psrs]
-    ax.set_xticks(places, names, rotation=90, fontsize=7, parse_math=False)
+    ax.set_xticks(x, names, rotation=90, fontsize=7, parse_math=False)
     ax.set(yscale="log", ylabel="Post-fit weighted rms (µs)", xlim=(-1, len(psrs)))
     ax.set_title("The mock, background included, beside the real data", fontsize=10, loc="left")
     ax.legend(ncols=3, fontsize=8, loc="lower right", bbox_to_anchor=(1, 1), frameon=False)
 
 
-def _white_level(psr: Pulsar) -> float:
-    """The PSD of white noise that has the variance of the weighted mean of these TOAs."""
+def _plot_white_noise(ax: "Axes", psrs: Sequence[Pulsar]) -> None:
+    median_psd = float(np.median([_white_noise_psd(psr) for psr in psrs]))
+    if median_psd > 0:
+        ax.axhline(median_psd, color="0.5", linestyle=":", label="white noise, median")
+
+
+def _white_noise_psd(psr: Pulsar) -> float:
+    """The pulsar's white noise as a PSD in s^2/Hz: 2 T times the variance of its weighted mean."""
     noise = state.white(psr).noise(Toas(psr))
     if not noise.diagonal.all():
         return 0.0
     weights = 1 / noise.diagonal[:, None]
-    return float(2 * np.ptp(psr.toas) * np.sum(noise.responses(weights / weights.sum()) ** 2))
+    variance_of_mean = np.sum(noise.responses(weights / weights.sum()) ** 2)
+    return float(2 * np.ptp(psr.toas) * variance_of_mean)
+
+
+def _plot_background(spectrum_ax: "Axes", correlation_ax: "Axes", psrs: Sequence[Pulsar]) -> None:
+    """Draw the spectrum and the correlation of the first background, or say that there is none."""
+    spectrum_ax.set(xscale="log", yscale="log", xlabel="Frequency (Hz)", ylabel="PSD (s²/Hz)")
+    correlation_ax.set(
+        xlabel="Separation (degrees)", ylabel="Correlation", xticks=range(0, 181, 30)
+    )
+
+    backgrounds = state.backgrounds(psrs)
+    name = next(iter(backgrounds), "")
+    members = backgrounds.get(name, [])
+    member_psrs = [psr for psr, _ in members]
+    records = [record for _, record in members]
+    if records and records[0].psd.any():
+        _plot_spectrum(spectrum_ax, member_psrs, records, name)
+        _plot_correlation(correlation_ax, member_psrs, records)
+    else:
+        spectrum_ax.set(xlim=(1e-9, 1e-7), title="No Gaussian background was injected")
+        correlation_ax.set_axis_off()
 
 
 def _plot_spectrum(
-    ax: Any, psrs: Sequence[Pulsar], records: Sequence[FieldRecord], signal: str
+    ax: "Axes", psrs: Sequence[Pulsar], records: Sequence[FieldRecord], name: str
 ) -> None:
-    record, T = records[0], records[0].window
-    t0 = min(psr.toas.min() for psr in psrs) if record.t0 is None else record.t0
-    bins = int(np.clip(record.top * T + 1e-9, 1, _MOST_BINS))
-    centres, amplitudes = np.arange(1, bins + 1) / T, np.array([r.amplitudes(t0) for r in records])
-    leakage = transfer.sinusoid_coefficients(record.f * T, bins).reshape(-1, 2 * bins)
-    drawn = np.mean((amplitudes.view(float) @ leakage) ** 2, axis=0)
-    theory, matrix = None, spatial_matrix(psrs, records)
-    spread = np.exp(np.sqrt(2 * np.sum(matrix**2)) / (np.trace(matrix) or 1.0))
-    if record.has_spectrum or record.has_independent_modes:
-        f, variances = record.modes(psrs[0])
-        power = np.sum(transfer.sinusoid_coefficients(f * T, bins) ** 2, axis=1).reshape(len(f), -1)
-        theory = matrix.diagonal().mean() * variances @ power
-    for series, (name, column) in enumerate((("alpha", 1), ("beta", 0))):
-        style = {"color": COLOURS[series], "marker": MARKERS[series], "markersize": 4}
-        label = rf"$T\,\{name}_k^2$, mean over pulsars"
-        ax.plot(centres, T * drawn[column::2], linestyle="", label=label, **style)
+    """Draw the power in a background's Fourier coefficients, their theory, and its PSD."""
+    record = records[0]
+    T = record.window
+    bins = int(np.clip(record.top * T + 1e-9, 1, _MAX_FOURIER_BINS))
+    bin_f = np.arange(1, bins + 1) / T
+
+    power = _injected_power(psrs, records, bins)
+    orf_matrix = spatial_matrix(psrs, records)
+    theory = _expected_power(psrs[0], record, orf_matrix, bins)
+    # A mean over correlated pulsars scatters by this share of its expected value.
+    relative_scatter = np.sqrt(2 * np.sum(orf_matrix**2)) / (np.trace(orf_matrix) or 1.0)
+    band_factor = np.exp(relative_scatter)
+
+    # Cosine (beta) and sine (alpha) coefficients alternate.
+    columns = {"alpha": slice(1, None, 2), "beta": slice(0, None, 2)}
+    for series, symbol in enumerate(columns):
+        colour = COLOURS[series]
+        ax.plot(
+            bin_f,
+            T * power[columns[symbol]],
+            label=rf"$T\,\{symbol}_k^2$, mean over pulsars",
+            color=colour,
+            marker=MARKERS[series],
+            markersize=4,
+            linestyle="",
+        )
         if theory is not None:
-            line = {"color": COLOURS[series], "linestyle": "--", "linewidth": 1}
-            mean = T * theory[column::2]
-            ax.plot(centres, mean, label=rf"theory for $\{name}_k$, with its scatter", **line)
-            shade = {"color": COLOURS[series], "alpha": 0.15, "linewidth": 0}
-            ax.fill_between(centres, mean / spread, mean * spread, **shade)
+            mean = T * theory[columns[symbol]]
+            label = rf"theory for $\{symbol}_k$, with its scatter"
+            ax.plot(bin_f, mean, label=label, color=colour, linestyle="--", linewidth=1)
+            ax.fill_between(
+                bin_f, mean / band_factor, mean * band_factor, color=colour, alpha=0.15, linewidth=0
+            )
+
     if record.has_spectrum and len(record.f) > 1:
         background = record.random_field()
         f = np.geomspace(*background.band(T), 400)
         ax.plot(f, background.psd(f, T), color="black", linestyle="-", label="S(f)")
-    method = record.method
-    title = f"Spectrum of the injected {signal} ({method}), without noise"
+
+    title = f"Spectrum of the injected {name} ({record.method}), without noise"
     title += "\nα and β are its sine and cosine coefficients"
-    if method in ("exact", "full"):
+    if record.method in ("exact", "full"):
         title += "\nBins are correlated, so they can all lie on one side of the theory"
     ax.set_title(title, fontsize=10, parse_math=False)
 
 
-def _plot_correlation(ax: Any, psrs: Sequence[Pulsar], records: Sequence[FieldRecord]) -> None:
+def _injected_power(psrs: Sequence[Pulsar], records: Sequence[FieldRecord], bins: int) -> Floats:
+    """The mean over pulsars of each squared Fourier coefficient, in s^2, shaped (2 bins,)."""
+    record = records[0]
+    t0 = record.t0
+    if t0 is None:
+        t0 = min(psr.toas.min() for psr in psrs)
+    amplitudes = np.array([psr_record.amplitudes(t0) for psr_record in records])
+    leakage = transfer.sinusoid_coefficients(record.f * record.window, bins).reshape(-1, 2 * bins)
+    coefficients = amplitudes.view(float) @ leakage
+    return np.mean(coefficients**2, axis=0)
+
+
+def _expected_power(
+    psr: Pulsar, record: FieldRecord, orf_matrix: Floats, bins: int
+) -> Floats | None:
+    """The expected value of `_injected_power`, or None if the record does not determine it."""
+    if not (record.has_spectrum or record.has_independent_modes):
+        return None
+    f, variances = record.modes(psr)
+    leakage = transfer.sinusoid_coefficients(f * record.window, bins)
+    leaked_power = np.sum(leakage**2, axis=1).reshape(len(f), -1)
+    return orf_matrix.diagonal().mean() * variances @ leaked_power
+
+
+def _plot_correlation(ax: "Axes", psrs: Sequence[Pulsar], records: Sequence[FieldRecord]) -> None:
+    """Draw the correlation of each pair of pulsars, its mean in angular bins, and its theory."""
     if len(psrs) < 2:
         ax.set_axis_off()
         return
-    variances = records[0].psd * np.diff(records[0].f, prepend=0)
-    unit = np.array([record.amplitudes(0.0)[variances > 0] for record in records])
-    unit /= np.sqrt(2 * variances[variances > 0])
+
     pairs = np.triu_indices(len(psrs), 1)
     angles = separations(np.array([psr.pos for psr in psrs]))[pairs]
-    drawn = ((unit @ unit.conj().T).real / unit.shape[1])[pairs]
-    dots = {"marker": ".", "markersize": 2, "linestyle": "", "rasterized": True}
-    ax.plot(np.degrees(angles), drawn, color="0.75", label="pairs", **dots)
-    means = bin_curve(drawn, angles, 15)[0]
-    centres = np.degrees(bin_curve(angles, angles, 15)[0])
-    ax.plot(centres, means, color=COLOURS[0], marker="o", linestyle="", label="binned")
-    if records[0].orf in NAMED:
+    correlations = _injected_correlations(records)[pairs]
+    ax.plot(
+        np.degrees(angles),
+        correlations,
+        label="pairs",
+        color="0.75",
+        marker=".",
+        markersize=2,
+        linestyle="",
+        rasterized=True,
+    )
+
+    bin_degrees = np.degrees(_binned_mean(angles, angles))
+    means = _binned_mean(correlations, angles)
+    ax.plot(bin_degrees, means, color=COLOURS[0], marker="o", linestyle="", label="binned")
+
+    orf = records[0].orf
+    if orf in NAMED:
         degrees = np.linspace(0, 180, 181)
-        curve = _named_curve(records[0].orf, np.radians(degrees))
+        curve = _named_curve(orf, np.radians(degrees))
         ax.plot(degrees, curve, color="black", linestyle="-", label="theory")
     else:
         # Pairs at one separation can differ, so there is no curve to draw.
-        theory = bin_curve(spatial_matrix(psrs, records)[pairs], angles, 15)[0]
-        ax.plot(centres, theory, color="black", marker="x", linestyle="", label="theory, binned")
-    title = f"Correlation of the injected signal ({records[0].orf}), without noise"
+        theory = _binned_mean(spatial_matrix(psrs, records)[pairs], angles)
+        ax.plot(
+            bin_degrees, theory, color="black", marker="x", linestyle="", label="theory, binned"
+        )
+
+    title = f"Correlation of the injected signal ({orf}), without noise"
     title += "\nIt does not show whether the signal can be detected"
     ax.set_title(title, fontsize=10, parse_math=False)
     ax.legend(fontsize=8)
+
+
+def _injected_correlations(records: Sequence[FieldRecord]) -> Floats:
+    """The correlation of the injected amplitudes, shaped (pulsars, pulsars).
+
+    Each amplitude is divided by its standard deviation, so that all frequencies count equally.
+    """
+    variances = records[0].psd * np.diff(records[0].f, prepend=0)
+    has_power = variances > 0
+    whitened = np.array([record.amplitudes(0.0)[has_power] for record in records])
+    whitened /= np.sqrt(2 * variances[has_power])
+    return (whitened @ whitened.conj().T).real / whitened.shape[1]
+
+
+def _binned_mean(values: Floats, angles: Floats) -> Floats:
+    means, _, _ = bin_curve(values, angles, _ANGULAR_BINS)
+    return means
 
 
 def _named_curve(orf: str, angles: Floats) -> Floats:

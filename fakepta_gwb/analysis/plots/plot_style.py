@@ -1,7 +1,7 @@
 """The colours and markers that all plots share. Series differ in marker as well as in colour."""
 
 import importlib
-from typing import Any
+from types import ModuleType
 
 # Okabe and Ito's palette, which people with any common colour blindness can tell apart.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
@@ -13,11 +13,12 @@ def use_style() -> None:
     """Make Matplotlib cycle through the colours of these plots, each with its own line style."""
     import matplotlib.rcsetup
 
-    cycle = matplotlib.rcsetup.cycler(color=COLOURS) + matplotlib.rcsetup.cycler(
-        linestyle=LINE_STYLES
-    )
-    matplotlib.rcParams.update({"axes.prop_cycle": cycle, "figure.constrained_layout.use": True})
+    colours = matplotlib.rcsetup.cycler(color=COLOURS)
+    line_styles = matplotlib.rcsetup.cycler(linestyle=LINE_STYLES)
+    matplotlib.rcParams["axes.prop_cycle"] = colours + line_styles
+    matplotlib.rcParams["figure.constrained_layout.use"] = True
 
 
-def pyplot() -> Any:
+def pyplot() -> ModuleType:
+    """`matplotlib.pyplot`, which is slow to import, and so is imported only when it is needed."""
     return importlib.import_module("matplotlib.pyplot")

@@ -1,6 +1,6 @@
 """Pictures of the optimal statistic: pair correlations, and a forecast."""
 
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -11,8 +11,12 @@ from ..forecasting import Forecast, calendar_year
 from ..optimal import OptimalResult
 from .plot_style import COLOURS, MARKERS, pyplot
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
-def plot_correlations(result: OptimalResult, ax: Any = None, *, bins: int = 15) -> Any:
+
+def plot_correlations(result: OptimalResult, ax: "Axes | None" = None, *, bins: int = 15) -> "Axes":
     """rho against separation in degrees, beside A2 times Hellings-Downs. Returns the axes.
 
     Each point is the weighted mean of an equal number of pairs, and of all data sets of a batch.
@@ -21,32 +25,51 @@ def plot_correlations(result: OptimalResult, ax: Any = None, *, bins: int = 15) 
     if result.rho is None or result.sigma is None:
         raise InputError("These draws kept no pair correlations; draw them with pairs=True.")
     ax = ax or pyplot().figure(layout="constrained").add_subplot()
-    rho, order = np.atleast_2d(result.rho), np.argsort(result.angles)
+
+    rho = np.atleast_2d(result.rho)
+    data_sets = len(rho)
+    mean_rho = rho.mean(axis=0)
+    degrees = np.degrees(result.angles)
+    weights = result.sigma**-2.0
+
+    order = np.argsort(result.angles)
     groups = np.array_split(order, min(_checks.count("bins", bins), len(order)))
-    weights, means = result.sigma**-2.0, rho.mean(axis=0)
-    x, y = (
-        [np.average(values[group], weights=weights[group]) for group in groups]
-        for values in (np.degrees(result.angles), means)
+    binned_degrees = [np.average(degrees[group], weights=weights[group]) for group in groups]
+    binned_rho = [np.average(mean_rho[group], weights=weights[group]) for group in groups]
+    errors = [(data_sets * weights[group].sum()) ** -0.5 for group in groups]
+    ax.errorbar(
+        binned_degrees,
+        binned_rho,
+        errors,
+        label=f"{len(order):,} pairs, binned",
+        color=COLOURS[0],
+        marker="o",
+        linestyle="",
+        capsize=2,
     )
-    errors = [(len(rho) * weights[group].sum()) ** -0.5 for group in groups]
-    dots = {"color": COLOURS[0], "marker": "o", "linestyle": "", "capsize": 2}
-    ax.errorbar(x, y, errors, label=f"{len(order):,} pairs, binned", **dots)
-    angles = np.linspace(0, 180, 181)
-    curve = np.mean(result.A2) * hellings_downs(np.radians(angles))
-    ax.plot(angles, curve, color="black", linestyle="--", label="A² × Hellings-Downs")
+
+    curve_degrees = np.linspace(0, 180, 181)
+    curve = np.mean(result.A2) * hellings_downs(np.radians(curve_degrees))
+    ax.plot(curve_degrees, curve, color="black", linestyle="--", label="A² × Hellings-Downs")
     ax.axhline(0, color="0.7", linewidth=0.8, zorder=0)
+
     ax.set(xlabel="Separation (degrees)", ylabel="Correlated power, A² Γ", xticks=range(0, 181, 30))
-    ax.set_title(f"{'Mean ' * (len(rho) > 1)}S/N = {np.mean(result.snr):.1f}")
+    quantity = "Mean S/N" if data_sets > 1 else "S/N"
+    ax.set_title(f"{quantity} = {np.mean(result.snr):.1f}")
     ax.legend()
     return ax
 
 
-def plot_snr(result: OptimalResult, ax: Any) -> None:
-    ax.hist(result.snr, min(60, 1 + int(len(result.snr) ** 0.5)), color=COLOURS[0])
+def plot_snr(result: OptimalResult, ax: "Axes") -> None:
+    """Draw a histogram of the S/N of a batch of data sets."""
+    bins = min(60, 1 + int(np.size(result.snr) ** 0.5))
+    ax.hist(result.snr, bins, color=COLOURS[0])
     ax.set(xlabel="S/N of the optimal statistic", ylabel="Realisations", title=str(result))
 
 
-def plot_forecast(forecast: Forecast, figure: Any = None, *, label: str | None = None) -> Any:
+def plot_forecast(
+    forecast: Forecast, figure: "Figure | None" = None, *, label: str | None = None
+) -> "Figure":
     """The S/N with its band, and the probability of detection, by year. Returns the figure.
 
     Pass that figure again, with another `label`, to compare a second forecast.
@@ -55,26 +78,41 @@ def plot_forecast(forecast: Forecast, figure: Any = None, *, label: str | None =
     if not figure.axes:
         figure.set(size_inches=(8, 7), layout_engine="constrained")
         figure.subplots(2, sharex=True)
-    (top, bottom), years = figure.axes, calendar_year(forecast.mjd)
-    series = len(top.collections)
-    colour, marker = COLOURS[series % len(COLOURS)], MARKERS[series % len(MARKERS)]
-    style = {"color": colour, "marker": marker, "markersize": 4, "linestyle": "-"}
+    top, bottom = figure.axes
+
+    series = len(top.collections)  # each earlier forecast has left one band
+    colour = COLOURS[series % len(COLOURS)]
+    marker = MARKERS[series % len(MARKERS)]
     prefix = "" if label is None else f"{label}: "
+
+    years = calendar_year(forecast.mjd)
     top.fill_between(years, forecast.snr_16, forecast.snr_84, color=colour, alpha=0.2, linewidth=0)
-    top.plot(years, forecast.expected_snr, label=f"{prefix}mean, and 16% to 84%", **style)
+    top.plot(
+        years,
+        forecast.expected_snr,
+        label=f"{prefix}mean, and 16% to 84%",
+        color=colour,
+        marker=marker,
+        markersize=4,
+        linestyle="-",
+    )
     top.plot(years, forecast.threshold, color=colour, linestyle=":", label=f"{prefix}threshold")
-    bottom.plot(years, forecast.probability, **style)
+    bottom.plot(
+        years, forecast.probability, color=colour, marker=marker, markersize=4, linestyle="-"
+    )
+
+    today = calendar_year(forecast.today)
+    today_label = "end of the real TOAs" if series == 0 else None
     for ax in (top, bottom):
-        own = "end of the real TOAs" if not series else None
-        ax.axvline(
-            calendar_year(forecast.today), color="0.4", linestyle="--", linewidth=1, label=own
-        )
+        ax.axvline(today, color="0.4", linestyle="--", linewidth=1, label=today_label)
         ax.grid(alpha=0.3)
+
     top.set(ylabel="S/N of the optimal statistic")
     top.set_title("Noise values and spectrum taken as known", fontsize=10)
     bottom.set(xlabel="Year", ylabel="Probability of detection", ylim=(-0.03, 1.03))
     bottom.set_title(f"At a false-alarm probability of {forecast.false_alarm:g}", fontsize=10)
-    bottom.xaxis.get_major_locator().set_params(integer=True)
+    bottom.locator_params(axis="x", integer=True)
+
     # The curves can reach any corner of the panel, so the legend goes below it.
     legend = top.legend(
         fontsize=8, ncols=2, loc="upper center", bbox_to_anchor=(0.5, -0.02), frameon=False

@@ -1,6 +1,7 @@
 """A picture of one pulsar's residuals, and of each signal in them."""
 
-from typing import Any
+import math
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -9,31 +10,61 @@ from ...protocols import PulsarLike
 from ...pulsars import state
 from .plot_style import pyplot
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
-def plot_terms(psr: PulsarLike, figure: Any = None) -> Any:
+
+def plot_terms(psr: PulsarLike, figure: "Figure | None" = None) -> "Figure":
     """One pulsar's residuals, then each signal in them, in microseconds. Returns the figure.
 
     The colour is the radio frequency, and a signal is drawn only at the TOAs that it reaches.
     """
-    series = {"residuals": np.asarray(psr.residuals)}
-    series |= {k: state.delay(psr, k) for k in state.names(psr) if state.can_rebuild(psr, k)}
-    columns = 1 + (len(series) > 5) + (len(series) > 14)
-    rows, figure = -(-len(series) // columns), figure or pyplot().figure()
+    delays = {"residuals": np.asarray(psr.residuals)}
+    for name in state.names(psr):
+        if state.can_rebuild(psr, name):
+            delays[name] = state.delay(psr, name)
+
+    panels = len(delays)
+    columns = _column_count(panels)
+    rows = math.ceil(panels / columns)
+    figure = figure or pyplot().figure()
     figure.set(size_inches=(3 + 4.5 * columns, 1 + 1.4 * rows), layout_engine="constrained")
     axes = figure.subplots(rows, columns, sharex=True, squeeze=False).ravel()
-    days, freqs = np.asarray(psr.toas) / day, np.asarray(psr.freqs)
-    colours = {"vmin": freqs.min(), "vmax": freqs.max(), "cmap": "viridis", "rasterized": True}
-    for ax, (name, delay) in zip(axes, series.items(), strict=False):
-        shown = delay != 0
-        dots = ax.scatter(days[shown], 1e6 * delay[shown], 3, freqs[shown], linewidths=0, **colours)
+
+    mjd = np.asarray(psr.toas) / day
+    freqs = np.asarray(psr.freqs)
+    for ax, (name, delay) in zip(axes, delays.items(), strict=False):
+        affected = delay != 0
+        dots = ax.scatter(
+            mjd[affected],
+            1e6 * delay[affected],
+            s=3,
+            c=freqs[affected],
+            vmin=freqs.min(),
+            vmax=freqs.max(),
+            cmap="viridis",
+            linewidths=0,
+            rasterized=True,
+        )
         ax.set_title(name, loc="left", fontsize=9, parse_math=False)
         ax.tick_params(labelsize=8)
-    for ax in axes[len(series) :]:
+
+    for ax in axes[panels:]:
         ax.remove()
-    for ax in axes[max(0, len(series) - columns) : len(series)]:
+    # The lowest panel of each column shows the dates, even if it is not in the last row.
+    for ax in axes[max(0, panels - columns) : panels]:
         ax.tick_params(labelbottom=True)
-    figure.colorbar(dots, ax=axes[: len(series)], label="Radio frequency (MHz)", aspect=40)
+
+    figure.colorbar(dots, ax=axes[:panels], label="Radio frequency (MHz)", aspect=40)
     figure.suptitle(psr.name, parse_math=False)
     figure.supxlabel("MJD")
     figure.supylabel("Delay (µs)")
     return figure
+
+
+def _column_count(panels: int) -> int:
+    if panels <= 5:
+        return 1
+    if panels <= 14:
+        return 2
+    return 3
