@@ -1,4 +1,4 @@
-"""Statistics of Fourier coefficients, the matching enterprise model, and plots."""
+"""Tools to study a mock: Fourier and optimal statistics, forecasts, enterprise models and plots."""
 
 from ..pulsars.sources import injected_binaries
 from .enterprise_model import enterprise_model, injected_parameters

@@ -31,12 +31,24 @@ _ANGULAR_BINS = 15
 
 
 def plot_overview(psrs: Iterable[PulsarLike], figure: "Figure | None" = None) -> "Figure":
-    """Draw the sky, three pulsars' residuals (microseconds) and the spectrum (s^2/Hz).
+    """Draw one picture that shows at a glance what a mock holds.
 
-    For the first common signal it adds the power in each bin and the correlation between pulsars,
-    both from the injected amplitudes, beside their theory. For a mock of real pulsars it adds each
-    one's rms beside that of the real residuals, and for a population its strain spectrum. Returns
-    the figure.
+    It has a map of the sky, the residuals of the three longest pulsars in microseconds, and the
+    spectrum in s^2/Hz. For the first background it adds the power in each Fourier bin and the
+    correlation between pulsars, beside their theory. Both come from the injected amplitudes, so
+    they hold no noise. The theory of the correlation is a curve for a named ORF, such as "hd", and
+    otherwise a marker for each angular bin.
+
+    A mock of real pulsars also gets a panel that compares each pulsar's rms with that of its real
+    residuals. A mock with a `Population` also gets the population's strain spectrum.
+
+    Args:
+        psrs: The pulsars. They are not changed.
+        figure: An empty Matplotlib figure to draw on, which is resized. By default a new one is
+            made.
+
+    Returns:
+        The figure.
     """
     copies = copy_array(psrs)
     figure = figure or pyplot().figure()

@@ -18,7 +18,18 @@ if TYPE_CHECKING:
 
 
 def plot_sky(psrs: Iterable[Observed], ax: "Axes | None" = None, *, names: bool = False) -> "Axes":
-    """Positions in degrees and hours on Mollweide axes. Smaller TOA errors get larger stars."""
+    """Draw a map of the pulsars, with right ascension in hours and declination in degrees.
+
+    A pulsar with smaller TOA errors gets a larger star.
+
+    Args:
+        psrs: The pulsars.
+        ax: Matplotlib axes with the Mollweide projection. By default a new figure is made.
+        names: Whether to write each pulsar's name beside its star.
+
+    Returns:
+        The axes.
+    """
     psrs = pulsar_list(psrs)
     names = _checks.switch("names", names)
     ax = ax or pyplot().figure(figsize=(9, 5)).add_subplot(projection="mollweide")
@@ -53,14 +64,32 @@ def plot_sky(psrs: Iterable[Observed], ax: "Axes | None" = None, *, names: bool 
 
 
 def plot_pta(psrs: Iterable[Observed], plot_name: bool = True) -> None:
-    """Show the pulsars' right ascension (hours) and declination (degrees), as fakepta does."""
+    """Show a map of the pulsars on the screen, as fakepta's function of this name does.
+
+    Right ascension is in hours and declination in degrees. To get the axes back, use `plot_sky`.
+
+    Args:
+        psrs: The pulsars.
+        plot_name: Whether to write each pulsar's name beside its star.
+    """
     plot_sky(psrs, names=_checks.switch("plot_name", plot_name))
     if pyplot().get_backend().lower() != "agg":
         pyplot().show()
 
 
 def plot_residuals(psr: PulsarLike, ax: "Axes | None" = None) -> "Axes":
-    """One pulsar's residuals in microseconds against MJD, with its signals but not its noise."""
+    """Draw one pulsar's residuals in microseconds against MJD.
+
+    For a mock, a line shows the sum of the injected signals other than noise, as it was before any
+    timing fit.
+
+    Args:
+        psr: The pulsar.
+        ax: The Matplotlib axes to draw on. By default a new figure is made.
+
+    Returns:
+        The axes.
+    """
     ax = ax or pyplot().figure().add_subplot()
     order = np.argsort(psr.toas)
     mjd = np.asarray(psr.toas)[order] / day

@@ -10,7 +10,11 @@ LINE_STYLES = ("-", "--", "-.", ":", "-", "--")
 
 
 def use_style() -> None:
-    """Make Matplotlib cycle through the colours of these plots, each with its own line style."""
+    """Give your own Matplotlib figures the look of this package's plots.
+
+    Lines then cycle through colours that suit colour-blind readers, each with its own line style,
+    and figures use the constrained layout. This changes Matplotlib's global `rcParams`.
+    """
     import matplotlib.rcsetup
 
     colours = matplotlib.rcsetup.cycler(color=COLOURS)

@@ -16,9 +16,17 @@ if TYPE_CHECKING:
 
 
 def plot_population(psrs: Iterable[PulsarLike], ax: "Axes | None" = None) -> "Axes":
-    """h_c against frequency in Hz, for the first `Population` in a mock. Returns the axes.
+    """Draw the characteristic strain of a mock's population against frequency in Hz.
 
-    It shows each bin's total, its unresolved part, and what each resolved binary alone would give.
+    It shows the total in each frequency bin, the part from unresolved binaries, and the strain that
+    each resolved binary would give by itself.
+
+    Args:
+        psrs: The pulsars of a mock. If it holds more than one `Population`, the first is drawn.
+        ax: The Matplotlib axes to draw on. By default a new figure is made.
+
+    Returns:
+        The axes.
     """
     realisations = populations(psrs)
     if not realisations:

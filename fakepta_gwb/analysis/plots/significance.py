@@ -17,10 +17,19 @@ if TYPE_CHECKING:
 
 
 def plot_correlations(result: OptimalResult, ax: "Axes | None" = None, *, bins: int = 15) -> "Axes":
-    """rho against separation in degrees, beside A2 times Hellings-Downs. Returns the axes.
+    """Draw the pairs' correlated power against their separation, beside the Hellings-Downs curve.
 
-    Each point is the weighted mean of an equal number of pairs, and of all data sets of a batch.
-    Its bar is the error if pulsars are not correlated.
+    Each point is the weighted mean of `rho` over an equal number of pairs, and over all the data
+    sets of a batch. Its bar is the error that it would have if pulsars were not correlated. The
+    curve is scaled by the measured `A2`. Separations are in degrees.
+
+    Args:
+        result: The result of `OptimalStatistic.measure`, or of `draw` with `pairs=True`.
+        ax: The Matplotlib axes to draw on. By default a new figure is made.
+        bins: The number of points. There is at most one for each pair.
+
+    Returns:
+        The axes.
     """
     if result.rho is None or result.sigma is None:
         raise InputError("These draws kept no pair correlations; draw them with pairs=True.")
@@ -70,9 +79,19 @@ def plot_snr(result: OptimalResult, ax: "Axes") -> None:
 def plot_forecast(
     forecast: Forecast, figure: "Figure | None" = None, *, label: str | None = None
 ) -> "Figure":
-    """The S/N with its band, and the probability of detection, by year. Returns the figure.
+    """Draw a forecast's S/N, and its probability of detection, against the year.
 
-    Pass that figure again, with another `label`, to compare a second forecast.
+    The upper panel has the mean S/N, the band from 16% to 84% of the draws, and the threshold for a
+    detection. The lower one has the probability.
+
+    Args:
+        forecast: The result of `forecast`.
+        figure: An empty Matplotlib figure, or one that this function returned, to compare a second
+            forecast with the first. By default a new one is made.
+        label: The name of this forecast in the legend. By default it has none.
+
+    Returns:
+        The figure.
     """
     figure = figure or pyplot().figure()
     if not figure.axes:

@@ -30,11 +30,22 @@ def plot_by_bin(
     scale: float = 1.0,
     shift: float = 0.0,
 ) -> "Axes":
-    """A statistic times `scale` against the bin number k, with its theory as a line.
+    """Draw a statistic against the Fourier bin k, with its theory as a line.
 
-    `series` picks the colour and marker. `bars` is "error" (of the mean) or "scatter". A statistic
-    of pairs needs the index of an angular bin in `angle`. `shift` moves the points sideways, in
-    the axis's unit, to part series that overlap.
+    Args:
+        statistic: The statistic, such as one of the results of `variances`.
+        ax: The Matplotlib axes to draw on. By default a new figure is made.
+        label: The name of the points in a legend. By default they have none.
+        series: A number from 0 that picks the colour, the marker and the style of the line.
+        bars: What the bars show: "error" for the error of the mean, or "scatter" for the standard
+            deviation of the realisations.
+        angle: The index of the angular bin to draw, from 0. Give it for a statistic of pulsar
+            pairs, and for no other.
+        scale: A factor on the values, their bars and the theory.
+        shift: How far to move the points sideways, in bins, to separate series that overlap.
+
+    Returns:
+        The axes.
     """
     if (statistic.angles is None) != (angle is None):
         raise InputError(
@@ -59,7 +70,22 @@ def plot_by_angle(
     scale: float = 1.0,
     shift: float = 0.0,
 ) -> "Axes":
-    """Bin `k` of a statistic of pairs against separation in degrees. Otherwise as `plot_by_bin`."""
+    """Draw a statistic of pulsar pairs against their separation, with its theory as a line.
+
+    Args:
+        statistic: A statistic with angular bins, such as one of the results of `pair_products`.
+        ax: The Matplotlib axes to draw on. By default a new figure is made.
+        label: The name of the points in a legend. By default they have none.
+        series: A number from 0 that picks the colour, the marker and the style of the line.
+        bars: What the bars show: "error" for the error of the mean, or "scatter" for the standard
+            deviation of the realisations.
+        k: The Fourier bin to draw, counted from 1.
+        scale: A factor on the values, their bars and the theory.
+        shift: How far to move the points sideways, in degrees, to separate series that overlap.
+
+    Returns:
+        The axes.
+    """
     if statistic.angles is None or _checks.count("k", k) > len(statistic.mean):
         raise InputError(f"This statistic has no angular bins in Fourier bin {k}.")
     degrees = np.degrees(statistic.angles)
@@ -71,9 +97,20 @@ def plot_by_angle(
 def plot_statistics(
     statistics: Mapping[str, Statistic], figure: "Figure | None" = None, *, bars: str = "error"
 ) -> "Figure":
-    """The paper's four validation panels, from `paper_statistics`. Returns the figure.
+    """Draw the four panels with which Bernardo & Ng (2025) validate a simulation.
 
-    Variances are in s^2. Pair products are those of bin 1, over that bin's variance.
+    They show the variance in each Fourier bin in s^2, the correlation between pulsars, the
+    cross-Fourier statistic and the cross-Fourier pair product. The pair products are those of
+    bin 1, divided by that bin's variance.
+
+    Args:
+        statistics: The result of `paper_statistics` or of `Ensemble.statistics`.
+        figure: An empty Matplotlib figure to draw on. By default a new one is made.
+        bars: What the bars show: "error" for the error of the mean, or "scatter" for the standard
+            deviation of the realisations.
+
+    Returns:
+        The figure.
     """
     figure = figure or pyplot().figure(figsize=(11, 8), layout="constrained")
     power_ax, pair_ax, cross_ax, cross_pair_ax = figure.subplots(2, 2).flat

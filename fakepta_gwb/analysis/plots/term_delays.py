@@ -15,9 +15,18 @@ if TYPE_CHECKING:
 
 
 def plot_terms(psr: PulsarLike, figure: "Figure | None" = None) -> "Figure":
-    """One pulsar's residuals, then each signal in them, in microseconds. Returns the figure.
+    """Draw one pulsar's residuals, and then each signal in them, in microseconds against MJD.
 
-    The colour is the radio frequency, and a signal is drawn only at the TOAs that it reaches.
+    Each signal has a panel of its own, and is drawn only at the TOAs that it affects. The colour
+    of a point is its radio frequency.
+
+    Args:
+        psr: The pulsar, usually one of a mock.
+        figure: An empty Matplotlib figure to draw on, which is resized. By default a new one is
+            made.
+
+    Returns:
+        The figure.
     """
     delays = {"residuals": np.asarray(psr.residuals)}
     for name in state.names(psr):
