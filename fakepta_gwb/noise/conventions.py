@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterable, Mapping
-from typing import Any
 
 from .. import _checks
 from ..errors import InputError
@@ -17,11 +16,13 @@ CHOICES = {
     "gamma": ("enterprise", "tempo"),
     "equad": ("t2", "tn"),
 }
+# The signal and the parameter that each of these kinds is about.
+SPECTRUM_PARAMETER_OF = {"dm": ("dm_gp", "log10_A"), "gamma": ("red_noise", "gamma")}
 # TempoNest's amplitude is that of the dispersion measure; enterprise's, of the delay at 1400 MHz.
 TEMPONEST_SHIFT = math.log10(math.sqrt(12) * math.pi / (2.41e-4 * 1400**2))
 
 
-def checked(conventions: Any) -> Conventions:
+def checked(conventions: object) -> Conventions:
     """`conventions` as "auto", "as_spelled" or a plain dictionary of valid choices."""
     if isinstance(conventions, str):
         return _checks.choice("conventions", conventions, ("auto", "as_spelled"))
@@ -39,8 +40,11 @@ def checked(conventions: Any) -> Conventions:
 def stated(noisedict: NoiseValues, names: Iterable[str], conventions: Conventions) -> NoiseValues:
     """These pulsars' values in the conventions that the user states, marked as settled."""
     values = noisedict.copy()
-    for name in () if conventions == "auto" else names:
-        choices = {} if isinstance(conventions, str) else conventions
+    if conventions == "auto":
+        return values
+
+    choices = {} if isinstance(conventions, str) else conventions
+    for name in names:
         values = read_as(name, values, choices) if choices else marked_as_literal(name, values)
     return values
 
@@ -57,16 +61,27 @@ def convert(name: str, noisedict: NoiseValues, kind: str, choice: str) -> NoiseV
         elif kind == "dm":
             shifted = value if value == -math.inf else _checks.number(key, value) + TEMPONEST_SHIFT
             result.put(key, shifted, CONVERTED)
-        elif key.endswith(EQUADS[2]) != (choice == "t2"):
-            stem = key.rpartition("log10_")[0]
-            spellings = [stem + ending for ending in EQUADS]
-            given = [k for k in spellings if noisedict.is_set(k)]
-            if given == [key]:  # both kinds side by side are already one EQUAD, spelled twice
-                for spelling in spellings:
-                    result.pop(spelling, None)
-                dictionary_keys.white_value(key, value)
-                result.put(f"{stem}log10_{choice}equad", value, CONVERTED)
+        else:
+            _rename_equad(key, choice, noisedict, result)
     return result
+
+
+def _rename_equad(key: str, choice: str, noisedict: NoiseValues, result: NoiseValues) -> None:
+    """In `result`, move an EQUAD of `noisedict` to the key of the convention `choice`."""
+    spelled_as = "t2" if key.endswith("log10_t2equad") else "tn"
+    if spelled_as == choice:
+        return
+
+    stem = key.rpartition("log10_")[0]
+    spellings = [stem + ending for ending in EQUADS]
+    set_spellings = [spelling for spelling in spellings if noisedict.is_set(spelling)]
+    if set_spellings != [key]:  # both kinds side by side are already one EQUAD, spelled twice
+        return
+
+    for spelling in spellings:
+        result.pop(spelling, None)
+    dictionary_keys.white_value(key, noisedict[key])  # refuses a value in the wrong unit
+    result.put(f"{stem}log10_{choice}equad", noisedict[key], CONVERTED)
 
 
 def read_as(name: str, noisedict: NoiseValues, choices: Mapping[str, str]) -> NoiseValues:
@@ -78,16 +93,19 @@ def read_as(name: str, noisedict: NoiseValues, choices: Mapping[str, str]) -> No
 
 def release_conventions(name: str, noisedict: NoiseValues) -> dict[str, str]:
     """The conventions of the public release that these keys give away."""
-    equads = _keys(name, noisedict, "equad")
-    if not is_in_doubt(name, noisedict, "equad") or any(k.endswith(EQUADS[0]) for k in equads):
+    equad_keys = _keys(name, noisedict, "equad")
+    if not is_in_doubt(name, noisedict, "equad"):
         return {}
-    if name in noisedict:
-        return {"dm": "temponest", "equad": "tn"}  # EPTA DR2
-    backends = {key.removeprefix(f"{name}_").rpartition("_log10_")[0] for key in equads}
-    if any(backend.endswith(("ASP", "UPPI")) for backend in backends - {"sim_GUPPI"}):
-        return (
-            {"gamma": "tempo"} if is_in_doubt(name, noisedict, "gamma") else {}
-        )  # NANOGrav 15-year
+    if any(key.endswith("log10_tnequad") for key in equad_keys):
+        return {}
+    if name in noisedict:  # EPTA DR2 has the bare name as a key
+        return {"dm": "temponest", "equad": "tn"}
+
+    backends = {key.removeprefix(f"{name}_").rpartition("_log10_")[0] for key in equad_keys}
+    backends.discard("sim_GUPPI")
+    is_nanograv = any(backend.endswith(("ASP", "UPPI")) for backend in backends)
+    if is_nanograv and is_in_doubt(name, noisedict, "gamma"):  # as in the 15-year release
+        return {"gamma": "tempo"}
     return {}
 
 
@@ -97,20 +115,24 @@ def is_in_doubt(name: str, noisedict: NoiseValues, kind: str) -> bool:
     if not keys or any(noisedict.is_settled(key) for key in keys):
         return False
     if kind == "equad":
-        return all(key.endswith(EQUADS[2]) for key in keys)
+        return all(key.endswith("log10_t2equad") for key in keys)
     return kind == "dm" or all(_checks.number(key, noisedict[key]) < 0 for key in keys)
 
 
 def _keys(name: str, noisedict: NoiseValues, kind: str) -> list[str]:
     if kind == "equad":
-        keys = [k for k in noisedict if str(k).startswith(f"{name}_") and k.endswith(EQUADS)]
+        prefix = f"{name}_"
+        keys = [key for key in noisedict if str(key).startswith(prefix) and key.endswith(EQUADS)]
     else:
-        signal, wanted = ("dm_gp", "log10_A") if kind == "dm" else ("red_noise", "gamma")
-        keys = [key for key, field in dictionary_keys.process_keys(name, signal) if field == wanted]
+        signal, wanted = SPECTRUM_PARAMETER_OF[kind]
+        candidates = dictionary_keys.process_keys(name, signal)
+        keys = [key for key, parameter in candidates if parameter == wanted]
     return [key for key in keys if noisedict.is_set(key)]
 
 
-def marked_as_literal(name: str, noisedict: NoiseValues, kinds: Any = CHOICES) -> NoiseValues:
+def marked_as_literal(
+    name: str, noisedict: NoiseValues, kinds: Iterable[str] = CHOICES
+) -> NoiseValues:
     marked = noisedict.copy()
     for kind in kinds:
         for key in _keys(name, noisedict, kind):

@@ -2,6 +2,7 @@
 
 import contextlib
 import math
+import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -23,7 +24,8 @@ from .origins import NoiseValues
 NAMED_PROCESSES: dict[str, type[Process]] = {
     kind.name: kind for kind in (RedNoise, DMNoise, ChromaticNoise)
 }
-_DR3_DAYS = {"red_noise": 240, "dm_gp": 60, "chrom_gp": 240}  # of the span, for each bin
+# In the PPTA's DR3, each process has one bin for each so many days of the span.
+_DR3_DAYS = {"red_noise": 240, "dm_gp": 60, "chrom_gp": 240}
 _MEERKAT_BINS = 120
 _STOCK_WIND_PERIOD = 1.5 * yr
 
@@ -34,7 +36,7 @@ class DictionaryTerm:
 
     signal: Signal
     keys: Mapping[str, str] = field(default_factory=dict)
-    bins_in_force: Mapping[str, int] = field(default_factory=dict)  # for a mock's dictionary
+    bins_in_force: Mapping[str, int] = field(default_factory=dict)
 
 
 @dataclass
@@ -54,9 +56,11 @@ def white_term(
     min_toas: int = ECORR_MIN_TOAS,
 ) -> DictionaryTerms:
     """EFAC and EQUAD, with ECORR if asked for, or by default if the user's values include one."""
-    backends, warnings = dictionary_keys.backend_noises(psr, noisedict), []
+    backends = dictionary_keys.backend_noises(psr, noisedict)
     if ecorr is None:
         ecorr = dictionary_keys.has_own_ecorr(psr.name, backends, noisedict)
+
+    warnings = []
     for backend, noise in backends.items():
         if noise.efac is None:
             warnings.append(f"{psr.name} has no EFAC for backend {backend}; using 1.")
@@ -64,8 +68,9 @@ def white_term(
             warnings.append(f"{key} is passed over: another spelling takes precedence.")
         for kind in dictionary_keys.WHITE_ENDINGS:
             for key in {kind, f"{backend}_{kind}"} & noisedict.keys():
-                full = dictionary_keys.white_key(psr.name, backend, kind)
-                warnings.append(f"{key} is passed over: in psr.noisedict, write {full}.")
+                full_key = dictionary_keys.white_key(psr.name, backend, kind)
+                warnings.append(f"{key} is passed over: in psr.noisedict, write {full_key}.")
+
     record = WhiteRecord(backends=backends, ecorr=bool(ecorr), dt=dt, min_toas=min_toas)
     return DictionaryTerms([DictionaryTerm(record.signal())], warnings)
 
@@ -73,7 +78,7 @@ def white_term(
 class Rules:
     """How a dictionary is read. `old_releases` has the rules that earlier releases followed."""
 
-    warns_of_bins = True  # if a key for the number of bins is passed over
+    warns_of_bins = True  # whether to warn when a key for the number of bins is ignored
 
     def bins(self, psr: Toas, noisedict: NoiseValues, name: str) -> int | None:
         """The number of bins of the red, DM, chromatic or system noise of that name."""
@@ -96,43 +101,80 @@ CURRENT_RULES = Rules()
 def other_terms(psr: Toas, noisedict: NoiseValues, rules: Rules = CURRENT_RULES) -> DictionaryTerms:
     """Every term but each backend's white noise."""
     reading = DictionaryTerms()
-    systems = {f"system_noise_{backend}": backend for backend in dictionary_keys.backends_of(psr)}
-    for name in [*NAMED_PROCESSES, *systems]:
-        if not (keys := dictionary_keys.process_sources(psr.name, noisedict, name)):
-            continue
-        reading.unused |= _hidden_spellings(psr, noisedict, name, keys)
-        kind, counts = NAMED_PROCESSES.get(name), {}
-        bins = rules.bins(psr, noisedict, name)
-        if (problem := _power_law_problem(keys, bins)) is not None:
-            reading.unused |= dict.fromkeys(keys.values(), problem)
-            continue
-        values = {parameter: noisedict[key] for parameter, key in keys.items()} | {
-            "components": bins
-        }
-        for key in (
-            (f"{psr.name}_{k}" for k in dictionary_keys.PROCESSES[name].bin_keys) if kind else ()
-        ):
-            if noisedict.get(key) not in (None, 0, bins) and rules.warns_of_bins:
-                reading.warnings.append(f"{key} is passed over: custom_model has {bins} bins.")
-        if kind and bins and bins != kind.default_bins:
-            counts = {f"{psr.name}_{dictionary_keys.PROCESSES[name].bin_keys[0]}": bins}
-        with _naming(keys):
-            signal = kind(**values) if kind else SystemNoise(systems[name], **values)
-        reading.terms.append(DictionaryTerm(signal, keys, counts))
+    _read_processes(psr, noisedict, reading, rules)
     _read_published(psr, noisedict, reading, rules)
     return reading
 
 
+def _read_processes(
+    psr: Toas, noisedict: NoiseValues, reading: DictionaryTerms, rules: Rules
+) -> None:
+    """Add the red, DM, chromatic and system noise to `reading`."""
+    backend_of = {f"system_noise_{name}": name for name in dictionary_keys.backends_of(psr)}
+    for name in [*NAMED_PROCESSES, *backend_of]:
+        keys = dictionary_keys.process_sources(psr.name, noisedict, name)
+        if not keys:
+            continue
+        reading.unused |= _hidden_spellings(psr, noisedict, name, keys)
+
+        bins = rules.bins(psr, noisedict, name)
+        problem = _power_law_problem(keys, bins)
+        if problem is not None:
+            reading.unused |= dict.fromkeys(keys.values(), problem)
+            continue
+
+        arguments = {parameter: noisedict[key] for parameter, key in keys.items()}
+        arguments["components"] = bins
+        if name in backend_of:
+            with _keys_named_in_errors(keys):
+                system_noise = SystemNoise(backend_of[name], **arguments)
+            reading.terms.append(DictionaryTerm(system_noise, keys))
+            continue
+
+        reading.warnings += _bin_warnings(psr, noisedict, name, bins, rules)
+        with _keys_named_in_errors(keys):
+            process = NAMED_PROCESSES[name](**arguments)
+        reading.terms.append(DictionaryTerm(process, keys, _bins_to_state(psr, name, bins)))
+
+
+def _bin_keys(psr: Toas, name: str) -> list[str]:
+    """The keys that can give the number of bins of the red, DM or chromatic noise, best first."""
+    return [f"{psr.name}_{ending}" for ending in dictionary_keys.PROCESSES[name].bin_keys]
+
+
+def _bin_warnings(
+    psr: Toas, noisedict: NoiseValues, name: str, bins: int | None, rules: Rules
+) -> list[str]:
+    """A warning for each key that gives the process another number of bins than is used."""
+    return [
+        f"{key} is passed over: custom_model has {bins} bins."
+        for key in _bin_keys(psr, name)
+        if noisedict.get(key) not in (None, 0, bins) and rules.warns_of_bins
+    ]
+
+
+def _bins_to_state(psr: Toas, name: str, bins: int | None) -> dict[str, int]:
+    """The key and the number of bins of a process, unless that number is the default."""
+    if not bins or bins == NAMED_PROCESSES[name].default_bins:
+        return {}
+    return {_bin_keys(psr, name)[0]: bins}
+
+
 def bin_count(psr: Toas, noisedict: Mapping[str, Any], name: str) -> int | None:
     """That of red, DM, chromatic or system noise: the user's, dictionary's or release's."""
-    if (kind := NAMED_PROCESSES.get(name)) is None:
+    kind = NAMED_PROCESSES.get(name)
+    if kind is None:
         return _release_bins(psr, noisedict, None) or Process.default_bins
-    own, keys = psr.bin_counts.get(kind.model_key), dictionary_keys.PROCESSES[name].bin_keys
-    listed = next((key for end in keys if noisedict.get(key := f"{psr.name}_{end}")), None)
-    is_default = own == kind.default_bins or (own is None and kind is ChromaticNoise)
-    if listed is not None:
-        return _checks.count(listed, noisedict[listed]) if is_default else own
-    return (_release_bins(psr, noisedict, _DR3_DAYS[name]) if own or is_default else None) or own
+
+    model_bins = psr.bin_counts.get(kind.model_key)
+    is_default = model_bins == kind.default_bins or (model_bins is None and kind is ChromaticNoise)
+    for key in _bin_keys(psr, name):
+        if noisedict.get(key):
+            return _checks.count(key, noisedict[key]) if is_default else model_bins
+
+    if model_bins or is_default:
+        return _release_bins(psr, noisedict, _DR3_DAYS[name]) or model_bins
+    return model_bins
 
 
 def _release_bins(psr: Toas, noisedict: Mapping[str, Any], dr3_days: float | None) -> int | None:
@@ -154,48 +196,80 @@ def _hidden_spellings(
 
 
 def _power_law_problem(keys: Mapping[str, str], bins: int | None) -> str | None:
-    if missing := [key for key in ("log10_A", "gamma") if key not in keys]:
+    missing = [parameter for parameter in ("log10_A", "gamma") if parameter not in keys]
+    if missing:
         return f"its term lacks {' and '.join(missing)}"
     if keys.keys() - {"log10_A", "gamma", "idx"}:
         return "its term has parameters that are no power law's"
     return None if bins else "the pulsar's custom_model has no bins for its term"
 
 
+@dataclass
+class _PublishedTerm:
+    """A term under a collaboration's name, with the key of each parameter that was found."""
+
+    kind: published_keys.Kind
+    match: re.Match[str]
+    keys: dict[str, str] = field(default_factory=dict)
+
+
 def _read_published(
     psr: Toas, noisedict: NoiseValues, reading: DictionaryTerms, rules: Rules
 ) -> None:
-    found: dict[str, tuple[published_keys.Kind, Any, dict[str, str]]] = {}
-    white, dr3 = (
-        set(dictionary_keys.white_keys_in(psr, noisedict)),
-        published_keys.is_dr3(psr.name, noisedict),
-    )
-    for key, value in noisedict.items():
-        if value is None or key in white or not str(key).startswith(f"{psr.name}_"):
+    terms = _find_published(psr, noisedict, reading, rules)
+    for _, term in sorted(terms.items()):
+        missing = [parameter for parameter in term.kind.needed if parameter not in term.keys]
+        if missing:
+            reason = f"its term lacks {' and '.join(missing)}"
+            reading.unused |= dict.fromkeys(term.keys.values(), reason)
             continue
-        if not rules.reads(key.removeprefix(f"{psr.name}_")):
-            continue
-        if (parsed := published_keys.parse(key.removeprefix(f"{psr.name}_"))) is not None:
-            kind, match, parameter = parsed
-            keys = found.setdefault(match["name"], (kind, match, {}))[2]
-            if noisedict[keys.setdefault(parameter, key)] != value:
-                reading.unused[key] = f"{keys[parameter]} takes precedence"
-    for name, (kind, match, keys) in sorted(found.items()):
-        problem = None
-        if missing := [parameter for parameter in kind.needed if parameter not in keys]:
-            problem = f"its term lacks {' and '.join(missing)}"
+
+        signal = _published_signal(psr, noisedict, term, rules)
+        problem = _selection_problem(signal, psr)
+        if problem is None:
+            reading.terms.append(DictionaryTerm(signal, term.keys))
         else:
-            values = {parameter: noisedict[key] for parameter, key in keys.items()} | {"name": name}
-            if kind.is_process and "components" not in values:
-                usual = None if dr3 else Process.default_bins
-                values["components"] = _release_bins(psr, noisedict, kind.dr3_days) or usual
-            if name == SolarWindNoise.name:
-                values |= rules.solar_wind_modes(psr, noisedict, keys)
-            with _naming(keys):
-                signal = kind.make(match, values, dr3)
-            if (problem := _selection_problem(signal, psr)) is None:
-                reading.terms.append(DictionaryTerm(signal, keys))
-        if problem is not None:
-            reading.unused |= dict.fromkeys(keys.values(), problem)
+            reading.unused |= dict.fromkeys(term.keys.values(), problem)
+
+
+def _find_published(
+    psr: Toas, noisedict: NoiseValues, reading: DictionaryTerms, rules: Rules
+) -> dict[str, _PublishedTerm]:
+    """Group the keys by the name of their term. A key that contradicts an earlier one is unused."""
+    prefix = f"{psr.name}_"
+    white_keys = set(dictionary_keys.white_keys_in(psr, noisedict))
+    terms: dict[str, _PublishedTerm] = {}
+    for key, value in noisedict.items():
+        if value is None or key in white_keys or not str(key).startswith(prefix):
+            continue
+        bare_key = key.removeprefix(prefix)
+        parsed = published_keys.parse(bare_key) if rules.reads(bare_key) else None
+        if parsed is None:
+            continue
+
+        kind, match, parameter = parsed
+        term = terms.setdefault(match["name"], _PublishedTerm(kind, match))
+        first_key = term.keys.setdefault(parameter, key)
+        if noisedict[first_key] != value:
+            reading.unused[key] = f"{first_key} takes precedence"
+    return terms
+
+
+def _published_signal(
+    psr: Toas, noisedict: NoiseValues, term: _PublishedTerm, rules: Rules
+) -> Signal:
+    name = term.match["name"]
+    is_dr3 = published_keys.is_dr3(psr.name, noisedict)
+    arguments = {parameter: noisedict[key] for parameter, key in term.keys.items()}
+    arguments["name"] = name
+    if term.kind.is_process and "components" not in arguments:
+        default_bins = None if is_dr3 else Process.default_bins
+        arguments["components"] = _release_bins(psr, noisedict, term.kind.dr3_days) or default_bins
+    if name == SolarWindNoise.name:
+        arguments |= rules.solar_wind_modes(psr, noisedict, term.keys)
+
+    with _keys_named_in_errors(term.keys):
+        return term.kind.make(term.match, arguments, is_dr3)
 
 
 def _stock_solar_wind(psr: Toas, noisedict: NoiseValues, keys: Mapping[str, str]) -> dict[str, Any]:
@@ -211,18 +285,18 @@ def _stock_solar_wind(psr: Toas, noisedict: NoiseValues, keys: Mapping[str, str]
     return {"spacing": "even", "components": min(max(modes, 1), Process.default_bins)}
 
 
-def _selection_problem(signal: Any, psr: Toas) -> str | None:
+def _selection_problem(signal: Signal, psr: Toas) -> str | None:
     mask = signal.select(psr) if hasattr(signal, "select") else None
     if mask is None:
         return None
     if not mask.any():
         return "its term selects no TOA"
-    short = isinstance(signal, Process) and signal.span(psr) < GROUP_PERIOD
-    return "its term's TOAs span less than 30 days" if short else None
+    is_short = isinstance(signal, Process) and signal.span(psr) < GROUP_PERIOD
+    return "its term's TOAs span less than 30 days" if is_short else None
 
 
 @contextlib.contextmanager
-def _naming(keys: Mapping[str, str]) -> Iterator[None]:
+def _keys_named_in_errors(keys: Mapping[str, str]) -> Iterator[None]:
     """Say which of a large dictionary's keys an error is about."""
     try:
         yield

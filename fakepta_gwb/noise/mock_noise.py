@@ -36,12 +36,12 @@ def mock_noise(
     """The dictionary's terms that `options` asks for, except those named in `signal_names`."""
     values = old_releases.values_seen_by(options.old_release, psr, noisedict)
     rules = old_releases.rules_of(options.old_release)
-    others = dictionary.other_terms(psr, values, rules)
+    other_noise = dictionary.other_terms(psr, values, rules)
 
     noise = MockNoise()
     if options.red != "none":
-        noise.warnings += others.warnings
-    for term in others.terms:
+        noise.warnings += other_noise.warnings
+    for term in other_noise.terms:
         if term.signal.name in signal_names:
             noise.replaced_keys += term.keys.values()
         elif _is_switched_on(term.signal, options):

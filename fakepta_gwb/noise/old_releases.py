@@ -10,7 +10,8 @@ from . import dictionary_keys, published_keys
 from .dictionary import CURRENT_RULES, NAMED_PROCESSES, Rules
 from .origins import NoiseValues
 
-FIRST, SECOND = "0.1.0", "0.2.0"
+FIRST = "0.1.0"
+SECOND = "0.2.0"
 
 
 class _FirstRules(Rules):
@@ -50,16 +51,18 @@ def values_seen_by(release: str | None, psr: Toas, noisedict: NoiseValues) -> No
     """The part of the pulsar's dictionary that the release looked at."""
     if release != FIRST:
         return noisedict
-    seen = noisedict.copy()
+    values = noisedict.copy()
     for key in noisedict.keys() - dictionary_keys.known_keys(psr):
-        del seen[key]
-    return seen
+        del values[key]
+    return values
 
 
 def is_newer_than_second(key: str) -> bool:
     """Whether version 0.2.0 passed over this key, which is given without its pulsar."""
-    if (parsed := published_keys.parse(key)) is None:
+    parsed = published_keys.parse(key)
+    if parsed is None:
         return False
     kind, match, parameter = parsed
     is_new_name = re.fullmatch(r"dm_s1yr|dmexp_(?!\d+$).+", match["name"])
-    return bool(is_new_name) or (parameter == "sign_param" and "log10_tau" in kind.needed)
+    is_sign_of_dip = parameter == "sign_param" and "log10_tau" in kind.needed
+    return bool(is_new_name) or is_sign_of_dip

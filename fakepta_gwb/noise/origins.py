@@ -5,8 +5,10 @@ noted with the value that it was true of. So a value that the user edits becomes
 that only goes through a copy or through JSON stays what it was.
 """
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Iterable, Mapping
+from typing import Any, cast
+
+from ..protocols import PulsarWithRecords
 
 GIVEN = "given"  # by the user or a release, in a convention that may still be in doubt
 FILLED = "filled"  # by this package; it never hides a value that the user gave
@@ -16,7 +18,7 @@ CONVERTED = "converted"  # taken from another convention, and never converted ag
 
 NOTED = (FILLED, PLACEHOLDER, LITERAL, CONVERTED)  # saved files list their keys under these names
 
-Origins = dict[str, tuple[str, Any]]
+Origins = dict[str, tuple[str, Any]]  # for each key, the origin and the value that it describes
 
 
 class NoiseValues(dict[str, Any]):
@@ -30,8 +32,8 @@ class NoiseValues(dict[str, Any]):
         if key not in self.origins:
             return GIVEN
         origin, value = self.origins[key]
-        present = self.get(key)
-        is_unchanged = isinstance(present, float | int) and present == value
+        current = self.get(key)
+        is_unchanged = isinstance(current, float | int) and current == value
         return origin if is_unchanged else GIVEN
 
     def is_filled(self, key: str) -> bool:
@@ -58,11 +60,11 @@ class NoiseValues(dict[str, Any]):
         self.put(new_key or key, other[key], other.origin(key))
 
     def without_filled(self) -> "NoiseValues":
-        kept = self.copy()
+        values = self.copy()
         for key in self.origins:
             if self.is_filled(key):
-                del kept[key]
-        return kept
+                del values[key]
+        return values
 
     def current_origins(self) -> Origins:
         """The notes that are still true."""
@@ -107,37 +109,39 @@ def with_origins(noisedict: Mapping[str, Any] | None) -> NoiseValues:
     return values
 
 
-def values_of(psr: Any) -> NoiseValues:
+def values_of(psr: object) -> NoiseValues:
     """A copy of the pulsar's noise values, with their origins."""
     values = with_origins(getattr(psr, "noisedict", None))
     values.origins = getattr(psr, "noise_origins", {}) | values.origins
     return values
 
 
-def set_values(psr: Any, values: NoiseValues) -> None:
+def set_values(psr: object, values: NoiseValues) -> None:
     """Make these the pulsar's noise values. Its dictionary stays the same object."""
     noisedict = vars(psr).setdefault("noisedict", {})
     noisedict.clear()
     noisedict.update(values)
-    psr.noise_origins = dict(values.origins)
+    cast(PulsarWithRecords, psr).noise_origins = dict(values.origins)
 
 
-def values_of_all(psrs: Any) -> NoiseValues:
+def values_of_all(psrs: Iterable[object]) -> NoiseValues:
     merged = NoiseValues()
     for psr in psrs:
         merged.update(values_of(psr))
     return merged
 
 
-def inherit(given: NoiseValues, own: NoiseValues) -> None:
+def inherit(noisedict: NoiseValues, psr_values: NoiseValues) -> None:
     """Let the values in `given` that are copies of a pulsar's `own` keep their origins.
 
     A default is only known for a copy beside all the other defaults. By itself, it is the user's
     choice of the same number.
     """
-    filled = [key for key in own.origins if own.is_filled(key)]
-    is_copy = all(key in given for key in filled)
-    for key, (_, value) in own.current_origins().items():
-        is_same = isinstance(given.get(key), float | int) and given[key] == value
-        if is_same and given.origin(key) == GIVEN and (is_copy or own.is_settled(key)):
-            given.take(own, key)
+    default_keys = [key for key in psr_values.origins if psr_values.is_filled(key)]
+    has_all_defaults = all(key in noisedict for key in default_keys)
+    for key, (_, value) in psr_values.current_origins().items():
+        is_same = isinstance(noisedict.get(key), float | int) and noisedict[key] == value
+        if not is_same or noisedict.origin(key) != GIVEN:
+            continue
+        if has_all_defaults or psr_values.is_settled(key):
+            noisedict.take(psr_values, key)

@@ -13,8 +13,12 @@ from ..signals.events import AnnualSinusoid, ExponentialDip, GaussianEvent
 from ..signals.processes import RedNoise
 from ..signals.solar_wind import SolarWind, SolarWindNoise
 
-_POWER_LAW, _EVENT = ("log10_A", "gamma"), ("log10_Amp", "t0")
+_POWER_LAW = ("log10_A", "gamma")
+_EVENT = ("log10_Amp", "t0")
+
+# The lowest and highest radio frequency, in MHz, of each band of ECORR in the PPTA's DR3.
 _DR3_BANDS = {"40CM": (None, 960), "20CM": (960, 2048), "10CM": (2048, 4032), "all": (None, None)}
+# The same for each band noise, followed by which of the two edges belongs to the band.
 _BANDS = {
     "band_noise_low": (None, 960, "right"),
     "band_noise_mid_mid": (960, 2048, "neither"),
@@ -24,7 +28,8 @@ _BANDS = {
 }
 _NUMBER = r"\d+(?:\.\d+)?"
 
-Maker = Callable[[re.Match[str], dict[str, Any], bool], Signal]  # the flag says: it is DR3's
+# Makes a signal from the match of its name, its arguments, and whether the values are from DR3.
+Maker = Callable[[re.Match[str], dict[str, Any], bool], Signal]
 
 
 @dataclass(frozen=True)
@@ -47,9 +52,11 @@ def _plain(kind: type[Signal]) -> Maker:
 
 
 def _event(kind: type[Signal]) -> Maker:
+
     def make(match: re.Match[str], values: dict[str, Any], dr3: bool) -> Signal:
-        index = {"idx": float(match.groupdict().get("idx") or 2), "free_idx": "idx" in values}
-        return kind(**index | values)
+        default_idx = float(match.groupdict().get("idx") or 2)
+        arguments = {"idx": default_idx, "free_idx": "idx" in values} | values
+        return kind(**arguments)
 
     return make
 
@@ -59,14 +66,20 @@ def _band(match: re.Match[str], values: dict[str, Any], dr3: bool) -> Signal:
     return BandNoise(low, high, closed=closed, **values)
 
 
+def _band_between(match: re.Match[str], values: dict[str, Any], dr3: bool) -> Signal:
+    return BandNoise(float(match["low"]), float(match["high"]), whole_span=True, **values)
+
+
 def _band_ecorr(match: re.Match[str], values: dict[str, Any], dr3: bool) -> Signal:
-    low, high = _DR3_BANDS[match["name"].split("_")[2]]
+    band = match["name"].split("_")[2]
+    low, high = _DR3_BANDS[band]
     return Ecorr(low=low, high=high, uwl=match["name"].endswith("_uwl"), **values)
 
 
 def _group_ecorr(match: re.Match[str], values: dict[str, Any], dr3: bool) -> Signal:
-    selection: dict[str, Any] = {"group" if dr3 else "backend": match["group"]}
-    return Ecorr(**selection | values)
+    selector = "group" if dr3 else "backend"
+    arguments: dict[str, Any] = {selector: match["group"]} | values
+    return Ecorr(**arguments)
 
 
 KINDS = (
@@ -75,9 +88,7 @@ KINDS = (
     Kind(
         rf"band_noise_(?P<low>{_NUMBER})_(?P<high>{_NUMBER})",
         _POWER_LAW,
-        lambda m, values, _: BandNoise(
-            float(m["low"]), float(m["high"]), whole_span=True, **values
-        ),
+        _band_between,
         dr3_days=60,
     ),
     Kind(
@@ -115,11 +126,20 @@ _SOLAR_WIND = Kind("solar_wind", ("n_earth",), _plain(SolarWind))
 def parse(key: str) -> tuple[Kind, re.Match[str], str] | None:
     """For a key without its pulsar: the kind of term, the match of its name, and the parameter."""
     if key in ("n_earth", "n_earth_n_earth"):
-        return _SOLAR_WIND, re.match("(?P<name>.*)", _SOLAR_WIND.pattern), "n_earth"  # type: ignore[return-value]
+        match = re.match("(?P<name>.*)", _SOLAR_WIND.pattern)
+        assert match is not None
+        return _SOLAR_WIND, match, "n_earth"
+
     for kind in KINDS:
-        for parameter in (*kind.needed, *kind.optional, *(["components"] * kind.is_process)):
+        parameters = [*kind.needed, *kind.optional]
+        if kind.is_process:
+            parameters.append("components")
+        for parameter in parameters:
             name = key.removesuffix(f"_{parameter}")
-            if name != key and (match := re.fullmatch(f"(?P<name>{kind.pattern})", name)):
+            if name == key:
+                continue
+            match = re.fullmatch(f"(?P<name>{kind.pattern})", name)
+            if match:
                 return kind, match, parameter
     return None
 
