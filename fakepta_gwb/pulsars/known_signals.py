@@ -62,14 +62,18 @@ class KnownSignals:
 
     def mean(self, name: str) -> tuple[Floats, Floats]:
         """The part of a signal that is not random: its delay, and its wideband DMs."""
-        record, zeros = self.records[name], np.zeros(len(self.psr.toas))
+        record = self.records[name]
+        zeros = np.zeros(len(self.psr.toas))
         if not isinstance(record, DelayRecord):
             return zeros, zeros
-        if record.random:
-            delay, dm = record.mean, record.dm_mean
-        else:
-            delay, dm = self.delay(name), self.dm(name)
-        return zeros if delay is None else delay, zeros if dm is None else dm
+
+        delay = record.mean if record.random else self.delay(name)
+        dm = record.dm_mean if record.random else self.dm(name)
+        if delay is None:
+            delay = zeros
+        if dm is None:
+            dm = zeros
+        return delay, dm
 
     def dm(self, name: str) -> Floats | None:
         """What the signal adds to the wideband DM measurements in pc/cm^3, if anything."""
@@ -89,19 +93,21 @@ def known_signals(
     """
     copies = [copy_pulsar(psr, share=True) for psr in pulsar_list(psrs)]
     if noisedict is None:
-        described = [psr for psr in copies if not is_mock(psr)]
-        given = None
+        with_dictionary = [psr for psr in copies if not is_mock(psr)]
+        user_values = None
     else:
-        described = copies
-        given = dictionary_keys.as_given_to(copies, noisedict)
-        apply_noisedict(copies, given, report=False)
-    with settled(described, conventions):
-        if described:
-            values = _uninjected_values(described) if given is None else given
-            report_unused(described, values, whole_terms=True)
+        with_dictionary = copies
+        user_values = dictionary_keys.as_given_to(copies, noisedict)
+        apply_noisedict(copies, user_values, report=False)
+
+    with settled(with_dictionary, conventions):
+        if with_dictionary:
+            values = _uninjected_values(with_dictionary) if user_values is None else user_values
+            report_unused(with_dictionary, values, whole_terms=True)
+
     for psr in copies:
-        if psr in described:
-            yield _with_dictionary(psr, overrule=given is not None)
+        if psr in with_dictionary:
+            yield _signals_with_dictionary(psr, overrule=user_values is not None)
         else:
             assumed = set() if state.has_white_noise(psr) else {WHITE_NOISE}
             yield KnownSignals(psr, white_noise(psr), state.records(psr), {}, assumed)
@@ -122,11 +128,15 @@ def white_noise(psr: PulsarLike, *, overrule: bool = False) -> WhiteRecord:
     return WhiteRecord(backends=recorded.backends, ecorr=has_ecorr)
 
 
-def _with_dictionary(psr: Pulsar, overrule: bool) -> KnownSignals:
-    toas, values, records = Toas(psr), values_of(psr), state.records(psr)
+def _signals_with_dictionary(psr: Pulsar, overrule: bool) -> KnownSignals:
+    """The recorded signals and the dictionary's terms. With `overrule`, the terms come first."""
+    toas = Toas(psr)
+    values = values_of(psr)
+    records = state.records(psr)
     reading = dictionary.other_terms(toas, values)
     for warning in reading.warnings + dictionary.white_term(toas, values).warnings:
         warn(warning)
+
     drawn = {}
     for term in reading.terms:
         name = term.signal.name
@@ -135,8 +145,10 @@ def _with_dictionary(psr: Pulsar, overrule: bool) -> KnownSignals:
             continue
         if name in records and _has_values_of(records[name], term.keys, values):
             continue  # the record also knows the bins and the method, which values do not give
-        (drawn[name],) = term.signal.prepare_alone(toas).injections_with_dms(Seed(0), {})
+        prepared = term.signal.prepare_alone(toas)
+        (drawn[name],) = prepared.injections_with_dms(Seed(0), {})
         records[name] = drawn[name].record
+
     is_empty = not state.names(psr) and not injection.has_unrecorded_part(psr)
     assumed = {WHITE_NOISE, *drawn} if is_empty else set()
     return KnownSignals(psr, white_noise(psr, overrule=overrule), records, drawn, assumed)

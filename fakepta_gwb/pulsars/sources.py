@@ -17,12 +17,14 @@ def injected_binaries(psrs: Iterable[PulsarLike]) -> list[Binary]:
     The last are named `<population>_<number>`, by rising bin and within it from the loudest down.
     """
     psrs = pulsar_list(psrs)
-    single = [Binary(**_arguments(found)) for found in _descriptions(psrs, "Binary")]
-    return single + [binary for drawn in populations(psrs) for binary in drawn.binaries()]
+    binaries = [Binary(**_arguments(description)) for description in _descriptions(psrs, "Binary")]
+    for population in populations(psrs):
+        binaries += population.binaries()
+    return binaries
 
 
 def populations(psrs: Iterable[PulsarLike]) -> list[Realisation]:
-    return [Realisation.restore(found) for found in _descriptions(psrs, "Population")]
+    return [Realisation.restore(description) for description in _descriptions(psrs, "Population")]
 
 
 def _arguments(description: dict[str, Any]) -> dict[str, Any]:
@@ -30,10 +32,10 @@ def _arguments(description: dict[str, Any]) -> dict[str, Any]:
 
 
 def _descriptions(psrs: Iterable[PulsarLike], kind: str) -> Iterator[dict[str, Any]]:
-    seen = set()
+    names = set()
     for psr in pulsar_list(psrs):
         for name, record in state.records(psr).items():
             signal = record.signal if isinstance(record, DelayRecord) else None
-            if signal and signal["kind"] == kind and name not in seen:
-                seen.add(name)
+            if signal and signal["kind"] == kind and name not in names:
+                names.add(name)
                 yield dict(signal)

@@ -8,7 +8,7 @@ own records.
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import fields
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from ..constants import REFERENCE_MHZ
 from ..errors import InputError
 from ..noise import dictionary_keys
 from ..noise.origins import NoiseValues, set_values, values_of
+from ..protocols import Located, Observed, PulsarWithDistance, PulsarWithRecords
 from ..sampling.observations import AnyPulsar
 from ..signals.ecorr import EcorrRecord
 from ..signals.field_record import Correlation, FieldRecord
@@ -28,112 +29,124 @@ from .waveforms import cgw_delay
 
 ATTRIBUTES = ("signal_model", "stored_delays", "stored_dms", "white_model")
 RowChange = Callable[[Floats], Floats]
+StoredRecord = dict[str, Any]  # one signal's dictionary in `signal_model`
 
-_TAGGED: dict[str, Any] = {"delay": DelayRecord, "ecorr": EcorrRecord}  # under the key "record"
-_OF_DMS = ("dm_weight", "dm_mean", "dm_factor")
-_PER_TOA = ("weight", "mean", "factor", *_OF_DMS)  # fields with a row for each TOA
-_ALWAYS_WRITTEN = ("f_psd", "custom_psd", "hmap")
+# The class of record for each value that a stored record can have under the key "record".
+_RECORD_CLASSES: dict[str, type[Record]] = {"delay": DelayRecord, "ecorr": EcorrRecord}
+_DM_FIELDS = ("dm_weight", "dm_mean", "dm_factor")
+_PER_TOA_FIELDS = ("weight", "mean", "factor", *_DM_FIELDS)  # fields with a row for each TOA
+_ALWAYS_WRITTEN = ("f_psd", "custom_psd", "hmap")  # even if they are None
 
 
-def start(psr: Any) -> None:
-    psr.signal_model, psr.stored_delays, psr.white_model = {}, {}, None
+def start(psr: PulsarWithRecords) -> None:
+    psr.signal_model = {}
+    psr.stored_delays = {}
+    psr.white_model = None
     psr.stored_dms = {}
 
 
-def names(psr: Any, *, everything: bool = True) -> list[str]:
+def names(psr: Located, *, everything: bool = True) -> list[str]:
     """The signals on record; without `everything`, less the white noise and the timing fit."""
-    stored = getattr(psr, "stored_delays", ()) if everything else ()
-    return list(dict.fromkeys([*_entries(psr), *stored]))
+    with_delays = getattr(psr, "stored_delays", ()) if everything else ()
+    return list(dict.fromkeys([*_signal_model(psr), *with_delays]))
 
 
-def has_white_noise(psr: Any) -> bool:
+def has_white_noise(psr: Located) -> bool:
     return bool(getattr(psr, "white_model", None))
 
 
-def is_fitted(psr: Any) -> bool:
+def is_fitted(psr: Located) -> bool:
     return TIMING_FIT in getattr(psr, "stored_delays", ())
 
 
-def white(psr: Any) -> WhiteRecord:
+def white(psr: Observed) -> WhiteRecord:
     """The white noise that was injected, or else the EFAC and EQUAD of the noise dictionary."""
     backends = dictionary_keys.backend_noises(psr, values_of(psr))
-    return WhiteRecord(backends=backends, **(getattr(psr, "white_model", None) or {}))
+    options = getattr(psr, "white_model", None) or {}
+    return WhiteRecord(backends=backends, **options)
 
 
-def records(psr: Any) -> dict[str, Record]:
+def records(psr: Located) -> dict[str, Record]:
     """Every signal but the white noise and the timing fit."""
-    return {name: record(psr, name) for name in _entries(psr)}
+    return {name: record(psr, name) for name in _signal_model(psr)}
 
 
-def field_records(psr: Any) -> dict[str, FieldRecord]:
+def field_records(psr: Located) -> dict[str, FieldRecord]:
     """The signals that are sums of sinusoids."""
-    return {k: _field_record(psr, k) for k, entry in _entries(psr).items() if "fourier" in entry}
+    model = _signal_model(psr)
+    return {name: _field_record(psr, name) for name in model if "fourier" in model[name]}
 
 
 def backgrounds(psrs: Iterable[AnyPulsar]) -> dict[str, list[tuple[AnyPulsar, FieldRecord]]]:
     """Each background's name, with the pulsars that hold it and their records of it."""
-    held: dict[str, list[tuple[AnyPulsar, FieldRecord]]] = {}
+    by_name: dict[str, list[tuple[AnyPulsar, FieldRecord]]] = {}
     for psr in psrs:
-        for name, found in field_records(psr).items():
-            if found.is_common:
-                held.setdefault(name, []).append((psr, found))
-    return held
+        for name, field_record in field_records(psr).items():
+            if field_record.is_common:
+                by_name.setdefault(name, []).append((psr, field_record))
+    return by_name
 
 
-def record(psr: Any, name: str) -> Record:
-    entry = _entries(psr)[name]
-    if "fourier" in entry:
+def record(psr: Located, name: str) -> Record:
+    stored = _signal_model(psr)[name]
+    if "fourier" in stored:
         return _field_record(psr, name)
-    if "record" in entry:
-        kind = _TAGGED[entry["record"]]
-        return kind(**_known_fields(kind, entry))
-    return DelayRecord(calls=tuple(entry.values()))
+    if "record" in stored:
+        kind = _RECORD_CLASSES[stored["record"]]
+        return kind(**_known_fields(kind, stored))
+    return DelayRecord(calls=tuple(stored.values()))
 
 
-def delay(psr: Any, name: str, freqf: float = REFERENCE_MHZ) -> Floats:
+def delay(psr: Located, name: str, freqf: float = REFERENCE_MHZ) -> Floats:
     """What the signal of that name added, in seconds."""
-    stored, entry = getattr(psr, "stored_delays", {}), _entries(psr).get(name, {})
-    if name in stored:
-        if len(stored[name]) != len(psr.toas):
+    delays = getattr(psr, "stored_delays", {})
+    stored = _signal_model(psr).get(name, {})
+    if name in delays:
+        if len(delays[name]) != len(psr.toas):
             raise InputError(f"The TOAs of {psr.name} have changed since {name} was added.")
-        return stored[name]
-    if "fourier" in entry:
+        return delays[name]
+    if "fourier" in stored:
         return _field_record(psr, name).delay(Toas(psr), freqf)
     if name == "cgw":
-        return sum((cgw_delay(psr, **call) for call in entry.values()), np.zeros(len(psr.toas)))
+        each_binary = (cgw_delay(cast(PulsarWithDistance, psr), **call) for call in stored.values())
+        return sum(each_binary, np.zeros(len(psr.toas)))
     raise InputError(
         f"{name!r} was added to {psr.name} by fakepta, which keeps too little to rebuild it. "
         "Name the other signals, or start again with make_ideal()."
     )
 
 
-def dms(psr: Any) -> Mapping[str, Floats]:
+def dms(psr: Located) -> Mapping[str, Floats]:
     """What each signal added to the wideband DM measurements in pc/cm^3, if anything."""
     return getattr(psr, "stored_dms", {})
 
 
-def put_dm(psr: Any, name: str, dm: Floats) -> None:
+def put_dm(psr: Observed, name: str, dm: Floats) -> None:
     """Make this the signal's part of the DM measurements."""
     wideband.add(psr, dm - dms(psr).get(name, 0.0))
     note_dm(psr, name, dm)
 
 
-def note_dm(psr: Any, name: str, dm: Floats, **fields: Floats) -> None:
+def note_dm(psr: Located, name: str, dm: Floats, **fields: Floats) -> None:
     """Record a part that the DM measurements already hold, with any `fields` for its record."""
     vars(psr).setdefault("stored_dms", {})[name] = dm
     if fields:
-        psr.signal_model[name] |= fields
+        _signal_model(psr)[name] |= fields
 
 
-def can_rebuild(psr: Any, name: str) -> bool:
-    return name in getattr(psr, "stored_delays", ()) or "fourier" in _entries(psr)[name]
+def can_rebuild(psr: Located, name: str) -> bool:
+    return name in getattr(psr, "stored_delays", ()) or "fourier" in _signal_model(psr)[name]
 
 
-def put(psr: Any, name: str, new: Record | None, delays: Floats, values: Mapping[str, Any]) -> None:
+def put(
+    psr: Observed, name: str, new: Record | None, delays: Floats, values: Mapping[str, Any]
+) -> None:
     """Record a signal in the place of any of that name. Its `values` come and go with it."""
+    psr = cast(PulsarWithRecords, psr)
     for attribute in ("signal_model", "noisedict"):
         if getattr(psr, attribute, None) is None:
             setattr(psr, attribute, {})
+
     if isinstance(new, WhiteRecord):
         psr.white_model = {"ecorr": new.ecorr, "dt": new.dt, "min_toas": new.min_toas}
     elif isinstance(new, DelayRecord) and new.calls is not None:
@@ -141,58 +154,67 @@ def put(psr: Any, name: str, new: Record | None, delays: Floats, values: Mapping
     elif new is not None:
         if name in psr.signal_model:
             forget(psr, name)
-        psr.signal_model[name] = entry = _entry(new)
-        entry["keys"] = list(values)
+        psr.signal_model[name] = _stored_form(new)
+        psr.signal_model[name]["keys"] = list(values)
+
     if not isinstance(new, FieldRecord):
         vars(psr).setdefault("stored_delays", {})[name] = delays
     psr.noisedict.update(values)
 
 
-def forget(psr: Any, name: str) -> None:
+def forget(psr: Observed, name: str) -> None:
+    psr = cast(PulsarWithRecords, psr)
     for key in owned_keys(psr, name):
         psr.noisedict.pop(key, None)
     _restore_replaced_values(psr, name)
+
     if name in dms(psr):
-        added = psr.stored_dms.pop(name)
-        if len(added) == len(psr.toas):
-            wideband.add(psr, -added)
-    _entries(psr).pop(name, None)
+        added_dm = psr.stored_dms.pop(name)
+        if len(added_dm) == len(psr.toas):
+            wideband.add(psr, -added_dm)
+
+    _signal_model(psr).pop(name, None)
     getattr(psr, "stored_delays", {}).pop(name, None)
     if name == WHITE_NOISE:
         psr.white_model = None
 
 
-def owned_keys(psr: Any, name: str) -> list[str]:
+def owned_keys(psr: Located, name: str) -> list[str]:
     """The noise-dictionary keys that came with a signal and go with it."""
-    entry = _entries(psr).get(name, {})
-    if "keys" in entry or "fourier" not in entry:
-        return entry.get("keys", [])
+    stored = _signal_model(psr).get(name, {})
+    if "keys" in stored or "fourier" not in stored:
+        return stored.get("keys", [])
+
+    # fakepta's records do not list their keys.
     prefixes = (f"{name}_", f"{psr.name}_{name}_")
-    return [key for key in getattr(psr, "noisedict", None) or () if key.startswith(prefixes)]
+    noisedict = getattr(psr, "noisedict", None) or ()
+    return [key for key in noisedict if key.startswith(prefixes)]
 
 
-def set_owned_keys(psr: Any, name: str, keys: Iterable[str]) -> None:
-    if (entry := _entries(psr)[name]).keys() & {"fourier", "record"}:
-        entry["keys"] = list(keys)
+def set_owned_keys(psr: Located, name: str, keys: Iterable[str]) -> None:
+    stored = _signal_model(psr)[name]
+    if _has_named_fields(stored):
+        stored["keys"] = list(keys)
 
 
-def replaced_values(psr: Any, name: str) -> NoiseValues:
+def replaced_values(psr: Located, name: str) -> NoiseValues:
     """The values of real noise that an injected signal's own have taken the place of."""
     values = NoiseValues()
-    for ending, (value, origin) in _entries(psr).get(name, {}).get("replaced", {}).items():
+    stored = _signal_model(psr).get(name, {})
+    for ending, (value, origin) in stored.get("replaced", {}).items():
         values.put(f"{psr.name}_{ending}", value, origin)
     return values
 
 
-def note_replaced_values(psr: Any, name: str, values: NoiseValues) -> None:
+def note_replaced_values(psr: Located, name: str, values: NoiseValues) -> None:
     """Keep these values with the signal's record, so that they come back when it is removed."""
-    psr.signal_model[name]["replaced"] = {
+    _signal_model(psr)[name]["replaced"] = {
         key.removeprefix(f"{psr.name}_"): [value, values.origin(key)]
         for key, value in values.items()
     }
 
 
-def _restore_replaced_values(psr: Any, name: str) -> None:
+def _restore_replaced_values(psr: Located, name: str) -> None:
     replaced = replaced_values(psr, name)
     keys = replaced.keys() & set(owned_keys(psr, name))
     if keys:
@@ -202,34 +224,43 @@ def _restore_replaced_values(psr: Any, name: str) -> None:
         set_values(psr, values)
 
 
-def relabel_spectrum(psr: Any, name: str, label: str) -> None:
-    psr.signal_model[name]["spectrum"] = label
+def relabel_spectrum(psr: Located, name: str, label: str) -> None:
+    _signal_model(psr)[name]["spectrum"] = label
 
 
-def change_rows(psr: Any, change: RowChange, of_dms: RowChange | None = None) -> None:
+def change_rows(psr: PulsarWithRecords, change: RowChange, of_dms: RowChange | None = None) -> None:
     """Apply `change` to every recorded array with a row for each TOA, or `of_dms` to the DMs'."""
     of_dms = of_dms or change
     psr.stored_delays = {name: change(values) for name, values in psr.stored_delays.items()}
     psr.stored_dms = {name: of_dms(values) for name, values in psr.stored_dms.items()}
-    for entry in _typed_entries(psr.signal_model).values():
-        for key in _PER_TOA:
-            if entry.get(key) is not None:
-                entry[key] = (of_dms if key in _OF_DMS else change)(entry[key])
+    for stored in _with_named_fields(psr.signal_model):
+        for key in _per_toa_keys(stored):
+            change_field = of_dms if key in _DM_FIELDS else change
+            stored[key] = change_field(stored[key])
 
 
-def split(psr: Any, set_aside: Callable[[Any], Any]) -> tuple[dict[str, Any], dict[str, Floats]]:
+def split(
+    psr: PulsarWithRecords, set_aside: Callable[[Any], Any]
+) -> tuple[dict[str, Any], dict[str, Floats]]:
     """The state as metadata and as columns with a row for each TOA, for a file."""
     columns = {f"injected_{i}": values for i, values in enumerate(psr.stored_delays.values())}
-    model = {name: set_aside(entry) for name, entry in psr.signal_model.items()}
-    for number, entry in enumerate(_typed_entries(model).values()):
-        for key in (key for key in _PER_TOA if entry.get(key) is not None):
-            values = np.asarray(entry[key])
+
+    model = {name: set_aside(stored) for name, stored in psr.signal_model.items()}
+    for number, stored in enumerate(_with_named_fields(model)):
+        for key in _per_toa_keys(stored):
+            values = np.asarray(stored[key])
             labels = [f"recorded_{number}_{key}_{j}" for j in range(values[0].size)]
-            columns |= dict(zip(labels, values.reshape(len(values), -1).T, strict=True))
-            entry[key] = {"columns": labels, "shape": list(values.shape[1:])}
-    metadata = {"signal_model": model, "white_model": psr.white_model}
+            table = values.reshape(len(values), -1)
+            columns |= dict(zip(labels, table.T, strict=True))
+            stored[key] = {"columns": labels, "shape": list(values.shape[1:])}
+
     columns |= {f"injected_dm_{i}": values for i, values in enumerate(psr.stored_dms.values())}
-    metadata |= {"stored_delays": list(psr.stored_delays), "stored_dms": list(psr.stored_dms)}
+    metadata = {
+        "signal_model": model,
+        "white_model": psr.white_model,
+        "stored_delays": list(psr.stored_delays),
+        "stored_dms": list(psr.stored_dms),
+    }
     return metadata, columns
 
 
@@ -237,53 +268,71 @@ def joined(
     metadata: Mapping[str, Any], columns: dict[str, Any], put_back: Callable[[Any], Any]
 ) -> dict[str, Any]:
     """The `ATTRIBUTES` that `split` took apart. Their columns are taken out of `columns`."""
-    delays = metadata.get("stored_delays", [])
+    with_delays = metadata.get("stored_delays", [])
     with_dms = metadata.get("stored_dms", [])
-    model = {name: put_back(entry) for name, entry in metadata.get("signal_model", {}).items()}
-    for entry in _typed_entries(model).values():
-        for key in (key for key in _PER_TOA if entry.get(key) is not None):
-            stacked = np.column_stack([columns.pop(label) for label in entry[key]["columns"]])
-            entry[key] = stacked.reshape(-1, *entry[key]["shape"])
+    model = {name: put_back(stored) for name, stored in metadata.get("signal_model", {}).items()}
+    for stored in _with_named_fields(model):
+        for key in _per_toa_keys(stored):
+            stacked = np.column_stack([columns.pop(label) for label in stored[key]["columns"]])
+            stored[key] = stacked.reshape(-1, *stored[key]["shape"])
+
+    delays = {name: columns.pop(f"injected_{i}") for i, name in enumerate(with_delays)}
     return {
         "signal_model": model,
-        "stored_delays": {name: columns.pop(f"injected_{i}") for i, name in enumerate(delays)},
+        "stored_delays": delays,
         "stored_dms": {name: columns.pop(f"injected_dm_{i}") for i, name in enumerate(with_dms)},
         "white_model": metadata.get("white_model"),
     }
 
 
-def _entries(psr: Any) -> dict[str, Any]:
+def _signal_model(psr: Located) -> dict[str, StoredRecord]:
     return getattr(psr, "signal_model", None) or {}
 
 
-def _typed_entries(model: Mapping[str, Any]) -> dict[str, Any]:
-    return {name: entry for name, entry in model.items() if entry.keys() & {"fourier", "record"}}
+def _has_named_fields(stored: StoredRecord) -> bool:
+    """Whether it holds a record's fields, and not the numbered calls of a waveform."""
+    return bool(stored.keys() & {"fourier", "record"})
 
 
-def _known_fields(kind: Any, entry: Mapping[str, Any]) -> dict[str, Any]:
-    return {field.name: entry[field.name] for field in fields(kind) if field.name in entry}
+def _with_named_fields(model: Mapping[str, StoredRecord]) -> list[StoredRecord]:
+    return [stored for stored in model.values() if _has_named_fields(stored)]
 
 
-def _field_record(psr: Any, name: str) -> FieldRecord:
-    entry = psr.signal_model[name]
-    values = _known_fields(FieldRecord, entry)
-    values |= {key: np.asarray(entry[key], float) for key in ("f", "psd", "fourier")}
-    if "params" not in entry:  # fakepta leaves them to the noise dictionary
-        keys = (key for key in owned_keys(psr, name) if key in psr.noisedict)
-        values["params"] = {key.split(f"{name}_", 1)[1]: psr.noisedict[key] for key in keys}
-    if "orf" in entry:
-        values["correlation"] = Correlation(**_known_fields(Correlation, entry))
+def _per_toa_keys(stored: StoredRecord) -> list[str]:
+    return [key for key in _PER_TOA_FIELDS if stored.get(key) is not None]
+
+
+def _known_fields(kind: type, stored: StoredRecord) -> dict[str, Any]:
+    return {field.name: stored[field.name] for field in fields(kind) if field.name in stored}
+
+
+def _field_record(psr: Located, name: str) -> FieldRecord:
+    stored = _signal_model(psr)[name]
+    values = _known_fields(FieldRecord, stored)
+    values |= {key: np.asarray(stored[key], float) for key in ("f", "psd", "fourier")}
+    if "params" not in stored:  # fakepta leaves them to the noise dictionary
+        noisedict = getattr(psr, "noisedict", {})
+        keys = [key for key in owned_keys(psr, name) if key in noisedict]
+        values["params"] = {key.split(f"{name}_", 1)[1]: noisedict[key] for key in keys}
+    if "orf" in stored:
+        values["correlation"] = Correlation(**_known_fields(Correlation, stored))
     return FieldRecord(**values)
 
 
-def _entry(new: Record) -> dict[str, Any]:
-    entry = dict(vars(new))
+def _stored_form(new: Record) -> StoredRecord:
+    """The dictionary that stands for a typed record in `signal_model`."""
+    stored = dict(vars(new))
     if isinstance(new, FieldRecord):
-        correlation = entry.pop("correlation")
-        entry |= (vars(correlation) if correlation else {}) | {"nbin": len(new.f)}
+        correlation = stored.pop("correlation")
+        if correlation:
+            stored |= vars(correlation)
+        stored["nbin"] = len(new.f)
     else:
-        entry["record"] = next(tag for tag, kind in _TAGGED.items() if type(new) is kind)
-    kept = {key: v for key, v in entry.items() if v is not None or key in _ALWAYS_WRITTEN}
-    return kept | (
-        {"backend": new.backend} if isinstance(new, FieldRecord) and new.is_noise else {}
-    )
+        stored["record"] = next(tag for tag, kind in _RECORD_CLASSES.items() if type(new) is kind)
+
+    stored = {
+        key: value for key, value in stored.items() if value is not None or key in _ALWAYS_WRITTEN
+    }
+    if isinstance(new, FieldRecord) and new.is_noise:
+        stored["backend"] = new.backend
+    return stored
