@@ -13,7 +13,7 @@ from .._checks import Floats
 from ..constants import REFERENCE_MHZ
 from ..errors import InputError, listing, warn
 from ..noise.origins import NoiseValues, values_of
-from ..protocols import PulsarLike
+from ..protocols import Located, PulsarLike
 from ..signals.prepared_signal import Injection
 from ..signals.records import TIMING_FIT, DelayRecord, Record
 from . import state, wideband
@@ -22,7 +22,8 @@ from . import state, wideband
 def current_residuals(psr: PulsarLike) -> Floats:
     """The pulsar's residuals, after checking that they can really be replaced."""
     declared = getattr(type(psr), "residuals", None)
-    if (isinstance(declared, property) and declared.fset is None) or not hasattr(psr, "__dict__"):
+    is_read_only = isinstance(declared, property) and declared.fset is None
+    if is_read_only or not hasattr(psr, "__dict__"):
         raise InputError(
             f"The residuals of {psr.name} cannot be changed, as for any pulsar made from par and "
             "tim files. Inject into copy_array(psrs) instead."
@@ -38,35 +39,58 @@ def current_residuals(psr: PulsarLike) -> Floats:
 def replace(psrs: Sequence[PulsarLike], injections: Sequence[Injection]) -> None:
     """Add each entry to its pulsar, in the place of any earlier signal of that name."""
     by_name = {psr.name: psr for psr in psrs}
-    changes, stale, unrecorded = [], [], []
+    changes = []
+    with_earlier_signal = []
+    maybe_unrecorded = []
     for injected in injections:
         psr = by_name[injected.pulsar]
-        residuals, repeated = current_residuals(psr), injected.name in state.names(psr)
-        if repeated and (
-            injected.name not in state.names(psr, everything=False)
-            or type(state.record(psr, injected.name)) is not type(injected.record)
-        ):
-            raise InputError(f"A signal of another kind already has the name {injected.name!r}.")
-        if repeated and residuals.any():  # not if they were zeroed by hand since
-            stale.append(psr)
+        residuals = current_residuals(psr)
+        is_repeated = injected.name in state.names(psr)
+        if is_repeated:
+            _check_same_kind(psr, injected)
+
+        # If the user has zeroed the residuals, the earlier signal is no longer in them.
+        if is_repeated and residuals.any():
+            with_earlier_signal.append(psr)
             changes.append(injected.delay - state.delay(psr, injected.name))
-            continue
-        changes.append(injected.delay)
-        listed = not injected.values.keys().isdisjoint(getattr(psr, "noisedict", None) or ())
-        if injected.record.is_common and listed and residuals.any():
-            unrecorded.append(psr.name)
-    _report_stale_fit(stale, list({injected.name: None for injected in injections}))
-    if unrecorded:
+        else:
+            changes.append(injected.delay)
+            if _is_listed_background(psr, injected) and residuals.any():
+                maybe_unrecorded.append(psr.name)
+
+    signal_names = list(dict.fromkeys(injected.name for injected in injections))
+    _report_stale_fit(with_earlier_signal, signal_names)
+    if maybe_unrecorded:
         warn(
-            f"{listing(unrecorded)} may already hold {injections[0].name}, with no record to take "
-            "it out by. The new one adds to it. Read a mock with load_array to replace its signals."
+            f"{listing(maybe_unrecorded)} may already hold {injections[0].name}, with no record to "
+            "take it out by. The new one adds to it. Read a mock with load_array to replace its "
+            "signals."
         )
+
     for injected, change in zip(injections, changes, strict=True):
-        psr = by_name[injected.pulsar]
-        psr.residuals = psr.residuals + change
-        state.put(psr, injected.name, injected.record, injected.delay, injected.values)
-        if injected.dm is not None:
-            state.put_dm(psr, injected.name, injected.dm)
+        _apply(by_name[injected.pulsar], injected, change)
+
+
+def _check_same_kind(psr: PulsarLike, injected: Injection) -> None:
+    """Refuse to replace the pulsar's signal of that name by one of another kind."""
+    has_record = injected.name in state.names(psr, everything=False)
+    if not has_record or type(state.record(psr, injected.name)) is not type(injected.record):
+        raise InputError(f"A signal of another kind already has the name {injected.name!r}.")
+
+
+def _is_listed_background(psr: PulsarLike, injected: Injection) -> bool:
+    """Whether this is a common signal whose parameters are in the noise dictionary already."""
+    noisedict = getattr(psr, "noisedict", None) or ()
+    is_listed = not injected.values.keys().isdisjoint(noisedict)
+    return injected.record.is_common and is_listed
+
+
+def _apply(psr: PulsarLike, injected: Injection, change: Floats) -> None:
+    """Add `change` to the residuals, and record the injection that it comes from."""
+    psr.residuals = psr.residuals + change
+    state.put(psr, injected.name, injected.record, injected.delay, injected.values)
+    if injected.dm is not None:
+        state.put_dm(psr, injected.name, injected.dm)
 
 
 def accumulate(
@@ -77,8 +101,9 @@ def accumulate(
     dm: Floats | None = None,
 ) -> None:
     """Add a delay, and its part of the wideband DMs, to any that is already there under `name`."""
-    residuals, known = current_residuals(psr), name in state.names(psr)
-    total = delay + (state.delay(psr, name) if known else 0.0)
+    residuals = current_residuals(psr)
+    earlier_delay = state.delay(psr, name) if name in state.names(psr) else 0.0
+    total = delay + earlier_delay
     psr.residuals = residuals + delay
     state.put(psr, name, record, total, {})
     if dm is not None:
@@ -103,12 +128,12 @@ def rebuild(
     psr: PulsarLike, signals: Iterable[str] | str | None, freqf: float = REFERENCE_MHZ
 ) -> Floats:
     """The sum of the named signals; by default, of all but the white noise and the fit."""
-    delays = (state.delay(psr, name, freqf) for name in _known(psr, signals))
+    delays = (state.delay(psr, name, freqf) for name in _checked_names(psr, signals))
     return sum(delays, np.zeros(len(psr.toas)))
 
 
 def remove(psr: PulsarLike, signals: Iterable[str] | str | None, freqf: float) -> None:
-    signals = _known(psr, signals)
+    signals = _checked_names(psr, signals)
     residuals = current_residuals(psr) - rebuild(psr, signals, freqf)
     _report_stale_fit([psr], signals)
     psr.residuals = residuals
@@ -123,30 +148,38 @@ def clear(psr: PulsarLike) -> None:
     wideband.make_ideal(psr)
 
 
-def renamed_values(psr: Any, name: str) -> NoiseValues:
+def renamed_values(psr: Located, name: str) -> NoiseValues:
     """The noise dictionary under a new name, to which the records' keys move too."""
-    old, new = f"{psr.name}_", f"{name}_"
+    old_prefix = f"{psr.name}_"
+    new_prefix = f"{name}_"
 
     def renamed(key: str) -> str:
-        moves = str(key).startswith(old) and not (new.startswith(old) and key.startswith(new))
-        return name if key == psr.name else new + key.removeprefix(old) if moves else key
+        if not str(key).startswith(old_prefix):
+            return name if key == psr.name else key
+        # The new name may begin with the old one, as "A_2" does with "A".
+        has_new_name = new_prefix.startswith(old_prefix) and key.startswith(new_prefix)
+        return key if has_new_name else new_prefix + key.removeprefix(old_prefix)
 
     for signal in state.names(psr, everything=False):
         state.set_owned_keys(psr, signal, map(renamed, state.owned_keys(psr, signal)))
-    before, after = values_of(psr), NoiseValues()
-    for key in before:
-        after.take(before, key, renamed(key))
-    for key in before:
-        if renamed(key) == key:  # a value that has the new name already wins
-            after.take(before, key)
-    return after
+
+    old_values = values_of(psr)
+    new_values = NoiseValues()
+    for key in old_values:
+        new_values.take(old_values, key, renamed(key))
+    for key in old_values:
+        if renamed(key) == key:  # a value that already had the new name takes precedence
+            new_values.take(old_values, key)
+    return new_values
 
 
 def unrecorded_part(psr: PulsarLike) -> Floats | None:
     """What the residuals hold beyond the signals on record, as real data do; None if nothing."""
-    parts = [state.delay(psr, name) for name in state.names(psr) if state.can_rebuild(psr, name)]
-    size, rest = max(np.abs(p).max() for p in [psr.residuals, *parts]), psr.residuals - sum(parts)
-    return rest if np.abs(rest).max() > 1e-8 * size + 1e-14 else None
+    delays = [state.delay(psr, name) for name in state.names(psr) if state.can_rebuild(psr, name)]
+    largest = max(np.abs(values).max() for values in [psr.residuals, *delays])
+    remainder = psr.residuals - sum(delays)
+    rounding = 1e-8 * largest + 1e-14
+    return remainder if np.abs(remainder).max() > rounding else None
 
 
 def has_unrecorded_part(psr: PulsarLike) -> bool:
@@ -155,8 +188,11 @@ def has_unrecorded_part(psr: PulsarLike) -> bool:
 
 def real_residuals(psr: PulsarLike) -> Floats | None:
     """The residuals less the signals on record; None if their noise is simulated, or absent."""
-    simulated = state.has_white_noise(psr) or any(r.is_noise for r in state.records(psr).values())
-    return None if simulated else unrecorded_part(psr)
+    if state.has_white_noise(psr):
+        return None
+    if any(record.is_noise for record in state.records(psr).values()):
+        return None
+    return unrecorded_part(psr)
 
 
 def real_data(psr: PulsarLike) -> Floats | None:
@@ -164,7 +200,8 @@ def real_data(psr: PulsarLike) -> Floats | None:
     real = real_residuals(psr)
     if real is None or not wideband.is_wideband(psr):
         return real
-    return np.append(real, wideband.residuals(psr) - sum(state.dms(psr).values()))
+    real_dms = wideband.residuals(psr) - sum(state.dms(psr).values())
+    return np.append(real, real_dms)
 
 
 def _report_stale_fit(psrs: Sequence[PulsarLike], signals: list[str]) -> None:
@@ -176,14 +213,19 @@ def _report_stale_fit(psrs: Sequence[PulsarLike], signals: list[str]) -> None:
         )
 
 
-def _known(psr: PulsarLike, signals: Iterable[str] | str | None) -> list[str]:
+def _checked_names(psr: PulsarLike, signals: Iterable[str] | str | None) -> list[str]:
+    """The names of the chosen signals, followed by those of other records that are part of them."""
     if signals is None:
         return state.names(psr, everything=False)
-    wanted, choices = (
-        dict.fromkeys([signals] if isinstance(signals, str) else signals),
-        state.names(psr),
-    )
+
+    wanted = dict.fromkeys([signals] if isinstance(signals, str) else signals)
+    choices = state.names(psr)
     names = [_checks.choice(f"signal in {psr.name}:", signal, choices) for signal in wanted]
-    records = (state.record(psr, n) for n in names if n in state.names(psr, everything=False))
-    others = [n for r in records if isinstance(r, DelayRecord) for n in r.companions or ()]
-    return list(dict.fromkeys([*names, *(name for name in others if name in choices)]))
+
+    with_record = state.names(psr, everything=False)
+    companions = []
+    for name in names:
+        record = state.record(psr, name) if name in with_record else None
+        if isinstance(record, DelayRecord) and record.companions:
+            companions += [other for other in record.companions if other in choices]
+    return list(dict.fromkeys(names + companions))

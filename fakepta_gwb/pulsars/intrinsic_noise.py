@@ -1,11 +1,12 @@
 """fakepta's ways to add a pulsar's own noise. Each builds a signal and adds it."""
 
 import inspect
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .. import _checks
 from ..errors import InputError, warn
@@ -20,6 +21,8 @@ from ..signals.processes import Process, SystemNoise
 from ..signals.simulation_options import SimulationOptions
 from ..signals.toas import Toas
 from . import injection, settling, state
+
+Spectrum = str | Callable[..., ArrayLike]  # a name, "custom" or a function of frequency
 
 _OPTIONS = ("components", "method", "Tspan", "f_min", "f_max", "idx", "freqf", "custom_psd")
 
@@ -68,47 +71,84 @@ def _report_hidden_real_noise(
 def add_named_noise(
     psr: MockPulsar,
     name: str,
-    spectrum: Any,
-    f_psd: Any,
+    spectrum: Spectrum,
+    f_psd: ArrayLike | None,
     backend: str | None,
-    given: dict[str, Any],
+    keywords: dict[str, Any],
 ) -> None:
     """fakepta's `add_red_noise` and its kin. `given` holds options and spectrum parameters."""
-    given = dict(given)
-    rng, reading = given.pop("rng", None), checked(given.pop("conventions", "auto"))
-    options = {key: value for key in _OPTIONS if (value := given.pop(key, None)) is not None}
-    for key in given.keys() & {"backend", "orf", "name", "signal", "pulsars"}:
-        raise InputError(f"{name} takes no {key}. For one backend's noise, see add_system_noise.")
-    tabulated = "custom_psd" in options or spectrum == "custom"
-    given = listed = without_power_law(spectrum, given)
+    params = dict(keywords)
+    rng = params.pop("rng", None)
+    conventions = checked(params.pop("conventions", "auto"))
+    options = _pop_options(name, params)
+    params = without_power_law(spectrum, params)
+    has_spectrum = bool(params) or "custom_psd" in options or spectrum == "custom"
+
     kind = NAMED_PROCESSES.get(name)
     if kind and not psr.custom_model.get(kind.model_key) and "components" not in options:
-        if given or tabulated:
+        if has_spectrum:
             warn(
                 f"No {name} is added to {psr.name}: its custom_model has no bins for it. "
                 "Set them there, or pass components."
             )
         return
-    from_dictionary = not given and not tabulated and not callable(spectrum)
-    with settling.settled([psr] if from_dictionary else [], reading):
+
+    from_dictionary = not has_spectrum and not callable(spectrum)
+    with settling.settled([psr] if from_dictionary else [], conventions):
         stored = dictionary_keys.process_parameters(psr.name, psr.noisedict, name)
+        listed = params
         if from_dictionary:
-            wanted = parameter_defaults(_checks.choice("spectrum", spectrum, [*NAMED, "custom"]))
-            needed = {key for key, default in wanted.items() if default is inspect.Parameter.empty}
-            if missing := sorted((needed | {"log10_A", "gamma"}) - set(stored)):
-                warn(
-                    f"No {name} is added to {psr.name}: pass {' and '.join(missing)}, or put "
-                    f"{psr.name}_{name}_{missing[0]} and so on in its noisedict."
-                )
+            stored_params = _spectrum_parameters(psr, name, spectrum, stored)
+            if stored_params is None:
                 return
-            given = {key: stored[key] for key in wanted if key in stored}
+            params = stored_params
+            listed = _listed_by_earlier_call(psr, name, params)
             if f_psd is None:
                 options.setdefault("components", bin_count(Toas(psr), psr.noisedict, name))
-            # They stay listed under fakepta's spelling if an earlier call put them there.
-            owned = state.owned_keys(psr, name)
-            listed = {key: v for key, v in given.items() if f"{psr.name}_{name}_{key}" in owned}
-        options = {"idx": stored.get("idx"), "f_psd": f_psd} | options | given
-        signal = (
-            kind(spectrum, **options) if kind else SystemNoise(str(backend), spectrum, **options)
-        )
+
+        arguments: dict[str, Any] = {"idx": stored.get("idx"), "f_psd": f_psd, **options, **params}
+        if kind:
+            signal = kind(spectrum, **arguments)
+        else:
+            signal = SystemNoise(str(backend), spectrum, **arguments)
         add_process(psr, signal, listed, rng)
+
+
+def _pop_options(name: str, keywords: dict[str, Any]) -> dict[str, Any]:
+    """Take the options out of `keywords`, which leaves the spectrum's parameters."""
+    options = {}
+    for key in _OPTIONS:
+        value = keywords.pop(key, None)
+        if value is not None:
+            options[key] = value
+
+    refused = keywords.keys() & {"backend", "orf", "name", "signal", "pulsars"}
+    if refused:
+        key = next(iter(refused))
+        raise InputError(f"{name} takes no {key}. For one backend's noise, see add_system_noise.")
+    return options
+
+
+def _spectrum_parameters(
+    psr: MockPulsar, name: str, spectrum: Spectrum, stored: Mapping[str, Any]
+) -> dict[str, Any] | None:
+    """The `stored` values that the named spectrum takes; None, with a warning, if it needs more."""
+    defaults = parameter_defaults(_checks.choice("spectrum", spectrum, [*NAMED, "custom"]))
+    needed = {key for key, default in defaults.items() if default is inspect.Parameter.empty}
+    needed |= {"log10_A", "gamma"}
+    missing = sorted(needed - set(stored))
+    if missing:
+        warn(
+            f"No {name} is added to {psr.name}: pass {' and '.join(missing)}, or put "
+            f"{psr.name}_{name}_{missing[0]} and so on in its noisedict."
+        )
+        return None
+    return {key: stored[key] for key in defaults if key in stored}
+
+
+def _listed_by_earlier_call(
+    psr: MockPulsar, name: str, params: Mapping[str, Any]
+) -> dict[str, Any]:
+    """The `params` that an earlier call put in the noise dictionary, under fakepta's spelling."""
+    owned_keys = state.owned_keys(psr, name)
+    return {key: value for key, value in params.items() if f"{psr.name}_{name}_{key}" in owned_keys}

@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .. import _checks
 from .._checks import Floats
@@ -11,47 +12,60 @@ from ..constants import c, kpc
 from ..errors import InputError
 from ..model.binaries import Binaries
 from ..model.distance import distance_and_error as distance
+from ..protocols import Located, Observed, PulsarWithDistance
 from ..sampling.chirps import Timing
 from ..signals.dispersion import dm_of
 from ..signals.toas import Toas
 
 
-def checked_delay(psr: Any, what: str, delay: Any) -> Floats:
+def checked_delay(psr: Located, what: str, delay: ArrayLike) -> Floats:
     return _checks.one_each(f"The delay from {what}", delay, len(psr.toas), f"TOAs of {psr.name}")
 
 
 def measured_dm(
-    psr: Any, name: str, delay: Floats, waveform: Callable[..., Any], keywords: Mapping[str, Any]
+    psr: Observed,
+    name: str,
+    delay: Floats,
+    waveform: Callable[..., ArrayLike],
+    keywords: Mapping[str, Any],
 ) -> Floats | None:
     """What a waveform that is given the radio frequencies adds to the wideband DMs."""
     toas = Toas(psr)
     if toas.dm_errors is None:
         return None
-    keys = [k for k, v in keywords.items() if isinstance(v, np.ndarray) and _is_freqs(psr, v)]
+    keys = [key for key, value in keywords.items() if _is_freqs(psr, value)]
     if not keys:
         return None
 
     def evaluate(other: Toas) -> Floats:
-        changed = {key: other.freqs.copy() for key in keys}
-        return checked_delay(psr, name, waveform(toas=psr.toas.copy(), **{**keywords, **changed}))
+        other_freqs = {key: other.freqs.copy() for key in keys}
+        arguments = {**keywords, **other_freqs}
+        return checked_delay(psr, name, waveform(toas=psr.toas.copy(), **arguments))
 
     return dm_of(name, toas, delay, evaluate)
 
 
-def _is_freqs(psr: Any, values: Floats) -> bool:
-    return np.array_equal(values, psr.freqs)
+def _is_freqs(psr: Observed, value: object) -> bool:
+    return isinstance(value, np.ndarray) and np.array_equal(value, psr.freqs)
 
 
-def cgw_delay(psr: Any, *, psrterm: bool, **source: float) -> Floats:
+def cgw_delay(psr: PulsarWithDistance, *, psrterm: bool, **source: float) -> Floats:
     """An evolving `signals.Binary`, with fakepta's names and defaults. It must not merge."""
     renamed = {"costheta": "cos_gwtheta", "phi": "gwphi", "cosinc": "cos_inc"}
     keywords = {renamed.get(key, key): _checks.number(key, value) for key, value in source.items()}
     for key in ("costheta", "cosinc"):
         if abs(source[key]) > 1:
             raise InputError(f"{key} is a cosine, between -1 and 1, not {source[key]}.")
-    tref, offset = keywords.pop("tref", 0.0), keywords.pop("p_dist", 1.0)
-    far = np.array([np.dot(distance(psr.pdist), (1, offset)) * kpc / c]) if psrterm else None
-    timing = Timing([np.asarray(psr.toas, float) - tref], np.array([psr.pos], float), far)
+    tref = keywords.pop("tref", 0.0)
+    p_dist = keywords.pop("p_dist", 1.0)
+
+    light_times = None
+    if psrterm:
+        distance_kpc = np.dot(distance(psr.pdist), (1, p_dist))  # the distance plus p_dist errors
+        light_times = np.array([distance_kpc * kpc / c])
+    times = np.asarray(psr.toas, float) - tref
+    timing = Timing([times], np.array([psr.pos], float), light_times)
+
     binary = Binaries.of(**keywords)
     if binary.rate[0] * timing.end >= 1:
         raise InputError(

@@ -23,7 +23,7 @@ RANGES = {
     "fakepta": ((0.5, 2.5), (-8.0, -5.0), (-10.0, -7.0)),
     "paper": ((0.8, 1.1), (-8.0, -6.0), (-8.0, -6.0)),
 }
-_SCATTER_OF_NOISE = (0.3, 1.5)  # a median in error bars; Gaussian noise has 0.67
+_SCATTER_OF_NOISE = (0.3, 1.5)  # median |residual| / error; Gaussian noise has 0.67
 _FEWEST_TOAS = 20
 PLACEHOLDER_PTA = "FAKE"
 # enterprise_extensions' stock models give ECORR only to backends with one of these in the name.
@@ -40,9 +40,9 @@ def add_white_noise(
     seed: Seed,
 ) -> None:
     noisedict = randomised(psr, ranges, equad, ecorr, seed) if ranges else values_of(psr)
-    seen = Toas(psr)
-    reading = dictionary.white_term(seen, noisedict, bool(ecorr), dt, min_toas)
-    (prepared,) = reading.terms[0].signal.prepare([seen], SimulationOptions())
+    toas = Toas(psr)
+    reading = dictionary.white_term(toas, noisedict, bool(ecorr), dt, min_toas)
+    (prepared,) = reading.terms[0].signal.prepare([toas], SimulationOptions())
     for warning in reading.warnings:
         warn(warning)
     if ecorr and isinstance(prepared, PreparedWhiteNoise) and not prepared.has_ecorr:
@@ -50,8 +50,9 @@ def add_white_noise(
             f"ECORR has no effect on {psr.name}: no backend with a log10_ecorr has an epoch of "
             f"{min_toas} or more TOAs within {dt:g} s."
         )
+
     if not injection.current_residuals(psr).any():
-        state.forget(psr, WHITE_NOISE)  # zeroed by hand since
+        state.forget(psr, WHITE_NOISE)  # the user has zeroed the residuals since any was added
         _report_real_dms(psr)
     elif WHITE_NOISE in state.names(psr):
         warn(
@@ -60,6 +61,7 @@ def add_white_noise(
         )
     else:
         _report_real_white_noise(psr)
+
     set_values(psr, noisedict)
     (injected,) = prepared.injections_with_dms(seed, {})
     injection.accumulate(psr, WHITE_NOISE, injected.delay, injected.record, injected.dm)
@@ -70,7 +72,8 @@ def _report_real_dms(psr: MockPulsar) -> None:
     if not wideband.is_wideband(psr):
         return
     unrecorded = wideband.residuals(psr) - sum(state.dms(psr).values())
-    if np.nanmedian(np.abs(unrecorded) / wideband.errors(psr)) > _SCATTER_OF_NOISE[0]:
+    scatter = np.nanmedian(np.abs(unrecorded) / wideband.errors(psr))
+    if scatter > _SCATTER_OF_NOISE[0]:
         warn(
             f"The residuals of {psr.name} are zero, but its wideband DM measurements still hold "
             "their real noise, and now get more. To clear both, call make_ideal() first."
@@ -93,13 +96,17 @@ def _report_real_white_noise(psr: MockPulsar) -> None:
 
 def publish(psr: MockPulsar, injected: Injection) -> None:
     """Make the pulsar's values and flags tell an analysis of the white noise that was added."""
-    if not isinstance(record := injected.record, WhiteRecord):
+    record = injected.record
+    if not isinstance(record, WhiteRecord):
         return
     values = values_of(psr)
     dictionary_keys.put_backends(psr.name, values, record.backends)
     set_values(psr, values)
-    flags = np.asarray(psr.flags.get("pta", ()), str)
-    if record.ecorr and any(map(_is_stock, record.backends)) and (flags == PLACEHOLDER_PTA).all():
+
+    # The stock models give ECORR only to pulsars that are flagged as NANOGrav's.
+    pta_flags = np.asarray(psr.flags.get("pta", ()), str)
+    has_stock_ecorr = record.ecorr and any(map(_is_stock, record.backends))
+    if has_stock_ecorr and (pta_flags == PLACEHOLDER_PTA).all():
         psr.flags["pta"] = np.full(len(psr.toas), "NANOGrav")
     set_values(psr, dictionary_keys.completed(psr, injected=True, overrule=False))
 
@@ -107,16 +114,19 @@ def publish(psr: MockPulsar, injected: Injection) -> None:
 def randomised(psr: MockPulsar, ranges: str, equad: str, ecorr: bool, seed: Seed) -> NoiseValues:
     """The pulsar's noise dictionary with white-noise values drawn anew for each backend."""
     low, high = np.transpose(RANGES[_checks.choice("set of ranges", ranges, RANGES)])
-    convention = f"log10_{_checks.choice('EQUAD convention', equad, ('tnequad', 't2equad'))}"
-    generator, noisedict = seed.named("white values", psr.name).generator(), values_of(psr)
+    convention = _checks.choice("EQUAD convention", equad, ("tnequad", "t2equad"))
+    generator = seed.named("white values", psr.name).generator()
+
+    noisedict = values_of(psr)
     for backend in dictionary_keys.backends_of(psr):
         prefix = dictionary_keys.white_key(psr.name, backend, "")
         efac, log10_equad, log10_ecorr = generator.uniform(low, high).tolist()
         for key in EQUADS:
             noisedict.pop(prefix + key, None)
-        noisedict |= {prefix + "efac": efac, prefix + convention: log10_equad}
+        noisedict |= {prefix + "efac": efac, f"{prefix}log10_{convention}": log10_equad}
         if ecorr:
-            noisedict.pop(dictionary_keys.ecorr_alias(psr.name, noisedict, backend) or "", None)
+            alias = dictionary_keys.ecorr_alias(psr.name, noisedict, backend)
+            noisedict.pop(alias or "", None)
             noisedict[prefix + "log10_ecorr"] = log10_ecorr
     return noisedict
 
@@ -126,24 +136,26 @@ def saved_values(psr: MockPulsar) -> NoiseValues:
     values = dictionary_keys.completed(psr, injected=state.has_white_noise(psr), overrule=True)
     for backend in _backends_without_ecorr(psr):
         key = dictionary_keys.white_key(psr.name, backend, "log10_ecorr")
-        given = dictionary_keys.backend_noise(psr.name, values, backend).log10_ecorr
-        origin = PLACEHOLDER if given is None else FILLED
-        # A value of the user's stays one, so that it still hides the pulsar's general ECORR.
-        own = dictionary_keys.has_own_ecorr(psr.name, [backend], values_of(psr))
-        values.put(key, NEGLIGIBLE, GIVEN if own else origin)
-        if alias := dictionary_keys.ecorr_alias(psr.name, values, backend):
+        log10_ecorr = dictionary_keys.backend_noise(psr.name, values, backend).log10_ecorr
+        origin = PLACEHOLDER if log10_ecorr is None else FILLED
+        if dictionary_keys.has_own_ecorr(psr.name, [backend], values_of(psr)):
+            origin = GIVEN  # so that the key still overrides an ECORR for the whole pulsar
+        values.put(key, NEGLIGIBLE, origin)
+
+        alias = dictionary_keys.ecorr_alias(psr.name, values, backend)
+        if alias:
             values.put(alias, NEGLIGIBLE)
     return values
 
 
 def report_lost_values(psrs: Sequence[MockPulsar]) -> None:
     """Warn of injected white noise that the noise dictionary no longer describes."""
-    if lost := [
-        f"{psr.name} ({backend})"
-        for psr in filter(state.has_white_noise, psrs)
-        for backend in dictionary_keys.backends_of(psr)
-        if not dictionary_keys.white_terms(psr.name, [backend], values_of(psr))
-    ]:
+    lost = []
+    for psr in filter(state.has_white_noise, psrs):
+        for backend in dictionary_keys.backends_of(psr):
+            if not dictionary_keys.white_terms(psr.name, [backend], values_of(psr)):
+                lost.append(f"{psr.name} ({backend})")
+    if lost:
         warn(
             f"White noise was injected, but its values are gone from the noisedict of "
             f"{listing(lost)}. EFAC 1 and no EQUAD stand in for them."
@@ -152,13 +164,13 @@ def report_lost_values(psrs: Sequence[MockPulsar]) -> None:
 
 def report_absent_noise(psrs: Sequence[MockPulsar]) -> None:
     """Warn of mock pulsars that lack the white noise which any analysis assumes."""
-    if absent := [
-        psr.name
-        for psr in psrs
-        if not state.has_white_noise(psr)
-        and state.names(psr, everything=False)
-        and not injection.has_unrecorded_part(psr)
-    ]:
+    absent = []
+    for psr in psrs:
+        if state.has_white_noise(psr) or not state.names(psr, everything=False):
+            continue
+        if not injection.has_unrecorded_part(psr):
+            absent.append(psr.name)
+    if absent:
         warn(
             f"No white noise was injected into {listing(absent, 6)}, but the model expects that of "
             "their TOA errors. Spectra will come out too steep and too low."
@@ -169,10 +181,10 @@ def report_absent_ecorr(psrs: Sequence[MockPulsar]) -> None:
     """Warn of an ECORR that the user set, that could have been injected, and that was not."""
     absent = []
     for psr in filter(state.has_white_noise, psrs):
-        given = dictionary_keys.backend_noises(psr, values_of(psr).without_filled())
+        user_noises = dictionary_keys.backend_noises(psr, values_of(psr).without_filled())
         if (
             not state.white(psr).ecorr
-            and WhiteRecord(backends=given, ecorr=True).prepared(Toas(psr)).has_ecorr
+            and WhiteRecord(backends=user_noises, ecorr=True).prepared(Toas(psr)).has_ecorr
             and not injection.has_unrecorded_part(psr)  # last, since it rebuilds every signal
         ):
             absent.append(psr.name)
@@ -187,9 +199,11 @@ def report_missed_ecorr(psrs: Sequence[MockPulsar]) -> None:
     """Warn of injected ECORR that the stock models of enterprise_extensions would leave out."""
     missed = []
     for psr in filter(state.has_white_noise, psrs):
-        injected, flagged = _injected_ecorr(psr), "NANOGrav" in psr.flags.get("pta", ())
-        if unseen := sorted(b for b in injected if not (flagged and _is_stock(b))):
-            missed.append(f"{psr.name} ({', '.join(unseen)})")
+        backends = sorted(_injected_ecorr(psr))
+        if "NANOGrav" in psr.flags.get("pta", ()):
+            backends = [backend for backend in backends if not _is_stock(backend)]
+        if backends:
+            missed.append(f"{psr.name} ({', '.join(backends)})")
     if missed:
         warn(
             f"Stock models such as model_2a will miss the ECORR of {listing(missed, 4)}: they give "
