@@ -1,12 +1,12 @@
 """What the columns of a design matrix stand for: by their names, or else by their shapes."""
 
 import re
-from typing import Any
 
 import numpy as np
 
 from .._checks import Floats
 from ..constants import DM_K
+from ..protocols import PulsarLike
 from ..signals.toas import dm_per_second
 from . import wideband
 
@@ -17,52 +17,63 @@ _TOLERANCE = 1e-3  # a file may list other radio frequencies than its columns we
 _DM_DEGREE = 4
 
 
-def column_names(psr: Any) -> list[str] | None:
+def column_names(psr: PulsarLike) -> list[str] | None:
     """The parameter of each column, or None if `fitpars` does not list them."""
-    names = [str(name) for name in getattr(psr, "fitpars", None) or ()]
+    names = _fitted_parameters(psr)
     unnamed = np.shape(psr.Mmat)[1] - len(names)
     if not names or unnamed not in (0, 1):
         return None
     return ["Offset", *names] if unnamed else names
 
 
+def _fitted_parameters(psr: PulsarLike) -> list[str]:
+    fitpars = getattr(psr, "fitpars", None) or ()
+    return [str(name) for name in fitpars]
+
+
 def polynomials(x: Floats, degree: int, ends: tuple[float, float]) -> Floats:
     """Legendre polynomials of x, which lies between `ends`, shaped (len(x), degree + 1)."""
-    middle, half = (ends[0] + ends[1]) / 2, (ends[1] - ends[0]) / 2
-    return np.polynomial.legendre.legvander((x - middle) / (half or 1.0), degree)
+    middle = (ends[0] + ends[1]) / 2
+    half_width = (ends[1] - ends[0]) / 2
+    return np.polynomial.legendre.legvander((x - middle) / (half_width or 1.0), degree)
 
 
 def misfit(basis: Floats, columns: Floats) -> Floats:
     """The share of each column's length that the best sum of `basis` leaves."""
-    left = columns - basis @ np.linalg.lstsq(basis, columns, rcond=1e-9)[0]
+    coefficients = np.linalg.lstsq(basis, columns, rcond=1e-9)[0]
+    remainder = columns - basis @ coefficients
     lengths = np.linalg.norm(columns, axis=0)
-    return np.linalg.norm(left, axis=0) / np.where(lengths > 0, lengths, 1.0)
+    return np.linalg.norm(remainder, axis=0) / np.where(lengths > 0, lengths, 1.0)
 
 
-def dm_design(psr: Any) -> Floats:
+def dm_design(psr: PulsarLike) -> Floats:
     """How the wideband DMs change with each column's parameter, then with each fitted DMJUMP."""
-    design, errors = np.asarray(psr.Mmat, float), wideband.errors(psr)
+    design = np.asarray(psr.Mmat, float)
+    errors = wideband.errors(psr)
     names = column_names(psr)
     if names is None:
         is_dispersive = [_looks_dispersive(psr, column) for column in design.T]
     else:
         is_dispersive = [bool(_DISPERSIVE.fullmatch(name)) for name in names]
+
     dispersive = design * is_dispersive * dm_per_second(psr.freqs, errors)[:, None]
     jumps = [-1.0 * (mask * np.isfinite(errors)) for mask in free_jumps(psr).values()]
     return np.column_stack([dispersive, *jumps])
 
 
-def free_jumps(psr: Any) -> dict[str, Floats]:
+def free_jumps(psr: PulsarLike) -> dict[str, Floats]:
     """1 for each TOA of each fitted DMJUMP. Where no column says, each frontend has one."""
     prefix = wideband.FREE_JUMP_PREFIX
-    columns = getattr(psr, "extra_columns", {})
-    masks = {name.removeprefix(prefix): v for name, v in columns.items() if name.startswith(prefix)}
-    if not masks and any(str(n).startswith("DMJUMP") for n in getattr(psr, "fitpars", None) or ()):
+    masks = {}
+    for name, column in getattr(psr, "extra_columns", {}).items():
+        if name.startswith(prefix):
+            masks[name.removeprefix(prefix)] = column
+    if not masks and any(name.startswith("DMJUMP") for name in _fitted_parameters(psr)):
         return dict(wideband.groups(psr, wideband.DMJUMP))
     return masks
 
 
-def _looks_dispersive(psr: Any, column: Floats) -> bool:
+def _looks_dispersive(psr: PulsarLike, column: Floats) -> bool:
     """Whether the column is 1 / frequency^2 times a polynomial in time, wherever it is not zero."""
     rows = np.flatnonzero(column)
     if not rows.size:
@@ -70,8 +81,9 @@ def _looks_dispersive(psr: Any, column: Floats) -> bool:
     dms = column[rows] * DM_K * (1e6 * psr.freqs[rows]) ** 2
     if np.allclose(np.abs(dms), 1.0, rtol=_TOLERANCE):  # its parameter is a DM in pc/cm^3
         return True
+
     times = psr.toas[rows]
     degree = min(_DM_DEGREE, (len(rows) - 1) // 4)
     basis = polynomials(times, degree, (times.min(), times.max()))
-    as_dm, as_delay = misfit(basis, np.column_stack([dms, column[rows]]))
-    return bool(as_dm < _TOLERANCE and as_delay > max(10 * as_dm, 1e-6))
+    dm_misfit, delay_misfit = misfit(basis, np.column_stack([dms, column[rows]]))
+    return bool(dm_misfit < _TOLERANCE and delay_misfit > max(10 * dm_misfit, 1e-6))

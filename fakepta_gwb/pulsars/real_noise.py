@@ -1,7 +1,6 @@
 """What real residuals say about noise values: which reading fits, and whether any does."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from functools import cache
 
 import numpy as np
 
@@ -10,85 +9,110 @@ from ..errors import listing, warn
 from ..model.noise_matrix import NoiseMatrix, Precision
 from ..noise import dictionary, dictionary_keys
 from ..noise.origins import NoiseValues
-from ..protocols import MockPulsar
+from ..protocols import PulsarLike
 from ..signals.prepared_signal import PreparedSignal
 from ..signals.records import WHITE_NOISE
 from ..signals.simulation_options import SimulationOptions
 from ..signals.toas import Toas
 from .timing_fit import TimingFit
 
-_DECISIVE = 10.0  # in ln L
-_TOLERATED = 3.0  # between the rms of a mock's noise and that of the real residuals
+_DECISIVE = 10.0  # the gain in log likelihood that decides between two models
+_TOLERATED = 3.0  # the largest factor between the rms of a mock's noise and of the real residuals
 _OTHER_READING = {"dm": "temponest", "gamma": "tempo", "equad": "tn"}
 
 
 def preferred_conventions(
-    psr: MockPulsar,
+    psr: PulsarLike,
     real: Floats,
     read_as: Callable[[Mapping[str, str]], NoiseValues],
     chosen: Mapping[str, str],
-    doubtful: Sequence[str],
+    uncertain: Sequence[str],
 ) -> dict[str, str]:
     """`chosen`, and the other reading of each `doubtful` kind that the residuals clearly prefer.
 
     `read_as` gives the pulsar's noise values under some conventions.
     """
-    seen, chosen = Toas(psr), dict(chosen)
-
-    def prepared_signals(choices: Mapping[str, str]) -> dict[str, PreparedSignal]:
-        values = read_as(choices)
-        terms = (
-            dictionary.white_term(seen, values).terms + dictionary.other_terms(seen, values).terms
-        )
-        return {
-            t.signal.name: prepared
-            for t in terms
-            for prepared in t.signal.prepare([seen], SimulationOptions())
-        }
-
-    @cache
-    def fit() -> TimingFit:
-        return TimingFit(psr, psr.toaerrs**2, use_dms=False)
-
-    def model(terms: Iterable[PreparedSignal]) -> tuple[Precision, Floats]:
-        """The inverse covariance, and the residuals less the mean."""
-        noise, rest = NoiseMatrix(np.zeros(len(real))), real
-        for prepared in terms:
-            noise, rest = (
-                noise + (prepared.noise(0, {}) or NoiseMatrix(0 * real)),
-                rest - prepared.mean(0),
-            )
-        return Precision(noise, fit().basis), rest
-
-    spelled, other = (_white_variances(seen, read_as(chosen | c)) for c in ({}, {"equad": "tn"}))
-    if not (np.isfinite(real).all() and np.all(psr.toaerrs > 0) and spelled.all() and other.all()):
+    toas = Toas(psr)
+    chosen = dict(chosen)
+    as_spelled = _white_variances(toas, read_as(chosen))
+    as_temponest = _white_variances(toas, read_as(chosen | {"equad": "tn"}))
+    has_usable_data = np.isfinite(real).all() and np.all(psr.toaerrs > 0)
+    if not (has_usable_data and as_spelled.all() and as_temponest.all()):
         return chosen
-    # With under 1 in ln L to gain on average, a gain of 10 would be a six-sigma event.
-    ratio = other / spelled
-    doubtful = [k for k in doubtful if k != "equad" or np.sum(ratio - 1 - np.log(ratio)) / 2 > 1]
-    if not doubtful or not np.isfinite(psr.Mmat).all() or (freedom := len(real) - fit().rank) < 1:
+
+    uncertain = _distinguishable(uncertain, as_temponest / as_spelled)
+    if not uncertain or not np.isfinite(psr.Mmat).all():
         return chosen
-    precision, rest = model(prepared_signals(chosen).values())
-    best = precision.log_likelihood(rest)
-    for kind in doubtful:
-        terms = prepared_signals(chosen | {kind: _OTHER_READING[kind]})
-        precision, rest = model(terms.values())
-        if (likelihood := precision.log_likelihood(rest)) - best <= _DECISIVE:
+    fit = TimingFit(psr, psr.toaerrs**2, use_dms=False)
+    if len(real) - fit.rank < 1:
+        return chosen
+
+    terms = _prepared_terms(toas, read_as(chosen))
+    precision, residuals = _noise_model(terms.values(), real, fit)
+    best = precision.log_likelihood(residuals)
+    for kind in uncertain:
+        terms = _prepared_terms(toas, read_as(chosen | {kind: _OTHER_READING[kind]}))
+        precision, residuals = _noise_model(terms.values(), real, fit)
+        likelihood = precision.log_likelihood(residuals)
+        if likelihood - best <= _DECISIVE:
             continue
+
         # Values that fit badly either way are someone's own, and no convention explains them.
-        if kind == "dm" and (dm := terms.pop("dm_gp").noise(0, {})):
-            fits = _gain_from_scaling(*model(terms.values()), dm.low_rank()) < _DECISIVE
+        dm_noise = terms.pop("dm_gp").noise(0, {}) if kind == "dm" else None
+        if dm_noise:
+            without_dm, residuals = _noise_model(terms.values(), real, fit)
+            fits_well = _gain_from_scaling(without_dm, residuals, dm_noise.low_rank()) < _DECISIVE
         else:
-            fits = abs(precision.chi_squared(rest) / freedom - 1) < 0.2 + 5 * np.sqrt(2 / freedom)
-        if fits:
-            chosen[kind], best = _OTHER_READING[kind], likelihood
+            fits_well = _is_good_fit(precision.chi_squared(residuals), len(real) - fit.rank)
+        if fits_well:
+            chosen[kind] = _OTHER_READING[kind]
+            best = likelihood
     return chosen
+
+
+def _distinguishable(kinds: Sequence[str], variance_ratio: Floats) -> list[str]:
+    """The `kinds`, without "equad" if its two conventions give nearly the same variances."""
+    if "equad" not in kinds:
+        return list(kinds)
+    # With under 1 in ln L to gain on average, a gain of 10 would be a six-sigma event.
+    expected_gain = np.sum(variance_ratio - 1 - np.log(variance_ratio)) / 2
+    return [kind for kind in kinds if kind != "equad" or expected_gain > 1]
+
+
+def _prepared_terms(toas: Toas, values: NoiseValues) -> dict[str, PreparedSignal]:
+    """Each term of the noise dictionary by name, prepared for these TOAs."""
+    terms = dictionary.white_term(toas, values).terms + dictionary.other_terms(toas, values).terms
+    by_name = {}
+    for term in terms:
+        for prepared in term.signal.prepare([toas], SimulationOptions()):
+            by_name[term.signal.name] = prepared
+    return by_name
+
+
+def _noise_model(
+    terms: Iterable[PreparedSignal], residuals: Floats, fit: TimingFit
+) -> tuple[Precision, Floats]:
+    """The terms' inverse covariance after the timing fit, and the residuals less their mean."""
+    no_noise = NoiseMatrix(np.zeros(len(residuals)))
+    noise = no_noise
+    for prepared in terms:
+        noise = noise + (prepared.noise(0, {}) or no_noise)
+        residuals = residuals - prepared.mean(0)
+    return Precision(noise, fit.basis), residuals
+
+
+def _is_good_fit(chi_squared: float, degrees_of_freedom: int) -> bool:
+    """Whether the reduced chi-squared is within 0.2 plus five standard deviations of 1."""
+    tolerance = 0.2 + 5 * np.sqrt(2 / degrees_of_freedom)
+    return bool(abs(chi_squared / degrees_of_freedom - 1) < tolerance)
 
 
 def _white_variances(psr: Toas, noisedict: NoiseValues) -> Floats:
     variances = np.empty(len(psr))
-    for place, noise in enumerate(dictionary_keys.backend_noises(psr, noisedict).values()):
-        rows = psr.backends[1] == place
+    noises = dictionary_keys.backend_noises(psr, noisedict)
+    _, backend_of_toa = psr.backends
+    for backend_index, noise in enumerate(noises.values()):
+        rows = backend_of_toa == backend_index
         variances[rows] = noise.variances(psr.toaerrs[rows])
     return variances
 
@@ -96,10 +120,13 @@ def _white_variances(psr: Toas, noisedict: NoiseValues) -> Floats:
 def _gain_from_scaling(others: Precision, residuals: Floats, factor: Floats) -> float:
     """How far ln L rises when the term with this factor takes its best amplitude."""
     weighted = others.solve(factor)
-    strengths, vectors = np.linalg.eigh(factor.T @ weighted)
+    eigenvalues, eigenvectors = np.linalg.eigh(factor.T @ weighted)
+    projections = residuals @ weighted @ eigenvectors
+
+    # Each row tries one scale for the covariance. The first row leaves it as it is.
     scales = np.append(1.0, np.logspace(-12, 12, 1201))[:, None]
-    spread = 1 + scales * np.maximum(strengths, 0)
-    gains = np.sum(scales * (residuals @ weighted @ vectors) ** 2 / spread - np.log(spread), axis=1)
+    variances = 1 + scales * np.maximum(eigenvalues, 0)
+    gains = np.sum(scales * projections**2 / variances - np.log(variances), axis=1)
     return float(gains.max() - gains[0]) / 2
 
 
@@ -108,9 +135,9 @@ def expected_rms(prepared: PreparedSignal, local_index: int, fit: TimingFit) -> 
     noise = prepared.data_noise(local_index, {}, fit.with_dms)
     if noise is None:
         return np.nan
-    return float(
-        np.hypot(fit.expected_rms(noise), fit.rms(prepared.data_mean(local_index, fit.with_dms)))
-    )
+    random_rms = fit.expected_rms(noise)
+    mean_rms = fit.rms(prepared.data_mean(local_index, fit.with_dms))
+    return float(np.hypot(random_rms, mean_rms))
 
 
 def report_levels(
@@ -120,41 +147,38 @@ def report_levels(
 
     Unless the `whole_model` is injected, a quiet mock is what was asked for.
     """
-    far = []
-    for name, real, fit, prepared_signals in noises:
-        lowest = real / _TOLERATED if whole_model else 0.0
-        if not prepared_signals or _surely_between(
-            lowest, _TOLERATED * real, fit, prepared_signals
-        ):
+    descriptions = []
+    for name, real_rms, fit, signals in noises:
+        lowest = real_rms / _TOLERATED if whole_model else 0.0
+        highest = _TOLERATED * real_rms
+        if not signals or _surely_between(lowest, highest, fit, signals):
             continue
-        terms = {
-            prepared.signal.name: expected_rms(prepared, 0, fit) for prepared in prepared_signals
-        }
-        total = float(np.linalg.norm(list(terms.values())))
-        if total > _TOLERATED * real or total < lowest:
-            far.append(
-                f"{name} ({1e6 * total:.3g} us, real residuals {1e6 * real:.3g} us; "
-                f"largest term {max(terms, key=terms.__getitem__)})"
+
+        rms_by_term = {prepared.signal.name: expected_rms(prepared, 0, fit) for prepared in signals}
+        total = float(np.linalg.norm(list(rms_by_term.values())))
+        if total > highest or total < lowest:
+            largest_term = max(rms_by_term, key=rms_by_term.__getitem__)
+            descriptions.append(
+                f"{name} ({1e6 * total:.3g} us, real residuals {1e6 * real_rms:.3g} us; "
+                f"largest term {largest_term})"
             )
-    if far:
+    if descriptions:
         warn(
             f"The mock's noise is far from the real data, in post-fit weighted rms: "
-            f"{listing(far, 100)}. Are noise values missing, or in other conventions?"
+            f"{listing(descriptions, 100)}. Are noise values missing, or in other conventions?"
         )
 
 
 def _surely_between(
-    low: float, high: float, fit: TimingFit, prepared_signals: Sequence[PreparedSignal]
+    low: float, high: float, fit: TimingFit, signals: Sequence[PreparedSignal]
 ) -> bool:
     """By cheap bounds: a fit only lowers the rms, and leaves the white noise that weights it."""
-    parts = [(prepared.variances(0), prepared.mean(0)) for prepared in prepared_signals]
-    if fit.with_dms or any(variances is None for variances, _ in parts):
+    moments = [(prepared.variances(0), prepared.mean(0)) for prepared in signals]
+    if fit.with_dms or any(variances is None for variances, _ in moments):
         return False
+
     weights = fit.toa_weights
-    before_fit = sum(weights @ (variances + mean**2) for variances, mean in parts)
-    white = (
-        len(weights) - fit.rank
-        if any(p.signal.name == WHITE_NOISE for p in prepared_signals)
-        else 0
-    )
-    return bool(low**2 * weights.sum() <= white and before_fit <= high**2 * weights.sum())
+    upper_bound = sum(weights @ (variances + mean**2) for variances, mean in moments)
+    has_white_noise = any(prepared.signal.name == WHITE_NOISE for prepared in signals)
+    lower_bound = len(weights) - fit.rank if has_white_noise else 0
+    return bool(low**2 * weights.sum() <= lower_bound and upper_bound <= high**2 * weights.sum())

@@ -3,12 +3,12 @@
 import contextlib
 from collections.abc import Iterator, Sequence
 from functools import partial
-from typing import Any
 
 from ..errors import listing, warn
 from ..noise import dictionary_keys
 from ..noise.conventions import (
     CHOICES,
+    SPECTRUM_PARAMETER_OF,
     Conventions,
     checked,
     convert,
@@ -17,8 +17,8 @@ from ..noise.conventions import (
     read_as,
     release_conventions,
 )
-from ..noise.dictionary_keys import EQUADS
 from ..noise.origins import NoiseValues, set_values, values_of
+from ..protocols import Located, PulsarLike
 from . import injection, state
 from .real_noise import preferred_conventions
 
@@ -32,7 +32,7 @@ _DESCRIPTIONS = {
 
 
 @contextlib.contextmanager
-def settled(psrs: Sequence[Any], conventions: Conventions) -> Iterator[None]:
+def settled(psrs: Sequence[PulsarLike], conventions: Conventions) -> Iterator[None]:
     """Make each pulsar's noise values mean what their keys say. An error in the block undoes it."""
     before = [values_of(psr) for psr in psrs]
     after, changes = converted(psrs, checked(conventions))
@@ -42,14 +42,14 @@ def settled(psrs: Sequence[Any], conventions: Conventions) -> Iterator[None]:
             "conventions='as_spelled' (--conventions as_spelled)."
         )
     try:
-        _put(psrs, after)
+        _set_each(psrs, after)
         yield
     except BaseException:
-        _put(psrs, before)
+        _set_each(psrs, before)
         raise
 
 
-def settle_for_good(psrs: Sequence[Any], conventions: Conventions) -> None:
+def settle_for_good(psrs: Sequence[PulsarLike], conventions: Conventions) -> None:
     """Settle the values now, for pulsars whose real residuals are about to be cut or lost.
 
     Under "auto", those that their keys alone give away are left for the mock to convert.
@@ -62,76 +62,94 @@ def settle_for_good(psrs: Sequence[Any], conventions: Conventions) -> None:
             set_values(psr, marked_as_literal(psr.name, values_of(psr)))
 
 
-def keep_values_in_force(psr: Any) -> None:
+def keep_values_in_force(psr: Located) -> None:
     """Mark the values that a pulsar's noise was drawn from, before the record of that is lost."""
     set_values(psr, _with_marks_in_force(psr))
 
 
-def converted(psrs: Sequence[Any], conventions: Conventions) -> tuple[list[NoiseValues], str]:
+def converted(
+    psrs: Sequence[PulsarLike], conventions: Conventions
+) -> tuple[list[NoiseValues], str]:
     """Each pulsar's values as they should be read, and what that changes, in words."""
-    results, changes = [], dict[tuple[str, str], list[str]]()
+    results = []
+    names_by_change: dict[tuple[str, str], list[str]] = {}
     for psr in psrs:
         values = _with_marks_in_force(psr)
-        signature = release_conventions(psr.name, values)
-        chosen = {} if isinstance(conventions, str) else dict(conventions)
-        if conventions != "as_spelled":
-            doubtful = [k for k in CHOICES if k not in chosen and is_in_doubt(psr.name, values, k)]
-            if signature:
-                chosen |= {kind: signature[kind] for kind in doubtful if kind in signature}
-            elif doubtful:
-                chosen = _decided_by_residuals(psr, values, chosen, doubtful)
-        for kind, choice in chosen.items():
-            before, values = values, convert(psr.name, values, kind, choice)
-            if values != before:
-                changes.setdefault((kind, choice), []).append(psr.name)
-        results.append(marked_as_literal(psr.name, values) if signature else values)
-    return results, "; ".join(
-        f"{text} for {listing(changes[change], 25)}"
+        of_release = release_conventions(psr.name, values)
+        for kind, choice in _chosen_conventions(psr, values, conventions, of_release).items():
+            new_values = convert(psr.name, values, kind, choice)
+            if new_values != values:
+                names_by_change.setdefault((kind, choice), []).append(psr.name)
+            values = new_values
+        results.append(marked_as_literal(psr.name, values) if of_release else values)
+
+    descriptions = [
+        f"{text} for {listing(names_by_change[change], 25)}"
         for change, text in _DESCRIPTIONS.items()
-        if change in changes
-    )
+        if change in names_by_change
+    ]
+    return results, "; ".join(descriptions)
+
+
+def _chosen_conventions(
+    psr: PulsarLike, values: NoiseValues, conventions: Conventions, of_release: dict[str, str]
+) -> dict[str, str]:
+    """The convention of each kind of value: the user's, or else the release's or the residuals'."""
+    if conventions == "as_spelled":
+        return {}
+    chosen = {} if isinstance(conventions, str) else dict(conventions)
+    undecided = [kind for kind in CHOICES if kind not in chosen]
+    uncertain = [kind for kind in undecided if is_in_doubt(psr.name, values, kind)]
+    if of_release:
+        return chosen | {kind: of_release[kind] for kind in uncertain if kind in of_release}
+    if uncertain:
+        return _decided_by_residuals(psr, values, chosen, uncertain)
+    return chosen
 
 
 def _decided_by_residuals(
-    psr: Any, values: NoiseValues, chosen: dict[str, str], doubtful: list[str]
+    psr: PulsarLike, values: NoiseValues, chosen: dict[str, str], uncertain: list[str]
 ) -> dict[str, str]:
     """`chosen`, and the conventions that real residuals prefer for values not injected."""
     real = None if state.has_white_noise(psr) else injection.unrecorded_part(psr)
     if real is None:
         return chosen
+
     injected = state.names(psr)
-    doubtful = [kind for kind in doubtful if _SIGNAL_OF_KIND.get(kind) not in injected]
+    uncertain = [kind for kind in uncertain if _SIGNAL_OF_KIND.get(kind) not in injected]
     real_values = values.copy()
     for name in injected:
         for key in state.owned_keys(psr, name):
             real_values.pop(key, None)
         real_values.update(state.replaced_values(psr, name))
-    return preferred_conventions(
-        psr, real, partial(read_as, psr.name, real_values), chosen, doubtful
-    )
+
+    read_real_values_as = partial(read_as, psr.name, real_values)
+    return preferred_conventions(psr, real, read_real_values_as, chosen, uncertain)
 
 
-def _with_marks_in_force(psr: Any) -> NoiseValues:
+def _with_marks_in_force(psr: Located) -> NoiseValues:
     """The values of a mock describe its residuals, whatever release their keys point to."""
     values = values_of(psr)
     if not (state.names(psr) and release_conventions(psr.name, values)):
         return values
-    # Injecting white noise spells out the other kind of EQUAD; a later dictionary has none.
-    completed = any(values.is_filled(key) and key.endswith(EQUADS[0]) for key in values)
-    if state.has_white_noise(psr) and completed:
+
+    # Injecting white noise fills in the other kind of EQUAD. A dictionary given later has none.
+    has_filled_equad = any(
+        values.is_filled(key) and key.endswith("log10_tnequad") for key in values
+    )
+    if state.has_white_noise(psr) and has_filled_equad:
         return marked_as_literal(psr.name, values)
+
     records = state.field_records(psr)
-    drawn = [
-        kind
-        for kind, signal, field in (("dm", "dm_gp", "log10_A"), ("gamma", "red_noise", "gamma"))
-        if is_in_doubt(psr.name, values, kind)
-        and signal in records
-        and records[signal].params.get(field)
-        == dictionary_keys.process_parameters(psr.name, values, signal).get(field)
-    ]
-    return marked_as_literal(psr.name, values, drawn)
+    drawn_kinds = []
+    for kind, (signal, parameter) in SPECTRUM_PARAMETER_OF.items():
+        if is_in_doubt(psr.name, values, kind) and signal in records:
+            in_dictionary = dictionary_keys.process_parameters(psr.name, values, signal)
+            if records[signal].params.get(parameter) == in_dictionary.get(parameter):
+                drawn_kinds.append(kind)
+    return marked_as_literal(psr.name, values, drawn_kinds)
 
 
-def _put(psrs: Sequence[Any], noisedicts: Sequence[NoiseValues]) -> None:
+def _set_each(psrs: Sequence[PulsarLike], noisedicts: Sequence[NoiseValues]) -> None:
     for psr, values in zip(psrs, noisedicts, strict=True):
         set_values(psr, values)

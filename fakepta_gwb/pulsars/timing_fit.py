@@ -29,11 +29,14 @@ DEFAULT_PARAMETERS = {
 }
 
 
-def parameters(given: Mapping[str, Any] | None) -> dict[str, Any]:
+def parameters(tm_params: Mapping[str, Any] | None) -> dict[str, Any]:
     """The default (value, error) pairs, updated by `given`."""
-    if not isinstance(given or {}, Mapping) or np.ndim((given or {}).get("F0", [0])) != 1:
-        raise InputError(f"tm_params must hold pairs, as in {{'F0': (200, 1e-13)}}, not {given!r}.")
-    return {**DEFAULT_PARAMETERS, **(given or {})}
+    pairs = tm_params or {}
+    if not isinstance(pairs, Mapping) or np.ndim(pairs.get("F0", [0])) != 1:
+        raise InputError(
+            f"tm_params must hold pairs, as in {{'F0': (200, 1e-13)}}, not {tm_params!r}."
+        )
+    return {**DEFAULT_PARAMETERS, **pairs}
 
 
 def design_matrix(t: Floats, freqs: Floats, spin: float, columns: int) -> Floats:
@@ -41,11 +44,17 @@ def design_matrix(t: Floats, freqs: Floats, spin: float, columns: int) -> Floats
 
     Columns beyond those eight are zero, for the user to fill.
     """
-    drift, curve, dispersion = t / spin, t**2 / (2 * spin), freqs**-2.0
-    year = 2 * np.pi * t / yr
-    known = [np.ones_like(t), -drift, -curve, dispersion, drift * dispersion, curve * dispersion]
-    known += [np.cos(year), np.sin(year)]
-    return np.column_stack(known + [np.zeros_like(t)] * (columns - len(known)))
+    linear = t / spin
+    quadratic = t**2 / (2 * spin)
+    dispersion = freqs**-2.0
+    yearly_phase = 2 * np.pi * t / yr
+
+    spin_columns = [np.ones_like(t), -linear, -quadratic]
+    dm_columns = [dispersion, linear * dispersion, quadratic * dispersion]
+    position_columns = [np.cos(yearly_phase), np.sin(yearly_phase)]
+    filled = spin_columns + dm_columns + position_columns
+    empty = [np.zeros_like(t)] * (columns - len(filled))
+    return np.column_stack(filled + empty)
 
 
 class TimingFit(LeastSquares):
@@ -61,11 +70,13 @@ class TimingFit(LeastSquares):
         design = _checks.floats(f"The design matrix of {psr.name}", psr.Mmat)
         if design.ndim != 2 or len(design) != len(psr.toas):
             raise InputError(f"{psr.name} has a {design.shape} Mmat for {len(psr.toas)} TOAs.")
-        variance = state.white(psr).noise(Toas(psr)).diagonal if variance is None else variance
+        if variance is None:
+            variance = state.white(psr).noise(Toas(psr)).diagonal
         if not variance.all():
             raise InputError(f"{psr.name} has a TOA error of zero, which cannot weight a fit.")
         if not np.isfinite(design.sum()):
             _checks.finite(f"The design matrix of {psr.name}", design)
+
         self.toa_weights = 1 / variance
         self.with_dms = use_dms and wideband.is_wideband(psr)
         if self.with_dms:
@@ -82,14 +93,15 @@ class TimingFit(LeastSquares):
         if not self.with_dms or dms is None:
             residuals -= self.best_fit(residuals)
             return
-        delays, fitted_dms = np.hsplit(self.best_fit(np.hstack([residuals, dms])), 2)
+        fitted = self.best_fit(np.hstack([residuals, dms]))
+        delays, fitted_dms = np.hsplit(fitted, 2)
         residuals -= delays
         dms -= fitted_dms
 
     def rms(self, data: Floats) -> float:
         """The weighted rms in seconds of what the fit leaves in the TOAs."""
-        left = (data - self.best_fit(data))[: len(self.toa_weights)]
-        return float(np.sqrt(self.toa_weights @ left**2 / self.toa_weights.sum()))
+        post_fit = (data - self.best_fit(data))[: len(self.toa_weights)]
+        return float(np.sqrt(self.toa_weights @ post_fit**2 / self.toa_weights.sum()))
 
     def expected_rms(self, noise: NoiseMatrix) -> float:
         """The root of the mean of `rms` squared, for data with this covariance."""
@@ -107,24 +119,28 @@ class TimingFit(LeastSquares):
     def _absorbed(self, noise: NoiseMatrix) -> float:
         weights = self.toa_weights
         absorbed = np.trace(self.basis.gram(noise.diagonal * weights**2))
-        for factor in (*(epochs.matrix() for epochs in noise.epochs), *noise.factors):
+        ecorr_factors = [epochs.matrix() for epochs in noise.epochs]
+        for factor in (*ecorr_factors, *noise.factors):
             absorbed += np.sum(self.basis.transposed_times(factor * weights[:, None]) ** 2)
         return float(absorbed)
 
     def _absorbed_with_dms(self, noise: NoiseMatrix) -> float:
         """The mean of 2 r.m - m.m over the TOAs, with their weights, for the fitted delays m."""
         basis = self.basis.times(np.eye(self.basis.count))
-        in_toas = basis * np.pad(self.toa_weights, (0, len(self.toa_weights)))[:, None]
-        amounts = noise.responses(basis / self.deviation[:, None] ** 2)
-        overlap = np.sum(noise.responses(in_toas) * amounts)
-        return float(2 * overlap - np.sum((amounts @ (basis.T @ in_toas)) * amounts))
+        weights = np.pad(self.toa_weights, (0, len(self.toa_weights)))  # zero for the DMs
+        weighted_basis = basis * weights[:, None]
+        coefficients = noise.responses(basis / self.deviation[:, None] ** 2)
+        r_dot_m = np.sum(noise.responses(weighted_basis) * coefficients)
+        m_dot_m = np.sum((coefficients @ (basis.T @ weighted_basis)) * coefficients)
+        return float(2 * r_dot_m - m_dot_m)
 
 
 def joint_design(psr: PulsarLike) -> Floats:
     """The design matrix of a wideband pulsar's TOAs, above that of its DM measurements."""
-    of_dms = dm_design(psr)
-    jumps = of_dms.shape[1] - psr.Mmat.shape[1]
-    return np.vstack([np.pad(psr.Mmat, [(0, 0), (0, jumps)]), of_dms])
+    dm_rows = dm_design(psr)
+    jump_count = dm_rows.shape[1] - psr.Mmat.shape[1]
+    toa_rows = np.pad(psr.Mmat, [(0, 0), (0, jump_count)])  # a DMJUMP does not move the TOAs
+    return np.vstack([toa_rows, dm_rows])
 
 
 def dm_variances(psr: PulsarLike) -> Floats:
@@ -136,7 +152,7 @@ def dms_of_fit(psr: PulsarLike, delays: Floats) -> Floats | None:
     """The change in the model's DMs that goes with delays which were fitted to the TOAs alone."""
     if not wideband.is_wideband(psr):
         return None
-    sizes = np.linalg.norm(psr.Mmat, axis=0)
-    sizes[sizes == 0] = 1.0
-    amounts = np.linalg.lstsq(psr.Mmat / sizes, delays)[0] / sizes
-    return dm_design(psr)[:, : len(amounts)] @ amounts
+    norms = np.linalg.norm(psr.Mmat, axis=0)
+    norms[norms == 0] = 1.0
+    coefficients = np.linalg.lstsq(psr.Mmat / norms, delays)[0] / norms
+    return dm_design(psr)[:, : len(coefficients)] @ coefficients

@@ -15,6 +15,7 @@ from ..signals.toas import Toas
 from . import state, wideband, wideband_values
 
 _PULSAR_NAME = re.compile(r"[JB]\d{4}[+-]\d+[A-Za-z]*(?=_|$)")
+_WHITE_SUFFIXES = tuple(f"_{ending}" for ending in WHITE_ENDINGS)
 _MOST_LISTED = 30
 _ABSENT = "its pulsar is not in the array"
 _UNKNOWN = "it names no term that this package has"
@@ -29,96 +30,129 @@ def unused_noise(
         The reason for each key.
     """
     psrs = pulsar_list(psrs)
-    given = (
-        values_of_all(psrs) if noisedict is None else dictionary_keys.as_given_to(psrs, noisedict)
-    )
-    reasons = _unused(psrs, given, whole_terms=True, is_applied=noisedict is None)
+    if noisedict is None:
+        values = values_of_all(psrs)
+    else:
+        values = dictionary_keys.as_given_to(psrs, noisedict)
+
+    reasons = _unused(psrs, values, whole_terms=True, is_applied=noisedict is None)
     for psr in psrs:
         backends = dictionary_keys.backends_of(psr)
-        own = dictionary_keys.select(psr.name, backends, given)
+        psr_values = dictionary_keys.select(psr.name, backends, values)
         for backend in backends:
-            for key in dictionary_keys.passed_over(psr.name, own, backend):
-                spelling = key if key in given else key.removeprefix(f"{psr.name}_")
-                if spelling in given:
+            for key in dictionary_keys.passed_over(psr.name, psr_values, backend):
+                spelling = key if key in values else key.removeprefix(f"{psr.name}_")
+                if spelling in values:
                     reasons[spelling] = "another spelling takes precedence"
     return reasons
 
 
 def _unused(
-    psrs: Sequence[Observed], given: NoiseValues, whole_terms: bool, is_applied: bool = True
+    psrs: Sequence[Observed], values: NoiseValues, whole_terms: bool, is_applied: bool = True
 ) -> dict[str, str]:
     """With `whole_terms`, a known key is unused too if its term cannot be injected.
 
     `is_applied` says that the values are the pulsars' own by now, and have set their bin counts.
     """
-    known, problems, used = {"nmodel"}, dict[str, str](), set[str]()
+    known_keys = {"nmodel"}
+    used_keys: set[str] = set()
+    problems: dict[str, str] = {}
     for psr in psrs:
-        seen = Toas(psr)
-        known |= dictionary_keys.known_keys(seen) | wideband_values.known_keys(psr)
-        known |= {key for name in state.names(psr) for key in state.owned_keys(psr, name)}
-        if whole_terms:
-            own = dictionary_keys.select(psr.name, dictionary_keys.backends_of(seen), given)
-            if not is_applied or not hasattr(psr, "custom_model"):
-                model = dictionary_keys.model_after(psr, own)
-                seen = Toas(psr, bin_counts=model)
-            reading, prefix = dictionary.other_terms(seen, own), f"{psr.name}_"
-            problems |= reading.unused | {
-                k.removeprefix(prefix): v for k, v in reading.unused.items()
-            }
-            used |= {
-                key.removeprefix(prefix) for term in reading.terms for key in term.keys.values()
-            }
+        toas = Toas(psr)
+        known_keys |= _known_keys(psr, toas)
+        if not whole_terms:
+            continue
+        reading = _read_terms(psr, toas, values, is_applied)
+        prefix = f"{psr.name}_"
+        problems |= reading.unused
+        problems |= {key.removeprefix(prefix): reason for key, reason in reading.unused.items()}
+        for term in reading.terms:
+            used_keys |= {key.removeprefix(prefix) for key in term.keys.values()}
+
     by_name = {psr.name: psr for psr in psrs}
-    reasons: dict[str, str] = {}
-    for key in given:
-        if given.is_set(key) and key not in used:
-            reason = problems.get(key) or (None if key in known else _reason(str(key), by_name))
-            reasons |= {str(key): reason} if reason else {}
+    reasons = {}
+    for key in values:
+        if not values.is_set(key) or key in used_keys:
+            continue
+        reason = problems.get(key)
+        if not reason and key not in known_keys:
+            reason = _reason(str(key), by_name)
+        if reason:
+            reasons[str(key)] = reason
     return reasons
+
+
+def _known_keys(psr: Observed, toas: Toas) -> set[str]:
+    """The keys of the pulsar's standard noises, its wideband DMs and its injected signals."""
+    keys = dictionary_keys.known_keys(toas) | wideband_values.known_keys(psr)
+    for name in state.names(psr):
+        keys.update(state.owned_keys(psr, name))
+    return keys
+
+
+def _read_terms(
+    psr: Observed, toas: Toas, values: NoiseValues, is_applied: bool
+) -> dictionary.DictionaryTerms:
+    """The terms, other than white noise, that the pulsar would have with these values."""
+    psr_values = dictionary_keys.select(psr.name, dictionary_keys.backends_of(toas), values)
+    if not is_applied or not hasattr(psr, "custom_model"):
+        toas = Toas(psr, bin_counts=dictionary_keys.model_after(psr, psr_values))
+    return dictionary.other_terms(toas, psr_values)
 
 
 def report_unused(
     psrs: Sequence[Observed],
-    given: Mapping[str, Any],
+    noisedict: Mapping[str, Any],
     *,
     shared: bool = False,
     whole_terms: bool = False,
 ) -> None:
     """Warn of `unused_noise`. A `shared` dictionary also serves pulsars that are not at hand."""
-    reasons = _unused(psrs, dictionary_keys.checked(given), whole_terms)
+    reasons = _unused(psrs, dictionary_keys.checked(noisedict), whole_terms)
     prefixes = tuple(f"{psr.name}_" for psr in psrs)
-    absent = Counter(key.partition("_")[0] for key, why in reasons.items() if why == _ABSENT)
-    unused = {
-        key: why
-        for key, why in reasons.items()
-        if why != _ABSENT
-        and not (shared and not key.startswith(prefixes) and key.endswith(dictionary_keys.ENDINGS))
-    }
+    keys_per_absent_psr: Counter[str] = Counter()
+    unused = {}
+    for key, reason in reasons.items():
+        may_serve_others = not key.startswith(prefixes) and key.endswith(dictionary_keys.ENDINGS)
+        if reason == _ABSENT:
+            keys_per_absent_psr[key.partition("_")[0]] += 1
+        elif not (shared and may_serve_others):
+            unused[key] = reason
+
     parts = [listing(unused, _MOST_LISTED)] if unused else []
-    if absent and not shared:
-        listed = listing(absent, 6)
-        parts.append(f"{absent.total()} keys of {len(absent)} pulsars not in the array ({listed})")
-    if not parts:
-        return
-    examples = {why: key for key, why in reversed(unused.items())}
-    causes = [f"{key}: {why}. " for why, key in reversed(examples.items())]
-    if len(unused) > _MOST_LISTED or len(causes) > 3:
-        causes[3:] = ["unused_noise() and `fakepta-gwb noise` give every key with its reason. "]
-    warn(f"{''.join(causes)}Noise values not used: {', '.join(parts)}.")
+    if keys_per_absent_psr and not shared:
+        parts.append(
+            f"{keys_per_absent_psr.total()} keys of {len(keys_per_absent_psr)} pulsars not in the "
+            f"array ({listing(keys_per_absent_psr, 6)})"
+        )
+    if parts:
+        warn(f"{_explanation(unused)}Noise values not used: {', '.join(parts)}.")
 
 
-def _reason(key: str, psrs: Mapping[str, Any]) -> str | None:
+def _explanation(unused: dict[str, str]) -> str:
+    """Up to three of the reasons, each with the first key that it applies to."""
+    first_key_of = {reason: key for key, reason in reversed(unused.items())}
+    sentences = [f"{key}: {reason}. " for reason, key in reversed(first_key_of.items())]
+    if len(unused) > _MOST_LISTED or len(sentences) > 3:
+        sentences[3:] = ["unused_noise() and `fakepta-gwb noise` give every key with its reason. "]
+    return "".join(sentences)
+
+
+def _reason(key: str, psrs: Mapping[str, Observed]) -> str | None:
     owner = next((psrs[name] for name in psrs if key.startswith(f"{name}_")), None)
     if owner is None and _PULSAR_NAME.match(key):
         return _ABSENT
-    rest = key if owner is None else key.removeprefix(f"{owner.name}_")
-    if published_keys.parse(rest) is not None:
+
+    bare_key = key if owner is None else key.removeprefix(f"{owner.name}_")
+    if published_keys.parse(bare_key) is not None:
         return None
-    if rest.endswith(wideband.KINDS):
+    if bare_key.endswith(wideband.KINDS):
         return "such keys must name a backend, or for dmjump a frontend, that has wideband TOAs"
-    white = rest.endswith(tuple(f"_{ending}" for ending in WHITE_ENDINGS))
-    if white or rest.startswith("system_noise_"):
-        holders = psrs.values() if owner is None else [owner]
-        backends = sorted({b for psr in holders for b in dictionary_keys.backends_of(psr)})
+    if bare_key.endswith(_WHITE_SUFFIXES) or bare_key.startswith("system_noise_"):
+        backends = _all_backends(psrs.values() if owner is None else [owner])
         return f"such keys must name a pulsar's backend: {listing(backends, 6)}"
     return _UNKNOWN
+
+
+def _all_backends(psrs: Iterable[Observed]) -> list[str]:
+    return sorted({backend for psr in psrs for backend in dictionary_keys.backends_of(psr)})
