@@ -1,23 +1,26 @@
 """Pulsars of this package made from anyone's, sharing nothing with the originals."""
 
 import copy
+import math
 from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
 
 from .. import _checks
+from .._checks import Floats
 from ..errors import InputError, listing, warn
 from ..noise import dictionary_keys
-from ..noise.origins import set_values, values_of
+from ..noise.origins import NoiseValues, set_values, values_of
 from ..protocols import PulsarLike
 from ..sampling.observations import check_toas, pulsar_list
 from . import state, wideband_values
 from .pulsar import Pulsar
 from .unused_values import report_unused
 
-AVERAGED = "epochs_averaged"  # in `extra_metadata`
+AVERAGED = "epochs_averaged"  # the key in `extra_metadata` that marks an epoch-averaged pulsar
 
+_ALIGNMENT = 64  # bytes; each copied array starts at a multiple of this
 _IMMUTABLE = (str, int, float, type(None))
 _OPTIONAL_ARRAYS = ("stoas", "telescope", "sunssb", "pos_t", "planetssb")
 _OPTIONAL_VALUES = (
@@ -47,7 +50,8 @@ def copy_array(
     if custom_noisedict is not None:
         apply_noisedict(copies, custom_noisedict)
     for psr in copies:
-        if (model := model_for(psr.name, custom_models)) is not None:
+        model = model_for(psr.name, custom_models)
+        if model is not None:
             psr.custom_model = dictionary_keys.checked_model(model)
     return copies
 
@@ -56,151 +60,213 @@ def model_for(name: str, models: Any) -> Any:
     """A pulsar's entry in `models`, which holds one model for all or one for each name."""
     if not isinstance(models, Mapping) or not models:
         return models
-    by_name = not {"RN", "DM", "Sv"} & set(models) and all(
-        value is None or isinstance(value, Mapping) for value in models.values()
-    )
-    return models.get(name) if by_name else models
+    if {"RN", "DM", "Sv"} & set(models):
+        return models
+    is_by_name = all(value is None or isinstance(value, Mapping) for value in models.values())
+    return models.get(name) if is_by_name else models
 
 
 def apply_noisedict(
     psrs: list[Pulsar], noisedict: Mapping[str, Any], *, report: bool = True
 ) -> None:
-    given = dictionary_keys.as_given_to(psrs, noisedict)
-    uncovered, dropped = [], []
+    new_values = dictionary_keys.as_given_to(psrs, noisedict)
+    without_white = []
+    dropped_terms = []
     for psr in psrs:
         backends = dictionary_keys.backends_of(psr)
-        before = values_of(psr)
-        processes = dictionary_keys.processes_in(psr)
-        processes += dictionary_keys.white_terms(psr.name, backends, before.without_filled())
-        values = copy.deepcopy(dictionary_keys.select(psr.name, backends, given))
+        old_values = values_of(psr)
+        old_terms = _noise_terms(psr, backends, old_values.without_filled())
+
+        values = copy.deepcopy(dictionary_keys.select(psr.name, backends, new_values))
         if not dictionary_keys.white_terms(psr.name, backends, values):
-            uncovered.append(psr.name)
-            for key in before:
-                if key.endswith(dictionary_keys.WHITE_ENDINGS):
-                    values.take(before, key)
-        wideband_values.choose(psr, given, before, values)
-        for name in state.names(psr, everything=False):
-            # What the user supplied outlives the signal, as scripts for fakepta expect.
-            keys = [key for key in state.owned_keys(psr, name) if key not in values]
-            state.set_owned_keys(psr, name, keys)
-            for key in keys:
-                if key in before:
-                    values.take(before, key)
+            without_white.append(psr.name)
+            _keep_white_values(old_values, values)
+        wideband_values.choose(psr, new_values, old_values, values)
+        _keep_injected_values(psr, old_values, values)
         psr.custom_model = dictionary_keys.model_after(psr, values)
         set_values(psr, values)
-        kept = dictionary_keys.processes_in(psr)
-        kept += dictionary_keys.white_terms(psr.name, backends, values)
-        dropped += [f"{psr.name}_{signal}" for signal in processes if signal not in kept]
-    report_averaged(psr for psr in psrs if psr.name not in uncovered)
-    if uncovered and given:
+
+        new_terms = _noise_terms(psr, backends, values)
+        dropped_terms += [f"{psr.name}_{term}" for term in old_terms if term not in new_terms]
+
+    report_averaged(psr for psr in psrs if psr.name not in without_white)
+    if without_white and new_values:
         warn(
-            f"The noise dictionary has no white-noise values for {listing(uncovered)}. "
+            f"The noise dictionary has no white-noise values for {listing(without_white)}. "
             "Their own, or the defaults, stay."
         )
-    if dropped and given:
+    if dropped_terms and new_values:
         warn(
             f"The noise dictionary replaces the pulsars' own values, and has none for "
-            f"{listing(dropped)}. Add them to it if you want that noise."
+            f"{listing(dropped_terms)}. Add them to it if you want that noise."
         )
     if report:
-        report_unused(psrs, given)
+        report_unused(psrs, new_values)
+
+
+def _noise_terms(psr: Pulsar, backends: list[str], white_values: NoiseValues) -> list[str]:
+    """The names of the processes in the pulsar's dictionary, and of the terms in `white_values`."""
+    processes = dictionary_keys.processes_in(psr)
+    return processes + dictionary_keys.white_terms(psr.name, backends, white_values)
+
+
+def _keep_white_values(old_values: NoiseValues, values: NoiseValues) -> None:
+    for key in old_values:
+        if key.endswith(dictionary_keys.WHITE_ENDINGS):
+            values.take(old_values, key)
+
+
+def _keep_injected_values(psr: Pulsar, old_values: NoiseValues, values: NoiseValues) -> None:
+    """Carry over into `values` the parameters of the injected signals that it lacks."""
+    for name in state.names(psr, everything=False):
+        # A value that the user supplied stays when the signal is removed, as scripts for fakepta
+        # expect.
+        keys = [key for key in state.owned_keys(psr, name) if key not in values]
+        state.set_owned_keys(psr, name, keys)
+        for key in keys:
+            if key in old_values:
+                values.take(old_values, key)
 
 
 def report_averaged(psrs: Iterable[Pulsar]) -> None:
     """Warn of new EFACs and EQUADs for pulsars whose errors already hold the first ones."""
-
-    def has_values(psr: Pulsar) -> bool:
-        noises = dictionary_keys.backend_noises(psr, values_of(psr)).values()
-        return any(
-            n.scale != 1 or (n.log10_equad or -99) > dictionary_keys.NEGLIGIBLE for n in noises
-        )
-
     averaged = (psr for psr in psrs if getattr(psr, "extra_metadata", {}).get(AVERAGED))
-    if names := [psr.name for psr in averaged if has_values(psr)]:
+    names = [psr.name for psr in averaged if _has_efac_or_equad(psr)]
+    if names:
         warn(
             f"The epochs of {listing(names)} were averaged, so these EFACs and EQUADs apply to "
             "each average, on top of those in its error. Give single TOAs' values before averaging."
         )
 
 
-def copy_pulsar(source: Any, *, share: bool = False) -> Pulsar:
+def _has_efac_or_equad(psr: Pulsar) -> bool:
+    """Whether any backend has an EFAC or an EQUAD that changes its errors."""
+    for noise in dictionary_keys.backend_noises(psr, values_of(psr)).values():
+        log10_equad = noise.log10_equad or dictionary_keys.NEGLIGIBLE
+        if noise.scale != 1 or log10_equad > dictionary_keys.NEGLIGIBLE:
+            return True
+    return False
+
+
+def copy_pulsar(source: PulsarLike, *, share: bool = False) -> Pulsar:
     """With `share`, the copy uses the original's arrays of observations, and must not edit them."""
     psr = Pulsar.empty()
     psr.name = str(source.name)
+    _take_observations(psr, source)
+    _take_position(psr, source)
+    _take_optional_attributes(psr, source, share)
+    if not share:
+        _copy_arrays(psr.__dict__, psr.flags, getattr(psr, "extra_columns", {}))
+    _take_noise_model(psr, source)
+    return psr
+
+
+def _take_observations(psr: Pulsar, source: PulsarLike) -> None:
+    """Check the source's arrays with a row for each TOA, and give them to `psr` without copying."""
     toas, first, last = check_toas(source.toas, f"The TOAs of {psr.name}")
-    psr.toas, psr.nepochs = toas, len(toas)
+    psr.toas = toas
+    psr.nepochs = len(toas)
     psr.Tspan = getattr(source, "Tspan", last - first)
     for name in ("toaerrs", "residuals", "freqs", "Mmat"):
         values = _checks.floats(f"{name} of {psr.name}", _per_toa(source, name, len(toas)))
         setattr(psr, name, values)
+
     psr.backend_flags = np.asarray(_per_toa(source, "backend_flags", len(toas)), str)
     psr.backends = np.array(dictionary_keys.backends_of(psr))
-    psr.flags = {k: np.asarray(v) for k, v in getattr(source, "flags", {}).items()}
+    psr.flags = {flag: np.asarray(texts) for flag, texts in getattr(source, "flags", {}).items()}
+
+
+def _take_position(psr: Pulsar, source: PulsarLike) -> None:
     # `pos` stays as stored: enterprise's correlations use it, even where `pos_t` differs.
     x, y, z = _checks.direction(f"The position of {psr.name}", source.pos)
     psr.pos = np.array(source.pos, float)
     psr.theta = getattr(source, "theta", float(np.arccos(z)))
     psr.phi = getattr(source, "phi", float(np.arctan2(y, x) % (2 * np.pi)))
+
+
+def _take_optional_attributes(psr: Pulsar, source: PulsarLike, share: bool) -> None:
+    """Give `psr` those of the optional attributes that the source has, or else defaults."""
     psr.pdist = (1.0, 0.2)
     psr.fitpars = []
     psr.init_tm_pars(None)
+
     for name in _OPTIONAL_ARRAYS:
-        if (values := _optional(source, name)) is not None:
-            values = np.asarray(values, str if name == "telescope" else float)
-            if name in ("stoas", "telescope") or not _all_nan(values):
-                setattr(psr, name, values)
+        values = _optional(source, name)
+        if values is None:
+            continue
+        values = np.asarray(values, str if name == "telescope" else float)
+        if name in ("stoas", "telescope") or not _all_nan(values):
+            setattr(psr, name, values)
+
     for name in _OPTIONAL_VALUES:
-        if (value := _optional(source, name)) is not None:
-            setattr(psr, name, value if share and name not in state.ATTRIBUTES else _copied(value))
-    if (columns := _optional(source, "extra_columns")) is not None:
-        psr.extra_columns = {name: np.asarray(v) for name, v in columns.items()}
-    if not share:
-        _copy_arrays(psr.__dict__, psr.flags, getattr(psr, "extra_columns", {}))
-    own = values_of(source)
-    psr.noisedict = _copied(dict(own))
-    psr.noise_origins = own.current_origins()
+        value = _optional(source, name)
+        if value is not None:
+            is_shared = share and name not in state.ATTRIBUTES
+            setattr(psr, name, value if is_shared else _copied(value))
+
+    columns = _optional(source, "extra_columns")
+    if columns is not None:
+        psr.extra_columns = {name: np.asarray(column) for name, column in columns.items()}
+
+
+def _take_noise_model(psr: Pulsar, source: PulsarLike) -> None:
+    """Give `psr` copies of the source's noise values and numbers of bins."""
+    values = values_of(source)
+    psr.noisedict = _copied(dict(values))
+    psr.noise_origins = values.current_origins()
     for name in state.names(psr, everything=False):
-        state.set_owned_keys(psr, name, state.owned_keys(psr, name))  # fakepta lists none
+        # fakepta's records do not list their keys, so they are worked out and stored now.
+        state.set_owned_keys(psr, name, state.owned_keys(psr, name))
+
     model = getattr(source, "custom_model", None)
-    psr.custom_model = dict(
-        dictionary_keys.model_from(psr.name, psr.noisedict) if model is None else model
-    )
-    return psr
+    if model is None:
+        model = dictionary_keys.model_from(psr.name, psr.noisedict)
+    psr.custom_model = dict(model)
 
 
-def _copy_arrays(*holders: dict[str, Any]) -> None:
+def _copy_arrays(*dictionaries: dict[str, Any]) -> None:
     """Replace the arrays in these dictionaries by copies.
 
     The copies lie in one allocation, for which the system uses huge pages. That halves the time.
     """
-    places = [(held, k) for held in holders for k, v in held.items() if type(v) is np.ndarray]
-    ends = np.cumsum([-(-held[key].nbytes // 64) * 64 for held, key in places]).tolist()
-    memory = np.empty(ends[-1], np.uint8)
-    for (held, key), start in zip(places, [0, *ends], strict=False):
-        original = held[key]
+    arrays = []
+    total_bytes = 0
+    for dictionary in dictionaries:
+        for key, value in dictionary.items():
+            if type(value) is np.ndarray:
+                arrays.append((dictionary, key, total_bytes))
+                total_bytes += math.ceil(value.nbytes / _ALIGNMENT) * _ALIGNMENT
+
+    memory = np.empty(total_bytes, np.uint8)
+    for dictionary, key, offset in arrays:
+        original = dictionary[key]
         if original.dtype.hasobject or not original.size:
-            held[key] = original.copy()
+            dictionary[key] = original.copy()
         else:
-            held[key] = np.ndarray(original.shape, original.dtype, memory, start)
-            held[key][...] = original
+            dictionary[key] = np.ndarray(original.shape, original.dtype, memory, offset)
+            dictionary[key][...] = original
 
 
 def _copied(value: Any) -> Any:
     """A deep copy, much quicker than `copy.deepcopy` for the plain containers of metadata."""
     if type(value) is dict:
-        return {k: v if isinstance(v, _IMMUTABLE) else _copied(v) for k, v in value.items()}
+        return {
+            key: item if isinstance(item, _IMMUTABLE) else _copied(item)
+            for key, item in value.items()
+        }
     if type(value) is list:
         return [item if isinstance(item, _IMMUTABLE) else _copied(item) for item in value]
     return value if isinstance(value, _IMMUTABLE) else copy.deepcopy(value)
 
 
-def _all_nan(values: Any) -> bool:
+def _all_nan(values: Floats) -> bool:
     return bool(np.isnan(values[:1]).all() and np.isnan(values).all())
 
 
-def _per_toa(source: Any, name: str, size: int) -> Any:
+def _per_toa(source: PulsarLike, name: str, size: int) -> Floats:
     values = np.asarray(getattr(source, name, None))
-    if values.shape[:1] != (size,) or values.ndim != 1 + (name == "Mmat"):
+    ndim = 2 if name == "Mmat" else 1
+    if values.shape[:1] != (size,) or values.ndim != ndim:
         raise InputError(
             f"{source.name} needs {name} with one row for each of its {size} TOAs; "
             f"the shape is {values.shape}."
@@ -208,8 +274,8 @@ def _per_toa(source: Any, name: str, size: int) -> Any:
     return values
 
 
-def _optional(source: Any, name: str) -> Any:
-    if isinstance(source, Pulsar):  # what follows from the TOAs is not worth a copy
+def _optional(source: PulsarLike, name: str) -> Any:
+    if isinstance(source, Pulsar):  # skip the attributes that it computes from the TOAs on demand
         return vars(source).get(name)
     try:
         return getattr(source, name, None)

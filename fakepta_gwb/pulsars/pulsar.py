@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from .. import _checks, limits
 from .._checks import Floats, Indices
@@ -17,6 +17,7 @@ from ..model.solar_system import sun_and_planets
 from ..noise import dictionary_keys
 from ..noise.conventions import Conventions
 from ..noise.origins import NoiseValues, Origins, set_values, values_of
+from ..protocols import Located, PlanetEphemeris
 from ..sampling.observations import check_toas
 from ..sampling.seeds import Rng, as_seed
 from ..signals.processes import Process, SystemNoise
@@ -34,6 +35,7 @@ from . import (
     wideband,
     wideband_values,
 )
+from .intrinsic_noise import Spectrum
 from .settling import keep_values_in_force, settled
 from .unused_values import report_unused
 
@@ -46,13 +48,14 @@ class _FromEphemeris:
     def __set_name__(self, owner: type, name: str) -> None:
         self._name = name
 
-    def __get__(self, psr: Any, owner: type | None = None) -> Any:
+    def __get__(self, psr: Located | None, owner: type | None = None) -> Any:
         if psr is None:
             return self
         if self._name == "pos_t":
             values = np.tile(psr.pos, (len(psr.toas), 1))
         else:
-            values = sun_and_planets(psr.toas)[self._name == "planetssb"]
+            sun, planets = sun_and_planets(psr.toas)
+            values = planets if self._name == "planetssb" else sun
         values.flags.writeable = False  # an edit in place would be lost
         return values
 
@@ -99,37 +102,34 @@ class Pulsar(PulsarBase):
         toaerr: ArrayLike,
         theta: float,
         phi: float,
-        pdist: Any = (1.0, 0.2),
+        pdist: ArrayLike = (1.0, 0.2),
         freqs: ArrayLike = (1400,),
         custom_noisedict: Mapping[str, Any] | None = None,
         custom_model: Mapping[str, int | None] | None = None,
         tm_params: Mapping[str, Any] | None = None,
         backends: Sequence[str] | str = ("backend",),
-        ephem: Any = None,
+        ephem: PlanetEphemeris | None = None,
         *,
         name: str | None = None,
         rng: Rng = None,
     ) -> None:
         epochs, first, last = check_toas(toas, "The TOAs")
-        backends = [backends] if isinstance(backends, str) else list(backends)
-        if not backends or not all(isinstance(backend, str) and backend for backend in backends):
-            raise InputError(f"backends must be a list of names, not {backends!r}.")
+        backends = _checked_backends(backends)
         limits.check("The number of TOAs", len(epochs) * len(backends), limits.MAX_TOAS_PER_PULSAR)
         if name is not None and not (isinstance(name, str) and name):
             raise InputError(f"name must be text that is not empty, not {name!r}.")
+
         state.start(self)
-        self.nepochs, self.Tspan = len(epochs), last - first
+        self.nepochs = len(epochs)
+        self.Tspan = last - first
         self.toas = np.repeat(epochs, len(backends))
-        if np.shape(toaerr) == epochs.shape:
-            toaerr = np.repeat(toaerr, len(backends))
-        self.toaerrs = _checks.one_each("toaerr", toaerr, len(self.toas), "TOAs")
-        if (self.toaerrs < 0).any():
-            raise InputError(f"toaerr cannot be negative; it holds {self.toaerrs.min()}.")
+        self.toaerrs = _error_of_each_toa(toaerr, len(epochs), len(backends))
         self.residuals = np.zeros(len(self.toas))
+
         self.update_position(theta, phi)
         self.name = name or self.get_psrname()
-        waveforms.distance(pdist)
-        self.pdist = pdist
+        waveforms.distance(pdist)  # refuses a bad distance
+        self.pdist: Any = pdist
 
         seed = as_seed(rng).named("radio frequencies", self.name)
         self.freqs, self.backend_flags = self.get_freqs_and_backends(freqs, backends, rng=seed)
@@ -140,20 +140,22 @@ class Pulsar(PulsarBase):
             "pta": np.full(len(self.toas), white_injection.PLACEHOLDER_PTA),
             "f": self.backend_flags.copy(),
         }
+
         if ephem is not None:
             self.ephem = ephem
             self.planetssb = np.array(ephem.get_planet_ssb(self.toas))
             self.planetssb[:, :, 3:] = np.nan  # fakepta leaves the velocities unset
             self.pos_t = np.tile(self.pos, (len(self.toas), 1))
+
         self.init_tm_pars(tm_params)
         self.make_Mmat()
         self.fitpars = list(self.tm_pars)
+
         self.init_noisedict(custom_noisedict)
-        self.custom_model = (
-            dictionary_keys.model_from(self.name, self.noisedict)
-            if custom_model is None
-            else dictionary_keys.checked_model(custom_model)
-        )
+        if custom_model is None:
+            self.custom_model = dictionary_keys.model_from(self.name, self.noisedict)
+        else:
+            self.custom_model = dictionary_keys.checked_model(custom_model)
 
     @classmethod
     def empty(cls) -> "Pulsar":
@@ -191,7 +193,7 @@ class Pulsar(PulsarBase):
 
     def __setstate__(self, attributes: dict[str, Any]) -> None:
         self.__dict__.update(attributes)
-        if "noise_origins" not in attributes:  # an earlier version kept them in the values' classes
+        if "noise_origins" not in attributes:  # in old pickles, each value's class tells its origin
             self._start_noisedict(values_of(self))
         if "stored_dms" not in attributes:
             old_wideband.record_dms(self)
@@ -202,12 +204,14 @@ class Pulsar(PulsarBase):
 
     def get_freqs_and_backends(
         self, freqs: ArrayLike, backends: Sequence[str], *, rng: Rng = None
-    ) -> tuple[Floats, Any]:
+    ) -> tuple[Floats, NDArray[np.str_]]:
         """The nominal radio frequency in MHz, and the backend, of each TOA."""
         choices = _checks.finite("freqs", freqs).ravel()
         if not choices.size or (choices <= 0).any():
             raise InputError(f"freqs must be radio frequencies above 0 MHz, not {freqs!r}.")
-        table = as_seed(rng).generator().choice(choices, (self.nepochs, len(backends)))
+
+        generator = as_seed(rng).generator()
+        table = generator.choice(choices, (self.nepochs, len(backends)))
         for column, backend in enumerate(backends):
             ending = backend.rpartition(".")[2]
             if ending.isdecimal() and int(ending) > 0:
@@ -220,10 +224,10 @@ class Pulsar(PulsarBase):
         if custom_noisedict is None:
             self._start_noisedict(dictionary_keys.defaults(self.name, backends))
         else:
-            given = dictionary_keys.as_given_to([self], custom_noisedict)
-            selected = dictionary_keys.select(self.name, backends, given)
-            wideband_values.choose(self, given, values_of(self), selected)
-            report_unused([self], given, shared=True)
+            user_values = dictionary_keys.as_given_to([self], custom_noisedict)
+            selected = dictionary_keys.select(self.name, backends, user_values)
+            wideband_values.choose(self, user_values, values_of(self), selected)
+            report_unused([self], user_values, shared=True)
             self._start_noisedict(copy.deepcopy(selected))
 
     def _start_noisedict(self, values: NoiseValues) -> None:
@@ -252,7 +256,8 @@ class Pulsar(PulsarBase):
         """Move to colatitude `theta` and azimuth `phi`, in radians."""
         update_name = _checks.switch("update_name", update_name)
         self.pos = naming.unit_vector(theta, phi)
-        self.theta, self.phi = theta, phi
+        self.theta = theta
+        self.phi = phi
         if vars(self).get("pos_t") is not None:
             self.pos_t = np.tile(self.pos, (len(self.toas), 1))
         if update_name:
@@ -268,12 +273,15 @@ class Pulsar(PulsarBase):
 
         As in fakepta the arcminutes are added, so -30.5 degrees is [-31, 30] or [-30, -30].
         """
-        return np.radians(90 - dec[0] - dec[1] / 60), np.radians(15 * (ra[0] + ra[1] / 60))
+        theta = np.radians(90 - dec[0] - dec[1] / 60)
+        phi = np.radians(15 * (ra[0] + ra[1] / 60))
+        return theta, phi
 
     @staticmethod
     def thetaphi_to_radec(theta: float, phi: float) -> tuple[list[int], list[int]]:
         """The inverse of `radec_to_thetaphi`, from radians, rounded down to whole minutes."""
-        hours, degrees = np.degrees(phi) / 15, 90 - np.degrees(theta)
+        hours = np.degrees(phi) / 15
+        degrees = 90 - np.degrees(theta)
         return naming.whole_and_sixtieths(hours), naming.whole_and_sixtieths(degrees)
 
     def add_white_noise(
@@ -300,7 +308,12 @@ class Pulsar(PulsarBase):
             rng: An integer is mixed with the pulsar's name, so one seed serves a whole array.
         """
         add_ecorr = _checks.switch("add_ecorr", add_ecorr)
-        ranges = randomize if isinstance(randomize, str) else "fakepta" if randomize else None
+        ranges = None
+        if isinstance(randomize, str):
+            ranges = randomize
+        elif randomize:
+            ranges = "fakepta"
+
         with settled([self], conventions):
             white_injection.add_white_noise(
                 self, add_ecorr, ranges, equad, ecorr_dt, ecorr_min_toas, as_seed(rng)
@@ -308,15 +321,23 @@ class Pulsar(PulsarBase):
 
     def quantise_ecorr(self, dt: float = 1, backends: Iterable[str] | None = None) -> list[Indices]:
         """The TOA indices of each epoch of each backend. As in fakepta, `dt` is in days."""
-        known, groups = dictionary_keys.backends_of(self), []
-        for backend in known if backends is None else backends:
-            rows = np.flatnonzero(self.backend_flags == _checks.choice("backend", backend, known))
+        all_backends = dictionary_keys.backends_of(self)
+        if backends is None:
+            backends = all_backends
+
+        groups = []
+        for backend in backends:
+            backend = _checks.choice("backend", backend, all_backends)
+            rows = np.flatnonzero(self.backend_flags == backend)
             epochs = epoch_numbers(self.toas[rows], _checks.positive("dt", dt) * day)
             ends = np.cumsum(np.bincount(epochs))[:-1]
-            groups += np.split(rows[np.argsort(epochs, kind="stable")], ends)
+            rows_by_epoch = rows[np.argsort(epochs, kind="stable")]
+            groups += np.split(rows_by_epoch, ends)
         return groups
 
-    def add_red_noise(self, spectrum: Any = "powerlaw", f_psd: Any = None, **kwargs: Any) -> None:
+    def add_red_noise(
+        self, spectrum: Spectrum = "powerlaw", f_psd: ArrayLike | None = None, **kwargs: Any
+    ) -> None:
         """Add achromatic red noise, or replace it, on `custom_model["RN"]` bins.
 
         Args:
@@ -329,12 +350,14 @@ class Pulsar(PulsarBase):
         """
         intrinsic_noise.add_named_noise(self, "red_noise", spectrum, f_psd, None, kwargs)
 
-    def add_dm_noise(self, spectrum: Any = "powerlaw", f_psd: Any = None, **kwargs: Any) -> None:
+    def add_dm_noise(
+        self, spectrum: Spectrum = "powerlaw", f_psd: ArrayLike | None = None, **kwargs: Any
+    ) -> None:
         """As `add_red_noise`, times (1400 MHz / nu)^2, on `custom_model["DM"]` bins."""
         intrinsic_noise.add_named_noise(self, "dm_gp", spectrum, f_psd, None, kwargs)
 
     def add_chromatic_noise(
-        self, spectrum: Any = "powerlaw", f_psd: Any = None, **kwargs: Any
+        self, spectrum: Spectrum = "powerlaw", f_psd: ArrayLike | None = None, **kwargs: Any
     ) -> None:
         """As `add_red_noise`, times (1400 MHz / nu)^4, on `custom_model["Sv"]` bins."""
         intrinsic_noise.add_named_noise(self, "chrom_gp", spectrum, f_psd, None, kwargs)
@@ -343,8 +366,8 @@ class Pulsar(PulsarBase):
         self,
         backend: str | None = None,
         components: int | None = None,
-        spectrum: Any = "powerlaw",
-        f_psd: Any = None,
+        spectrum: Spectrum = "powerlaw",
+        f_psd: ArrayLike | None = None,
         **kwargs: Any,
     ) -> None:
         """As `add_red_noise`, in one backend's TOAs alone, on 30 bins by default."""
@@ -372,18 +395,25 @@ class Pulsar(PulsarBase):
         It is recorded as `signal`, or `<backend>_<signal>`, and replaces one of that name. Noises
         with no name are numbered instead. `spectrum` is only a label, as in fakepta.
         """
-        name = stem = signal if backend is None else f"{backend}_{signal}"
+        stem = signal if backend is None else f"{backend}_{signal}"
+        name = stem
         number = 0
         while not signal and name in state.names(self):
             number += 1
             name = f"{stem}{number}"
-        options: dict[str, Any] = {"name": name, "idx": idx, "freqf": freqf, "method": method}
-        options |= {"f_psd": f_psd, "custom_psd": psd}
-        noise = (
-            Process("custom", **options)
-            if backend is None
-            else SystemNoise(backend, "custom", **options)
-        )
+
+        options: dict[str, Any] = {
+            "name": name,
+            "idx": idx,
+            "freqf": freqf,
+            "method": method,
+            "f_psd": f_psd,
+            "custom_psd": psd,
+        }
+        if backend is None:
+            noise = Process("custom", **options)
+        else:
+            noise = SystemNoise(backend, "custom", **options)
         intrinsic_noise.add_process(self, noise, {}, rng)
         state.relabel_spectrum(self, name, spectrum)
 
@@ -413,11 +443,21 @@ class Pulsar(PulsarBase):
                 pulsar the same one, such as the array's first TOA.
         """
         _checks.switch("psrterm", psrterm)
-        source: dict[str, Any] = {"costheta": costheta, "phi": phi, "cosinc": cosinc}
-        source |= {"log10_mc": log10_mc, "log10_fgw": log10_fgw, "log10_h": log10_h}
-        source |= {"phase0": phase0, "psi": psi, "psrterm": psrterm}
-        source |= {"p_dist": p_dist, "tref": tref}
-        injection.add_call(self, "cgw", waveforms.cgw_delay(self, **source), source)
+        source: dict[str, Any] = {
+            "costheta": costheta,
+            "phi": phi,
+            "cosinc": cosinc,
+            "log10_mc": log10_mc,
+            "log10_fgw": log10_fgw,
+            "log10_h": log10_h,
+            "phase0": phase0,
+            "psi": psi,
+            "psrterm": psrterm,
+            "p_dist": p_dist,
+            "tref": tref,
+        }
+        delay = waveforms.cgw_delay(self, **source)
+        injection.add_call(self, "cgw", delay, source)
 
     def add_deterministic(self, waveform: Callable[..., ArrayLike], **kwargs: Any) -> None:
         """Add `waveform(toas=toas, **kwargs)`, in seconds, under the function's name.
@@ -466,7 +506,8 @@ class Pulsar(PulsarBase):
         """The (TOAs, TOAs) covariance in s^2 of one injected stochastic signal."""
         records = state.field_records(self)
         _checks.choice(f"signal in {self.name}:", signal, records)
-        if (noise := records[signal].noise(Toas(self), freqf)) is None:
+        noise = records[signal].noise(Toas(self), freqf)
+        if noise is None:
             raise InputError(
                 f"The record of {signal} does not fix its covariance; use a Sampler's."
             )
@@ -474,21 +515,44 @@ class Pulsar(PulsarBase):
 
     def make_noise_covariance_matrix(self) -> tuple[Floats, Floats]:
         """The white variance of each TOA, and the covariance of the intrinsic noises, in s^2."""
-        return state.white(self).noise(Toas(self)).diagonal, self._intrinsic_noise().dense()
+        white = state.white(self).noise(Toas(self))
+        return white.diagonal, self._intrinsic_noise().dense()
 
     def _intrinsic_noise(self) -> NoiseMatrix:
-        noises = (r.noise(Toas(self)) for r in state.records(self).values() if r.is_noise)
-        return sum(filter(None, noises), NoiseMatrix(np.zeros(len(self.toas))))
+        total = NoiseMatrix(np.zeros(len(self.toas)))
+        for record in state.records(self).values():
+            noise = record.noise(Toas(self)) if record.is_noise else None
+            if noise is not None:
+                total = total + noise
+        return total
 
     def draw_noise_model(self, residuals: ArrayLike | None = None, *, rng: Rng = None) -> Floats:
         """A draw of the white and intrinsic noise, in seconds.
 
         Given `residuals`, it is instead the expected time-correlated part of them.
         """
-        noise = state.white(self).noise(Toas(self))
-        noise, size = noise + self._intrinsic_noise(), len(self.toas)
+        white = state.white(self).noise(Toas(self))
+        noise = white + self._intrinsic_noise()
+        size = len(self.toas)
         if residuals is not None:
             column = _checks.one_each("residuals", residuals, size, "TOAs")[:, None]
             return Precision(noise).correlated_part(column)[:, 0]
         generator = as_seed(rng).named("noise model", self.name).generator()
         return noise.correlate(generator.standard_normal(size))
+
+
+def _checked_backends(backends: Sequence[str] | str) -> list[str]:
+    names = [backends] if isinstance(backends, str) else list(backends)
+    if not names or not all(isinstance(name, str) and name for name in names):
+        raise InputError(f"backends must be a list of names, not {names!r}.")
+    return names
+
+
+def _error_of_each_toa(toaerr: ArrayLike, epoch_count: int, backend_count: int) -> Floats:
+    """Check `toaerr`, which has one value, one for each epoch or one for each TOA."""
+    if np.shape(toaerr) == (epoch_count,):
+        toaerr = np.repeat(toaerr, backend_count)
+    errors = _checks.one_each("toaerr", toaerr, epoch_count * backend_count, "TOAs")
+    if (errors < 0).any():
+        raise InputError(f"toaerr cannot be negative; it holds {errors.min()}.")
+    return errors
