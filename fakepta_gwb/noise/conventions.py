@@ -1,4 +1,9 @@
-"""Noise values that do not mean what their keys say, and how each kind is converted."""
+"""Conversion of noise values that do not mean what their keys say.
+
+Some releases use enterprise's keys for values in another program's convention. Three kinds of value
+are affected: DM amplitudes ("dm"), red-noise indices ("gamma") and EQUADs ("equad"). In this
+module, `name` is always the name of a pulsar.
+"""
 
 import math
 from collections.abc import Iterable, Mapping
@@ -23,7 +28,7 @@ TEMPONEST_SHIFT = math.log10(math.sqrt(12) * math.pi / (2.41e-4 * 1400**2))
 
 
 def checked(conventions: object) -> Conventions:
-    """`conventions` as "auto", "as_spelled" or a plain dictionary of valid choices."""
+    """Check `conventions`, and return it as "auto", "as_spelled" or a plain dictionary."""
     if isinstance(conventions, str):
         return _checks.choice("conventions", conventions, ("auto", "as_spelled"))
     if not isinstance(conventions, Mapping):
@@ -38,7 +43,10 @@ def checked(conventions: object) -> Conventions:
 
 
 def stated(noisedict: NoiseValues, names: Iterable[str], conventions: Conventions) -> NoiseValues:
-    """These pulsars' values in the conventions that the user states, marked as settled."""
+    """A copy with the named pulsars' values read in the conventions that the user states.
+
+    The values are marked, so that they are not converted again. "auto" changes nothing.
+    """
     values = noisedict.copy()
     if conventions == "auto":
         return values
@@ -50,7 +58,7 @@ def stated(noisedict: NoiseValues, names: Iterable[str], conventions: Convention
 
 
 def convert(name: str, noisedict: NoiseValues, kind: str, choice: str) -> NoiseValues:
-    """One pulsar's values, with those of one `kind` taken from the convention `choice`."""
+    """A copy with one pulsar's values of one `kind` converted from the convention `choice`."""
     result = noisedict.copy()
     for key in _keys(name, noisedict, kind):
         value = noisedict[key]
@@ -85,6 +93,7 @@ def _rename_equad(key: str, choice: str, noisedict: NoiseValues, result: NoiseVa
 
 
 def read_as(name: str, noisedict: NoiseValues, choices: Mapping[str, str]) -> NoiseValues:
+    """A copy with one pulsar's values converted from the convention chosen for each kind."""
     values = noisedict.copy()
     for kind, choice in choices.items():
         values = convert(name, values, kind, choice)
@@ -92,7 +101,7 @@ def read_as(name: str, noisedict: NoiseValues, choices: Mapping[str, str]) -> No
 
 
 def release_conventions(name: str, noisedict: NoiseValues) -> dict[str, str]:
-    """The conventions of the public release that these keys give away."""
+    """The conventions of the public release that the keys come from; empty if none is known."""
     equad_keys = _keys(name, noisedict, "equad")
     if not is_in_doubt(name, noisedict, "equad"):
         return {}
@@ -120,6 +129,7 @@ def is_in_doubt(name: str, noisedict: NoiseValues, kind: str) -> bool:
 
 
 def _keys(name: str, noisedict: NoiseValues, kind: str) -> list[str]:
+    """The pulsar's keys of this kind, apart from those whose values this package made up."""
     if kind == "equad":
         prefix = f"{name}_"
         keys = [key for key in noisedict if str(key).startswith(prefix) and key.endswith(EQUADS)]
@@ -133,6 +143,7 @@ def _keys(name: str, noisedict: NoiseValues, kind: str) -> list[str]:
 def marked_as_literal(
     name: str, noisedict: NoiseValues, kinds: Iterable[str] = CHOICES
 ) -> NoiseValues:
+    """A copy in which the pulsar's values of these kinds are known to mean what their keys say."""
     marked = noisedict.copy()
     for kind in kinds:
         for key in _keys(name, noisedict, kind):

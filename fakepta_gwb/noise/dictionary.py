@@ -32,7 +32,13 @@ _STOCK_WIND_PERIOD = 1.5 * yr
 
 @dataclass(frozen=True)
 class DictionaryTerm:
-    """A signal from the dictionary, with the key that holds each of its parameters."""
+    """A signal that a noise dictionary describes.
+
+    Attributes:
+        signal: The signal.
+        keys: The dictionary's key for each of the signal's parameters.
+        bins_in_force: The key and the number of its bins, if a mock's dictionary must state them.
+    """
 
     signal: Signal
     keys: Mapping[str, str] = field(default_factory=dict)
@@ -41,7 +47,13 @@ class DictionaryTerm:
 
 @dataclass
 class DictionaryTerms:
-    """The terms that a dictionary describes, doubts about them, and why keys are `unused`."""
+    """The result of reading a noise dictionary.
+
+    Attributes:
+        terms: The signals that it describes.
+        warnings: What the user should be told about them.
+        unused: Each key that was recognised but cannot be used, with the reason.
+    """
 
     terms: list[DictionaryTerm] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
@@ -55,7 +67,10 @@ def white_term(
     dt: float = ECORR_DT,
     min_toas: int = ECORR_MIN_TOAS,
 ) -> DictionaryTerms:
-    """EFAC and EQUAD, with ECORR if asked for, or by default if the user's values include one."""
+    """The white noise of all the pulsar's backends, as one term.
+
+    It has EFAC and EQUAD. By default it has ECORR if the user's values include one.
+    """
     backends = dictionary_keys.backend_noises(psr, noisedict)
     if ecorr is None:
         ecorr = dictionary_keys.has_own_ecorr(psr.name, backends, noisedict)
@@ -85,7 +100,7 @@ class Rules:
         return bin_count(psr, noisedict, name)
 
     def reads(self, key: str) -> bool:
-        """Whether to read this key of a collaboration's, which is given without its pulsar."""
+        """Whether to read this key of a published term. It comes without the pulsar's name."""
         return True
 
     def solar_wind_modes(
@@ -99,7 +114,7 @@ CURRENT_RULES = Rules()
 
 
 def other_terms(psr: Toas, noisedict: NoiseValues, rules: Rules = CURRENT_RULES) -> DictionaryTerms:
-    """Every term but each backend's white noise."""
+    """Every term of the dictionary apart from the backends' white noise."""
     reading = DictionaryTerms()
     _read_processes(psr, noisedict, reading, rules)
     _read_published(psr, noisedict, reading, rules)
@@ -161,7 +176,11 @@ def _bins_to_state(psr: Toas, name: str, bins: int | None) -> dict[str, int]:
 
 
 def bin_count(psr: Toas, noisedict: Mapping[str, Any], name: str) -> int | None:
-    """That of red, DM, chromatic or system noise: the user's, dictionary's or release's."""
+    """The number of bins of the red, DM, chromatic or system noise of that name.
+
+    A number that the user set in `custom_model` comes before the dictionary's. If the dictionary
+    states none, but comes from a known release, the number is the one that the release used.
+    """
     kind = NAMED_PROCESSES.get(name)
     if kind is None:
         return _release_bins(psr, noisedict, None) or Process.default_bins
@@ -178,6 +197,7 @@ def bin_count(psr: Toas, noisedict: Mapping[str, Any], name: str) -> int | None:
 
 
 def _release_bins(psr: Toas, noisedict: Mapping[str, Any], dr3_days: float | None) -> int | None:
+    """The number of bins that the PPTA's DR3 or MeerKAT used; None for other values."""
     if published_keys.is_dr3(psr.name, noisedict):
         return None if dr3_days is None else max(1, int(psr.Tspan // (dr3_days * day)))
     return _MEERKAT_BINS if published_keys.is_meerkat(psr.name, noisedict) else None
@@ -186,7 +206,7 @@ def _release_bins(psr: Toas, noisedict: Mapping[str, Any], dr3_days: float | Non
 def _hidden_spellings(
     psr: Toas, noisedict: NoiseValues, name: str, keys: Mapping[str, str]
 ) -> dict[str, str]:
-    """The keys that give one of a process's parameters another value than its `keys` do."""
+    """Other spellings of a process's `keys` that hold different values, each with a reason."""
     return {
         key: f"{keys[parameter]} takes precedence"
         for key, parameter in dictionary_keys.process_keys(psr.name, name)
@@ -196,6 +216,7 @@ def _hidden_spellings(
 
 
 def _power_law_problem(keys: Mapping[str, str], bins: int | None) -> str | None:
+    """Why these keys cannot make a power-law process, or None if they can."""
     missing = [parameter for parameter in ("log10_A", "gamma") if parameter not in keys]
     if missing:
         return f"its term lacks {' and '.join(missing)}"
@@ -216,6 +237,7 @@ class _PublishedTerm:
 def _read_published(
     psr: Toas, noisedict: NoiseValues, reading: DictionaryTerms, rules: Rules
 ) -> None:
+    """Add the terms of `published_keys`, such as band noise and dips, to `reading`."""
     terms = _find_published(psr, noisedict, reading, rules)
     for _, term in sorted(terms.items()):
         missing = [parameter for parameter in term.kind.needed if parameter not in term.keys]
@@ -286,6 +308,7 @@ def _stock_solar_wind(psr: Toas, noisedict: NoiseValues, keys: Mapping[str, str]
 
 
 def _selection_problem(signal: Signal, psr: Toas) -> str | None:
+    """Why the TOAs that the signal selects cannot hold it, or None if they can."""
     mask = signal.select(psr) if hasattr(signal, "select") else None
     if mask is None:
         return None

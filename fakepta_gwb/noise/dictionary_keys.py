@@ -1,4 +1,9 @@
-"""Noise dictionaries, in the spellings that collaborations use."""
+"""The keys of noise dictionaries, in the spellings that collaborations use.
+
+One value can often be spelled in several ways, such as `<pulsar>_rn_gamma` and
+`<pulsar>_red_noise_gamma`. The functions here find the spelling that is in force, and pick one
+pulsar's values out of a larger dictionary. In this module, `name` is always the name of a pulsar.
+"""
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
@@ -29,7 +34,14 @@ ENDINGS = (*WHITE_ENDINGS, *_SPECTRUM_PARAMETERS, "components", "idx")
 
 @dataclass(frozen=True)
 class NamedProcess:
-    """An intrinsic noise that fakepta knows by name."""
+    """An intrinsic noise that fakepta knows by name.
+
+    Attributes:
+        model_key: Its key in a pulsar's `custom_model`.
+        default_bins: Its number of bins in fakepta.
+        prefixes: What may stand between the pulsar's name and a parameter in a key, best first.
+        bin_keys: The keys that may give its number of bins, without the pulsar's name.
+    """
 
     model_key: str
     default_bins: int
@@ -49,15 +61,18 @@ PROCESSES = {
 
 
 def backends_of(psr: Observed) -> list[str]:
+    """The names of the pulsar's backends, in order."""
     names, _ = psr.backends if isinstance(psr, Toas) else backend_numbers(psr.backend_flags)
     return names
 
 
 def backend_noises(psr: Observed, noisedict: NoiseValues) -> dict[str, BackendNoise]:
+    """The white-noise values of each of the pulsar's backends."""
     return {backend: backend_noise(psr.name, noisedict, backend) for backend in backends_of(psr)}
 
 
 def backend_noise(name: str, noisedict: NoiseValues, backend: str) -> BackendNoise:
+    """The white-noise values in force for one backend. Any that it lacks is None."""
     efacs, equads, ecorrs = (_spellings(name, noisedict, backend, kinds) for kinds in WHITE_KINDS)
     efac = _value_in_force(efacs, noisedict)
     log10_equad = _value_in_force(equads, noisedict)
@@ -121,6 +136,7 @@ def ecorr_alias(name: str, noisedict: Mapping[str, Any], backend: str) -> str | 
 
 
 def white_keys_in(psr: Observed, noisedict: NoiseValues) -> list[str]:
+    """Every key that holds a white-noise value for one of the pulsar's backends."""
     keys = []
     for backend in backends_of(psr):
         for kinds in WHITE_KINDS:
@@ -129,7 +145,7 @@ def white_keys_in(psr: Observed, noisedict: NoiseValues) -> list[str]:
 
 
 def put_backends(name: str, noisedict: NoiseValues, noises: Mapping[str, BackendNoise]) -> None:
-    """Write the values of each backend for which the dictionary has others."""
+    """Write each backend's white-noise values into the dictionary, unless it has them already."""
     for backend, noise in noises.items():
         current = backend_noise(name, noisedict, backend).params
         if not any(current.get(kind) != value for kind, value in noise.params.items()):
@@ -145,10 +161,10 @@ def put_backends(name: str, noisedict: NoiseValues, noises: Mapping[str, Backend
 
 
 def completed(psr: Observed, *, injected: bool, overrule: bool) -> NoiseValues:
-    """The pulsar's noise dictionary with EFAC and both EQUADs spelled out for each backend.
+    """A copy of the pulsar's noise values, with EFAC and both EQUADs listed for each backend.
 
-    A backend with no values is left so, unless white noise was `injected`. With `overrule`, a
-    user's value that was passed over gives way to the one in force.
+    A backend with no values gets none, unless white noise was `injected`. With `overrule`, a value
+    of the user's that was passed over is replaced by the one in force.
     """
     noisedict = values_of(psr)
     pta_flags = np.asarray(getattr(psr, "flags", {}).get("pta", ()), str)
@@ -179,12 +195,13 @@ def process_sources(name: str, noisedict: Mapping[str, Any], signal: str) -> dic
 
 
 def process_parameters(name: str, noisedict: Mapping[str, Any], signal: str) -> dict[str, Any]:
+    """The value of each spectrum parameter that the dictionary has for `signal`."""
     keys = process_sources(name, noisedict, signal)
     return {parameter: noisedict[key] for parameter, key in keys.items()}
 
 
 def model_from(name: str, noisedict: Mapping[str, Any]) -> dict[str, int | None]:
-    """Bin counts: the dictionary's where it has them, or else fakepta's defaults."""
+    """A `custom_model` with the dictionary's numbers of bins, or else fakepta's defaults."""
     model: dict[str, int | None] = {}
     for signal, process in PROCESSES.items():
         bin_keys = [f"{name}_{ending}" for ending in process.bin_keys]
@@ -199,7 +216,7 @@ def model_from(name: str, noisedict: Mapping[str, Any]) -> dict[str, int | None]
 
 
 def model_after(psr: Located, values: Mapping[str, Any]) -> dict[str, int | None]:
-    """The pulsar's bin counts once it has these noise values. Counts that the user set stay."""
+    """The pulsar's `custom_model` once it has these noise values. One that the user set stays."""
     old_values = getattr(psr, "noisedict", None) or {}
     model = getattr(psr, "custom_model", None)
     if model is not None and model != model_from(psr.name, old_values):
@@ -208,6 +225,7 @@ def model_after(psr: Located, values: Mapping[str, Any]) -> dict[str, int | None
 
 
 def checked_model(custom_model: object) -> dict[str, int | None]:
+    """Check the user's `custom_model`, and return a copy with None for each key that it lacks."""
     keys = [process.model_key for process in PROCESSES.values()]
     if not isinstance(custom_model, Mapping):
         raise InputError(f"custom_model must be a dictionary with keys {keys}: {custom_model!r}.")
@@ -219,6 +237,7 @@ def checked_model(custom_model: object) -> dict[str, int | None]:
 
 
 def defaults(name: str, backends: Iterable[str]) -> NoiseValues:
+    """fakepta's default white-noise values for each backend."""
     values = NoiseValues()
     for backend in backends:
         for kind, value in _DEFAULTS.items():
@@ -227,7 +246,7 @@ def defaults(name: str, backends: Iterable[str]) -> NoiseValues:
 
 
 def checked(noisedict: object) -> NoiseValues:
-    """A copy of the user's noise dictionary."""
+    """Check that the user's noise dictionary is a mapping, and return a copy."""
     if not isinstance(noisedict, Mapping):
         raise InputError(
             f"The noise dictionary must be a dict, not {noisedict!r}. "
@@ -237,7 +256,7 @@ def checked(noisedict: object) -> NoiseValues:
 
 
 def as_given_to(psrs: Iterable[object], noisedict: object) -> NoiseValues:
-    """The user's dictionary, in which copies of these pulsars' values keep their origins."""
+    """A copy of the user's dictionary. Values that came from these pulsars keep their origins."""
     values = checked(noisedict)
     for psr in psrs:
         inherit(values, values_of(psr))
@@ -245,7 +264,11 @@ def as_given_to(psrs: Iterable[object], noisedict: object) -> NoiseValues:
 
 
 def select(name: str, backends: Sequence[str], noisedict: NoiseValues) -> NoiseValues:
-    """One pulsar's part of a dictionary. Keys that name no pulsar, or no backend, are filled in."""
+    """One pulsar's values from a dictionary, each under a key that starts with its name.
+
+    A key that names no pulsar, such as a bare `efac`, is a default. It is copied to each pulsar
+    and backend that has no value of its own.
+    """
     selected = NoiseValues()
     for key in noisedict:
         # The bare name is kept because it tells which release the values are from.
@@ -260,6 +283,7 @@ def select(name: str, backends: Sequence[str], noisedict: NoiseValues) -> NoiseV
 def _take_shared_white(
     name: str, backends: Sequence[str], noisedict: NoiseValues, selected: NoiseValues
 ) -> None:
+    """Fill in the white-noise values that `selected` lacks from keys that name no pulsar."""
     specific = selected.copy()
     for backend in backends:
         for kinds in WHITE_KINDS:
@@ -277,6 +301,7 @@ def _take_shared_white(
 def _take_shared_processes(
     name: str, backends: Sequence[str], noisedict: NoiseValues, selected: NoiseValues
 ) -> None:
+    """Fill in the parameters of red, DM, chromatic and system noise that `selected` lacks."""
     for signal in _process_names(backends):
         keys = process_keys(name, signal)
         specific = {parameter for key, parameter in keys if selected.get(key) is not None}
@@ -288,6 +313,7 @@ def _take_shared_processes(
 
 
 def _take_other_shared_terms(name: str, noisedict: NoiseValues, selected: NoiseValues) -> None:
+    """Fill in the numbers of bins, and the values of published terms, that `selected` lacks."""
     bin_keys = [key for process in PROCESSES.values() for key in process.bin_keys]
     for key in noisedict:
         is_shared = key in bin_keys or (isinstance(key, str) and published_keys.parse(key))
@@ -318,7 +344,7 @@ def processes_in(psr: MockPulsar) -> list[str]:
 
 
 def known_keys(psr: Observed) -> set[str]:
-    """The keys of white, red, DM, chromatic and system noise, with the pulsar's name and bare."""
+    """Each key of white, red, DM, chromatic or system noise, with and without the pulsar."""
     name = psr.name
     backends = backends_of(psr)
     keys = []
@@ -340,6 +366,7 @@ def _process_names(backends: Iterable[str]) -> list[str]:
 
 @lru_cache(maxsize=4096)
 def process_keys(name: str, signal: str) -> list[tuple[str, str]]:
+    """Each key that can hold a parameter of the process, with that parameter, best first."""
     prefixes = PROCESSES[signal].prefixes if signal in PROCESSES else (f"{signal}_",)
     keys = []
     for prefix in prefixes:
@@ -353,7 +380,7 @@ def process_keys(name: str, signal: str) -> list[tuple[str, str]]:
 def _spellings(
     name: str, noisedict: NoiseValues, backend: str, kinds: tuple[str, ...]
 ) -> list[tuple[str, str]]:
-    """The keys that hold a value of these kinds for the backend, the one in force first."""
+    """The (key, kind) of each value of these kinds for the backend, the one in force first."""
     spellings = []
     for key, kind in _white_keys(name, backend, kinds):
         if noisedict.get(key) is None or noisedict.origin(key) == PLACEHOLDER:
@@ -367,7 +394,7 @@ def _spellings(
 
 @lru_cache(maxsize=4096)
 def _white_keys(name: str, backend: str, kinds: tuple[str, ...]) -> list[tuple[str, str]]:
-    """Where a backend's value may stand, best first."""
+    """Each (key, kind) that could hold a backend's value of these kinds, best first."""
     prefixes = [f"{backend}_"]
     if "log10_ecorr" in kinds:
         prefixes.append(f"basis_ecorr_{backend}_")

@@ -1,4 +1,7 @@
-"""How releases 0.1.0 and 0.2.0 read a noise dictionary. Only the ensembles they began need this."""
+"""How releases 0.1.0 and 0.2.0 read a noise dictionary.
+
+These rules are needed only to continue an ensemble that one of those releases began.
+"""
 
 import re
 from collections.abc import Mapping
@@ -15,7 +18,7 @@ SECOND = "0.2.0"
 
 
 class _FirstRules(Rules):
-    """It knew red, DM, chromatic and system noise, and took their bins from `custom_model`."""
+    """0.1.0 knew only red, DM, chromatic and system noise, with bins from `custom_model`."""
 
     warns_of_bins = False
 
@@ -29,7 +32,10 @@ class _FirstRules(Rules):
 
 
 class _SecondRules(Rules):
-    """It missed some keys of the stock model, and gave every solar wind the PPTA's modes."""
+    """0.2.0 missed some keys of enterprise_extensions' standard model.
+
+    It also gave every solar wind the modes that the PPTA uses.
+    """
 
     def reads(self, key: str) -> bool:
         return not is_newer_than_second(key)
@@ -58,7 +64,7 @@ def values_seen_by(release: str | None, psr: Toas, noisedict: NoiseValues) -> No
 
 
 def is_newer_than_second(key: str) -> bool:
-    """Whether version 0.2.0 passed over this key, which is given without its pulsar."""
+    """Whether version 0.2.0 ignored this key, which is given without the pulsar's name."""
     parsed = published_keys.parse(key)
     if parsed is None:
         return False

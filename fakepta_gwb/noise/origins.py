@@ -1,8 +1,9 @@
 """Where each noise value came from: the user, a default, or a conversion.
 
 A pulsar keeps plain numbers in `noisedict`, and their origins in `noise_origins`. Each origin is
-noted with the value that it was true of. So a value that the user edits becomes the user's, and one
-that only goes through a copy or through JSON stays what it was.
+stored together with the value that it describes. If the user edits a value, the two no longer
+match, and the value counts as the user's. A value that is only copied, or written to JSON and read
+back, keeps its origin.
 """
 
 from collections.abc import Iterable, Mapping
@@ -29,6 +30,7 @@ class NoiseValues(dict[str, Any]):
         self.origins: Origins = dict(getattr(values, "origins", {}))
 
     def origin(self, key: str) -> str:
+        """The origin of the key's value. It is `GIVEN` if the value has been edited since."""
         if key not in self.origins:
             return GIVEN
         origin, value = self.origins[key]
@@ -37,6 +39,7 @@ class NoiseValues(dict[str, Any]):
         return origin if is_unchanged else GIVEN
 
     def is_filled(self, key: str) -> bool:
+        """Whether this package made the value up, as a default or as a placeholder."""
         return self.origin(key) in (FILLED, PLACEHOLDER)
 
     def is_settled(self, key: str) -> bool:
@@ -48,6 +51,7 @@ class NoiseValues(dict[str, Any]):
         return self.get(key) is not None and not self.is_filled(key)
 
     def put(self, key: str, value: Any, origin: str = GIVEN) -> None:
+        """Set a value and its origin."""
         if origin == GIVEN:
             self[key] = value
             self.origins.pop(key, None)
@@ -60,6 +64,7 @@ class NoiseValues(dict[str, Any]):
         self.put(new_key or key, other[key], other.origin(key))
 
     def without_filled(self) -> "NoiseValues":
+        """A copy without the values that this package made up."""
         values = self.copy()
         for key in self.origins:
             if self.is_filled(key):
@@ -67,7 +72,7 @@ class NoiseValues(dict[str, Any]):
         return values
 
     def current_origins(self) -> Origins:
-        """The notes that are still true."""
+        """The origins of the values that have not been edited since."""
         return {key: note for key, note in self.origins.items() if self.origin(key) != GIVEN}
 
     def copy(self) -> "NoiseValues":
@@ -94,7 +99,10 @@ class NoiseValues(dict[str, Any]):
 
 
 class PickledValue(float):
-    """In pickles of versions 0.1.0 and 0.2.0, a value's origin is its class. None is made now."""
+    """A noise value in a pickle of version 0.1.0 or 0.2.0, where its class told its origin.
+
+    Such values are only read, and never made.
+    """
 
     __slots__ = ()
     origin = GIVEN
@@ -125,6 +133,7 @@ def set_values(psr: object, values: NoiseValues) -> None:
 
 
 def values_of_all(psrs: Iterable[object]) -> NoiseValues:
+    """The noise values of all the pulsars in one dictionary, with their origins."""
     merged = NoiseValues()
     for psr in psrs:
         merged.update(values_of(psr))
@@ -132,10 +141,10 @@ def values_of_all(psrs: Iterable[object]) -> NoiseValues:
 
 
 def inherit(noisedict: NoiseValues, psr_values: NoiseValues) -> None:
-    """Let the values in `given` that are copies of a pulsar's `own` keep their origins.
+    """Give the values in `noisedict` that are copies of a pulsar's values the same origins.
 
-    A default is only known for a copy beside all the other defaults. By itself, it is the user's
-    choice of the same number.
+    A default counts as a copy only if all the pulsar's other defaults are in `noisedict` too.
+    Otherwise the user is taken to have chosen the same number.
     """
     default_keys = [key for key in psr_values.origins if psr_values.is_filled(key)]
     has_all_defaults = all(key in noisedict for key in default_keys)

@@ -34,7 +34,15 @@ Maker = Callable[[re.Match[str], dict[str, Any], bool], Signal]
 
 @dataclass(frozen=True)
 class Kind:
-    """Terms whose name fits `pattern`. A process has `dr3_days` of the span for each bin in DR3."""
+    """One kind of noise term in published dictionaries.
+
+    Attributes:
+        pattern: A regular expression for the names of such terms.
+        needed: The parameters that the dictionary must give.
+        make: The function that makes the signal.
+        optional: The parameters that the dictionary may give.
+        dr3_days: In the PPTA's DR3, the process has one bin for each so many days of the span.
+    """
 
     pattern: str
     needed: tuple[str, ...]
@@ -44,14 +52,17 @@ class Kind:
 
     @property
     def is_process(self) -> bool:
+        """Whether the term is time-correlated noise with a power-law spectrum."""
         return self.needed == _POWER_LAW
 
 
 def _plain(kind: type[Signal]) -> Maker:
+    """The maker of a signal that takes the dictionary's values and nothing else."""
     return lambda match, values, dr3: kind(**values)
 
 
 def _event(kind: type[Signal]) -> Maker:
+    """The maker of an event, whose chromatic index is a parameter, part of its name, or else 2."""
 
     def make(match: re.Match[str], values: dict[str, Any], dr3: bool) -> Signal:
         default_idx = float(match.groupdict().get("idx") or 2)
@@ -124,7 +135,11 @@ _SOLAR_WIND = Kind("solar_wind", ("n_earth",), _plain(SolarWind))
 
 @lru_cache(maxsize=4096)
 def parse(key: str) -> tuple[Kind, re.Match[str], str] | None:
-    """For a key without its pulsar: the kind of term, the match of its name, and the parameter."""
+    """Split a key, given without the pulsar's name, into a term and one of its parameters.
+
+    Returns:
+        The kind of term, the match of the term's name, and the parameter; None for other keys.
+    """
     if key in ("n_earth", "n_earth_n_earth"):
         match = re.match("(?P<name>.*)", _SOLAR_WIND.pattern)
         assert match is not None
@@ -150,4 +165,5 @@ def is_dr3(name: str, noisedict: Mapping[str, Any]) -> bool:
 
 
 def is_meerkat(name: str, noisedict: Mapping[str, Any]) -> bool:
+    """Whether these are MeerKAT's values, as the name of its backend shows."""
     return any(str(key).startswith(f"{name}_KAT_MKBF") for key in noisedict)
