@@ -1,4 +1,4 @@
-"""Pulsars of this package made from anyone's, sharing nothing with the originals."""
+"""Copying the pulsars of any package into `Pulsar`s, and giving them new noise values."""
 
 import copy
 import math
@@ -35,16 +35,32 @@ def copy_array(
     custom_noisedict: Mapping[str, Any] | None = None,
     custom_models: Mapping[str, Any] | None = None,
 ) -> list[Pulsar]:
-    """Independent `Pulsar` copies of enterprise, discovery, fakepta or this package's pulsars.
+    """Copy pulsars of any package into new `Pulsar`s, which share nothing with the originals.
 
-    TOAs and residuals (seconds), errors, backends, flags, design matrices and signals are kept.
+    The copies keep the TOAs, residuals, errors, backends, flags, design matrices and injected
+    signals. Use this to get pulsars that signals can be injected into.
 
     Args:
-        psrs: The originals, which are not changed.
-        custom_noisedict: Noise values to replace the pulsars' own. A pulsar for which it has no
-            white-noise value keeps its own. Warnings list the keys that were not used, and the
-            noises that it leaves without values.
-        custom_models: Bin counts by pulsar name, as for `Pulsar`'s `custom_model`.
+        psrs: Pulsars of this package, fakepta, enterprise or discovery. They are not changed.
+        custom_noisedict: Noise values under enterprise's names, to replace the pulsars' own. A
+            pulsar for which it has no white-noise value keeps its own white noise. Warnings list
+            the keys that were not used, and the noises that are left without values. By default
+            each pulsar keeps all its values.
+        custom_models: The numbers of Fourier bins of red, DM and chromatic noise, such as
+            {"RN": 30, "DM": 100, "Sv": None}, where None means no such noise. Give one such
+            dictionary for all pulsars, or a dictionary of them by pulsar name. By default each
+            pulsar keeps numbers that you set, and otherwise takes them from its noise values.
+
+    Returns:
+        A new `Pulsar` for each of `psrs`, in the same order, with TOAs and residuals in seconds.
+
+    Examples:
+        >>> import fakepta_gwb as fg
+        >>> array = fg.make_array(2, ntoas=50, rng=1)
+        >>> copies = fg.copy_array(array)
+        >>> copies[0].add_white_noise(rng=1)
+        >>> bool(copies[0].residuals.any()), bool(array[0].residuals.any())
+        (True, False)
     """
     copies = [copy_pulsar(psr) for psr in pulsar_list(psrs)]
     if custom_noisedict is not None:
@@ -57,7 +73,7 @@ def copy_array(
 
 
 def model_for(name: str, models: Any) -> Any:
-    """A pulsar's entry in `models`, which holds one model for all or one for each name."""
+    """The named pulsar's `custom_model`. `models` is one model for all, or one for each name."""
     if not isinstance(models, Mapping) or not models:
         return models
     if {"RN", "DM", "Sv"} & set(models):
@@ -69,6 +85,10 @@ def model_for(name: str, models: Any) -> Any:
 def apply_noisedict(
     psrs: list[Pulsar], noisedict: Mapping[str, Any], *, report: bool = True
 ) -> None:
+    """Replace the pulsars' noise values by those in `noisedict`, and warn of any that it lacks.
+
+    With `report`, also warn of the keys that no pulsar uses.
+    """
     new_values = dictionary_keys.as_given_to(psrs, noisedict)
     without_white = []
     dropped_terms = []
@@ -129,7 +149,7 @@ def _keep_injected_values(psr: Pulsar, old_values: NoiseValues, values: NoiseVal
 
 
 def report_averaged(psrs: Iterable[Pulsar]) -> None:
-    """Warn of new EFACs and EQUADs for pulsars whose errors already hold the first ones."""
+    """Warn of new EFACs and EQUADs for averaged TOAs, whose errors already include the old ones."""
     averaged = (psr for psr in psrs if getattr(psr, "extra_metadata", {}).get(AVERAGED))
     names = [psr.name for psr in averaged if _has_efac_or_equad(psr)]
     if names:
@@ -149,7 +169,10 @@ def _has_efac_or_equad(psr: Pulsar) -> bool:
 
 
 def copy_pulsar(source: PulsarLike, *, share: bool = False) -> Pulsar:
-    """With `share`, the copy uses the original's arrays of observations, and must not edit them."""
+    """Copy a pulsar of any package into a new `Pulsar`.
+
+    With `share`, the copy uses the original's arrays of observations, and must not edit them.
+    """
     psr = Pulsar.empty()
     psr.name = str(source.name)
     _take_observations(psr, source)
@@ -248,7 +271,7 @@ def _copy_arrays(*dictionaries: dict[str, Any]) -> None:
 
 
 def _copied(value: Any) -> Any:
-    """A deep copy, much quicker than `copy.deepcopy` for the plain containers of metadata."""
+    """A deep copy, much faster than `copy.deepcopy` for the plain containers of metadata."""
     if type(value) is dict:
         return {
             key: item if isinstance(item, _IMMUTABLE) else _copied(item)
@@ -260,10 +283,12 @@ def _copied(value: Any) -> Any:
 
 
 def _all_nan(values: Floats) -> bool:
+    """Whether every value is NaN. The first row usually settles it, so it is looked at first."""
     return bool(np.isnan(values[:1]).all() and np.isnan(values).all())
 
 
 def _per_toa(source: PulsarLike, name: str, size: int) -> Floats:
+    """The source's attribute of that name, after checking that it has a row for each TOA."""
     values = np.asarray(getattr(source, name, None))
     ndim = 2 if name == "Mmat" else 1
     if values.shape[:1] != (size,) or values.ndim != ndim:
@@ -275,6 +300,7 @@ def _per_toa(source: PulsarLike, name: str, size: int) -> Floats:
 
 
 def _optional(source: PulsarLike, name: str) -> Any:
+    """The source's attribute of that name, or None if it has none."""
     if isinstance(source, Pulsar):  # skip the attributes that it computes from the TOAs on demand
         return vars(source).get(name)
     try:

@@ -1,4 +1,7 @@
-"""`Pulsar`: plain arrays with fakepta's methods. The work is done in the modules beside it."""
+"""The `Pulsar` class: plain arrays of observations, with fakepta's methods to add signals.
+
+The methods check their arguments, and leave most of the work to the modules beside this one.
+"""
 
 import copy
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -43,7 +46,7 @@ _FREQUENCY_SCATTER = 10.0  # MHz; keeps the DM columns of the design matrix apar
 
 
 class _FromEphemeris:
-    """An attribute that follows the TOAs and the position, for as long as it has not been set."""
+    """An attribute that is computed from the TOAs and the position, until it is set."""
 
     def __set_name__(self, owner: type, name: str) -> None:
         self._name = name
@@ -61,32 +64,60 @@ class _FromEphemeris:
 
 
 class Pulsar(PulsarBase):
-    """A pulsar that enterprise can analyse. It derives from fakepta's where that imports.
+    """A pulsar to inject signals into, which enterprise can then analyse.
+
+    It starts with residuals of zero. It has the methods of fakepta's `Pulsar`, and is a subclass of
+    that class if fakepta is installed.
 
     Args:
-        toas: Epochs in seconds. Each is repeated once for each backend.
-        toaerr: TOA error in seconds: one value, one an epoch, or one a TOA.
-        theta: Colatitude in radians.
-        phi: Right ascension in radians.
-        pdist: Distance and its error in kpc.
-        freqs: Radio frequencies in MHz, for backends whose name does not end in one.
-        custom_noisedict: Noise values, keyed `<psr>_<backend>_efac`, `<backend>_efac` or `efac`.
-        custom_model: Bin counts, by default {"RN": 30, "DM": 100, "Sv": None}.
-        tm_params: Timing parameters, as {name: (value, error)}.
-        backends: Backend names. "NUPPI.1400" observes at 1400 MHz.
-        ephem: fakepta's `Ephemeris`, to fill `planetssb`.
-        name: By default fakepta's name for the position.
-        rng: Seeds the radio frequencies, which scatter by 10 MHz.
+        toas: The observing epochs, in seconds. Each gives one TOA for each backend.
+        toaerr: The TOA error in seconds: one value, one for each epoch, or one for each TOA.
+        theta: The colatitude in radians, which is pi/2 less the declination.
+        phi: The right ascension in radians.
+        pdist: The distance and its error, in kpc. A distance alone is given an error of 20%.
+        freqs: Radio frequencies in MHz. Each TOA gets one of them at random, unless its backend's
+            name ends in a frequency. A Gaussian scatter of 10 MHz is added in either case.
+        custom_noisedict: Noise values, with keys such as `<pulsar>_<backend>_efac`,
+            `<backend>_efac` or `efac`. By default EFAC is 1, and EQUAD and ECORR are 10 ns.
+        custom_model: The numbers of Fourier bins of red ("RN"), DM ("DM") and chromatic ("Sv")
+            noise. None, or a missing key, means no such noise. By default they come from the noise
+            values, or else are {"RN": 30, "DM": 100, "Sv": None}.
+        tm_params: Timing parameters as {name: (value, error)}, to change or add to the defaults.
+            Only the spin frequency "F0", by default 200 Hz, enters the design matrix.
+        backends: The backends' names. One named "NUPPI.1400" observes at 1400 MHz.
+        ephem: fakepta's `Ephemeris`, to fill `planetssb`. By default Astropy's is used.
+        name: The pulsar's name. By default it is fakepta's name for the position.
+        rng: The seed of the radio frequencies: an integer, a NumPy Generator, or None for NumPy's
+            global state.
 
     Attributes:
-        toas, toaerrs, residuals: Seconds. `freqs` is in MHz, and `pos` is a unit vector.
+        toas: The times of arrival in seconds, shaped (TOAs,).
+        toaerrs: Their errors in seconds, before EFAC and EQUAD, shaped (TOAs,).
+        residuals: The timing residuals in seconds, shaped (TOAs,).
+        freqs: The radio frequencies in MHz, shaped (TOAs,).
+        backend_flags: The name of each TOA's backend, shaped (TOAs,).
+        pos: The unit vector towards the pulsar, shaped (3,).
+        Mmat: The design matrix of the timing model, shaped (TOAs, parameters).
         noisedict: Noise values under enterprise's parameter names.
-        noise_origins: For each value in `noisedict` that this package filled in or converted,
-            that origin and the value. A value that you change is yours from then on.
+        noise_origins: For each value in `noisedict` that this package filled in or converted, that
+            origin and the value. A value that you change counts as yours from then on.
         signal_model: A record of each injected signal, apart from white noise.
-        sunssb, planetssb, pos_t: As in enterprise. Until they are set, they come from Astropy's
-            built-in ephemeris.
+        sunssb: The Sun's position from the barycentre in light seconds, as in enterprise, shaped
+            (TOAs, 6). Until it is set, it comes from Astropy's built-in ephemeris.
+        planetssb: The same for the planets, shaped (TOAs, 9, 6).
+        pos_t: The unit vector towards the pulsar at each TOA, shaped (TOAs, 3). Until it is set, it
+            repeats `pos`.
         real_rms: In a mock of a real pulsar, the real residuals' post-fit weighted rms in seconds.
+
+    Examples:
+        >>> import fakepta_gwb as fg
+        >>> import numpy as np
+        >>> epochs = np.arange(53000, 56650, 30) * 86400.0
+        >>> psr = fg.Pulsar(epochs, toaerr=1e-6, theta=1.0, phi=2.0, name="J0738+3242", rng=1)
+        >>> psr.add_white_noise(rng=1)
+        >>> psr.add_red_noise(log10_A=-14, gamma=3, rng=1)
+        >>> psr
+        <Pulsar J0738+3242: 122 TOAs; red_noise, white_noise>
     """
 
     sunssb: Any = _FromEphemeris()
@@ -159,14 +190,14 @@ class Pulsar(PulsarBase):
 
     @classmethod
     def empty(cls) -> "Pulsar":
-        """A pulsar with no attributes but empty records, for a reader or a copy to fill in."""
+        """Internal: a pulsar that has only empty records, for a reader or a copy to fill in."""
         psr = cls.__new__(cls)
         state.start(psr)
         return psr
 
     @property
     def name(self) -> str:
-        """The pulsar's name. Its keys in `noisedict` follow when it changes."""
+        """The pulsar's name. When you change it, its keys in `noisedict` are renamed too."""
         return vars(self)["name"]
 
     @name.setter
@@ -185,7 +216,7 @@ class Pulsar(PulsarBase):
 
     @property
     def dm_errors(self) -> Floats | None:
-        """The errors of `dm_residuals` in pc/cm^3, with DMEFAC and DMEQUAD applied.
+        """The errors of `dm_residuals` in pc/cm^3, with DMEFAC and DMEQUAD applied, shaped (TOAs,).
 
         It is NaN for a TOA with no measurement, and None if the pulsar has no wideband TOA.
         """
@@ -205,7 +236,18 @@ class Pulsar(PulsarBase):
     def get_freqs_and_backends(
         self, freqs: ArrayLike, backends: Sequence[str], *, rng: Rng = None
     ) -> tuple[Floats, NDArray[np.str_]]:
-        """The nominal radio frequency in MHz, and the backend, of each TOA."""
+        """Choose a radio frequency and a backend for each TOA. The pulsar is not changed.
+
+        Args:
+            freqs: Radio frequencies in MHz, of which each TOA gets one at random.
+            backends: The backends' names. Each observes at every epoch. One whose name ends in a
+                frequency, such as "NUPPI.1400", always observes at that frequency.
+            rng: The seed: an integer, a NumPy Generator, or None for NumPy's global state.
+
+        Returns:
+            The nominal radio frequency of each TOA in MHz, and the name of its backend. Both are
+            shaped (epochs * backends,).
+        """
         choices = _checks.finite("freqs", freqs).ravel()
         if not choices.size or (choices <= 0).any():
             raise InputError(f"freqs must be radio frequencies above 0 MHz, not {freqs!r}.")
@@ -219,7 +261,13 @@ class Pulsar(PulsarBase):
         return table.ravel(), np.tile(backends, self.nepochs)
 
     def init_noisedict(self, custom_noisedict: Mapping[str, Any] | None = None) -> None:
-        """Take this pulsar's values from a dictionary; with none, EFAC 1 and 10 ns EQUAD, ECORR."""
+        """Replace `noisedict` by this pulsar's values from a dictionary, or by the defaults.
+
+        Args:
+            custom_noisedict: Noise values under enterprise's names. It may hold other pulsars'
+                values too. A key that names no pulsar, such as `efac`, is a default for all. None
+                gives each backend an EFAC of 1, and an EQUAD and an ECORR of 10 ns.
+        """
         backends = dictionary_keys.backends_of(self)
         if custom_noisedict is None:
             self._start_noisedict(dictionary_keys.defaults(self.name, backends))
@@ -231,29 +279,53 @@ class Pulsar(PulsarBase):
             self._start_noisedict(copy.deepcopy(selected))
 
     def _start_noisedict(self, values: NoiseValues) -> None:
-        """A new dictionary, since the old one may be the user's, or another pulsar's too."""
+        """Put the values in a new dictionary, since others may also be using the old one."""
         self.noisedict = {}
         set_values(self, values)
 
     def update_noisedict(self, prefix: str, dict_vals: Mapping[str, Any]) -> None:
-        """Set `<prefix>_<key>` in the noise dictionary for each key of `dict_vals`."""
+        """Set several values in `noisedict` whose keys start alike.
+
+        Args:
+            prefix: The start of each key, such as "J1909-3744_red_noise".
+            dict_vals: The values by parameter, such as {"gamma": 3.0}. Each is stored under
+                `<prefix>_<parameter>`.
+        """
         values = values_of(self)
         for key, value in dict_vals.items():
             values.put(f"{prefix}_{key}", value)
         set_values(self, values)
 
     def init_tm_pars(self, timing_model: Mapping[str, Any] | None) -> None:
-        """Set `tm_pars` to the default (value, error) pairs, updated by `timing_model`."""
+        """Set the timing parameters, `tm_pars`. Call `make_Mmat` to update the design matrix.
+
+        Args:
+            timing_model: Parameters as {name: (value, error)}, to change or add to the defaults.
+                None gives the defaults alone: F0 (200 Hz), F1, DM, DM1, DM2, ELONG and ELAT.
+        """
         self.tm_pars: dict[str, Any] = timing_fit.parameters(timing_model)
 
     def make_Mmat(self, t0: float = 0.0) -> None:
-        """Build fakepta's design matrix, with time counted from `t0` seconds."""
+        """Set `Mmat` to fakepta's design matrix, shaped (TOAs, 1 + timing parameters).
+
+        Its columns are an offset, the spin and its derivative, DM and two derivatives, and a yearly
+        cosine and sine. Each further parameter in `tm_pars` gets a column of zeros for you to fill.
+
+        Args:
+            t0: The time in seconds from which the columns count. By default it is MJD 0.
+        """
         spin = _checks.positive("The spin frequency F0", self.tm_pars["F0"][0])
         times = self.toas - _checks.number("t0", t0)
         self.Mmat = timing_fit.design_matrix(times, self.freqs, spin, len(self.tm_pars) + 1)
 
     def update_position(self, theta: float, phi: float, update_name: bool = False) -> None:
-        """Move to colatitude `theta` and azimuth `phi`, in radians."""
+        """Move the pulsar on the sky. Its residuals are not changed.
+
+        Args:
+            theta: The colatitude in radians, from 0 to pi.
+            phi: The right ascension in radians.
+            update_name: Whether to rename the pulsar after its new position.
+        """
         update_name = _checks.switch("update_name", update_name)
         self.pos = naming.unit_vector(theta, phi)
         self.theta = theta
@@ -264,14 +336,25 @@ class Pulsar(PulsarBase):
             self.name = self.get_psrname()
 
     def get_psrname(self) -> str:
-        """fakepta's name for the position, such as J1234-0567. The last digits are decimals."""
+        """Make fakepta's name for the pulsar's position. The pulsar is not renamed.
+
+        Returns:
+            A name such as "J1234-0567". Its last two digits are decimals of a degree, and not
+            arcminutes.
+        """
         return naming.position_name(self.theta, self.phi)
 
     @staticmethod
     def radec_to_thetaphi(ra: Sequence[float], dec: Sequence[float]) -> tuple[float, float]:
-        """(theta, phi) in radians from [hours, minutes] and [degrees, arcminutes].
+        """Convert a right ascension and a declination to the angles that `Pulsar` takes.
 
-        As in fakepta the arcminutes are added, so -30.5 degrees is [-31, 30] or [-30, -30].
+        Args:
+            ra: The right ascension, as [hours, minutes].
+            dec: The declination, as [degrees, arcminutes]. As in fakepta the two are added, so
+                -30.5 degrees is [-31, 30] or [-30, -30].
+
+        Returns:
+            The colatitude `theta` and the right ascension `phi`, in radians.
         """
         theta = np.radians(90 - dec[0] - dec[1] / 60)
         phi = np.radians(15 * (ra[0] + ra[1] / 60))
@@ -279,7 +362,16 @@ class Pulsar(PulsarBase):
 
     @staticmethod
     def thetaphi_to_radec(theta: float, phi: float) -> tuple[list[int], list[int]]:
-        """The inverse of `radec_to_thetaphi`, from radians, rounded down to whole minutes."""
+        """Convert a pulsar's angles to a right ascension and a declination.
+
+        Args:
+            theta: The colatitude in radians.
+            phi: The right ascension in radians.
+
+        Returns:
+            [hours, minutes] and [degrees, arcminutes], rounded down to whole minutes. The
+            arcminutes are to be added, so -30.5 degrees is [-31, 30].
+        """
         hours = np.degrees(phi) / 15
         degrees = 90 - np.degrees(theta)
         return naming.whole_and_sixtieths(hours), naming.whole_and_sixtieths(degrees)
@@ -295,17 +387,35 @@ class Pulsar(PulsarBase):
         conventions: Conventions = "auto",
         rng: Rng = None,
     ) -> None:
-        """Add noise of variance EFAC^2 sigma^2 + Q^2 (tnequad) or EFAC^2 (sigma^2 + Q^2) (t2equad).
+        """Add white noise to the residuals, with each backend's values from `noisedict`.
+
+        For a TOA error sigma and an EQUAD Q, the variance is EFAC^2 sigma^2 + Q^2 if the key is
+        `log10_tnequad`, and EFAC^2 (sigma^2 + Q^2) if it is `log10_t2equad`. A second call adds
+        more noise, with a warning.
 
         Args:
-            add_ecorr: Also add one draw of 10^log10_ecorr seconds to each epoch of each backend.
-            randomize: First draw the noise values: True for fakepta's ranges, or "paper" for
-                EFAC in (0.8, 1.1), and log10 EQUAD and ECORR in (-8, -6).
+            add_ecorr: Whether to add ECORR too: one draw for all the TOAs in each epoch of a
+                backend, with a standard deviation of 10^log10_ecorr seconds.
+            randomize: Whether to draw new noise values first, and store them in `noisedict`. True
+                uses fakepta's ranges: EFAC in (0.5, 2.5), log10 EQUAD in (-8, -5) and log10 ECORR
+                in (-10, -7). "paper" has EFAC in (0.8, 1.1), and both logarithms in (-8, -6).
             equad: The convention of a randomised EQUAD, "tnequad" or "t2equad".
             ecorr_dt: The length of an epoch in seconds.
-            ecorr_min_toas: Epochs with fewer TOAs get no ECORR.
-            conventions: How to read the noise dictionary, as for `mock_array`.
-            rng: An integer is mixed with the pulsar's name, so one seed serves a whole array.
+            ecorr_min_toas: Epochs with fewer TOAs than this get no ECORR.
+            conventions: How to read the noise values. "auto", the default, converts with a warning
+                those that do not mean what their keys say. "as_spelled" converts none. A mapping
+                such as {"dm": "temponest", "equad": "tn", "gamma": "tempo"} states each convention.
+            rng: The seed: an integer, a NumPy Generator, or None for NumPy's global state. It is
+                mixed with the pulsar's name, so one integer serves a whole array.
+
+        Examples:
+            >>> import fakepta_gwb as fg
+            >>> import numpy as np
+            >>> epochs = np.linspace(53000, 56650, 2000) * 86400
+            >>> psr = fg.Pulsar(epochs, 1e-6, 1.0, 2.0, custom_noisedict={"efac": 2.0}, rng=1)
+            >>> psr.add_white_noise(rng=1)
+            >>> round(float(psr.residuals.std() / 1e-6))
+            2
         """
         add_ecorr = _checks.switch("add_ecorr", add_ecorr)
         ranges = None
@@ -320,7 +430,15 @@ class Pulsar(PulsarBase):
             )
 
     def quantise_ecorr(self, dt: float = 1, backends: Iterable[str] | None = None) -> list[Indices]:
-        """The TOA indices of each epoch of each backend. As in fakepta, `dt` is in days."""
+        """Group the TOAs of each backend into observing epochs.
+
+        Args:
+            dt: The length of an epoch, counted from its first TOA. As in fakepta, it is in days.
+            backends: The names of the backends to group. By default all are grouped.
+
+        Returns:
+            An array of TOA indices for each epoch, backend by backend and then in order of time.
+        """
         all_backends = dictionary_keys.backends_of(self)
         if backends is None:
             backends = all_backends
@@ -338,28 +456,124 @@ class Pulsar(PulsarBase):
     def add_red_noise(
         self, spectrum: Spectrum = "powerlaw", f_psd: ArrayLike | None = None, **kwargs: Any
     ) -> None:
-        """Add achromatic red noise, or replace it, on `custom_model["RN"]` bins.
+        """Add red noise, which is the same at all radio frequencies, to the residuals.
+
+        It is recorded as "red_noise", and replaces any earlier noise of that name. Nothing is added
+        if `custom_model["RN"]` has no bins and `components` is not given.
 
         Args:
-            spectrum: A name, "custom" or a function, as for `Background`.
-            f_psd: Frequencies in Hz to use in the place of k / Tspan.
-            kwargs: The spectrum's parameters, which by default come from `noisedict`, or
-                `custom_psd` in s^2/Hz. Also `method` ("periodic", the default, or "exact"),
-                `components`, `Tspan` in seconds, `f_min` and `f_max` in Hz, `idx`, `freqf` in MHz,
-                `conventions` and `rng`.
+            spectrum: A name from `fakepta_gwb.spectrum`, "custom" for a table, or a function that
+                takes frequencies in Hz and its parameters, and returns the PSD in s^2/Hz.
+            f_psd: The frequencies of the bins in Hz. By default they are k / `Tspan`.
+            **kwargs: The spectrum's parameters, and the options below. If no parameter of a named
+                spectrum is given, all come from `noisedict`.
+
+        Keyword Args:
+            log10_A: For a power law, log10 of the amplitude at a frequency of 1/yr.
+            gamma: For a power law, the spectral index: the PSD goes as f^-gamma.
+            custom_psd: The table for spectrum="custom", in s^2/Hz, at the frequencies of the bins.
+            components: The number of Fourier bins. By default it is `custom_model["RN"]`. If the
+                spectrum's parameters come from `noisedict`, the number may come from there too.
+            method: "periodic", the default, draws one sinusoid for each bin, as fakepta does.
+                "exact" includes the leakage of a finite window.
+            Tspan: The span in seconds that sets the bins. By default it is the pulsar's.
+            f_min: The lower edge of the band in Hz. By default it is the first of
+                `f_psd`, or else the lower of 1 nHz and 1 / (2 `Tspan`).
+            f_max: The upper edge of the band in Hz. By default the last bin sets it.
+            idx: The chromatic index: the delay goes as (`freqf` / radio frequency)^idx. By default
+                it is 0.
+            freqf: The reference radio frequency in MHz, by default 1400.
+            conventions: How to read the noise values. "auto", the default, converts with a warning
+                those that do not mean what their keys say. "as_spelled" converts none. A mapping
+                such as {"dm": "temponest", "equad": "tn", "gamma": "tempo"} states each convention.
+            rng: The seed: an integer, a NumPy Generator, or None for NumPy's global state. It is
+                mixed with the pulsar's name, so one integer serves a whole array.
+
+        Examples:
+            >>> import fakepta_gwb as fg
+            >>> psr = fg.make_array(1, ntoas=50, rng=1)[0]
+            >>> psr.add_red_noise(log10_A=-14, gamma=3, components=10, rng=1)
+            >>> psr.signal_model["red_noise"]["nbin"]
+            10
+            >>> psr.noisedict[f"{psr.name}_red_noise_log10_A"] == -14
+            True
         """
         intrinsic_noise.add_named_noise(self, "red_noise", spectrum, f_psd, None, kwargs)
 
     def add_dm_noise(
         self, spectrum: Spectrum = "powerlaw", f_psd: ArrayLike | None = None, **kwargs: Any
     ) -> None:
-        """As `add_red_noise`, times (1400 MHz / nu)^2, on `custom_model["DM"]` bins."""
+        """Add DM noise, whose delay goes as (1400 MHz / radio frequency)^2, to the residuals.
+
+        It is recorded as "dm_gp", and replaces any earlier noise of that name. Nothing is added
+        if `custom_model["DM"]` has no bins and `components` is not given.
+
+        Args:
+            spectrum: A name from `fakepta_gwb.spectrum`, "custom" for a table, or a function that
+                takes frequencies in Hz and its parameters, and returns the PSD in s^2/Hz.
+            f_psd: The frequencies of the bins in Hz. By default they are k / `Tspan`.
+            **kwargs: The spectrum's parameters, and the options below. If no parameter of a named
+                spectrum is given, all come from `noisedict`.
+
+        Keyword Args:
+            log10_A: For a power law, log10 of the amplitude at a frequency of 1/yr.
+            gamma: For a power law, the spectral index: the PSD goes as f^-gamma.
+            custom_psd: The table for spectrum="custom", in s^2/Hz, at the frequencies of the bins.
+            components: The number of Fourier bins. By default it is `custom_model["DM"]`. If the
+                spectrum's parameters come from `noisedict`, the number may come from there too.
+            method: "periodic", the default, draws one sinusoid for each bin, as fakepta does.
+                "exact" includes the leakage of a finite window.
+            Tspan: The span in seconds that sets the bins. By default it is the pulsar's.
+            f_min: The lower edge of the band in Hz. By default it is the first of
+                `f_psd`, or else the lower of 1 nHz and 1 / (2 `Tspan`).
+            f_max: The upper edge of the band in Hz. By default the last bin sets it.
+            idx: The chromatic index: the delay goes as (`freqf` / radio frequency)^idx. By default
+                it is 2.
+            freqf: The reference radio frequency in MHz, by default 1400.
+            conventions: How to read the noise values. "auto", the default, converts with a warning
+                those that do not mean what their keys say. "as_spelled" converts none. A mapping
+                such as {"dm": "temponest", "equad": "tn", "gamma": "tempo"} states each convention.
+            rng: The seed: an integer, a NumPy Generator, or None for NumPy's global state. It is
+                mixed with the pulsar's name, so one integer serves a whole array.
+        """
         intrinsic_noise.add_named_noise(self, "dm_gp", spectrum, f_psd, None, kwargs)
 
     def add_chromatic_noise(
         self, spectrum: Spectrum = "powerlaw", f_psd: ArrayLike | None = None, **kwargs: Any
     ) -> None:
-        """As `add_red_noise`, times (1400 MHz / nu)^4, on `custom_model["Sv"]` bins."""
+        """Add scattering noise, whose delay goes as (1400 MHz / radio frequency)^4.
+
+        It is recorded as "chrom_gp", and replaces any earlier noise of that name. Nothing is added
+        if `custom_model["Sv"]` has no bins and `components` is not given.
+
+        Args:
+            spectrum: A name from `fakepta_gwb.spectrum`, "custom" for a table, or a function that
+                takes frequencies in Hz and its parameters, and returns the PSD in s^2/Hz.
+            f_psd: The frequencies of the bins in Hz. By default they are k / `Tspan`.
+            **kwargs: The spectrum's parameters, and the options below. If no parameter of a named
+                spectrum is given, all come from `noisedict`.
+
+        Keyword Args:
+            log10_A: For a power law, log10 of the amplitude at a frequency of 1/yr.
+            gamma: For a power law, the spectral index: the PSD goes as f^-gamma.
+            custom_psd: The table for spectrum="custom", in s^2/Hz, at the frequencies of the bins.
+            components: The number of Fourier bins. By default it is `custom_model["Sv"]`. If the
+                spectrum's parameters come from `noisedict`, the number may come from there too.
+            method: "periodic", the default, draws one sinusoid for each bin, as fakepta does.
+                "exact" includes the leakage of a finite window.
+            Tspan: The span in seconds that sets the bins. By default it is the pulsar's.
+            f_min: The lower edge of the band in Hz. By default it is the first of
+                `f_psd`, or else the lower of 1 nHz and 1 / (2 `Tspan`).
+            f_max: The upper edge of the band in Hz. By default the last bin sets it.
+            idx: The chromatic index: the delay goes as (`freqf` / radio frequency)^idx. By default
+                it is the one in `noisedict`, or else 4.
+            freqf: The reference radio frequency in MHz, by default 1400.
+            conventions: How to read the noise values. "auto", the default, converts with a warning
+                those that do not mean what their keys say. "as_spelled" converts none. A mapping
+                such as {"dm": "temponest", "equad": "tn", "gamma": "tempo"} states each convention.
+            rng: The seed: an integer, a NumPy Generator, or None for NumPy's global state. It is
+                mixed with the pulsar's name, so one integer serves a whole array.
+        """
         intrinsic_noise.add_named_noise(self, "chrom_gp", spectrum, f_psd, None, kwargs)
 
     def add_system_noise(
@@ -370,7 +584,39 @@ class Pulsar(PulsarBase):
         f_psd: ArrayLike | None = None,
         **kwargs: Any,
     ) -> None:
-        """As `add_red_noise`, in one backend's TOAs alone, on 30 bins by default."""
+        """Add red noise to the residuals of one backend's TOAs.
+
+        It is recorded as `system_noise_<backend>`, and replaces any earlier noise of that name.
+
+        Args:
+            backend: The backend's name. It must be given.
+            components: The number of Fourier bins. By default it is 30, or 120 for parameters that
+                come from MeerKAT's noise values.
+            spectrum: A name from `fakepta_gwb.spectrum`, "custom" for a table, or a function that
+                takes frequencies in Hz and its parameters, and returns the PSD in s^2/Hz.
+            f_psd: The frequencies of the bins in Hz. By default they are k / `Tspan`.
+            **kwargs: The spectrum's parameters, and the options below. If no parameter of a named
+                spectrum is given, all come from `noisedict`.
+
+        Keyword Args:
+            log10_A: For a power law, log10 of the amplitude at a frequency of 1/yr.
+            gamma: For a power law, the spectral index: the PSD goes as f^-gamma.
+            custom_psd: The table for spectrum="custom", in s^2/Hz, at the frequencies of the bins.
+            method: "periodic", the default, draws one sinusoid for each bin, as fakepta does.
+                "exact" includes the leakage of a finite window.
+            Tspan: The span in seconds that sets the bins. By default it is the pulsar's.
+            f_min: The lower edge of the band in Hz. By default it is the first of
+                `f_psd`, or else the lower of 1 nHz and 1 / (2 `Tspan`).
+            f_max: The upper edge of the band in Hz. By default the last bin sets it.
+            idx: The chromatic index: the delay goes as (`freqf` / radio frequency)^idx. By default
+                it is 0.
+            freqf: The reference radio frequency in MHz, by default 1400.
+            conventions: How to read the noise values. "auto", the default, converts with a warning
+                those that do not mean what their keys say. "as_spelled" converts none. A mapping
+                such as {"dm": "temponest", "equad": "tn", "gamma": "tempo"} states each convention.
+            rng: The seed: an integer, a NumPy Generator, or None for NumPy's global state. It is
+                mixed with the pulsar's name, so one integer serves a whole array.
+        """
         backend = _checks.choice("backend", backend, dictionary_keys.backends_of(self))
         options = kwargs | {"components": components}
         intrinsic_noise.add_named_noise(
@@ -390,10 +636,22 @@ class Pulsar(PulsarBase):
         method: str = "periodic",
         rng: Rng = None,
     ) -> None:
-        """Add noise with the table `psd` (s^2/Hz) at `f_psd` (Hz), times (freqf / nu)^idx.
+        """Add noise with a tabulated spectrum to the residuals.
 
-        It is recorded as `signal`, or `<backend>_<signal>`, and replaces one of that name. Noises
-        with no name are numbered instead. `spectrum` is only a label, as in fakepta.
+        Args:
+            signal: The name to record it under. It replaces any earlier noise of that name. Noises
+                with no name, the default, are numbered instead, so they add up.
+            spectrum: A label for the record. As in fakepta, it has no effect on the noise.
+            psd: The one-sided power spectral density in s^2/Hz. It must be given.
+            f_psd: The frequencies of `psd` in Hz. By default they are k / the pulsar's span.
+            idx: The chromatic index: the delay goes as (`freqf` / radio frequency)^idx.
+            freqf: The reference radio frequency in MHz.
+            backend: The one backend whose TOAs get the noise, which is then recorded as
+                `<backend>_<signal>`. By default all TOAs get it.
+            method: "periodic" draws one sinusoid for each frequency, as fakepta does. "exact"
+                includes the leakage of a finite window.
+            rng: The seed: an integer, a NumPy Generator, or None for NumPy's global state. It is
+                mixed with the pulsar's name, so one integer serves a whole array.
         """
         stem = signal if backend is None else f"{backend}_{signal}"
         name = stem
@@ -432,13 +690,24 @@ class Pulsar(PulsarBase):
         p_dist: float = 1.0,
         tref: float = 0.0,
     ) -> None:
-        """Add a circular binary, by enterprise_extensions' evolving waveform.
+        """Add the wave of a circular binary, with enterprise_extensions' evolving waveform.
 
-        Angles are in radians, the chirp mass in solar masses and the frequency in Hz. The defaults
-        of the keywords are fakepta's, and are rarely what a new script wants.
+        It is recorded as "cgw", and further calls add to it. The binary must not merge before the
+        last TOA. The defaults of `p_dist` and `tref` are fakepta's, and are rarely what a new
+        script wants.
 
         Args:
-            p_dist: The pulsar lies this many errors beyond its distance; 0 puts it at `pdist[0]`.
+            costheta: The cosine of the source's colatitude.
+            phi: The source's right ascension in radians.
+            cosinc: The cosine of the orbit's inclination.
+            log10_mc: log10 of the chirp mass in solar masses.
+            log10_fgw: log10 of the gravitational wave's frequency in Hz, at `tref`.
+            log10_h: log10 of the strain amplitude.
+            phase0: The gravitational wave's phase in radians, at `tref`.
+            psi: The polarisation angle in radians.
+            psrterm: Whether to include the pulsar term as well as the Earth term.
+            p_dist: For the pulsar term, the pulsar lies this many errors beyond its distance. 0
+                puts it at `pdist[0]`.
             tref: The time in seconds at which the frequency and phase hold; 0 is MJD 0. Give every
                 pulsar the same one, such as the array's first TOA.
         """
@@ -460,10 +729,24 @@ class Pulsar(PulsarBase):
         injection.add_call(self, "cgw", delay, source)
 
     def add_deterministic(self, waveform: Callable[..., ArrayLike], **kwargs: Any) -> None:
-        """Add `waveform(toas=toas, **kwargs)`, in seconds, under the function's name.
+        """Add the delay that a function of yours computes to the residuals.
 
-        Wideband TOAs measure the part of it that goes as 1 / frequency^2, if one of `kwargs` is
-        the pulsar's `freqs`.
+        It is recorded under the function's name, and further calls with that name add to it.
+
+        Args:
+            waveform: A function that is called as `waveform(toas=toas, **kwargs)`, with the TOAs in
+                seconds. It returns the delay in seconds, shaped (TOAs,).
+            **kwargs: The function's other arguments. If one is the pulsar's `freqs`, the part of
+                the delay that goes as 1 / frequency^2 also changes any wideband DM measurements.
+
+        Examples:
+            >>> import fakepta_gwb as fg
+            >>> psr = fg.make_array(1, ntoas=50, rng=1)[0]
+            >>> def jump(toas, epoch, size):
+            ...     return size * (toas > epoch)
+            >>> psr.add_deterministic(jump, epoch=psr.toas.mean(), size=1e-6)
+            >>> float(psr.reconstruct_signal("jump")[-1])
+            1e-06
         """
         name = getattr(waveform, "__name__", "deterministic")
         delay = waveforms.checked_delay(self, name, waveform(toas=self.toas.copy(), **kwargs))
@@ -471,7 +754,7 @@ class Pulsar(PulsarBase):
         injection.add_call(self, name, delay, kwargs, dm)
 
     def fit_timing_model(self) -> None:
-        """Make the residuals post-fit: subtract the weighted least-squares fit of `Mmat`.
+        """Make the residuals post-fit, by subtracting the weighted least-squares fit of `Mmat`.
 
         The weights follow EFAC and EQUAD. Wideband DM measurements take part, and become post-fit
         too. `remove_signal("timing_fit")` undoes the fit.
@@ -479,31 +762,76 @@ class Pulsar(PulsarBase):
         timing_fit.TimingFit(self).apply(self)
 
     def make_ideal(self) -> None:
-        """Zero the residuals and forget every signal. Values that you set in `noisedict` stay."""
+        """Set the residuals to zero, and forget every injected signal.
+
+        Wideband DM measurements are set to the timing model's DM. The values that you set in
+        `noisedict` stay.
+        """
         keep_values_in_force(self)
         injection.clear(self)
 
     def reconstruct_signal(
         self, signals: Iterable[str] | str | None = None, freqf: float = REFERENCE_MHZ
     ) -> Floats:
-        """The sum in seconds of the named signals; by default, of all in `signal_model`.
+        """Compute the delay that injected signals added. The pulsar is not changed.
 
-        "white_noise" and "timing_fit" can be named too. A signal remembers its reference
-        frequency, so `freqf` (MHz) matters only for one that fakepta itself injected.
+        Args:
+            signals: The name of a signal, or several names. "white_noise" and "timing_fit" can be
+                named too. By default all those in `signal_model` are summed, but not those two.
+            freqf: The reference radio frequency in MHz of a chromatic signal that fakepta itself
+                injected. Signals that this package injected remember their own.
+
+        Returns:
+            The sum of the signals' delays in seconds, shaped (TOAs,).
+
+        Examples:
+            >>> import fakepta_gwb as fg
+            >>> import numpy as np
+            >>> psr = fg.make_array(1, ntoas=50, rng=1)[0]
+            >>> psr.add_red_noise(log10_A=-14, gamma=3, rng=1)
+            >>> np.allclose(psr.reconstruct_signal("red_noise"), psr.residuals, rtol=0, atol=1e-15)
+            True
         """
         return injection.rebuild(self, signals, freqf)
 
     def remove_signal(
         self, signals: Iterable[str] | str | None = None, freqf: float = REFERENCE_MHZ
     ) -> None:
-        """Subtract what `reconstruct_signal` gives for these arguments, and forget it."""
+        """Subtract injected signals from the residuals, and forget them.
+
+        The values that a signal put in `noisedict` are removed with it.
+
+        Args:
+            signals: The name of a signal, or several names. "white_noise" and "timing_fit" can be
+                named too. By default all those in `signal_model` are removed, but not those two.
+            freqf: The reference radio frequency in MHz of a chromatic signal that fakepta itself
+                injected. Signals that this package injected remember their own.
+
+        Examples:
+            >>> import fakepta_gwb as fg
+            >>> psr = fg.make_array(1, ntoas=50, rng=1)[0]
+            >>> psr.add_red_noise(log10_A=-14, gamma=3, rng=1)
+            >>> psr.add_dm_noise(log10_A=-13.5, gamma=2, rng=1)
+            >>> psr.remove_signal("red_noise")
+            >>> list(psr.signal_model)
+            ['dm_gp']
+        """
         keep_values_in_force(self)
         injection.remove(self, signals, freqf)
 
     def make_time_correlated_noise_cov(
         self, signal: str = "", freqf: float = REFERENCE_MHZ
     ) -> Floats:
-        """The (TOAs, TOAs) covariance in s^2 of one injected stochastic signal."""
+        """Compute the covariance of one injected time-correlated signal.
+
+        Args:
+            signal: The signal's name in `signal_model`, such as "red_noise". It must be given.
+            freqf: The reference radio frequency in MHz of a chromatic signal that fakepta itself
+                injected. Signals that this package injected remember their own.
+
+        Returns:
+            The covariance in s^2, shaped (TOAs, TOAs).
+        """
         records = state.field_records(self)
         _checks.choice(f"signal in {self.name}:", signal, records)
         noise = records[signal].noise(Toas(self), freqf)
@@ -514,11 +842,17 @@ class Pulsar(PulsarBase):
         return noise.dense()
 
     def make_noise_covariance_matrix(self) -> tuple[Floats, Floats]:
-        """The white variance of each TOA, and the covariance of the intrinsic noises, in s^2."""
+        """Compute the covariance of the pulsar's own noise, without any background.
+
+        Returns:
+            The variance of each TOA from EFAC and EQUAD, shaped (TOAs,), and the summed covariance
+            of the injected noises in `signal_model`, shaped (TOAs, TOAs). Both are in s^2.
+        """
         white = state.white(self).noise(Toas(self))
         return white.diagonal, self._intrinsic_noise().dense()
 
     def _intrinsic_noise(self) -> NoiseMatrix:
+        """The summed covariance of the injected noises, apart from the white noise."""
         total = NoiseMatrix(np.zeros(len(self.toas)))
         for record in state.records(self).values():
             noise = record.noise(Toas(self)) if record.is_noise else None
@@ -527,9 +861,20 @@ class Pulsar(PulsarBase):
         return total
 
     def draw_noise_model(self, residuals: ArrayLike | None = None, *, rng: Rng = None) -> Floats:
-        """A draw of the white and intrinsic noise, in seconds.
+        """Draw the pulsar's own noise afresh, or estimate its time-correlated part in residuals.
 
-        Given `residuals`, it is instead the expected time-correlated part of them.
+        The model is the white noise plus the injected noises in `signal_model`, without any
+        background. The pulsar is not changed.
+
+        Args:
+            residuals: Residuals in seconds, shaped (TOAs,), to estimate the noise in. By default
+                the noise is drawn instead.
+            rng: The seed: an integer, a NumPy Generator, or None for NumPy's global state. It is
+                mixed with the pulsar's name, so one integer serves a whole array.
+
+        Returns:
+            A draw of the whole noise or, given `residuals`, their expected time-correlated part.
+            It is in seconds, shaped (TOAs,).
         """
         white = state.white(self).noise(Toas(self))
         noise = white + self._intrinsic_noise()
