@@ -1,4 +1,4 @@
-"""What the columns of a design matrix stand for: by their names, or else by their shapes."""
+"""Which parameter each column of a design matrix stands for, judged by its name or its shape."""
 
 import re
 
@@ -39,7 +39,7 @@ def polynomials(x: Floats, degree: int, ends: tuple[float, float]) -> Floats:
 
 
 def misfit(basis: Floats, columns: Floats) -> Floats:
-    """The share of each column's length that the best sum of `basis` leaves."""
+    """The fraction of each column's norm that is left after a least-squares fit of `basis`."""
     coefficients = np.linalg.lstsq(basis, columns, rcond=1e-9)[0]
     remainder = columns - basis @ coefficients
     lengths = np.linalg.norm(columns, axis=0)
@@ -47,7 +47,10 @@ def misfit(basis: Floats, columns: Floats) -> Floats:
 
 
 def dm_design(psr: PulsarLike) -> Floats:
-    """How the wideband DMs change with each column's parameter, then with each fitted DMJUMP."""
+    """The design matrix of the wideband DM measurements.
+
+    It has a column for each column of `Mmat`, followed by one for each fitted DMJUMP.
+    """
     design = np.asarray(psr.Mmat, float)
     errors = wideband.errors(psr)
     names = column_names(psr)
@@ -62,7 +65,10 @@ def dm_design(psr: PulsarLike) -> Floats:
 
 
 def free_jumps(psr: PulsarLike) -> dict[str, Floats]:
-    """1 for each TOA of each fitted DMJUMP. Where no column says, each frontend has one."""
+    """A mask for each fitted DMJUMP, which is 1 for the TOAs that it applies to.
+
+    If DMJUMPs are fitted but `extra_columns` has no masks, each frontend is taken to have one.
+    """
     prefix = wideband.FREE_JUMP_PREFIX
     masks = {}
     for name, column in getattr(psr, "extra_columns", {}).items():

@@ -1,6 +1,6 @@
 """Adding signals to pulsars, rebuilding them and taking them out again.
 
-The functions serve other packages' pulsars too.
+These functions also work on the pulsars of other packages.
 """
 
 from collections.abc import Iterable, Mapping, Sequence
@@ -37,7 +37,10 @@ def current_residuals(psr: PulsarLike) -> Floats:
 
 
 def replace(psrs: Sequence[PulsarLike], injections: Sequence[Injection]) -> None:
-    """Add each entry to its pulsar, in the place of any earlier signal of that name."""
+    """Add each injection to its pulsar, replacing any earlier signal of that name.
+
+    Everything is checked before any pulsar is changed.
+    """
     by_name = {psr.name: psr for psr in psrs}
     changes = []
     with_earlier_signal = []
@@ -127,12 +130,13 @@ def add_call(
 def rebuild(
     psr: PulsarLike, signals: Iterable[str] | str | None, freqf: float = REFERENCE_MHZ
 ) -> Floats:
-    """The sum of the named signals; by default, of all but the white noise and the fit."""
+    """The summed delay of the named signals; by default, of all but white noise and the fit."""
     delays = (state.delay(psr, name, freqf) for name in _checked_names(psr, signals))
     return sum(delays, np.zeros(len(psr.toas)))
 
 
 def remove(psr: PulsarLike, signals: Iterable[str] | str | None, freqf: float) -> None:
+    """Subtract the named signals from the residuals, and drop their records."""
     signals = _checked_names(psr, signals)
     residuals = current_residuals(psr) - rebuild(psr, signals, freqf)
     _report_stale_fit([psr], signals)
@@ -142,6 +146,7 @@ def remove(psr: PulsarLike, signals: Iterable[str] | str | None, freqf: float) -
 
 
 def clear(psr: PulsarLike) -> None:
+    """Zero the residuals, drop every record, and set any wideband DMs to the model's."""
     psr.residuals = np.zeros(len(psr.toas))
     for name in state.names(psr):
         state.forget(psr, name)
@@ -149,7 +154,10 @@ def clear(psr: PulsarLike) -> None:
 
 
 def renamed_values(psr: Located, name: str) -> NoiseValues:
-    """The noise dictionary under a new name, to which the records' keys move too."""
+    """The pulsar's noise values with its new `name` in their keys.
+
+    The keys that its records list are renamed too, in place.
+    """
     old_prefix = f"{psr.name}_"
     new_prefix = f"{name}_"
 
@@ -174,7 +182,7 @@ def renamed_values(psr: Located, name: str) -> NoiseValues:
 
 
 def unrecorded_part(psr: PulsarLike) -> Floats | None:
-    """What the residuals hold beyond the signals on record, as real data do; None if nothing."""
+    """The residuals less the recorded signals, such as real data; None if only rounding is left."""
     delays = [state.delay(psr, name) for name in state.names(psr) if state.can_rebuild(psr, name)]
     largest = max(np.abs(values).max() for values in [psr.residuals, *delays])
     remainder = psr.residuals - sum(delays)
@@ -183,6 +191,7 @@ def unrecorded_part(psr: PulsarLike) -> Floats | None:
 
 
 def has_unrecorded_part(psr: PulsarLike) -> bool:
+    """Whether the residuals hold anything besides the recorded signals, as real data do."""
     return unrecorded_part(psr) is not None
 
 
@@ -205,6 +214,7 @@ def real_data(psr: PulsarLike) -> Floats | None:
 
 
 def _report_stale_fit(psrs: Sequence[PulsarLike], signals: list[str]) -> None:
+    """Warn that a timing fit still holds part of signals that are being replaced or removed."""
     fitted = [psr.name for psr in psrs if state.is_fitted(psr)]
     if fitted and signals and TIMING_FIT not in signals:
         warn(

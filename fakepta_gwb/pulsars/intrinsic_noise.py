@@ -1,4 +1,4 @@
-"""fakepta's ways to add a pulsar's own noise. Each builds a signal and adds it."""
+"""The work behind `Pulsar.add_red_noise` and the other methods that add a pulsar's own noise."""
 
 import inspect
 from collections.abc import Callable, Mapping
@@ -28,7 +28,7 @@ _OPTIONS = ("components", "method", "Tspan", "f_min", "f_max", "idx", "freqf", "
 
 
 def add_process(psr: MockPulsar, signal: Process, listed: Mapping[str, Any], rng: Rng) -> None:
-    """Add it, with the `listed` parameters in the noise dictionary for as long as it is in."""
+    """Add the noise. The `listed` parameters stay in the noise dictionary until it is removed."""
     (prepared,) = signal.prepare([Toas(psr)], SimulationOptions())
     values = {signal.parameter_name(key, psr.name): value for key, value in listed.items()}
     (injected,) = prepared.injections_with_dms(as_seed(rng), {})
@@ -58,6 +58,7 @@ def _real_noise_values(psr: MockPulsar, name: str) -> NoiseValues:
 def _report_hidden_real_noise(
     psr: MockPulsar, name: str, real_values: NoiseValues, listed: Mapping[str, Any]
 ) -> None:
+    """Warn if the injected noise's values replace different ones that describe real noise."""
     real = dictionary_keys.process_parameters(psr.name, real_values, name)
     shared_keys = real.keys() & listed.keys()
     if any(not np.array_equal(real[key], listed[key]) for key in shared_keys):
@@ -76,7 +77,11 @@ def add_named_noise(
     backend: str | None,
     keywords: dict[str, Any],
 ) -> None:
-    """fakepta's `add_red_noise` and its kin. `given` holds options and spectrum parameters."""
+    """Add the red, DM, chromatic or system noise of that name, or warn that it cannot be added.
+
+    `keywords` holds both options and spectrum parameters. If it has no parameters, they come from
+    the noise dictionary.
+    """
     params = dict(keywords)
     rng = params.pop("rng", None)
     conventions = checked(params.pop("conventions", "auto"))

@@ -1,10 +1,10 @@
-"""Which signals a pulsar has: the one answer for likelihoods, statistics and par files.
+"""Which signals a pulsar has. Likelihoods, statistics and par files all follow these rules.
 
-1. What is on record counts as it was injected, whatever the noise dictionary says of it.
-2. A mock holds nothing else. Its residuals are the sum of its records.
-3. Any other pulsar, real or still empty, also has those terms of its dictionary that are not on
-   record.
-4. Every analysis needs white noise. Where none is on record, the dictionary's stands in.
+1. A recorded signal counts as it was injected, whatever the noise dictionary says of it.
+2. A mock holds nothing else: its residuals are the sum of its recorded signals.
+3. Any other pulsar, real or still empty, also has each term of its noise dictionary that is not
+   recorded.
+4. Every analysis needs white noise. If none is recorded, that of the noise dictionary is used.
 """
 
 from collections.abc import Iterable, Iterator, Mapping
@@ -41,8 +41,8 @@ class KnownSignals:
         psr: A copy of the pulsar, whose noise values are in enterprise's conventions.
         white: Its white noise.
         others: Its other signals, by name.
-        from_dictionary: A draw of each of those that is not on record.
-        assumed: The names of the signals that an analysis takes, and the residuals lack.
+        from_dictionary: A draw of each of those that comes from the noise dictionary.
+        assumed: The names of the signals that an analysis assumes, but the residuals lack.
     """
 
     psr: Pulsar
@@ -53,9 +53,11 @@ class KnownSignals:
 
     @property
     def records(self) -> dict[str, Record]:
+        """The record of every signal by name, with the white noise first."""
         return {WHITE_NOISE: self.white} | self.others
 
     def delay(self, name: str) -> Floats:
+        """The signal's delay in seconds: as it was injected, or else one draw of it."""
         if name in self.from_dictionary:
             return self.from_dictionary[name].delay
         return state.delay(self.psr, name)
@@ -87,9 +89,9 @@ def known_signals(
     conventions: Conventions = "auto",
     noisedict: Mapping[str, Any] | None = None,
 ) -> Iterator[KnownSignals]:
-    """Those of each pulsar. The copies share their large arrays with `psrs`.
+    """Yield the signals of each pulsar, with a copy of it that shares the large arrays.
 
-    The values of a `noisedict` are the user's choice, so they come even before the records.
+    A `noisedict` is the user's explicit choice, so its values come even before the records.
     """
     copies = [copy_pulsar(psr, share=True) for psr in pulsar_list(psrs)]
     if noisedict is None:
@@ -120,7 +122,10 @@ def is_mock(psr: PulsarLike) -> bool:
 
 
 def white_noise(psr: PulsarLike, *, overrule: bool = False) -> WhiteRecord:
-    """That on record, or else the dictionary's, with ECORR if the user's values include one."""
+    """The white noise that was injected, or else that of the noise dictionary.
+
+    The dictionary's has ECORR if the user's values include one. `overrule` chooses it in any case.
+    """
     recorded = state.white(psr)
     if state.has_white_noise(psr) and not overrule:
         return recorded

@@ -11,6 +11,7 @@ from ..errors import InputError
 
 
 def unit_vector(theta: float, phi: float) -> Floats:
+    """The direction of colatitude `theta` and right ascension `phi`, both in radians."""
     theta = _checks.number("theta", theta)
     phi = _checks.number("phi", phi)
     if not -1e-12 <= theta <= np.pi + 1e-12:
@@ -53,11 +54,12 @@ def _letters(number: int) -> str:
 
 
 def whole_and_sixtieths(value: float) -> list[int]:
+    """Split hours or degrees into the whole part and the minutes, both rounded down."""
     return list(divmod(math.floor(value * 60 + 1e-9), 60))
 
 
 def sky_angles(count: int, even: bool, generator: np.random.Generator) -> tuple[Floats, Floats]:
-    """Colatitudes and azimuths: a Fibonacci lattice, or uniform at random."""
+    """Colatitudes and azimuths in radians: a Fibonacci lattice if `even`, or else at random."""
     if even:
         steps = np.arange(count) + 0.5
         golden_ratio = (1 + 5**0.5) / 2

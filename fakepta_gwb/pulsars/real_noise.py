@@ -1,4 +1,8 @@
-"""What real residuals say about noise values: which reading fits, and whether any does."""
+"""Checks of noise values against real residuals.
+
+The residuals can show which convention the values are in, and whether a mock drawn from the values
+has about the right level of noise.
+"""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 
@@ -28,9 +32,17 @@ def preferred_conventions(
     chosen: Mapping[str, str],
     uncertain: Sequence[str],
 ) -> dict[str, str]:
-    """`chosen`, and the other reading of each `doubtful` kind that the residuals clearly prefer.
+    """Choose conventions by the likelihood of the real residuals.
 
-    `read_as` gives the pulsar's noise values under some conventions.
+    Args:
+        psr: The pulsar.
+        real: Its real residuals, in seconds.
+        read_as: A function that gives the pulsar's noise values under some conventions.
+        chosen: The convention of each kind of value that is already decided.
+        uncertain: The kinds of value whose convention is not known.
+
+    Returns:
+        `chosen`, plus the other convention of each uncertain kind that clearly fits better.
     """
     toas = Toas(psr)
     chosen = dict(chosen)
@@ -108,6 +120,7 @@ def _is_good_fit(chi_squared: float, degrees_of_freedom: int) -> bool:
 
 
 def _white_variances(psr: Toas, noisedict: NoiseValues) -> Floats:
+    """The variance of each TOA, in s^2, with EFAC and EQUAD applied."""
     variances = np.empty(len(psr))
     noises = dictionary_keys.backend_noises(psr, noisedict)
     _, backend_of_toa = psr.backends
@@ -118,7 +131,10 @@ def _white_variances(psr: Toas, noisedict: NoiseValues) -> Floats:
 
 
 def _gain_from_scaling(others: Precision, residuals: Floats, factor: Floats) -> float:
-    """How far ln L rises when the term with this factor takes its best amplitude."""
+    """How far ln L rises when one term's amplitude is changed to the one that fits best.
+
+    The term's covariance is `factor @ factor.T`, and `others` is the inverse of all the rest.
+    """
     weighted = others.solve(factor)
     eigenvalues, eigenvectors = np.linalg.eigh(factor.T @ weighted)
     projections = residuals @ weighted @ eigenvectors
@@ -143,9 +159,11 @@ def expected_rms(prepared: PreparedSignal, local_index: int, fit: TimingFit) -> 
 def report_levels(
     noises: Iterable[tuple[str, float, TimingFit, Sequence[PreparedSignal]]], *, whole_model: bool
 ) -> None:
-    """Warn of pulsars, each given with its real rms, whose noise would be far from that.
+    """Warn of pulsars whose mock noise would be much louder or quieter than their real residuals.
 
-    Unless the `whole_model` is injected, a quiet mock is what was asked for.
+    Args:
+        noises: For each pulsar, its name, its real rms in seconds, its timing fit and its noises.
+        whole_model: Whether all the noise is injected. If not, a quiet mock is what was asked for.
     """
     descriptions = []
     for name, real_rms, fit, signals in noises:
@@ -172,7 +190,11 @@ def report_levels(
 def _surely_between(
     low: float, high: float, fit: TimingFit, signals: Sequence[PreparedSignal]
 ) -> bool:
-    """By cheap bounds: a fit only lowers the rms, and leaves the white noise that weights it."""
+    """Whether cheap bounds already show that the post-fit rms lies between `low` and `high`.
+
+    A fit can only lower the rms, which gives the upper bound. The white noise that weights the fit
+    leaves a chi-squared of one for each degree of freedom, which gives the lower bound.
+    """
     moments = [(prepared.variances(0), prepared.mean(0)) for prepared in signals]
     if fit.with_dms or any(variances is None for variances, _ in moments):
         return False

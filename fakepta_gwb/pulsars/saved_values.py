@@ -9,7 +9,10 @@ from . import state
 
 
 def refer_amplitudes(psr: Located, values: NoiseValues) -> None:
-    """Give each injected chromatic amplitude at 1400 MHz, as its key is understood everywhere."""
+    """In `values`, restate the amplitude of each injected chromatic signal at 1400 MHz.
+
+    Other packages take the key to mean that, whichever reference frequency the signal had.
+    """
     for name, record in state.field_records(psr).items():
         is_at_reference = not record.idx or record.freqf in (None, REFERENCE_MHZ)
         if is_at_reference or record.spectrum not in NAMED or "log10_A" not in record.params:

@@ -1,4 +1,7 @@
-"""Deciding which convention a pulsar's noise values are in, from its keys or its residuals."""
+"""Deciding which convention a pulsar's noise values are in, from its keys or its residuals.
+
+Values are "settled" once they are known to mean what their keys say, if need be after a conversion.
+"""
 
 import contextlib
 from collections.abc import Iterator, Sequence
@@ -52,7 +55,7 @@ def settled(psrs: Sequence[PulsarLike], conventions: Conventions) -> Iterator[No
 def settle_for_good(psrs: Sequence[PulsarLike], conventions: Conventions) -> None:
     """Settle the values now, for pulsars whose real residuals are about to be cut or lost.
 
-    Under "auto", those that their keys alone give away are left for the mock to convert.
+    Under "auto", values whose keys already show their release are left for a mock to convert.
     """
     if checked(conventions) == "auto":
         psrs = [psr for psr in psrs if not release_conventions(psr.name, values_of(psr))]
@@ -63,14 +66,14 @@ def settle_for_good(psrs: Sequence[PulsarLike], conventions: Conventions) -> Non
 
 
 def keep_values_in_force(psr: Located) -> None:
-    """Mark the values that a pulsar's noise was drawn from, before the record of that is lost."""
+    """Mark as settled the values that the noise was drawn from, before its record is dropped."""
     set_values(psr, _with_marks_in_force(psr))
 
 
 def converted(
     psrs: Sequence[PulsarLike], conventions: Conventions
 ) -> tuple[list[NoiseValues], str]:
-    """Each pulsar's values as they should be read, and what that changes, in words."""
+    """Each pulsar's values in enterprise's conventions, and a description of what was converted."""
     results = []
     names_by_change: dict[tuple[str, str], list[str]] = {}
     for psr in psrs:
@@ -128,7 +131,10 @@ def _decided_by_residuals(
 
 
 def _with_marks_in_force(psr: Located) -> NoiseValues:
-    """The values of a mock describe its residuals, whatever release their keys point to."""
+    """The pulsar's values, with those that its injected noise was drawn from marked as settled.
+
+    Such values describe the residuals as they are, whichever release their keys point to.
+    """
     values = values_of(psr)
     if not (state.names(psr) and release_conventions(psr.name, values)):
         return values

@@ -12,9 +12,15 @@ from . import state
 
 
 def injected_binaries(psrs: Iterable[PulsarLike]) -> list[Binary]:
-    """Each `Binary` of a mock, and each that a `Population` resolved, with `tref` in seconds.
+    """List the single binaries that were injected into a mock, from its pulsars' records.
 
-    The last are named `<population>_<number>`, by rising bin and within it from the loudest down.
+    Args:
+        psrs: The pulsars of the mock.
+
+    Returns:
+        Each `Binary` that was injected, then each binary that a `Population` resolved, all with
+        `tref` in seconds. Those of a population are named `<population>_<number>`. They are in
+        order of rising frequency bin, and within a bin from the loudest down.
     """
     psrs = pulsar_list(psrs)
     binaries = [Binary(**_arguments(description)) for description in _descriptions(psrs, "Binary")]
@@ -24,6 +30,7 @@ def injected_binaries(psrs: Iterable[PulsarLike]) -> list[Binary]:
 
 
 def populations(psrs: Iterable[PulsarLike]) -> list[Realisation]:
+    """The realisation of each `Population` that was injected into the pulsars."""
     return [Realisation.restore(description) for description in _descriptions(psrs, "Population")]
 
 
@@ -32,6 +39,7 @@ def _arguments(description: dict[str, Any]) -> dict[str, Any]:
 
 
 def _descriptions(psrs: Iterable[PulsarLike], kind: str) -> Iterator[dict[str, Any]]:
+    """The stored description of each injected signal of the class `kind`, once for each name."""
     names = set()
     for psr in pulsar_list(psrs):
         for name, record in state.records(psr).items():

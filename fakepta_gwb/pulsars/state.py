@@ -1,9 +1,15 @@
-"""The one translation between typed records and what a pulsar carries.
+"""Reading and writing the records that a pulsar keeps of its injected signals.
 
-`signal_model` holds dictionaries in fakepta's form, `stored_delays` the signals that are kept TOA
-by TOA, `stored_dms` what each signal added to the wideband DM measurements, and `white_model` how
-white noise was drawn. Users may edit them. Other packages' pulsars may lack them, or hold fakepta's
-own records.
+The rest of the package works with typed records, such as `FieldRecord`. A pulsar stores them as
+plain data in four attributes, and only this module translates between the two forms:
+
+- `signal_model` holds a dictionary for each signal, in fakepta's form.
+- `stored_delays` holds the delay at each TOA of the signals that are not sums of sinusoids.
+- `stored_dms` holds what each signal added to the wideband DM measurements.
+- `white_model` says how the white noise was drawn.
+
+Users may edit these attributes. Pulsars of other packages may lack them, or may hold records that
+fakepta wrote.
 """
 
 from collections.abc import Callable, Iterable, Mapping
@@ -39,6 +45,7 @@ _ALWAYS_WRITTEN = ("f_psd", "custom_psd", "hmap")  # even if they are None
 
 
 def start(psr: PulsarWithRecords) -> None:
+    """Give the pulsar empty records."""
     psr.signal_model = {}
     psr.stored_delays = {}
     psr.white_model = None
@@ -46,16 +53,18 @@ def start(psr: PulsarWithRecords) -> None:
 
 
 def names(psr: Located, *, everything: bool = True) -> list[str]:
-    """The signals on record; without `everything`, less the white noise and the timing fit."""
+    """The names of the injected signals. `everything` includes white noise and the timing fit."""
     with_delays = getattr(psr, "stored_delays", ()) if everything else ()
     return list(dict.fromkeys([*_signal_model(psr), *with_delays]))
 
 
 def has_white_noise(psr: Located) -> bool:
+    """Whether this package injected white noise into the pulsar."""
     return bool(getattr(psr, "white_model", None))
 
 
 def is_fitted(psr: Located) -> bool:
+    """Whether this package subtracted a fit of the timing model from the residuals."""
     return TIMING_FIT in getattr(psr, "stored_delays", ())
 
 
@@ -67,12 +76,12 @@ def white(psr: Observed) -> WhiteRecord:
 
 
 def records(psr: Located) -> dict[str, Record]:
-    """Every signal but the white noise and the timing fit."""
+    """The record of each signal, apart from the white noise and the timing fit."""
     return {name: record(psr, name) for name in _signal_model(psr)}
 
 
 def field_records(psr: Located) -> dict[str, FieldRecord]:
-    """The signals that are sums of sinusoids."""
+    """The records of the signals that are sums of sinusoids."""
     model = _signal_model(psr)
     return {name: _field_record(psr, name) for name in model if "fourier" in model[name]}
 
@@ -88,6 +97,7 @@ def backgrounds(psrs: Iterable[AnyPulsar]) -> dict[str, list[tuple[AnyPulsar, Fi
 
 
 def record(psr: Located, name: str) -> Record:
+    """The typed record of the signal of that name."""
     stored = _signal_model(psr)[name]
     if "fourier" in stored:
         return _field_record(psr, name)
@@ -122,26 +132,33 @@ def dms(psr: Located) -> Mapping[str, Floats]:
 
 
 def put_dm(psr: Observed, name: str, dm: Floats) -> None:
-    """Make this the signal's part of the DM measurements."""
+    """Change the DM measurements so that the signal's part of them is `dm`, and record it."""
     wideband.add(psr, dm - dms(psr).get(name, 0.0))
     note_dm(psr, name, dm)
 
 
 def note_dm(psr: Located, name: str, dm: Floats, **fields: Floats) -> None:
-    """Record a part that the DM measurements already hold, with any `fields` for its record."""
+    """Record the signal's part of the DM measurements, which they already hold.
+
+    Any `fields` are added to the signal's record.
+    """
     vars(psr).setdefault("stored_dms", {})[name] = dm
     if fields:
         _signal_model(psr)[name] |= fields
 
 
 def can_rebuild(psr: Located, name: str) -> bool:
+    """Whether the signal's delay, or its Fourier coefficients, were stored."""
     return name in getattr(psr, "stored_delays", ()) or "fourier" in _signal_model(psr)[name]
 
 
 def put(
     psr: Observed, name: str, new: Record | None, delays: Floats, values: Mapping[str, Any]
 ) -> None:
-    """Record a signal in the place of any of that name. Its `values` come and go with it."""
+    """Record a signal, replacing any of that name. The residuals are not changed.
+
+    Its `values` go into the noise dictionary, and leave it again when the signal is removed.
+    """
     psr = cast(PulsarWithRecords, psr)
     for attribute in ("signal_model", "noisedict"):
         if getattr(psr, attribute, None) is None:
@@ -163,6 +180,7 @@ def put(
 
 
 def forget(psr: Observed, name: str) -> None:
+    """Drop a signal's record, its noise values and its part of the DMs, but not its delay."""
     psr = cast(PulsarWithRecords, psr)
     for key in owned_keys(psr, name):
         psr.noisedict.pop(key, None)
@@ -180,7 +198,7 @@ def forget(psr: Observed, name: str) -> None:
 
 
 def owned_keys(psr: Located, name: str) -> list[str]:
-    """The noise-dictionary keys that came with a signal and go with it."""
+    """The keys of the noise dictionary that came with a signal, and are removed with it."""
     stored = _signal_model(psr).get(name, {})
     if "keys" in stored or "fourier" not in stored:
         return stored.get("keys", [])
@@ -192,13 +210,14 @@ def owned_keys(psr: Located, name: str) -> list[str]:
 
 
 def set_owned_keys(psr: Located, name: str, keys: Iterable[str]) -> None:
+    """Make these the keys that are removed with the signal, if its record can list any."""
     stored = _signal_model(psr)[name]
     if _has_named_fields(stored):
         stored["keys"] = list(keys)
 
 
 def replaced_values(psr: Located, name: str) -> NoiseValues:
-    """The values of real noise that an injected signal's own have taken the place of."""
+    """The values that described real noise, until the injected signal's values replaced them."""
     values = NoiseValues()
     stored = _signal_model(psr).get(name, {})
     for ending, (value, origin) in stored.get("replaced", {}).items():
@@ -225,11 +244,15 @@ def _restore_replaced_values(psr: Located, name: str) -> None:
 
 
 def relabel_spectrum(psr: Located, name: str, label: str) -> None:
+    """Change the name under which the record lists the signal's spectrum."""
     _signal_model(psr)[name]["spectrum"] = label
 
 
 def change_rows(psr: PulsarWithRecords, change: RowChange, of_dms: RowChange | None = None) -> None:
-    """Apply `change` to every recorded array with a row for each TOA, or `of_dms` to the DMs'."""
+    """Apply `change` to every recorded array that has a row for each TOA.
+
+    If `of_dms` is given, the arrays that describe the DM measurements get that instead.
+    """
     of_dms = of_dms or change
     psr.stored_delays = {name: change(values) for name, values in psr.stored_delays.items()}
     psr.stored_dms = {name: of_dms(values) for name, values in psr.stored_dms.items()}
@@ -242,7 +265,10 @@ def change_rows(psr: PulsarWithRecords, change: RowChange, of_dms: RowChange | N
 def split(
     psr: PulsarWithRecords, set_aside: Callable[[Any], Any]
 ) -> tuple[dict[str, Any], dict[str, Floats]]:
-    """The state as metadata and as columns with a row for each TOA, for a file."""
+    """Split the records, for a file, into metadata and columns with a row for each TOA.
+
+    `set_aside` makes the copy of each stored record that goes into the metadata.
+    """
     columns = {f"injected_{i}": values for i, values in enumerate(psr.stored_delays.values())}
 
     model = {name: set_aside(stored) for name, stored in psr.signal_model.items()}
@@ -267,7 +293,10 @@ def split(
 def joined(
     metadata: Mapping[str, Any], columns: dict[str, Any], put_back: Callable[[Any], Any]
 ) -> dict[str, Any]:
-    """The `ATTRIBUTES` that `split` took apart. Their columns are taken out of `columns`."""
+    """Rebuild the `ATTRIBUTES` that `split` took apart, and remove their columns from `columns`.
+
+    `put_back` undoes what `set_aside` did to each stored record.
+    """
     with_delays = metadata.get("stored_delays", [])
     with_dms = metadata.get("stored_dms", [])
     model = {name: put_back(stored) for name, stored in metadata.get("signal_model", {}).items()}
@@ -303,6 +332,7 @@ def _per_toa_keys(stored: StoredRecord) -> list[str]:
 
 
 def _known_fields(kind: type, stored: StoredRecord) -> dict[str, Any]:
+    """The items of a stored record that are fields of the dataclass `kind`."""
     return {field.name: stored[field.name] for field in fields(kind) if field.name in stored}
 
 

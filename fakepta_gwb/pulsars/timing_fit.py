@@ -1,4 +1,4 @@
-"""The linear timing model: fakepta's design matrix, and a weighted fit of any."""
+"""The linear timing model: fakepta's design matrix, and the weighted fit of any design matrix."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -30,7 +30,7 @@ DEFAULT_PARAMETERS = {
 
 
 def parameters(tm_params: Mapping[str, Any] | None) -> dict[str, Any]:
-    """The default (value, error) pairs, updated by `given`."""
+    """The default (value, error) pairs, updated by `tm_params`."""
     pairs = tm_params or {}
     if not isinstance(pairs, Mapping) or np.ndim(pairs.get("F0", [0])) != 1:
         raise InputError(
@@ -40,9 +40,10 @@ def parameters(tm_params: Mapping[str, Any] | None) -> dict[str, Any]:
 
 
 def design_matrix(t: Floats, freqs: Floats, spin: float, columns: int) -> Floats:
-    """Offset, spin and its derivative, DM and two derivatives, and a yearly cosine and sine.
+    """The design matrix at times `t` (s) and radio frequencies `freqs` (MHz), for F0 = `spin` Hz.
 
-    Columns beyond those eight are zero, for the user to fill.
+    The columns are an offset, the spin and its derivative, DM and two derivatives, and a yearly
+    cosine and sine. Columns beyond those eight are zero, for the user to fill.
     """
     linear = t / spin
     quadratic = t**2 / (2 * spin)
@@ -58,10 +59,18 @@ def design_matrix(t: Floats, freqs: Floats, spin: float, columns: int) -> Floats
 
 
 class TimingFit(LeastSquares):
-    """Least squares of `psr.Mmat`, weighted by the EFAC and EQUAD variances, or by those given.
+    """A weighted least-squares fit of a pulsar's design matrix, `psr.Mmat`.
 
-    The data are the residuals, followed for wideband TOAs by the DM residuals. `with_dms` says
-    whether that is so; `use_dms=False` fits the TOAs alone.
+    The data are the residuals, followed for wideband TOAs by the DM residuals.
+
+    Args:
+        psr: The pulsar.
+        variance: The variance of each TOA in s^2. By default it follows from EFAC and EQUAD.
+        use_dms: False fits the TOAs alone, even if they are wideband.
+
+    Attributes:
+        toa_weights: One over the variance of each TOA.
+        with_dms: Whether DM measurements take part in the fit.
     """
 
     def __init__(
@@ -85,6 +94,7 @@ class TimingFit(LeastSquares):
         super().__init__(design, np.sqrt(variance))
 
     def data_of(self, psr: PulsarLike) -> Floats:
+        """The pulsar's residuals, followed by its DM residuals if those are fitted too."""
         residuals = _checks.finite(f"The residuals of {psr.name}", psr.residuals)
         return np.append(residuals, wideband.residuals(psr)) if self.with_dms else residuals
 
@@ -110,6 +120,7 @@ class TimingFit(LeastSquares):
         return float(np.sqrt(max(before - absorbed, 0.0) / self.toa_weights.sum()))
 
     def apply(self, psr: PulsarLike) -> None:
+        """Subtract the fit from the pulsar's residuals, and record it so that it can be undone."""
         injection.current_residuals(psr)
         change = -self.best_fit(self.data_of(psr))
         delays = change[: len(psr.toas)]
@@ -117,6 +128,7 @@ class TimingFit(LeastSquares):
         injection.accumulate(psr, TIMING_FIT, delays, dm=dms)
 
     def _absorbed(self, noise: NoiseMatrix) -> float:
+        """The mean of the weighted sum of squares that the fit removes from this noise."""
         weights = self.toa_weights
         absorbed = np.trace(self.basis.gram(noise.diagonal * weights**2))
         ecorr_factors = [epochs.matrix() for epochs in noise.epochs]
@@ -125,7 +137,11 @@ class TimingFit(LeastSquares):
         return float(absorbed)
 
     def _absorbed_with_dms(self, noise: NoiseMatrix) -> float:
-        """The mean of 2 r.m - m.m over the TOAs, with their weights, for the fitted delays m."""
+        """What a joint fit with the DMs removes, on average, from the TOAs' sum of squares.
+
+        For residuals r and fitted delays m, that is the mean of 2 r.m - m.m, where the products
+        run over the TOAs alone, with their weights.
+        """
         basis = self.basis.times(np.eye(self.basis.count))
         weights = np.pad(self.toa_weights, (0, len(self.toa_weights)))  # zero for the DMs
         weighted_basis = basis * weights[:, None]
@@ -144,7 +160,10 @@ def joint_design(psr: PulsarLike) -> Floats:
 
 
 def dm_variances(psr: PulsarLike) -> Floats:
-    """Those of the DM measurements. A TOA with none has a row of zeros, so any value serves it."""
+    """The variance of each DM measurement, in (pc/cm^3)^2.
+
+    A TOA with no measurement has a row of zeros in the design matrix, so any value serves for it.
+    """
     return np.nan_to_num(wideband.errors(psr), nan=1.0) ** 2
 
 

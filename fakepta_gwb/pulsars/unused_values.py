@@ -24,10 +24,22 @@ _UNKNOWN = "it names no term that this package has"
 def unused_noise(
     psrs: Iterable[Observed], noisedict: Mapping[str, Any] | None = None
 ) -> dict[str, str]:
-    """Every key of `noisedict`, or of the pulsars' own values, that a mock would not use.
+    """List the noise values that a mock of these pulsars would not use, and say why.
+
+    Use it to find misspelled keys, unknown backends and terms that lack a parameter.
+
+    Args:
+        psrs: Pulsars of this package, fakepta, enterprise or discovery. They are not changed.
+        noisedict: Noise values under enterprise's names. By default the pulsars' own are checked.
 
     Returns:
-        The reason for each key.
+        The reason for each key that would not be used. It is empty if all are used.
+
+    Examples:
+        >>> import fakepta_gwb as fg
+        >>> psrs = fg.make_array(2, ntoas=50, rng=1)
+        >>> fg.unused_noise(psrs, {"efac": 1.1, "red_noise_log10_A": -14.0})
+        {'red_noise_log10_A': 'its term lacks gamma'}
     """
     psrs = pulsar_list(psrs)
     if noisedict is None:
@@ -50,9 +62,10 @@ def unused_noise(
 def _unused(
     psrs: Sequence[Observed], values: NoiseValues, whole_terms: bool, is_applied: bool = True
 ) -> dict[str, str]:
-    """With `whole_terms`, a known key is unused too if its term cannot be injected.
+    """The reason for each key of `values` that no pulsar uses.
 
-    `is_applied` says that the values are the pulsars' own by now, and have set their bin counts.
+    With `whole_terms`, a known key is unused too if its term cannot be injected. `is_applied` says
+    that the pulsars already have these values, so that their numbers of bins are up to date.
     """
     known_keys = {"nmodel"}
     used_keys: set[str] = set()
@@ -107,7 +120,14 @@ def report_unused(
     shared: bool = False,
     whole_terms: bool = False,
 ) -> None:
-    """Warn of `unused_noise`. A `shared` dictionary also serves pulsars that are not at hand."""
+    """Warn of the keys of `noisedict` that no pulsar uses.
+
+    Args:
+        psrs: The pulsars.
+        noisedict: The noise values.
+        shared: Whether the dictionary also serves other pulsars, whose keys need no warning.
+        whole_terms: Whether to warn of known keys too, if their term cannot be injected.
+    """
     reasons = _unused(psrs, dictionary_keys.checked(noisedict), whole_terms)
     prefixes = tuple(f"{psr.name}_" for psr in psrs)
     keys_per_absent_psr: Counter[str] = Counter()
@@ -139,6 +159,7 @@ def _explanation(unused: dict[str, str]) -> str:
 
 
 def _reason(key: str, psrs: Mapping[str, Observed]) -> str | None:
+    """Why a key that no pulsar knows is unused; None if it belongs to a published term."""
     owner = next((psrs[name] for name in psrs if key.startswith(f"{name}_")), None)
     if owner is None and _PULSAR_NAME.match(key):
         return _ABSENT

@@ -19,6 +19,7 @@ from ..signals.toas import Toas
 
 
 def checked_delay(psr: Located, what: str, delay: ArrayLike) -> Floats:
+    """Check the delay that the waveform `what` returned, and give it one value for each TOA."""
     return _checks.one_each(f"The delay from {what}", delay, len(psr.toas), f"TOAs of {psr.name}")
 
 
@@ -29,7 +30,10 @@ def measured_dm(
     waveform: Callable[..., ArrayLike],
     keywords: Mapping[str, Any],
 ) -> Floats | None:
-    """What a waveform that is given the radio frequencies adds to the wideband DMs."""
+    """What a waveform adds to the wideband DM measurements, in pc/cm^3.
+
+    It is None unless the pulsar is wideband and one of the `keywords` is its radio frequencies.
+    """
     toas = Toas(psr)
     if toas.dm_errors is None:
         return None
@@ -50,7 +54,10 @@ def _is_freqs(psr: Observed, value: object) -> bool:
 
 
 def cgw_delay(psr: PulsarWithDistance, *, psrterm: bool, **source: float) -> Floats:
-    """An evolving `signals.Binary`, with fakepta's names and defaults. It must not merge."""
+    """The delay in seconds from an evolving `signals.Binary`, which must not merge.
+
+    The arguments have fakepta's names and defaults, and are those of `Pulsar.add_cgw`.
+    """
     renamed = {"costheta": "cos_gwtheta", "phi": "gwphi", "cosinc": "cos_inc"}
     keywords = {renamed.get(key, key): _checks.number(key, value) for key, value in source.items()}
     for key in ("costheta", "cosinc"):

@@ -1,4 +1,4 @@
-"""White noise in a pulsar: adding it, drawing its values, and those that other packages get."""
+"""Adding white noise to a pulsar, drawing its values, and describing it to other packages."""
 
 from collections.abc import Sequence
 
@@ -39,6 +39,7 @@ def add_white_noise(
     min_toas: int,
     seed: Seed,
 ) -> None:
+    """Do the work of `Pulsar.add_white_noise`. `ranges` is a key of `RANGES`, or None."""
     noisedict = randomised(psr, ranges, equad, ecorr, seed) if ranges else values_of(psr)
     toas = Toas(psr)
     reading = dictionary.white_term(toas, noisedict, bool(ecorr), dt, min_toas)
@@ -69,6 +70,7 @@ def add_white_noise(
 
 
 def _report_real_dms(psr: MockPulsar) -> None:
+    """Warn if the wideband DM measurements scatter as their errors say, like real ones."""
     if not wideband.is_wideband(psr):
         return
     unrecorded = wideband.residuals(psr) - sum(state.dms(psr).values())
@@ -95,7 +97,7 @@ def _report_real_white_noise(psr: MockPulsar) -> None:
 
 
 def publish(psr: MockPulsar, injected: Injection) -> None:
-    """Make the pulsar's values and flags tell an analysis of the white noise that was added."""
+    """Set the pulsar's noise values and flags, so that an analysis models the injected noise."""
     record = injected.record
     if not isinstance(record, WhiteRecord):
         return
@@ -213,11 +215,15 @@ def report_missed_ecorr(psrs: Sequence[MockPulsar]) -> None:
 
 
 def _injected_ecorr(psr: MockPulsar) -> set[str]:
+    """The backends whose TOAs received ECORR."""
     return state.white(psr).prepared(Toas(psr)).backends_with_ecorr
 
 
 def _backends_without_ecorr(psr: MockPulsar) -> list[str]:
-    """Those of a mock. Real residuals under the injected noise may hold any ECORR."""
+    """The backends of a mock that are known to have no ECORR.
+
+    None is known if real residuals lie under the injected noise, since those may hold any ECORR.
+    """
     if not state.has_white_noise(psr):
         return []
     absent = sorted(set(dictionary_keys.backends_of(psr)) - _injected_ecorr(psr))

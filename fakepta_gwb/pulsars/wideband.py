@@ -1,8 +1,8 @@
 """The DM that each wideband TOA measures, with its error and its model value, in pc/cm^3.
 
-As in enterprise, the flags pp_dm and pp_dme hold the measurements. They are always current: each
-signal that goes as 1 / frequency^2 changes them, as it changes the residuals. DMEFAC, DMEQUAD and
-DMJUMP come from the noise dictionary, and where that has none, from the par file.
+As in enterprise, the flags pp_dm and pp_dme hold the measurements and their errors. They are always
+up to date: a signal that goes as 1 / frequency^2 changes the measurements when it changes the
+residuals. DMEFAC, DMEQUAD and DMJUMP come from the noise dictionary, or else from the par file.
 """
 
 from collections.abc import Iterator, Mapping
@@ -82,6 +82,7 @@ def jumps(psr: Observed) -> Floats:
 
 
 def jumps_in_par(psr: Located) -> Floats:
+    """The sum of the par file's DMJUMPs for each TOA."""
     return _columns(psr).get(JUMP_COLUMN, np.zeros(len(psr.toas)))
 
 
@@ -97,7 +98,10 @@ def dmx_offsets(psr: Located) -> Floats:
 
 
 def groups(psr: Observed, kind: str) -> Iterator[tuple[str, Floats]]:
-    """The names that keys of this kind can have, with their TOAs: backends, or for DMJUMP -fe."""
+    """The name of each group of TOAs that can have a value of this kind, with a mask of its TOAs.
+
+    The groups are the backends. For DMJUMP they are the frontends, if the TOAs have an -fe flag.
+    """
     by_frontend = kind == DMJUMP and "fe" in psr.flags
     names, numbers = backend_numbers(psr.flags["fe"] if by_frontend else psr.backend_flags)
     for number, name in enumerate(names):
@@ -105,13 +109,13 @@ def groups(psr: Observed, kind: str) -> Iterator[tuple[str, Floats]]:
 
 
 def add(psr: Observed, dms: Floats) -> None:
-    """Add to the measurements."""
+    """Add `dms` to the measurements, if the pulsar has any."""
     if is_wideband(psr):
         _set_measurements(psr, flag_values(psr, FLAG) + dms)
 
 
 def make_ideal(psr: Observed) -> None:
-    """Put the timing model's DM in the place of the measured ones."""
+    """Replace the measured DMs by those of the timing model."""
     if FLAG in getattr(psr, "flags", ()):
         _set_measurements(psr, model(psr))
 
@@ -150,6 +154,7 @@ def _set_measurements(psr: Observed, dms: Floats) -> None:
 
 
 def _base_dm(psr: Observed) -> float:
+    """The DM of the timing model, or else the median of the measurements."""
     dm = getattr(psr, "dm", None)
     if dm is not None:
         return float(dm)
@@ -168,6 +173,7 @@ def _value(psr: Located, group: str, kind: str) -> float | None:
 
 
 def checked_value(key: str, value: float) -> float:
+    """Check the value of a DMEFAC, DMEQUAD or DMJUMP key, and return it as a float."""
     if key.endswith(DMEFAC):
         return _checks.positive(key, value)
     if key.endswith(DMEQUAD) and isinstance(value, float) and value == -np.inf:

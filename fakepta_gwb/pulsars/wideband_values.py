@@ -16,7 +16,7 @@ _DIGITS = 10  # decimals kept of a value that is worked out from errors; a par f
 
 
 def known_keys(psr: Observed) -> set[str]:
-    """Those that this pulsar can use, with its name and without."""
+    """The wideband keys that this pulsar can use, with and without its name."""
     if not wideband.is_wideband(psr):
         return set()
     keys = set()
@@ -30,7 +30,7 @@ def known_keys(psr: Observed) -> set[str]:
 def choose(
     psr: Observed, new_values: NoiseValues, old_values: NoiseValues, values: NoiseValues
 ) -> None:
-    """Put the pulsar's share of `given` into `values`. A kind that it lacks stays as `before`."""
+    """Put the pulsar's wideband values into `values`, from `new_values` or else `old_values`."""
     if not wideband.is_wideband(psr):
         return
     for kind in wideband.KINDS:
@@ -91,7 +91,7 @@ def values_in_force(psr: Observed) -> dict[str, float]:
 
 
 def error_scales(psr: Observed) -> dict[str, tuple[float, float]]:
-    """DMEFAC, and DMEQUAD in pc/cm^3, of each backend for which one such pair gives its errors."""
+    """Each backend's DMEFAC, and its DMEQUAD in pc/cm^3, if one pair explains all its errors."""
     stated = wideband.flag_values(psr, wideband.ERROR_FLAG)
     scaled = wideband.errors(psr)
     scales = {}
@@ -106,6 +106,7 @@ def error_scales(psr: Observed) -> dict[str, tuple[float, float]]:
 
 
 def _scales_of(stated: Floats, scaled: Floats) -> tuple[float, float] | None:
+    """The DMEFAC and DMEQUAD that turn the `stated` errors into the `scaled` ones, or None."""
     ratios = scaled / stated
     if np.ptp(ratios) < 1e-12 * ratios[0]:
         return round(float(ratios[0]), _DIGITS), 0.0
