@@ -132,7 +132,8 @@ def test_terms_built_by_hand_equal_the_dictionarys(tmp_path):
         signals.GaussianEvent(log10_Amp=-5.3, epoch=58400, log10_sigma=1.9),
     ]
     (listed,) = fg.mock_array([pulsar(DR3)], rng=1)
-    (built,) = run_ensemble([pulsar({}, "any")], mix, tmp_path / "e", 1, seed=1).pulsars(0)
+    ensemble = run_ensemble([pulsar({}, "any")], mix, tmp_path / "e", 1, seed=1, white="none")
+    (built,) = ensemble.pulsars(0)
     for signal in mix:
         assert_close(
             built.reconstruct_signal(signal.name), listed.reconstruct_signal(signal.name), 1e-12
