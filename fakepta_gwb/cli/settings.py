@@ -31,8 +31,9 @@ class Settings:
         self._is_record = False
         self._recorded_inputs: dict[str, input_files.Input] = {}
         self.inputs: dict[str, input_files.Input] = {}
+        self._flags = set(flags)
         self._given = {} if config is None else self._read_config(TextFile(config), command)
-        self._flags, self.from_config = set(flags), set(self._given)
+        self.from_config = set(self._given)
         for name, value in flags.items():
             option = self._options[name]
             value = option.read(option.flag, value)
@@ -117,7 +118,10 @@ class Settings:
             self._recorded_inputs = input_files.read_records(parsed.pop("inputs", {}))
         except InputError as error:
             raise file.error(line_of(file, "inputs"), str(error)) from None
-        for key, value in borrowing.usable_settings(parsed, command).items():
+        usable = borrowing.usable_settings(
+            parsed, command, is_record=self._is_record, flags=self._flags
+        )
+        for key, value in usable.items():
             name, line = key.replace("-", "_"), line_of(file, key)
             if name not in self._options:
                 owners = [other for other in OWN if name in options_of(other)]

@@ -78,6 +78,32 @@ def test_a_forecast_passes_over_an_ensembles_count_and_bins():
     assert Path("borrowed/forecast.csv").read_text() == Path("direct/forecast.csv").read_text()
 
 
+@pytest.mark.parametrize(
+    ("of_ensemble", "of_forecast", "passed_over"),
+    [
+        ("", "", 'white = "none" and red = "none"'),
+        ("", "--white noisedict", 'red = "none"'),
+        ("--red exact", "", 'white = "none"'),
+    ],
+)
+def test_a_forecast_has_noise_though_the_ensemble_had_none(
+    of_ensemble, of_forecast, passed_over, capsys
+):
+    assert run(f"ensemble {SMALL} --count 7 {of_ensemble}") == 0
+    forecast = f"{FORECAST} --years 0 --count 5 --false-alarm 0.1 {of_forecast}"
+    assert run(f"{forecast} --config ensemble.zarr/run.toml --out borrowed") == 0
+    assert f"passes over {passed_over} in" in capsys.readouterr().err
+    assert run(f"{forecast} {SMALL} --subbands 1 {of_ensemble} --out direct") == 0
+    assert recorded("borrowed") == recorded("direct")
+    assert Path("borrowed/forecast.csv").read_text() == Path("direct/forecast.csv").read_text()
+
+
+def test_a_forecast_refuses_white_none_that_the_user_wrote(capsys):
+    Path("my.toml").write_text('white = "none"\noutput = "residuals"')
+    assert run(f"{FORECAST} {SMALL} --config my.toml") == 2
+    assert "Leave out --white none" in capsys.readouterr().err
+
+
 def test_a_forecast_repeats_its_own_count():
     assert run(f"{FORECAST} {SMALL} --years 5 --count 7 --bins 3") == 0
     assert run("forecast --config forecast/run.toml --out again") == 0
