@@ -20,7 +20,14 @@ from ..ensemble.store import Store, is_store
 from ..errors import FileFormatError, InputError, OutputExistsError, listing, require, warn
 from ..io import partim
 from ..io.atomic import check_target, new_file, new_folder
-from ..io.folders import PICTURE_FILE, RUN_FILE, load_array, replacement_rule, write_array
+from ..io.folders import (
+    PICTURE_FILE,
+    RUN_FILE,
+    is_release,
+    load_array,
+    replacement_rule,
+    write_array,
+)
 from ..io.numeric_tables import read_columns, read_parameters
 from ..io.paths import real_path, user_path
 from ..pulsars.unused_values import unused_noise
@@ -164,15 +171,16 @@ def plot(arguments: argparse.Namespace) -> None:
         raise InputError(
             "--pulsar needs a saved array. Export a realisation of the ensemble first."
         )
+    _check_clock_dir(arguments)
     if is_store(source) and Store(source).settings["output"] == "optimal":
         plot_snr(ensemble.Ensemble(source).optimal(), figure.add_subplot())
     elif is_store(source):
         analysis.plot_statistics(ensemble.Ensemble(source).statistics(), figure)
     elif arguments.pulsar is not None:
-        psrs = {psr.name: psr for psr in load_array(source)}
+        psrs = {psr.name: psr for psr in load_array(source, clock_dir=arguments.clock_dir)}
         analysis.plot_terms(psrs[choice("pulsar", arguments.pulsar, psrs)], figure)
     else:
-        analysis.plot_overview(load_array(source), figure)
+        analysis.plot_overview(load_array(source, clock_dir=arguments.clock_dir), figure)
     target = real_path(out)
     target.parent.mkdir(parents=True, exist_ok=True)
     with new_file(target) as picture:
@@ -185,9 +193,21 @@ def plot(arguments: argparse.Namespace) -> None:
 def recover(arguments: argparse.Namespace) -> None:
     orf = None if arguments.orf == "injected" else arguments.orf
     options = {"method": arguments.method, "components": arguments.components}
-    result = analysis.recover(load_array(arguments.path), orf=orf, **options)
+    _check_clock_dir(arguments)
+    psrs = load_array(arguments.path, clock_dir=arguments.clock_dir)
+    result = analysis.recover(psrs, orf=orf, **options)
     print(f"enterprise's maximum likelihood for {arguments.path} (correlation: {arguments.orf})")
     print(result)
+
+
+def _check_clock_dir(arguments: argparse.Namespace) -> None:
+    """Refuse `--clock-dir` where it would have no effect, as `simulate` does."""
+    source = user_path(arguments.path)
+    if arguments.clock_dir is not None and source.exists() and not is_release(source):
+        raise InputError(
+            f"--clock-dir is for par and tim files, and none is read from {arguments.path}. "
+            "Leave it out."
+        )
 
 
 def _progress(store: Store, wanted: range | None) -> str:

@@ -14,7 +14,7 @@ from ..errors import FakeptaGWBError, FakeptaGWBWarning
 from ..io.folders import FORMATS
 from ..model import correlations
 from . import commands, convert_command, forecast_command
-from .options import FORMAT_HELP, Option, groups_of
+from .options import CLOCK_HELP, FORMAT_HELP, Option, groups_of
 from .settings import Settings
 from .value_readers import switch
 
@@ -121,7 +121,9 @@ def _parser() -> argparse.ArgumentParser:
     status.add_argument("path", help="an ensemble")
 
     plot = add_command("plot", "draw a saved array or ensemble against its theory")
-    plot.add_argument("path", help="a folder of Feather files, or an ensemble")
+    plot.add_argument(
+        "path", help="a folder of Feather files or of par and tim files, or an ensemble"
+    )
     plot.add_argument("--out", metavar="FILE", help="a .png, .pdf or .svg (default: <path>.png)")
     plot.add_argument("--pulsar", metavar="NAME", help="draw this pulsar's mock term by term")
     export = add_command("export", "write one realisation of an ensemble for enterprise")
@@ -131,6 +133,8 @@ def _parser() -> argparse.ArgumentParser:
     export.add_argument("--format", choices=FORMATS, default=FORMATS[0], help=FORMAT_HELP)
     convert = add_command("convert", "time a folder of par and tim files once, into Feather files")
     convert_command.add_arguments(convert)
+    for command in (plot, recover):
+        command.add_argument("--clock-dir", metavar="FOLDER", help=CLOCK_HELP)
     for command in (plot, export, convert):
         command.add_argument("--overwrite", action="store_true", help="replace earlier output")
     return parser

@@ -69,6 +69,30 @@ def test_overwrite_spares_linked_par_and_tim_files(command, capsys):
     assert contents("mock") == before
 
 
+@pytest.mark.parametrize("command", ["plot", "plot --pulsar {name}", "recover --components 3"])
+def test_par_and_tim_files_are_read_with_a_clock_folder(command, capsys, request):
+    pytest.importorskip("pint")
+    if command.startswith("recover"):
+        request.getfixturevalue("enterprise")
+    assert run("simulate --array 2 --cadence 200 --subbands 1 --seed 1 --format partim") == 0
+    command = command.format(name=min(Path("mock").glob("*.par")).stem)
+    assert run(f"{command} mock --clock-dir clocks") == 2
+    assert "clock files, clocks, does not exist" in capsys.readouterr().err
+    Path("clocks").mkdir()
+    status = run(f"{command} mock --clock-dir clocks")
+    if command.startswith("recover"):  # the files are read, but keep no record of the injection
+        assert status == 2 and "no injected background" in capsys.readouterr().err
+    else:
+        assert status == 0
+
+
+@pytest.mark.parametrize("command", ["plot", "recover"])
+def test_a_clock_folder_is_refused_for_feather_files(command, capsys):
+    fg.save_array(fg.make_array(2, ntoas=20, rng=1), "mock")
+    assert run(f"{command} mock --clock-dir .") == 2
+    assert "--clock-dir is for par and tim files" in capsys.readouterr().err
+
+
 def test_a_forecast_passes_over_an_ensembles_count_and_bins():
     noise = "--subbands 1 --white paper --red periodic"
     assert run(f"ensemble {SMALL} {noise} --count 7 --bins 2 --output coefficients") == 0
