@@ -116,7 +116,7 @@ class Future:
                 vars(new)[name][size:] = vectors[name]
         others = np.setdiff1d(np.arange(psr.Mmat.shape[1]), list(windows))
         new.Mmat[size:] = 0
-        new.Mmat[size:, others], slow = continued(psr, others, copied, toas)
+        new.Mmat[size:, others], slow = continued(psr, new, others, copied)
         if slow and toas.size:
             self.copied_columns.append(f"{psr.name} ({listing(slow, 4)})")
         _add_windows(new, psr, copied, shifts, window_of[copied])
