@@ -15,12 +15,13 @@ from ..protocols import PulsarLike
 from ..pulsars import wideband
 from ..pulsars.pulsar import Pulsar
 from ..signals.white import epoch_numbers
-from .future_columns import SIDEREAL_YEAR, continued, dmx_columns, future_vectors
+from .future_columns import SIDEREAL_YEAR, continue_columns, dmx_columns, future_vectors
 from .ideal import empty
-from .new_rows import finished, forget_tim_lines, originals, with_rows
+from .new_rows import finish_pulsar, forget_tim_lines, settled_copies, with_rows
 
-_VISIT = day / 2
+_VISIT_LENGTH = day / 2
 _LONGEST_YEARS = 300
+_NO_WINDOW = -1  # in the place of a DMX column's index, for a TOA that is in no window
 
 
 def extend_array(
@@ -47,26 +48,38 @@ def extend_array(
         toaerr: The error of each new TOA, in seconds. EFAC and EQUAD still apply to it.
         conventions: As for `mock_array`. What only the real residuals can decide is decided now.
     """
-    whole = originals(psrs, conventions)
-    future = Future.of(whole, last_mjd, years, recent, cadence, toaerr)
-    empty(whole, report=True)
-    extended = [future.extended(psr) for psr in whole]
+    originals = settled_copies(psrs, conventions)
+    future = Future.of(originals, last_mjd, years, recent, cadence, toaerr)
+    empty(originals, report=True)
+
+    extended = [future.extended(psr) for psr in originals]
     future.report_copied_columns()
-    if future.end > future.start + 1 and max(psr.toas.max() for psr in extended) <= future.start:
+    last_toa = max(psr.toas.max() for psr in extended)
+    if future.end > future.start + 1 and last_toa <= future.start:
         warn("The extension holds no TOA: it is shorter than the cadence, which is in days.")
     return extended
 
 
 @dataclass(frozen=True)
 class Future:
-    """New TOAs lie after `start` and up to `end`. All times are in seconds."""
+    """How an array goes on observing. All times are in seconds.
+
+    Attributes:
+        start: The array's last real TOA. New TOAs lie after it.
+        end: The latest time that a new TOA may have.
+        recent: How many whole years at the end of each pulsar's data are repeated.
+        cadence: The time between future visits, or None to repeat TOAs at the same time of year.
+        toaerr: The error of each new TOA, or None for that of the TOA which it repeats.
+        copied_columns: For the pulsars extended so far, the design columns that were copied though
+            a copy is wrong for them.
+    """
 
     start: float
     end: float
     recent: int
     cadence: float | None
     toaerr: float | None
-    copied_columns: list[str] = field(default_factory=list)  # smooth ones, of the pulsars so far
+    copied_columns: list[str] = field(default_factory=list)
 
     @classmethod
     def of(
@@ -78,6 +91,7 @@ class Future:
         cadence: float | None,
         toaerr: float | None,
     ) -> "Future":
+        """Check the arguments of `extend_array`, and convert them to seconds."""
         start = max(float(psr.toas.max()) for psr in psrs)
         if (last_mjd is None) == (years is None):
             raise InputError("Give last_mjd or years, and not both.")
@@ -90,43 +104,39 @@ class Future:
                 f"The array ends at MJD {start / day:.0f}, and cannot be extended to "
                 f"{end / day:.0f}: that must lie up to {_LONGEST_YEARS} years later."
             )
+
         if toaerr is not None and _checks.positive("toaerr", toaerr) >= 0.01:
             raise InputError(f"toaerr is in seconds, and {toaerr:g} s is no TOA error: 1e-7, say.")
-        step = None if cadence is None else _checks.positive("cadence", cadence) * day
-        return cls(start, end, _checks.count("recent", recent), step, toaerr)
+        cadence_seconds = None if cadence is None else _checks.positive("cadence", cadence) * day
+        return cls(start, end, _checks.count("recent", recent), cadence_seconds, toaerr)
 
     def extended(self, psr: Pulsar) -> Pulsar:
-        """For a pulsar that holds no signal."""
-        size, windows = len(psr.toas), dmx_columns(psr)
-        window_of = np.full(size, -1)
+        """A copy of the pulsar with the new TOAs after its old ones. It must hold no signal."""
+        windows = dmx_columns(psr)
+        window_of_toa = np.full(len(psr.toas), _NO_WINDOW)
         for column, rows in windows.items():
-            window_of[rows] = column
-        copied, shifts = self._repeats(psr, window_of)
-        toas = psr.toas[copied] + shifts
-        old = np.argsort(psr.toas, kind="stable")
-        new = with_rows(psr, np.append(old, copied))
-        new.toas[size:] = toas
-        if "stoas" in vars(new):
-            new.stoas[size:] += shifts
-        if self.toaerr is not None:
-            new.toaerrs[size:] = self.toaerr
-        if toas.size and (present := {"sunssb", "planetssb"} & vars(new).keys()):
-            vectors = dict(zip(("sunssb", "planetssb"), future_vectors(psr, toas), strict=True))
-            for name in present:
-                vars(new)[name][size:] = vectors[name]
-        others = np.setdiff1d(np.arange(psr.Mmat.shape[1]), list(windows))
-        new.Mmat[size:] = 0
-        new.Mmat[size:, others], slow = continued(psr, new, others, copied)
-        if slow and toas.size:
-            self.copied_columns.append(f"{psr.name} ({listing(slow, 4)})")
-        _add_windows(new, psr, copied, shifts, window_of[copied])
+            window_of_toa[rows] = column
+
+        copied_rows, shifts = self._repeats(psr, window_of_toa)
+        new = self._with_new_toas(psr, copied_rows, shifts)
+
+        old_count = len(psr.toas)
+        other_columns = np.setdiff1d(np.arange(psr.Mmat.shape[1]), list(windows))
+        new_rows, wrongly_copied = continue_columns(psr, new, other_columns, copied_rows)
+        new.Mmat[old_count:] = 0
+        new.Mmat[old_count:, other_columns] = new_rows
+        if wrongly_copied and copied_rows.size:
+            self.copied_columns.append(f"{psr.name} ({listing(wrongly_copied, 4)})")
+        _add_dmx_windows(new, psr, copied_rows, shifts, window_of_toa[copied_rows])
+
         if wideband.is_wideband(psr):
-            _continue_dms(new, psr, copied)
-        if toas.size:
+            _continue_dms(new, psr, copied_rows)
+        if copied_rows.size:
             forget_tim_lines(new)
-        return finished(new, psr)
+        return finish_pulsar(new, psr)
 
     def report_copied_columns(self) -> None:
+        """Warn, once for the whole array, of the `copied_columns`."""
         if self.copied_columns:
             warn(
                 f"Some design columns of {listing(sorted(self.copied_columns))} change smoothly, "
@@ -134,83 +144,155 @@ class Future:
                 "the fit absorbs other signals than a real one would."
             )
 
-    def _repeats(self, psr: Pulsar, window_of: Indices) -> tuple[Indices, Floats]:
-        """The TOA that each new one repeats, and how much later it is, in time order."""
-        last = psr.toas.max()
-        years = max(1, min(self.recent, math.floor(np.ptp(psr.toas) / SIDEREAL_YEAR + 0.01)))
-        period = years * SIDEREAL_YEAR
-        rows = np.flatnonzero(psr.toas > last - period)
+    def _with_new_toas(self, psr: Pulsar, copied_rows: Indices, shifts: Floats) -> Pulsar:
+        """A copy with the old rows in time order, and then `copied_rows` again, `shifts` later."""
+        old_count = len(psr.toas)
+        new_toas = psr.toas[copied_rows] + shifts
+        time_order = np.argsort(psr.toas, kind="stable")
+        new = with_rows(psr, np.append(time_order, copied_rows))
+
+        new.toas[old_count:] = new_toas
+        if "stoas" in vars(new):
+            new.stoas[old_count:] += shifts
+        if self.toaerr is not None:
+            new.toaerrs[old_count:] = self.toaerr
+
+        # Positions that the pulsar does not store follow its TOAs by themselves.
+        stored_vectors = {"sunssb", "planetssb"} & vars(new).keys()
+        if new_toas.size and stored_vectors:
+            sun, planets = future_vectors(psr, new_toas)
+            if "sunssb" in stored_vectors:
+                new.sunssb[old_count:] = sun
+            if "planetssb" in stored_vectors:
+                new.planetssb[old_count:] = planets
+        return new
+
+    def _repeats(self, psr: Pulsar, window_of_toa: Indices) -> tuple[Indices, Floats]:
+        """For each new TOA in time order, the row that it repeats and how much later it is."""
+        whole_years = math.floor(np.ptp(psr.toas) / SIDEREAL_YEAR + 0.01)
+        period = max(1, min(self.recent, whole_years)) * SIDEREAL_YEAR
+        recent_rows = np.flatnonzero(psr.toas > psr.toas.max() - period)
+
         if self.cadence is None:
-            turns = np.arange(
-                max(1, (self.start - last) // period), (self.end - last) // period + 2
-            )
-            self._check_size(psr, len(turns) * len(rows))
-            copied, shifts = np.tile(rows, len(turns)), np.repeat(turns * period, len(rows))
+            copied_rows, shifts = self._repeat_years(psr, recent_rows, period)
         else:
-            visits = _visits(psr.toas, rows, window_of)
-            count = int((self.end - self.start) / self.cadence + 1e-9)
-            self._check_size(psr, count * len(rows) / len(visits))
-            chosen = [visits[turn % len(visits)] for turn in range(count)]
-            starts = self.start + self.cadence * np.arange(1, count + 1)
-            offsets = starts - [psr.toas[visit].min() for visit in chosen]
-            copied = np.concatenate([rows[:0], *chosen])
-            shifts = np.repeat(offsets, [len(visit) for visit in chosen])
-        toas = psr.toas[copied] + shifts
-        kept = np.flatnonzero((toas > self.start) & (toas <= self.end))
-        kept = kept[np.argsort(toas[kept], kind="stable")]
-        return copied[kept], shifts[kept]
+            visits = _visits(psr.toas, recent_rows, window_of_toa)
+            copied_rows, shifts = self._repeat_visits(psr, visits, self.cadence)
 
-    @staticmethod
-    def _check_size(psr: Pulsar, added: float) -> None:
-        size = len(psr.toas) + added
-        limits.check(f"The TOA count of {psr.name}", size, limits.MAX_TOAS_PER_PULSAR)
-        limits.check_memory(psr.name, 8 * size * (psr.Mmat.shape[1] + 100), "Use average_epochs.")
+        toas = psr.toas[copied_rows] + shifts
+        in_range = np.flatnonzero((toas > self.start) & (toas <= self.end))
+        in_range = in_range[np.argsort(toas[in_range], kind="stable")]
+        return copied_rows[in_range], shifts[in_range]
+
+    def _repeat_years(self, psr: Pulsar, rows: Indices, period: float) -> tuple[Indices, Floats]:
+        """Repeat `rows` once every `period`, often enough to cover the future."""
+        last_toa = psr.toas.max()
+        first_repeat = max(1, (self.start - last_toa) // period)
+        repeats = np.arange(first_repeat, (self.end - last_toa) // period + 2)
+        _check_size(psr, len(repeats) * len(rows))
+        return np.tile(rows, len(repeats)), np.repeat(repeats * period, len(rows))
+
+    def _repeat_visits(
+        self, psr: Pulsar, visits: list[Indices], cadence: float
+    ) -> tuple[Indices, Floats]:
+        """Repeat the `visits` in turn, with one starting every `cadence` seconds."""
+        count = int((self.end - self.start) / cadence + 1e-9)
+        recent_count = sum(len(visit) for visit in visits)
+        _check_size(psr, count * recent_count / len(visits))
+
+        repeated = [visits[number % len(visits)] for number in range(count)]
+        old_starts = [psr.toas[visit].min() for visit in repeated]
+        new_starts = self.start + cadence * np.arange(1, count + 1)
+        no_rows = np.zeros(0, np.intp)  # for a future too short to hold a visit
+        copied_rows = np.concatenate([no_rows, *repeated])
+        shifts = np.repeat(new_starts - old_starts, [len(visit) for visit in repeated])
+        return copied_rows, shifts
 
 
-def _continue_dms(new: Pulsar, psr: Pulsar, copied: Indices) -> None:
+def _check_size(psr: Pulsar, added_count: float) -> None:
+    count = len(psr.toas) + added_count
+    limits.check(f"The TOA count of {psr.name}", count, limits.MAX_TOAS_PER_PULSAR)
+    limits.check_memory(psr.name, 8 * count * (psr.Mmat.shape[1] + 100), "Use average_epochs.")
+
+
+def _continue_dms(new: Pulsar, psr: Pulsar, copied_rows: Indices) -> None:
     """Give the new TOAs the model DMs of their own DMX windows, and ideal measurements."""
-    size = len(psr.toas)
-    if (model := getattr(new, "extra_columns", {}).get(wideband.MODEL_COLUMN)) is not None:
-        model[size:] += wideband.dmx_offsets(new)[size:] - wideband.dmx_offsets(psr)[copied]
+    old_count = len(psr.toas)
+    model_dms = getattr(new, "extra_columns", {}).get(wideband.MODEL_COLUMN)
+    if model_dms is not None:
+        new_offsets = wideband.dmx_offsets(new)[old_count:]
+        copied_offsets = wideband.dmx_offsets(psr)[copied_rows]
+        model_dms[old_count:] += new_offsets - copied_offsets
     wideband.make_ideal(new)
 
 
-def _visits(toas: Floats, rows: Indices, window_of: Indices) -> list[Indices]:
-    """Those `rows` of each DMX window, or else of each half day, from the earliest on."""
-    labels, loose = window_of[rows], window_of[rows] < 0
-    if loose.any():
-        labels[loose] = -1 - epoch_numbers(toas[rows[loose]], _VISIT)
-    groups = (rows[labels == label] for label in np.unique(labels))
-    return sorted(groups, key=lambda visit: toas[visit].min())
+def _visits(toas: Floats, rows: Indices, window_of_toa: Indices) -> list[Indices]:
+    """Split `rows` into visits, earliest first. A visit is one DMX window, or else half a day."""
+    labels = window_of_toa[rows]
+    in_no_window = labels == _NO_WINDOW
+    if in_no_window.any():  # negative labels cannot clash with those of the windows
+        labels[in_no_window] = -1 - epoch_numbers(toas[rows[in_no_window]], _VISIT_LENGTH)
+
+    visits = [rows[labels == label] for label in np.unique(labels)]
+    return sorted(visits, key=lambda visit: toas[visit].min())
 
 
-def _add_windows(
-    new: Pulsar, psr: Pulsar, copied: Indices, shifts: Floats, columns: Indices
+def _add_dmx_windows(
+    new: Pulsar, psr: Pulsar, copied_rows: Indices, shifts: Floats, copied_columns: Indices
 ) -> None:
-    """Give each repeat of a DMX window its own column, and its own entry in `dmx`."""
-    inside, size = np.flatnonzero(columns >= 0), len(psr.toas)
-    if not inside.size:
+    """Give each repeat of a DMX window its own design column, and its own item in `dmx`.
+
+    The last three arguments have one value for each new TOA: the row of `psr` that it repeats, how
+    much later it is, and that row's DMX column.
+    """
+    in_window = np.flatnonzero(copied_columns != _NO_WINDOW)
+    if not in_window.size:
         return
-    pairs, slots = np.unique([shifts[inside], columns[inside]], axis=1, return_inverse=True)
-    count, slots, width = pairs.shape[1], slots.ravel(), new.Mmat.shape[1]
-    what = f"The design matrix of {psr.name}"
-    limits.check_memory(what, 8 * len(new.toas) * (width + count), "Use average_epochs first.")
-    design = np.zeros((len(new.toas), width + count))
-    design[:, :width] = new.Mmat
-    design[size + inside, width + slots] = psr.Mmat[copied[inside], columns[inside]]
-    new.Mmat, entries = design, dict(getattr(psr, "dmx", None) or {})
-    taken = [name.rpartition("_")[2] for name in (*entries, *psr.fitpars) if "DMX" in name]
-    number = max((int(text) for text in taken if text.isdecimal()), default=0)
-    names = [f"DMX_{number + 1 + slot:04d}" for slot in range(count)]
-    mjds = vars(new).get("stoas", new.toas)[size + inside] / day
-    for slot, name in enumerate(names):
-        ends = {
-            "DMXR1": mjds[slots == slot].min() - 0.01,
-            "DMXR2": mjds[slots == slot].max() + 0.01,
-        }
-        entries[name] = {"DMX": 0.0, "DMXerr": 0.0, "fit": True} | {
-            k: float(v) for k, v in ends.items()
-        }
-    new.dmx = entries
-    if width - len(psr.fitpars) in (0, 1):
+    new_rows = len(psr.toas) + in_window
+    old_columns = copied_columns[in_window]
+
+    # TOAs share a new window if they come from the same old one and have the same shift.
+    windows, window_of_row = np.unique(
+        [shifts[in_window], old_columns], axis=1, return_inverse=True
+    )
+    window_of_row = window_of_row.ravel()
+    window_count = windows.shape[1]
+
+    old_width = new.Mmat.shape[1]
+    size_in_bytes = 8 * len(new.toas) * (old_width + window_count)
+    limits.check_memory(
+        f"The design matrix of {psr.name}", size_in_bytes, "Use average_epochs first."
+    )
+    design = np.zeros((len(new.toas), old_width + window_count))
+    design[:, :old_width] = new.Mmat
+    design[new_rows, old_width + window_of_row] = psr.Mmat[copied_rows[in_window], old_columns]
+    new.Mmat = design
+
+    dmx = dict(getattr(psr, "dmx", None) or {})
+    names = _next_dmx_names([*dmx, *psr.fitpars], window_count)
+    mjds = vars(new).get("stoas", new.toas)[new_rows] / day
+    for window, name in enumerate(names):
+        dmx[name] = _dmx_window(mjds[window_of_row == window])
+    new.dmx = dmx
+
+    lists_its_columns = old_width - len(psr.fitpars) in (0, 1)  # it may leave out the offset
+    if lists_its_columns:
         new.fitpars = [*psr.fitpars, *names]
+
+
+def _next_dmx_names(parameters: list[str], count: int) -> list[str]:
+    """`count` names for DMX windows, numbered on from the highest among `parameters`."""
+    suffixes = [name.rpartition("_")[2] for name in parameters if "DMX" in name]
+    highest = max((int(suffix) for suffix in suffixes if suffix.isdecimal()), default=0)
+    return [f"DMX_{highest + 1 + index:04d}" for index in range(count)]
+
+
+def _dmx_window(mjds: Floats) -> dict[str, float]:
+    """A fitted DMX window that just covers these MJDs, in the form of enterprise's `dmx`."""
+    return {
+        "DMX": 0.0,
+        "DMXerr": 0.0,
+        "fit": True,
+        "DMXR1": float(mjds.min() - 0.01),
+        "DMXR2": float(mjds.max() + 0.01),
+    }

@@ -1,4 +1,4 @@
-"""Pulsars emptied for a mock: the same observations, settled noise values, and no signal."""
+"""Ideal pulsars, from which a mock starts: the same TOAs and noise values, and no signal."""
 
 from collections.abc import Iterable, Mapping
 from typing import Any
@@ -16,6 +16,7 @@ from ..pulsars.pulsar import Pulsar
 from ..pulsars.settling import settled
 from ..pulsars.unused_values import report_unused
 from ..sampling.observations import pulsar_list
+from ..signals.base import Signal
 from ..signals.field_record import FieldRecord
 from ..signals.processes import Process
 from ..signals.records import Record
@@ -30,20 +31,32 @@ def ideal_array(
     fresh_noise: bool,
     share: bool,
 ) -> tuple[list[Pulsar], list[Floats | None]]:
-    """The blank pulsars, and the real data of those that had some.
+    """Copy the pulsars, decide what their noise values mean, and empty their residuals.
 
-    With `share` they use the originals' large arrays, and must be copied before they are kept.
+    Args:
+        psrs: The pulsars to copy.
+        noisedict: Noise values to use in the place of the pulsars' own, or None.
+        conventions: How to read the noise values.
+        fresh_noise: Whether the mock will draw the dictionary's terms other than white noise. If
+            so, there are warnings for the terms that it will leave out or draw differently.
+        share: Whether the copies use the originals' large arrays. If so, copy them again before
+            they are stored or handed to a user.
+
+    Returns:
+        The ideal pulsars, and for each its real residuals in seconds, or None if it had none.
     """
     ideal_psrs = [copy_pulsar(psr, share=share) for psr in pulsar_list(psrs)]
     if noisedict is not None:
         noisedict = dictionary_keys.as_given_to(ideal_psrs, noisedict)
         apply_noisedict(ideal_psrs, noisedict, report=False)
+
     with settled(ideal_psrs, conventions):
-        reals = [injection.real_data(psr) for psr in ideal_psrs]
+        real_residuals = [injection.real_data(psr) for psr in ideal_psrs]
     empty(ideal_psrs, report=fresh_noise)
-    given = values_of_all(ideal_psrs) if noisedict is None else noisedict
-    report_unused(ideal_psrs, given, whole_terms=fresh_noise)
-    return ideal_psrs, reals
+
+    noise_values = values_of_all(ideal_psrs) if noisedict is None else noisedict
+    report_unused(ideal_psrs, noise_values, whole_terms=fresh_noise)
+    return ideal_psrs, real_residuals
 
 
 def empty(psrs: list[Pulsar], *, report: bool) -> None:
@@ -69,19 +82,20 @@ def empty(psrs: list[Pulsar], *, report: bool) -> None:
         )
 
 
-def _describes(signal: Any, record: Record, psr: Toas) -> bool:
+def _describes(signal: Signal | None, record: Record, psr: Toas) -> bool:
     """Whether a term of the dictionary has the spectrum, bins and scaling of a recorded noise."""
     if not (isinstance(signal, Process) and isinstance(record, FieldRecord)):
         return signal is not None
-    bins = signal.bin_count(psr) or 0
-    counted = record.top * signal.span(psr) if record.f_psd is None else len(record.f_psd)
-    return (
-        record.spectrum == "powerlaw"
-        and record.idx == signal.idx
-        and (
-            not record.idx
-            or record.freqf in (None, REFERENCE_MHZ)
-            or record.reference_amplitude() == signal.params["log10_A"]
-        )
-        and abs(counted - bins) < 0.51
+
+    signal_bins = signal.bin_count(psr) or 0
+    recorded_bins = record.top * signal.span(psr) if record.f_psd is None else len(record.f_psd)
+    if record.spectrum != "powerlaw" or record.idx != signal.idx:
+        return False
+
+    # The amplitude of chromatic noise depends on the radio frequency that it refers to.
+    has_same_scale = (
+        not record.idx
+        or record.freqf in (None, REFERENCE_MHZ)
+        or record.reference_amplitude() == signal.params["log10_A"]
     )
+    return has_same_scale and abs(recorded_bins - signal_bins) < 0.51

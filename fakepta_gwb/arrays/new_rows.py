@@ -1,11 +1,15 @@
-"""Pulsars with other rows of TOAs than they had, and everything else about them kept in step."""
+"""Copy a pulsar with a different set of TOAs, and keep everything else about it consistent.
+
+A row is one TOA's value in each of a pulsar's arrays. Slicing, extending and averaging all call
+`with_rows`, make their own changes to the copy, and then call `finish_pulsar`.
+"""
 
 import copy
 from collections.abc import Iterable
-from typing import Any
 
 import numpy as np
 
+from .._checks import Floats, Indices
 from ..noise.conventions import Conventions
 from ..noise.origins import FILLED, set_values, values_of
 from ..noise.published_keys import is_dr3
@@ -22,68 +26,102 @@ from ..signals.white import ECORR_DT, epoch_numbers
 _PER_TOA = ("toas", "toaerrs", "residuals", "freqs", "Mmat", "backend_flags", "stoas", "telescope")
 _VECTORS = ("sunssb", "planetssb", "pos_t")
 _CONTAINERS = ("dmx", "fitpars", "setpars", "tm_pars", "extra_metadata", "pdist", "_pdist")
-_PAR_AND_TIM = "partim_"  # columns that hold only for the very TOAs of a tim file
+_PAR_AND_TIM = "partim_"  # starts the names of columns that are valid only for a tim file's TOAs
+
+
+def settled_copies(psrs: Iterable[PulsarLike], conventions: Conventions) -> list[Pulsar]:
+    """Copies to take rows from, whose noise values can be read without the real residuals."""
+    copies = [copy_pulsar(psr, share=True) for psr in pulsar_list(psrs)]
+    settle_for_good(copies, conventions)
+    return copies
 
 
 def with_rows(
     psr: Pulsar,
-    rows: Any,
+    rows: Indices,
     *,
     delays: state.RowChange | None = None,
     dms: state.RowChange | None = None,
 ) -> Pulsar:
-    """A copy with these rows, which may repeat.
+    """A copy of the pulsar that has only some of its rows.
 
-    `delays` and `dms` make the rows of its signals in another way, such as by averaging.
+    Args:
+        psr: The pulsar to copy.
+        rows: The index of each TOA to take. An index may repeat.
+        delays: A function that makes a signal's new delays from its old ones, such as by averaging.
+            By default the delays of `rows` are taken.
+        dms: The same for what a signal adds to the wideband DM measurements.
     """
+
+    def take_rows(values: Floats) -> Floats:
+        return values[rows]
+
     new = copy_pulsar(psr, share=True)
-    own = new.__dict__
-    own |= {name: own[name][rows] for name in (*_PER_TOA, *_VECTORS) if name in own}
+    attributes = new.__dict__
+    for name in (*_PER_TOA, *_VECTORS):
+        if name in attributes:
+            attributes[name] = attributes[name][rows]
+
     new.flags = {name: values[rows] for name, values in psr.flags.items()}
-    if "extra_columns" in own:
+    if "extra_columns" in attributes:
         new.extra_columns = {name: values[rows] for name, values in new.extra_columns.items()}
-    state.change_rows(new, delays or (lambda values: values[rows]), dms)
-    own.pop("real_rms", None)
+    state.change_rows(new, delays or take_rows, dms)
+    attributes.pop("real_rms", None)
     return new
 
 
 def forget_tim_lines(psr: Pulsar) -> None:
+    """Delete the extra columns that describe a tim file's TOAs, apart from the wideband DMs'."""
     columns = getattr(psr, "extra_columns", {})
     for name in list(columns):
         if name.startswith(_PAR_AND_TIM) and not name.startswith(wideband.MODEL_COLUMN):
             del columns[name]
 
 
-def finished(new: Pulsar, original: Pulsar) -> Pulsar:
-    """`new` with a fresh span, and without the columns and noise values that it has no TOAs for."""
-    new.Tspan, new.backends = float(np.ptp(new.toas)), np.unique(new.backend_flags)
+def finish_pulsar(new: Pulsar, original: Pulsar) -> Pulsar:
+    """Update the span of `new`, drop the columns and noise values it has no TOAs for, return it."""
+    new.Tspan = float(np.ptp(new.toas))
+    new.backends = np.unique(new.backend_flags)
     new.nepochs = int(epoch_numbers(new.toas, ECORR_DT).max()) + 1
     _drop_empty_columns(new)
-    values = values_of(new)
-    for key in unused_noise([new]).keys() - unused_noise([original]).keys():
-        value = values.pop(key)
-        if is_dr3(new.name, {key: value}):  # it tells the release, and so the other terms' bins
-            values.put(key, value, FILLED)
-    set_values(new, values)
-    new.__dict__.update({k: copy.deepcopy(v) for k, v in vars(new).items() if k in _CONTAINERS})
+    _drop_unused_noise_values(new, original)
+
+    # Until now these lists and dictionaries may have been the original's.
+    attributes = new.__dict__
+    for name in _CONTAINERS:
+        if name in attributes:
+            attributes[name] = copy.deepcopy(attributes[name])
     return new
 
 
+def _drop_unused_noise_values(new: Pulsar, original: Pulsar) -> None:
+    """Drop the noise values that applied to some TOAs of `original`, but to none of `new`."""
+    values = values_of(new)
+    newly_unused = unused_noise([new]).keys() - unused_noise([original]).keys()
+    for key in newly_unused:
+        value = values.pop(key)
+        # This key shows that the values are PPTA DR3's, which sets the bins of the other terms.
+        if is_dr3(new.name, {key: value}):
+            values.put(key, value, FILLED)
+    set_values(new, values)
+
+
 def _drop_empty_columns(psr: Pulsar) -> None:
-    kept, names = np.asarray(psr.Mmat.any(axis=0)), column_names(psr)
-    if names is not None and wideband.is_wideband(psr):  # a DMJUMP has TOAs, though it delays none
-        masks = free_jumps(psr)
-        kept |= [n.startswith("DMJUMP") and bool(np.any(masks.get(n, True))) for n in names]
-    if kept.all():
+    is_used = np.asarray(psr.Mmat.any(axis=0))
+    names = column_names(psr)
+    if names is not None and wideband.is_wideband(psr):
+        is_used |= _is_used_dmjump(psr, names)
+    if is_used.all():
         return
-    psr.Mmat = psr.Mmat[:, kept]
+
+    psr.Mmat = psr.Mmat[:, is_used]
     if names is not None:
-        listed = kept[len(kept) - len(psr.fitpars) :]  # the list may leave out the offset
-        psr.fitpars = [name for name, keep in zip(psr.fitpars, listed, strict=True) if keep]
+        unlisted = len(is_used) - len(psr.fitpars)  # `fitpars` may leave out the offset
+        pairs = zip(psr.fitpars, is_used[unlisted:], strict=True)
+        psr.fitpars = [name for name, keep in pairs if keep]
 
 
-def originals(psrs: Iterable[PulsarLike], conventions: Conventions) -> list[Pulsar]:
-    """Pulsars to take rows from, whose noise values can be read without the real residuals."""
-    copies = [copy_pulsar(psr, share=True) for psr in pulsar_list(psrs)]
-    settle_for_good(copies, conventions)
-    return copies
+def _is_used_dmjump(psr: Pulsar, names: list[str]) -> list[bool]:
+    """Whether each column is a DMJUMP that has TOAs. It delays none, so its column is zero."""
+    masks = free_jumps(psr)
+    return [name.startswith("DMJUMP") and bool(np.any(masks.get(name, True))) for name in names]
