@@ -1,11 +1,13 @@
 """fakepta's `make_fake_array`: a random array that already holds noise."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .. import _checks, limits
+from .._checks import Floats
 from ..constants import day, yr
 from ..errors import InputError
 from ..noise import dictionary_keys
@@ -13,19 +15,19 @@ from ..pulsars import intrinsic_noise, naming
 from ..pulsars.copying import model_for
 from ..pulsars.pulsar import Pulsar
 from ..pulsars.unused_values import report_unused
-from ..sampling.seeds import Rng, as_seed
+from ..sampling.seeds import Rng, Seed, as_seed
 
 
 def make_fake_array(
     npsrs: int = 25,
-    Tobs: Any = None,
-    ntoas: Any = None,
+    Tobs: ArrayLike | None = None,
+    ntoas: ArrayLike | None = None,
     gaps: bool = True,
-    toaerr: Any = None,
-    pdist: Any = None,
-    freqs: Any = (1400,),
+    toaerr: ArrayLike | None = None,
+    pdist: ArrayLike | None = None,
+    freqs: ArrayLike = (1400,),
     isotropic: bool = False,
-    backends: Any = None,
+    backends: str | Sequence[str] | Sequence[Sequence[str]] | None = None,
     noisedict: Mapping[str, Any] | None = None,
     custom_model: Mapping[str, Any] | None = None,
     ephem: Any = None,
@@ -57,84 +59,139 @@ def make_fake_array(
     isotropic = _checks.switch("isotropic", isotropic)
     seed = as_seed(rng)
     noisedict = None if noisedict is None else dictionary_keys.checked(noisedict)
-    draw = seed.named("fake array").generator()
+    generator = seed.named("fake array").generator()
 
-    def each(what: str, given: Any, drawn: Any) -> Any:
-        values = drawn if given is None else _checks.one_each(what, given, count, "pulsars")
-        if (values < 0).any() or (what != "toaerr" and not values.all()):
-            raise InputError(f"{what} must be greater than 0, not {given}.")
-        return values
-
-    thetas, phis = naming.sky_angles(count, isotropic, draw)
-    spans = each("Tobs", Tobs, draw.uniform(10, 20, count)) * yr
-    errors = each("toaerr", toaerr, 10 ** draw.uniform(-7, -5, count))
-    if ntoas is None:
-        spins = draw.uniform(200, 300, count)
-        cadences = np.floor(spins * 7 * day) / spins  # a whole number of turns
-        sizes = [_checks.count("The number of weeks in Tobs", n, 2) for n in spans // cadences]
-    else:
-        spins = np.full(count, 200.0)
-        sizes = [_checks.count("ntoas", n, 2) for n in each("ntoas", ntoas, None)]
-        cadences = spans / (np.array(sizes) - 1)
-    limits.check("ntoas", max(sizes), limits.MAX_TOAS_PER_PULSAR)
-    limits.check("The number of TOAs", sum(sizes), limits.MAX_TOAS)
-    distances = _distances(draw.uniform(0.5, 1.5, count) if pdist is None else pdist, count)
-    backend_lists = _backend_lists(backends, count, draw)
+    # Spans and errors are drawn even if they are given, so that the later draws do not change.
+    thetas, phis = naming.sky_angles(count, isotropic, generator)
+    drawn_spans = generator.uniform(10, 20, count)
+    drawn_errors = 10 ** generator.uniform(-7, -5, count)
+    spans = (drawn_spans if Tobs is None else _per_pulsar("Tobs", Tobs, count)) * yr
+    errors = drawn_errors if toaerr is None else _per_pulsar("toaerr", toaerr, count)
+    spins, cadences, epoch_counts = _schedules(spans, ntoas, generator)
+    distances = _distances(pdist, count, generator)
+    backend_lists = _backend_lists(backends, count, generator)
 
     psrs = []
     for i, name in enumerate(naming.unique_names(thetas, phis)):
-        toas = spans.max() - spans[i] + cadences[i] * np.arange(1, sizes[i] + 1)
-        kept = draw.random(len(toas)) < 0.75
+        start = spans.max() - spans[i]
+        epochs = _epochs(start, cadences[i], epoch_counts[i], gaps, generator)
+        noise_values = None
+        if noisedict is not None:
+            noise_values = dictionary_keys.select(name, backend_lists[i], noisedict)
+
         psr = Pulsar(
-            toas[kept] if gaps and kept.sum() > 1 else toas,
+            epochs,
             errors[i],
             thetas[i],
             phis[i],
-            distances[i],
-            freqs,
-            None
-            if noisedict is None
-            else dictionary_keys.select(name, backend_lists[i], noisedict),
-            model_for(name, custom_model),
-            {"F0": (spins[i], draw.uniform(1e-13, 1e-12))},
-            backend_lists[i],
-            ephem,
+            pdist=distances[i],
+            freqs=freqs,
+            custom_noisedict=noise_values,
+            custom_model=model_for(name, custom_model),
+            tm_params={"F0": (spins[i], generator.uniform(1e-13, 1e-12))},
+            backends=backend_lists[i],
+            ephem=ephem,
             name=name,
             rng=seed,
         )
-        psr.add_white_noise(rng=seed)
-        for signal, process in dictionary_keys.PROCESSES.items():
-            drawn = {"log10_A": draw.uniform(-17, -13), "gamma": draw.uniform(1, 5)}
-            stored = dictionary_keys.process_parameters(name, psr.noisedict, signal)
-            given = {key: stored[key] for key in drawn if key in stored}
-            if psr.custom_model[process.model_key]:
-                values = {} if len(given) == len(drawn) else drawn | given
-                intrinsic_noise.add_named_noise(
-                    psr, signal, "powerlaw", None, None, values | {"rng": seed}
-                )
+        _add_noise(psr, generator, seed)
         psrs.append(psr)
+
     if noisedict is not None:
-        taken = {key for psr in psrs for key in psr.noisedict}  # each pulsar has reported on these
-        report_unused(psrs, {k: v for k, v in noisedict.items() if k not in taken})
+        _report_unclaimed_values(psrs, noisedict)
     return psrs
 
 
-def _distances(pdist: Any, count: int) -> list[list[float]]:
+def _per_pulsar(argument: str, value: ArrayLike, count: int) -> Floats:
+    """An argument as one positive number for each pulsar. Only a TOA error may be zero."""
+    values = _checks.one_each(argument, value, count, "pulsars")
+    if (values < 0).any() or (argument != "toaerr" and not values.all()):
+        raise InputError(f"{argument} must be greater than 0, not {value!s}.")
+    return values
+
+
+def _schedules(
+    spans: Floats, ntoas: ArrayLike | None, generator: np.random.Generator
+) -> tuple[Floats, Floats, list[int]]:
+    """Each pulsar's spin frequency in Hz, cadence in seconds, and number of epochs."""
+    count = len(spans)
+    if ntoas is None:
+        spins = generator.uniform(200, 300, count)
+        cadences = np.floor(spins * 7 * day) / spins  # a week, cut to a whole number of turns
+        weeks = spans // cadences
+        epoch_counts = [_checks.count("The number of weeks in Tobs", n, 2) for n in weeks]
+    else:
+        spins = np.full(count, 200.0)
+        epoch_counts = [_checks.count("ntoas", n, 2) for n in _per_pulsar("ntoas", ntoas, count)]
+        cadences = spans / (np.array(epoch_counts) - 1)
+
+    limits.check("ntoas", max(epoch_counts), limits.MAX_TOAS_PER_PULSAR)
+    limits.check("The number of TOAs", sum(epoch_counts), limits.MAX_TOAS)
+    return spins, cadences, epoch_counts
+
+
+def _epochs(
+    start: float, cadence: float, count: int, gaps: bool, generator: np.random.Generator
+) -> Floats:
+    """Evenly spaced epochs after `start`, in seconds. Gaps never leave fewer than two."""
+    epochs = start + cadence * np.arange(1, count + 1)
+    is_observed = generator.random(count) < 0.75
+    if gaps and is_observed.sum() > 1:
+        return epochs[is_observed]
+    return epochs
+
+
+def _add_noise(psr: Pulsar, generator: np.random.Generator, seed: Seed) -> None:
+    """Add white noise, and each process that has bins. Values that the pulsar lacks are drawn."""
+    psr.add_white_noise(rng=seed)
+    for signal_name, process in dictionary_keys.PROCESSES.items():
+        drawn = {"log10_A": generator.uniform(-17, -13), "gamma": generator.uniform(1, 5)}
+        parameters = dictionary_keys.process_parameters(psr.name, psr.noisedict, signal_name)
+        stored = {key: parameters[key] for key in drawn if key in parameters}
+        if not psr.custom_model[process.model_key]:
+            continue
+
+        # Given no values, `add_named_noise` reads them from the pulsar's noise dictionary.
+        values = {} if len(stored) == len(drawn) else drawn | stored
+        intrinsic_noise.add_named_noise(
+            psr, signal_name, "powerlaw", None, None, values | {"rng": seed}
+        )
+
+
+def _report_unclaimed_values(psrs: list[Pulsar], noisedict: Mapping[str, Any]) -> None:
+    """Warn of unused values that no pulsar took. Each has already reported on those it took."""
+    claimed = {key for psr in psrs for key in psr.noisedict}
+    unclaimed = {key: value for key, value in noisedict.items() if key not in claimed}
+    report_unused(psrs, unclaimed)
+
+
+def _distances(
+    pdist: ArrayLike | None, count: int, generator: np.random.Generator
+) -> list[list[float]]:
+    """Each pulsar's distance and its error, in kpc."""
+    if pdist is None:
+        pdist = generator.uniform(0.5, 1.5, count)
     values = _checks.finite("pdist", pdist)
+
     if values.shape == (count, 2):
         return values.tolist()
-    if values.shape == (2,) and count != 2:
+    if values.shape == (2,) and count != 2:  # one distance and its error, for all pulsars
         return [values.tolist() for _ in range(count)]
-    return [[d, 0.2 * d] for d in _checks.one_each("pdist", values, count, "pulsars").tolist()]
+    distances = _checks.one_each("pdist", values, count, "pulsars").tolist()
+    return [[distance, 0.2 * distance] for distance in distances]
 
 
-def _backend_lists(backends: Any, count: int, draw: np.random.Generator) -> list[Any]:
+def _backend_lists(backends: object, count: int, generator: np.random.Generator) -> list[Any]:
+    """The names of each pulsar's backends. `Pulsar` checks the names themselves."""
     if backends is None:
-        return [[f"backend_{k}" for k in range(size)] for size in draw.integers(1, 3, count)]
+        backend_counts = generator.integers(1, 3, count)
+        return [["backend_0", "backend_1"][:backend_count] for backend_count in backend_counts]
+    if isinstance(backends, str):
+        return [[backends]] * count
     if not isinstance(backends, Collection):
         raise InputError(f"backends must be a name, a list, or a list of lists, not {backends!r}.")
     if all(isinstance(backend, str) for backend in backends):
-        return [[backends] if isinstance(backends, str) else backends] * count
+        return [backends] * count
     if len(backends) != count:
         raise InputError(f"backends has {len(backends)} lists for {count} pulsars.")
     return list(backends)

@@ -8,6 +8,7 @@ from importlib import resources
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .. import _checks, limits
 from .._checks import Floats
@@ -18,16 +19,27 @@ from ..pulsars import naming
 from ..pulsars.copying import apply_noisedict
 from ..pulsars.pulsar import Pulsar
 from ..sampling.observations import check_unique
-from ..sampling.seeds import Rng, as_seed
+from ..sampling.seeds import Rng, Seed, as_seed
 
 BUILT_IN = ("ng15", "epta_dr2", "ppta_dr3")
 
 _FIRST_MJD = 53000.0
-_YEARS, _CADENCE, _TOAERR = 15.0, 14.0, 1e-7
+_DEFAULT_SPAN = 15.0  # years
+_DEFAULT_CADENCE = 14.0  # days
+_DEFAULT_TOAERR = 1e-7  # seconds
 _LONGEST_YEARS = 300
 _BANDWIDTH = 800.0  # MHz
 # With GUPPI in its name, enterprise_extensions' stock models give the backend its ECORR.
 _BACKEND = "sim_GUPPI"
+_POSITIVE_FIELDS = (
+    "span",
+    "cadence",
+    "toaerr",
+    "first_mjd",
+    "last_mjd",
+    "distance",
+    "distance_error",
+)
 
 
 @dataclass(frozen=True)
@@ -55,34 +67,29 @@ class PulsarRow:
             raise InputError(f"ra of {self.name} is {self.ra}; it lies from 0 to 360 degrees.")
         if abs(_checks.number(f"dec of {self.name}", self.dec)) > 90:
             raise InputError(f"dec of {self.name} is {self.dec}; it lies from -90 to 90 degrees.")
-        for key in (
-            "span",
-            "cadence",
-            "toaerr",
-            "first_mjd",
-            "last_mjd",
-            "distance",
-            "distance_error",
-        ):
+        for key in _POSITIVE_FIELDS:
             if getattr(self, key) is not None:
                 _checks.positive(f"{key} of {self.name}", getattr(self, key))
+
         dates = (self.first_mjd, self.last_mjd)
-        if dates.count(None) == 1 or (self.first_mjd or 0) >= (self.last_mjd or 1):
+        has_one_date = dates.count(None) == 1
+        is_backwards = self.first_mjd and self.last_mjd and self.first_mjd >= self.last_mjd
+        if has_one_date or is_backwards:
             raise InputError(f"{self.name} needs a first_mjd before a last_mjd, not {dates}.")
         if self.first_mjd and self.span:
             raise InputError(f"{self.name} has both a span and dates; give one or the other.")
 
 
 def make_array(
-    array: str | int | Sequence[PulsarRow] | Any = 25,
+    array: str | int | Sequence[PulsarRow] | ArrayLike = 25,
     *,
     isotropic: bool = False,
-    Tobs: Any = None,
-    cadence: Any = None,
-    ntoas: Any = None,
+    Tobs: ArrayLike | None = None,
+    cadence: ArrayLike | None = None,
+    ntoas: ArrayLike | None = None,
     gaps: float = 0.0,
     jitter: float = 0.0,
-    toaerr: Any = None,
+    toaerr: ArrayLike | None = None,
     subbands: int = 1,
     backends: Sequence[str] | str = _BACKEND,
     noisedict: Mapping[str, Any] | None = None,
@@ -111,125 +118,219 @@ def make_array(
     """
     seed = as_seed(rng)
     isotropic = _checks.switch("isotropic", isotropic)
-    rows = _rows(array, isotropic, Tobs is None, seed.named("positions").generator())
+    rows = _pulsar_rows(array, isotropic, Tobs is None, seed.named("positions").generator())
     subbands = _checks.count("subbands", subbands)
-    gaps = 0.25 if gaps is True else _checks.number("gaps", gaps or 0.0)
-    if not 0 <= gaps < 1 or not 0 <= _checks.number("jitter", jitter) <= 1:
-        raise InputError(f"gaps ({gaps}) and jitter ({jitter}) are fractions, from 0 to below 1.")
+    gaps = _checked_gaps(gaps, jitter)
     if cadence is not None and ntoas is not None:
         raise InputError("Give cadence or ntoas, not both.")
     backends = [backends] if isinstance(backends, str) else list(backends)
 
-    def column(key: str, what: str, given: Any, default: float) -> Floats:
-        values = _checks.one_each(what, default if given is None else given, len(rows), "pulsars")
-        _checks.positive(what, values.min())
-        if given is not None and all_state(rows, key):
-            warn(f"{what} is passed over: every row states its own {key}.")
-        return np.array([getattr(row, key) or v for row, v in zip(rows, values, strict=True)])
-
-    spans = column("span", "Tobs", Tobs, _YEARS) * (yr / day)
-    if spans.max() > _LONGEST_YEARS * (yr / day):
-        warn(f"The span is {spans.max() * day / yr:g} years. Was it given in days or seconds?")
-    errors = column("toaerr", "toaerr", toaerr, _TOAERR)
-    if errors.max() >= 0.01:
-        raise InputError(
-            f"toaerr is in seconds, and {errors.max():g} s is no TOA error: 1e-7, say."
-        )
-    end = max(row.last_mjd or 0.0 for row in rows) or _FIRST_MJD + spans.max()
-    lasts = np.array([row.last_mjd or end for row in rows])
-    firsts = np.array([row.first_mjd or end - span for row, span in zip(rows, spans, strict=True)])
-    sizes = (
-        np.maximum(np.round((lasts - firsts) / column("cadence", "cadence", cadence, _CADENCE)), 1)
-        + 1
-    )
-    if ntoas is not None:
-        given = _checks.one_each("ntoas", ntoas, len(rows), "pulsars")
-        counts = [_checks.count("ntoas", value, 2) for value in given]
-        sizes = np.where([row.cadence is None for row in rows], counts, sizes)
-    per_epoch = subbands * len(backends)
-    limits.check("The TOA count of a pulsar", sizes.max() * per_epoch, limits.MAX_TOAS_PER_PULSAR)
-    limits.check("The number of TOAs", sizes.sum() * per_epoch, limits.MAX_TOAS)
-    limits.check_memory("The array", 200 * sizes.sum() * per_epoch, "Use fewer TOAs.")
+    spans = _spans_in_days(rows, Tobs)
+    errors = _toa_errors(rows, toaerr)
+    first_mjds, last_mjds = _dates(rows, spans)
+    epoch_counts = _epoch_counts(rows, last_mjds - first_mjds, cadence, ntoas)
+    _check_size(epoch_counts, subbands * len(backends))
 
     psrs = []
-    for row, first, last, size, error in zip(rows, firsts, lasts, sizes, errors, strict=True):
+    for index, row in enumerate(rows):
+        first = first_mjds[index] * day
+        last = last_mjds[index] * day
         generator = seed.named("epochs", row.name).generator()
-        epochs = _epochs(first * day, last * day, int(size), gaps, jitter, generator)
-        theta, phi = np.radians(90 - row.dec), np.radians(row.ra)
-        distance = row.distance or 1.0
-        psr = Pulsar(
-            np.repeat(epochs, subbands),
-            error,
-            theta,
-            phi,
-            (distance, row.distance_error or 0.2 * distance),
-            backends=backends,
-            name=row.name,
-            rng=seed,
-        )
-        offsets = ((np.arange(subbands) + 0.5) / subbands - 0.5) * _BANDWIDTH / REFERENCE_MHZ
-        psr.freqs *= 1 + np.tile(np.repeat(offsets, len(backends)), len(epochs))
-        psr.nepochs = len(epochs)
-        psr.make_Mmat(t0=epochs.mean())
-        psrs.append(psr)
+        epochs = _epochs(first, last, int(epoch_counts[index]), gaps, jitter, generator)
+        psrs.append(_make_pulsar(row, epochs, errors[index], subbands, backends, seed))
+
     if noisedict is not None:
         apply_noisedict(psrs, noisedict)
     return psrs
 
 
-def all_state(rows: Sequence[PulsarRow], key: str) -> bool:
-    """Whether every row has its own span, cadence or toaerr."""
-    return all(getattr(row, key) or (key == "span" and row.first_mjd) for row in rows)
-
-
-def _epochs(
-    first: float, last: float, size: int, gaps: float, jitter: float, draw: np.random.Generator
-) -> Floats:
-    epochs = np.linspace(first, last, size)
-    epochs[1:-1] += jitter * (last - first) / (size - 1) * draw.uniform(-0.5, 0.5, size - 2)
-    return epochs[np.concatenate([[True], draw.random(size - 2) >= gaps, [True]])]
-
-
-def _rows(array: Any, even: bool, dated: bool, generator: np.random.Generator) -> list[PulsarRow]:
-    if even and not isinstance(array, numbers.Real):
-        raise InputError("isotropic places a number of pulsars; this array has its own positions.")
-    if isinstance(array, str):
-        return _built_in(_checks.choice("array", array, BUILT_IN), dated)
-    if isinstance(array, numbers.Real):
-        limits.check("The number of pulsars", _checks.count("array", array), limits.MAX_PULSARS)
-        thetas, phis = naming.sky_angles(int(float(array)), even, generator)
-    elif not isinstance(array, Sequence | np.ndarray):
-        raise InputError(f"array must be a name, a number, rows or positions, not {array!r}.")
-    elif len(array) and all(isinstance(row, PulsarRow) for row in array):
-        limits.check("The number of pulsars", len(array), limits.MAX_PULSARS)
-        check_unique(row.name for row in array)
-        return list(array)
-    else:
-        x, y, z = positions_of(array).T
-        thetas, phis = np.arctan2(np.hypot(x, y), z), np.arctan2(y, x) % (2 * np.pi)
-    names = naming.unique_names(thetas, phis)
-    return list(map(PulsarRow, names, np.degrees(phis), 90 - np.degrees(thetas)))
-
-
-def _built_in(name: str, dated: bool) -> list[PulsarRow]:
-    distances = {
-        line["name"]: {key: float(line[f"{key}_kpc"]) for key in ("distance", "distance_error")}
-        for line in _packaged_table("distances")
-    }
-    rows = []
-    for line in _packaged_table(name):
-        known = {key: float(line[key]) for key in ("first_mjd", "last_mjd") if dated}
-        known |= distances.get(line["name"], {})
-        rows.append(PulsarRow(line["name"], float(line["ra_deg"]), float(line["dec_deg"]), **known))
-    return rows
+def every_row_states(rows: Sequence[PulsarRow], key: str) -> bool:
+    """Whether every row has its own "span", "cadence" or "toaerr". Dates count as a span."""
+    if key == "span":
+        return all(row.span or row.first_mjd for row in rows)
+    return all(getattr(row, key) for row in rows)
 
 
 def known_distance(name: str) -> tuple[float, float] | None:
-    """The distance and its error in kpc that enterprise lists for the pulsar of this name."""
-    lines = (line for line in _packaged_table("distances") if line["name"] == name)
-    return next(((float(x["distance_kpc"]), float(x["distance_error_kpc"])) for x in lines), None)
+    """The distance and its error in kpc that enterprise lists for this pulsar, if it lists one."""
+    for line in _packaged_table("distances"):
+        if line["name"] == name:
+            return float(line["distance_kpc"]), float(line["distance_error_kpc"])
+    return None
+
+
+def _checked_gaps(gaps: float, jitter: float) -> float:
+    """Check both fractions, and return `gaps` as a number."""
+    gaps = 0.25 if gaps is True else _checks.number("gaps", gaps or 0.0)
+    if not 0 <= gaps < 1 or not 0 <= _checks.number("jitter", jitter) <= 1:
+        raise InputError(f"gaps ({gaps}) and jitter ({jitter}) are fractions, from 0 to below 1.")
+    return gaps
+
+
+def _per_pulsar(
+    rows: list[PulsarRow], key: str, argument: str, value: ArrayLike | None, default: float
+) -> Floats:
+    """For each pulsar its row's `key`, or else the `value` of that `argument`, or the `default`."""
+    values = _checks.one_each(argument, default if value is None else value, len(rows), "pulsars")
+    _checks.positive(argument, values.min())
+    if value is not None and every_row_states(rows, key):
+        warn(f"{argument} is passed over: every row states its own {key}.")
+
+    pairs = zip(rows, values, strict=True)
+    return np.array([getattr(row, key) or fallback for row, fallback in pairs])
+
+
+def _spans_in_days(rows: list[PulsarRow], Tobs: ArrayLike | None) -> Floats:
+    spans = _per_pulsar(rows, "span", "Tobs", Tobs, _DEFAULT_SPAN) * (yr / day)
+    if spans.max() > _LONGEST_YEARS * (yr / day):
+        warn(f"The span is {spans.max() * day / yr:g} years. Was it given in days or seconds?")
+    return spans
+
+
+def _toa_errors(rows: list[PulsarRow], toaerr: ArrayLike | None) -> Floats:
+    errors = _per_pulsar(rows, "toaerr", "toaerr", toaerr, _DEFAULT_TOAERR)
+    if errors.max() >= 0.01:
+        raise InputError(
+            f"toaerr is in seconds, and {errors.max():g} s is no TOA error: 1e-7, say."
+        )
+    return errors
+
+
+def _dates(rows: list[PulsarRow], spans: Floats) -> tuple[Floats, Floats]:
+    """Each pulsar's first and last MJD. One with no dates spans `spans` days to the array's end."""
+    array_end = max(row.last_mjd or 0.0 for row in rows)
+    if not array_end:
+        array_end = _FIRST_MJD + spans.max()
+
+    first_mjds = [row.first_mjd or array_end - span for row, span in zip(rows, spans, strict=True)]
+    last_mjds = [row.last_mjd or array_end for row in rows]
+    return np.array(first_mjds), np.array(last_mjds)
+
+
+def _epoch_counts(
+    rows: list[PulsarRow], spans: Floats, cadence: ArrayLike | None, ntoas: ArrayLike | None
+) -> Floats:
+    """The number of epochs of each pulsar before gaps, for `spans` in days."""
+    cadences = _per_pulsar(rows, "cadence", "cadence", cadence, _DEFAULT_CADENCE)
+    intervals = np.maximum(np.round(spans / cadences), 1)
+    counts_by_cadence = intervals + 1
+    if ntoas is None:
+        return counts_by_cadence
+
+    values = _checks.one_each("ntoas", ntoas, len(rows), "pulsars")
+    counts = [_checks.count("ntoas", value, 2) for value in values]
+    lacks_cadence = [row.cadence is None for row in rows]
+    return np.where(lacks_cadence, counts, counts_by_cadence)
+
+
+def _check_size(epoch_counts: Floats, toas_per_epoch: int) -> None:
+    most_toas = epoch_counts.max() * toas_per_epoch
+    total_toas = epoch_counts.sum() * toas_per_epoch
+    limits.check("The TOA count of a pulsar", most_toas, limits.MAX_TOAS_PER_PULSAR)
+    limits.check("The number of TOAs", total_toas, limits.MAX_TOAS)
+    limits.check_memory("The array", 200 * total_toas, "Use fewer TOAs.")
+
+
+def _epochs(
+    first: float,
+    last: float,
+    count: int,
+    gaps: float,
+    jitter: float,
+    generator: np.random.Generator,
+) -> Floats:
+    """Epochs from `first` to `last` seconds. All but those two may be moved or dropped."""
+    epochs = np.linspace(first, last, count)
+    jitter_width = jitter * (last - first) / (count - 1)
+    epochs[1:-1] += jitter_width * generator.uniform(-0.5, 0.5, count - 2)
+
+    is_observed = np.ones(count, bool)
+    is_observed[1:-1] = generator.random(count - 2) >= gaps
+    return epochs[is_observed]
+
+
+def _make_pulsar(
+    row: PulsarRow, epochs: Floats, toaerr: float, subbands: int, backends: list[str], seed: Seed
+) -> Pulsar:
+    distance = row.distance or 1.0
+    distance_error = row.distance_error or 0.2 * distance
+    psr = Pulsar(
+        np.repeat(epochs, subbands),
+        toaerr,
+        theta=np.radians(90 - row.dec),
+        phi=np.radians(row.ra),
+        pdist=(distance, distance_error),
+        backends=backends,
+        name=row.name,
+        rng=seed,
+    )
+
+    # Move each TOA to the centre of its sub-band. The TOAs run by epoch, sub-band and then backend.
+    band_centres = (np.arange(subbands) + 0.5) / subbands - 0.5
+    relative_offsets = band_centres * _BANDWIDTH / REFERENCE_MHZ
+    offsets_in_epoch = np.repeat(relative_offsets, len(backends))
+    psr.freqs *= 1 + np.tile(offsets_in_epoch, len(epochs))
+
+    psr.nepochs = len(epochs)
+    psr.make_Mmat(t0=epochs.mean())
+    return psr
+
+
+def _pulsar_rows(
+    array: object, isotropic: bool, with_dates: bool, generator: np.random.Generator
+) -> list[PulsarRow]:
+    """A row for each pulsar, from any of the forms that `make_array` accepts."""
+    if isotropic and not isinstance(array, numbers.Real):
+        raise InputError("isotropic places a number of pulsars; this array has its own positions.")
+
+    if isinstance(array, str):
+        return _built_in_rows(_checks.choice("array", array, BUILT_IN), with_dates)
+
+    if isinstance(array, numbers.Real):
+        count = _checks.count("array", array)
+        limits.check("The number of pulsars", count, limits.MAX_PULSARS)
+        thetas, phis = naming.sky_angles(count, isotropic, generator)
+        return _rows_at(thetas, phis)
+
+    if not isinstance(array, Sequence | np.ndarray):
+        raise InputError(f"array must be a name, a number, rows or positions, not {array!r}.")
+
+    if len(array) and all(isinstance(row, PulsarRow) for row in array):
+        limits.check("The number of pulsars", len(array), limits.MAX_PULSARS)
+        check_unique(row.name for row in array)
+        return list(array)
+
+    x, y, z = positions_of(array).T
+    thetas = np.arctan2(np.hypot(x, y), z)
+    phis = np.arctan2(y, x) % (2 * np.pi)
+    return _rows_at(thetas, phis)
+
+
+def _rows_at(thetas: Floats, phis: Floats) -> list[PulsarRow]:
+    """Rows for pulsars at these colatitudes and right ascensions, named for their positions."""
+    names = naming.unique_names(thetas, phis)
+    ras = np.degrees(phis)
+    decs = 90 - np.degrees(thetas)
+    return [PulsarRow(name, ra, dec) for name, ra, dec in zip(names, ras, decs, strict=True)]
+
+
+def _built_in_rows(release: str, with_dates: bool) -> list[PulsarRow]:
+    distances = {line["name"]: line for line in _packaged_table("distances")}
+    rows = []
+    for line in _packaged_table(release):
+        name = line["name"]
+        fields = {"ra": float(line["ra_deg"]), "dec": float(line["dec_deg"])}
+        if with_dates:
+            fields["first_mjd"] = float(line["first_mjd"])
+            fields["last_mjd"] = float(line["last_mjd"])
+        if name in distances:
+            fields["distance"] = float(distances[name]["distance_kpc"])
+            fields["distance_error"] = float(distances[name]["distance_error_kpc"])
+        rows.append(PulsarRow(name, **fields))
+    return rows
 
 
 def _packaged_table(name: str) -> list[dict[str, str]]:
+    """The lines of a CSV file in the folder `positions`, each as text by column name."""
     text = (resources.files(__package__) / "positions" / f"{name}.csv").read_text("ascii")
     return list(csv.DictReader(text.splitlines()))

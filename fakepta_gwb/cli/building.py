@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from .. import _checks
-from ..arrays.making import BUILT_IN, all_state, make_array
+from ..arrays.making import BUILT_IN, every_row_states, make_array
 from ..errors import InputError, MissingFileError, warn
 from ..io.folders import is_release, load_array
 from ..io.inputs.binned_file import read_binned_spectrum
@@ -130,7 +130,7 @@ def _array(settings: Settings, seed: int, subbands: int) -> tuple[list[Pulsar], 
     def unless_in_table(name: str, default: float | None) -> Any:
         return (
             None
-            if isinstance(rows, list) and all_state(rows, name)
+            if isinstance(rows, list) and every_row_states(rows, name)
             else settings.get(name, default)
         )
 
