@@ -1,4 +1,8 @@
-"""`noise` and `forecast` take the array, noise and signals of another command's config file."""
+"""`noise` and `forecast` can read the config file of another command.
+
+They borrow its array, noise and signals. This module decides which of its other settings they pass
+over.
+"""
 
 from collections.abc import Collection, Mapping
 from typing import Any
@@ -7,43 +11,65 @@ from ..errors import listing, warn
 from .options import OWN, options_of
 
 _BORROWERS = ("noise", "forecast")
-_OF_THE_OUTPUT = {"out", "overwrite"}
-_VARYING = {"log10_A_prior", "gamma_prior", "parameters", "chain", "vary"}
+_OUTPUT_SETTINGS = {"out", "overwrite"}
+_VARYING_SETTINGS = {"log10_A_prior", "gamma_prior", "parameters", "chain", "vary"}
 
 
 def usable_settings(
-    parsed: Mapping[str, Any], command: str, *, is_record: bool, flags: Collection[str]
+    config: Mapping[str, Any], command: str, *, is_record: bool, flags: Collection[str]
 ) -> dict[str, Any]:
-    """The settings of a config file, less those that it holds for another command."""
+    """The settings of a config file, without those that it holds for another command.
+
+    Args:
+        config: The file's settings, under their keys as they were written.
+        command: The command that reads the file.
+        is_record: Whether the file is a `run.toml` that an earlier run wrote.
+        flags: The names of the settings that the command line gives.
+    """
     if command not in _BORROWERS:
-        return dict(parsed)
-    names = {key: key.replace("-", "_") for key in parsed}
-    given = set(names.values())
-    foreign = (given & _own_names(*OWN)) - options_of(command).keys()
+        return dict(config)
+
+    name_of_key = {key: key.replace("-", "_") for key in config}
+    names = set(name_of_key.values())
+    foreign = (names & _specific_to(*OWN)) - options_of(command).keys()
+
     passed_over = set(foreign)
     if command == "forecast":
-        passed_over |= _with_other_meanings(given, foreign, parsed.get("output"))
-        if is_record and foreign & _own_names("ensemble"):
-            passed_over |= _noise_switched_off(parsed, flags)
-    if varying := sorted(foreign & _VARYING):
+        passed_over |= _meant_for_another_run(names, foreign, config.get("output"))
+        if is_record and foreign & _specific_to("ensemble"):
+            passed_over |= _noise_switched_off(config, flags)
+
+    varying = sorted(foreign & _VARYING_SETTINGS)
+    if varying:
         warn(
             f"{command} passes over {listing(varying)} in the config file, and uses one fixed "
             "value of each parameter."
         )
-    return {key: value for key, value in parsed.items() if names[key] not in passed_over}
+    return {key: value for key, value in config.items() if name_of_key[key] not in passed_over}
 
 
-def _with_other_meanings(given: set[str], foreign: set[str], output: Any) -> set[str]:
-    """Those of a forecast's settings that the file means for an ensemble or a mock."""
-    of_ensemble = set[str]()
-    if foreign & _own_names("ensemble"):
-        of_ensemble = {"count"} if output == "optimal" else {"count", "bins"}
-    if not given & (_own_names("forecast") - _own_names("ensemble", "simulate")):
-        return of_ensemble | _OF_THE_OUTPUT if foreign else set()
-    if doubtful := sorted(given & of_ensemble):
+def _meant_for_another_run(names: set[str], foreign: set[str], output: object) -> set[str]:
+    """The settings that a forecast has too, but which the file means for an ensemble or a mock.
+
+    Args:
+        names: The names of all the file's settings.
+        foreign: Those among them that a forecast does not have.
+        output: The file's `output`, or None.
+    """
+    ensemble_settings: set[str] = set()
+    if foreign & _specific_to("ensemble"):
+        # The bins of an ensemble of the optimal statistic mean the same as a forecast's.
+        ensemble_settings = {"count"} if output == "optimal" else {"count", "bins"}
+
+    forecast_only = _specific_to("forecast") - _specific_to("ensemble", "simulate")
+    if not names & forecast_only:
+        return (ensemble_settings | _OUTPUT_SETTINGS) if foreign else set()
+
+    ambiguous = sorted(names & ensemble_settings)
+    if ambiguous:
         warn(
             "The config file has settings of both a forecast and an ensemble. The forecast takes "
-            f"{listing(doubtful)} as its own; a flag overrides that."
+            f"{listing(ambiguous)} as its own; a flag overrides that."
         )
     return set()
 
@@ -66,5 +92,6 @@ def _noise_switched_off(record: Mapping[str, Any], flags: Collection[str]) -> se
     return set(switched_off)
 
 
-def _own_names(*commands: str) -> set[str]:
+def _specific_to(*commands: str) -> set[str]:
+    """The names of the settings that these commands have beyond the shared ones."""
     return {option.name for command in commands for option in OWN[command]}

@@ -1,4 +1,4 @@
-"""The `convert` command: par and tim files are timed once, and kept as Feather files."""
+"""The `convert` command: par and tim files are timed once, and saved as Feather files."""
 
 import argparse
 
@@ -7,29 +7,22 @@ from ..io.atomic import check_target
 from ..io.folders import is_release, load_array, replacement_rule, save_array
 from ..io.paths import real_path, user_path
 from . import input_files, summaries, value_readers
-from .options import CLOCK_HELP
-
-
-def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("path", help="a folder of par and tim files, or one par file")
-    parser.add_argument("--out", metavar="FOLDER", help="default: <path>_feather")
-    parser.add_argument("--clock-dir", metavar="FOLDER", help=CLOCK_HELP)
-    parser.add_argument(
-        "--conventions", metavar="HOW", default="auto", help="of the noise lines, as for simulate"
-    )
 
 
 def convert(arguments: argparse.Namespace) -> None:
+    """Time a folder of par and tim files with PINT, and write the pulsars to a new folder."""
     source = user_path(arguments.path)
     if not source.exists():
         raise MissingFileError(f"{arguments.path} does not exist.")
     if not is_release(source):
         raise InputError(f"{arguments.path} holds no par file, or has Feather files already.")
+
     out = arguments.out or f"{real_path(source).stem}_feather"
     target = check_target(out, replacement_rule(arguments.overwrite))
     if real_path(source).is_relative_to(target):
         raise InputError(f"{out} holds the files to convert. Choose another --out.")
-    input_files.check_kept({"array": source}, target, replacement=None)
+    input_files.check_inputs_survive({"array": source}, target, replacement=None)
+
     conventions = value_readers.conventions("--conventions", arguments.conventions)
     psrs = load_array(source, clock_dir=arguments.clock_dir, conventions=conventions, progress=True)
     save_array(psrs, out, overwrite=arguments.overwrite)

@@ -1,4 +1,8 @@
-"""The files that a run reads: how `run.toml` finds them again, and knows them for the same."""
+"""The files that a run reads.
+
+`run.toml` records the path and the checksum of each, so that a later run can find them and tell
+whether they have changed. A run also checks that its output will not destroy any of them.
+"""
 
 import hashlib
 import os
@@ -14,8 +18,8 @@ from ..io.partim.pairing import files_read
 from ..io.paths import PathLike, checksum, real_path, user_path
 from ..io.shared_arrays import SHARED_FILE
 
-# The kinds of file that are read from a folder given as this setting.
-_READ_FROM_FOLDER = {
+# For each setting that may name a folder, the kinds of file that are read from it.
+_SUFFIXES_READ = {
     "array": (".feather", ".npz"),
     "noise": NOISE_SUFFIXES,
     "clock_dir": (".clk", ".dat", ".bsp"),
@@ -25,13 +29,18 @@ _MOST_LINKS = 40  # as many as Linux follows
 
 @dataclass(frozen=True)
 class Input:
-    """A file or folder as a run found it."""
+    """A file or folder as a run found it.
 
-    path: str  # absolute, for when run.toml has moved and the input has not
+    Attributes:
+        path: Its absolute path, for when `run.toml` has moved and the input has not.
+        sha256: The checksum of its contents.
+    """
+
+    path: str
     sha256: str
 
-    def seen_from(self, folder: Path) -> str:
-        """The path for a `run.toml` in `folder`, which holds when both are moved together."""
+    def path_from(self, folder: Path) -> str:
+        """The path for a `run.toml` in `folder`. It stays right when both are moved together."""
         try:
             relative = Path(os.path.relpath(self.path, folder)).as_posix()
         except ValueError:  # another drive, on Windows
@@ -40,45 +49,58 @@ class Input:
 
 
 def digest(setting: str, path: Path) -> str:
+    """One checksum for all that a setting reads from this path. An unreadable file has ""."""
     files = _files_in(setting, path)
     if files is None:
         return checksum(path) or ""
-    return hashlib.sha256(" ".join(checksum(file) or "" for file in files).encode()).hexdigest()
+    checksums = " ".join(checksum(file) or "" for file in files)
+    return hashlib.sha256(checksums.encode()).hexdigest()
 
 
 def read_records(table: Any) -> dict[str, Input]:
+    """The `inputs` table of a `run.toml`, by the name of each setting."""
     try:
         records = {name: Input(**record) for name, record in table.items()}
-        if not any("\0" in record.path + record.sha256 for record in records.values()):
-            return records
+        is_valid = not any("\0" in record.path + record.sha256 for record in records.values())
     except (AttributeError, TypeError):
-        pass
-    raise InputError("inputs must be as a run wrote it, with a path and a sha256 for each.")
+        is_valid = False
+
+    if not is_valid:
+        raise InputError("inputs must be as a run wrote it, with a path and a sha256 for each.")
+    return records
 
 
-def check_kept(given: Mapping[str, PathLike], target: Path, replacement: Path | None) -> None:
-    """Refuse to replace `target` if a file that the run reads is there, or is reached through it.
+def check_inputs_survive(
+    paths: Mapping[str, PathLike], target: Path, replacement: Path | None
+) -> None:
+    """Refuse to replace a folder if a file that the run reads is in it, or is reached through it.
 
-    A file may stay that is the same in `replacement`. `given` has each path by its setting.
+    Args:
+        paths: The path of each input, by the name of its setting.
+        target: The folder that is to be replaced.
+        replacement: The folder that will replace it, or None if that is not yet written. An input
+            survives if this holds the same file under the same name.
     """
-    for setting, path in given.items():
+    for setting, path in paths.items():
         for file in _files_read(setting, user_path(path)):
-            for place in _places(file):
-                if place.is_relative_to(target) and not _is_kept(place, target, replacement):
+            for location in _follow_links(file):
+                if _is_destroyed(location, target, replacement):
                     raise InputError(
-                        f"This run reads {place} as its {setting}, and --overwrite would destroy "
-                        "it. Choose another --out."
+                        f"This run reads {location} as its {setting}, and --overwrite would "
+                        "destroy it. Choose another --out."
                     )
 
 
-def _is_kept(file: Path, target: Path, replacement: Path | None) -> bool:
-    if replacement is None:
+def _is_destroyed(file: Path, target: Path, replacement: Path | None) -> bool:
+    if not file.is_relative_to(target):
         return False
-    return checksum(replacement / file.relative_to(target)) == checksum(file)
+    if replacement is None:
+        return True
+    return checksum(replacement / file.relative_to(target)) != checksum(file)
 
 
-def _places(file: Path) -> Iterator[Path]:
-    """Where a file stands, and then where each link in turn leads."""
+def _follow_links(file: Path) -> Iterator[Path]:
+    """The file's own path and, if it is a link, each path that it leads to in turn."""
     for _ in range(_MOST_LINKS):
         file = real_path(file.parent) / file.name
         yield file
@@ -88,21 +110,27 @@ def _places(file: Path) -> Iterator[Path]:
 
 
 def _files_read(setting: str, path: Path) -> list[Path]:
+    """Every file that is opened when a setting names this path."""
     files = _files_in(setting, path)
     if files is not None:
         return files
+
     is_saved_pulsar = setting == "array" and path.suffix.lower() == ".feather"
-    shared = path.parent / SHARED_FILE
-    return [path, shared] if is_saved_pulsar and shared.exists() else [path]
+    shared_file = path.parent / SHARED_FILE
+    if is_saved_pulsar and shared_file.exists():
+        return [path, shared_file]
+    return [path]
 
 
 def _files_in(setting: str, path: Path) -> list[Path] | None:
-    """The files that a folder or a par file stands for; None if the path is one plain file."""
+    """The files that a folder or a par file stands for, or None if the path is one plain file."""
     if setting == "array" and path.exists() and is_release(path):
         return files_read(path)
     if not path.is_dir():
         return None
-    kinds = _READ_FROM_FOLDER.get(setting, ())
-    patterns = ("[!.]*", "*/clock/*") if setting == "clock_dir" else ("[!.]*",)
-    files = (file for pattern in patterns for file in sorted(path.glob(pattern)))
-    return [file for file in files if file.suffix.lower() in kinds]
+
+    files = sorted(path.glob("[!.]*"))  # all but the hidden ones
+    if setting == "clock_dir":
+        files += sorted(path.glob("*/clock/*"))
+    suffixes = _SUFFIXES_READ.get(setting, ())
+    return [file for file in files if file.suffix.lower() in suffixes]

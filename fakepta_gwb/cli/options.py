@@ -1,4 +1,4 @@
-"""Every setting of a run, once: as a flag and as a key of the config file."""
+"""The table of a run's settings. Each line defines both a flag and a key of the config file."""
 
 from dataclasses import dataclass
 
@@ -27,24 +27,41 @@ from .value_readers import (
 
 @dataclass(frozen=True)
 class Option:
+    """One setting.
+
+    Attributes:
+        name: Its key in a config file. The flag has hyphens in the place of underscores.
+        read: The function that checks and converts its value.
+        metavar: What stands for the value in the help, or None if the flag takes no value.
+        help: Its line in the help.
+        path: Whether it may name a file, which a config file gives relative to itself.
+        several: Whether the flag takes several words.
+        repeats: Whether the flag may be given more than once.
+        recorded: Whether it shapes the data, and so belongs in `run.toml`.
+        in_config_only: Whether it is a table of the config file, and has no flag.
+    """
+
     name: str
     read: Reader
     metavar: str | tuple[str, ...] | None
     help: str
-    path: bool = False  # may name a file, which a config file gives relative to itself
-    several: bool = False  # takes several words
+    path: bool = False
+    several: bool = False
     repeats: bool = False
-    recorded: bool = True  # shapes the data, so belongs in run.toml
+    recorded: bool = True
     in_config_only: bool = False
 
     @property
     def flag(self) -> str:
+        """The flag, such as `--clock-dir`."""
         return "--" + self.name.replace("_", "-")
 
 
 CLOCK_HELP = "clock files for par and tim files; with it, nothing is downloaded"
 FORMAT_HELP = "feather (default), or partim for par and tim files"
 ORFS = (*correlations.NAMED, *correlations.NEED_DISTANCES, "none")
+
+# The settings that all four commands share, under the titles of their groups in the help.
 SHARED = {
     "run": [
         Option(
@@ -52,7 +69,7 @@ SHARED = {
             text,
             "FOLDER",
             "where to write (default: mock, ensemble.zarr or forecast)",
-            True,
+            path=True,
             recorded=False,
         ),
         Option("seed", whole, "N", "seed of every random draw (default: a new one, recorded)"),
@@ -64,9 +81,9 @@ SHARED = {
             "ARRAY",
             "ng15 (default), epta_dr2, ppta_dr3, a number of pulsars, "
             "a pulsar table, or a folder of Feather files or of par and tim files",
-            True,
+            path=True,
         ),
-        Option("clock_dir", text, "FOLDER", CLOCK_HELP, True),
+        Option("clock_dir", text, "FOLDER", CLOCK_HELP, path=True),
         Option("isotropic", switch, None, "spread a number of pulsars evenly, not at random"),
         Option("span", number, "YEARS", "observing span (default: the array's own, or 15)"),
         Option("cadence", number, "DAYS", "time between epochs (default: 14)"),
@@ -89,7 +106,11 @@ SHARED = {
     ],
     "noise": [
         Option(
-            "noise", text, "PATH", "a noise dictionary, PAL2 or par file, or a folder of them", True
+            "noise",
+            text,
+            "PATH",
+            "a noise dictionary, PAL2 or par file, or a folder of them",
+            path=True,
         ),
         Option(
             "white",
@@ -118,7 +139,7 @@ SHARED = {
             text,
             "SPECTRUM",
             "powerlaw (default), another of fakepta's, or a table of PSD, strain or Omega",
-            True,
+            path=True,
         ),
         Option(
             "spectrum_quantity",
@@ -155,7 +176,7 @@ SHARED = {
         ),
     ],
     "population of binaries, in the place of the default power law": [
-        Option("population", text, "FILE", "holodeck's .npz or HDF5, or a table", True),
+        Option("population", text, "FILE", "holodeck's .npz or HDF5, or a table", path=True),
         Option("loudest", whole_or_all, "N", "binaries to resolve in each bin, or all"),
         Option("poisson", switch, None, "take the weights as means, and draw the counts"),
         Option("population_realisation", whole, "N", "which realisation in the file (default: 0)"),
@@ -186,7 +207,11 @@ SHARED = {
         Option("sources", whole, "N", "a background of N binaries"),
         Option("source_dipole", numbers(3), "X", "dipole in their density: X Y Z", several=True),
         Option(
-            "sky_map", text, "FILE", "HEALPix map of I, or of I and V: FITS, .npy or text", True
+            "sky_map",
+            text,
+            "FILE",
+            "HEALPix map of I, or of I and V: FITS, .npy or text",
+            path=True,
         ),
         Option(
             "intensity_alm",
@@ -201,6 +226,8 @@ SHARED = {
         Option("fD", number, "X", "pulsar distance in wavelengths, for any sky but --sources"),
     ],
 }
+
+# The further settings of each command.
 OWN = {
     "simulate": [
         Option("format", one_of(FORMATS), "FORMAT", FORMAT_HELP),
@@ -227,9 +254,15 @@ OWN = {
         Option("log10_A_prior", numbers(2), "X", "draw log10_A uniformly: LOW HIGH", several=True),
         Option("gamma_prior", numbers(2), "X", "draw gamma uniformly: LOW HIGH", several=True),
         Option(
-            "parameters", text, "FILE", "table of parameters by name, one row a realisation", True
+            "parameters",
+            text,
+            "FILE",
+            "table of parameters by name, one row a realisation",
+            path=True,
         ),
-        Option("chain", text, "FILE", "table of samples by parameter name; rows are drawn", True),
+        Option(
+            "chain", text, "FILE", "table of samples by parameter name; rows are drawn", path=True
+        ),
         Option("vary", config_tables.priors, None, "", in_config_only=True),
         Option(
             "bins",
@@ -258,8 +291,11 @@ OWN = {
 
 
 def groups_of(command: str) -> dict[str, list[Option]]:
+    """A command's options, under the title of each group."""
     return SHARED | {f"{command} only": OWN[command]}
 
 
 def options_of(command: str) -> dict[str, Option]:
-    return {option.name: option for group in groups_of(command).values() for option in group}
+    """A command's options, by name."""
+    groups = groups_of(command).values()
+    return {option.name: option for group in groups for option in group}

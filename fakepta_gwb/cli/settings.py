@@ -1,6 +1,7 @@
 """A run's settings: read from flags and a TOML file, and written back as `run.toml`."""
 
 import os
+import secrets
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -19,47 +20,64 @@ from .options import OWN, options_of
 
 
 class Settings:
-    """The values given for one command. It notes which are used, defaults included.
+    """The values given for one command, which notes each setting that the command reads.
+
+    Those notes serve twice. `as_toml` records exactly the settings that were read, with their
+    defaults, and `check_all_used` refuses one that the user gave but nothing read. So a command
+    must call `get` only for a setting that has an effect.
+
+    Args:
+        command: The command's name.
+        flags: The flags of the command line, as argparse gives them. They override the file.
+        config: The path of a config file, or None.
 
     Attributes:
-        inputs: The files and folders among the settings used so far.
+        inputs: The files and folders among the settings read so far.
         from_config: The names of the settings that the config file has.
     """
 
     def __init__(self, command: str, flags: dict[str, Any], config: str | None) -> None:
+        self._command = command
         self._options = options_of(command)
-        self._is_record = False
+        self._flag_names = set(flags)
+        self._is_record = False  # whether the config file is the run.toml of an earlier run
         self._recorded_inputs: dict[str, input_files.Input] = {}
-        self.inputs: dict[str, input_files.Input] = {}
-        self._flags = set(flags)
-        self._given = {} if config is None else self._read_config(TextFile(config), command)
-        self.from_config = set(self._given)
-        for name, value in flags.items():
-            option = self._options[name]
-            value = option.read(option.flag, value)
-            self._given[name] = self._given.get(name, {}) | value if name == "param" else value
         self._used: dict[str, Any] = {}
+        self.inputs: dict[str, input_files.Input] = {}
+
+        self._values = {} if config is None else self._read_config(TextFile(config))
+        self.from_config = set(self._values)
+        for name, text in flags.items():
+            option = self._options[name]
+            value = option.read(option.flag, text)
+            if name == "param":  # the flag adds to the file's parameters
+                value = self._values.get(name, {}) | value
+            self._values[name] = value
 
     def __contains__(self, name: str) -> bool:
-        return name in self._given
+        return name in self._values
 
     @property
     def input_paths(self) -> dict[str, str]:
-        """The `inputs` as they were given, with no link followed."""
-        return {name: self._given[name] for name in self.inputs}
+        """The paths of the `inputs` as they were given, with no link followed."""
+        return {name: self._values[name] for name in self.inputs}
 
     def is_flag(self, name: str) -> bool:
-        return name in self._flags
+        """Whether the command line gives this setting."""
+        return name in self._flag_names
 
-    def chosen(self, name: str) -> bool:
+    def is_chosen(self, name: str) -> bool:
         """Whether the user set this, and did not just inherit it from an earlier run."""
-        # A run.toml lists defaults too, which a flag may leave idle through no fault of the user's.
-        return name in self._flags or (name in self._given and not self._is_record)
+        # A run.toml lists defaults too. If a flag leaves one without effect, that is no mistake.
+        return self.is_flag(name) or (name in self._values and not self._is_record)
 
     def get(self, name: str, default: Any = None) -> Any:
-        value = self._used[name] = self._given.get(name, default)
+        """Return a setting's value or the default, and note that the run uses it."""
+        value = self._values.get(name, default)
+        self._used[name] = value
+
         option = self._options[name]
-        is_input = option.path and option.recorded and value and not is_name(name, value)
+        is_input = option.path and option.recorded and value and not is_built_in(name, value)
         if is_input and name not in self.inputs:
             self._note_input(name, value)
         return value
@@ -69,18 +87,23 @@ class Settings:
         del self._used[name]
 
     def take(self, name: str) -> Any:
-        """Remove a given setting, and return its value for another to use."""
-        return self._given.pop(name)
+        """Remove a setting that was given, and return its value for another setting to use."""
+        return self._values.pop(name)
 
     def check_all_used(self) -> None:
         """Refuse a setting that the others leave without effect."""
-        if idle := [
-            self._options[name].flag if name in self._flags else f"{name} in the config file"
-            for name in self._given
-            if self.chosen(name) and name not in self._used
-        ]:
+        unused = []
+        for name in self._values:
+            if name in self._used or not self.is_chosen(name):
+                continue
+            if self.is_flag(name):
+                unused.append(self._options[name].flag)
+            else:
+                unused.append(f"{name} in the config file")
+
+        if unused:
             raise InputError(
-                f"{' and '.join(idle)} would have no effect with these settings. "
+                f"{' and '.join(unused)} would have no effect with these settings. "
                 "docs/command-line.md lists which go together."
             )
 
@@ -88,71 +111,105 @@ class Settings:
         """The text of a `run.toml` that will stand in `folder`."""
         import tomli_w
 
-        values: dict[str, Any] = {"version": __version__}
+        record: dict[str, Any] = {"version": __version__}
         for name, option in self._options.items():
-            if option.recorded and (value := self._used.get(name)) not in (None, {}):
-                used = self.inputs.get(name)
-                values[name] = used.seen_from(real_path(folder)) if used else value
-        if self.inputs:
-            values["inputs"] = {name: asdict(used) for name, used in self.inputs.items()}
-        return f"{RUN_HEADING}\n{tomli_w.dumps(values)}"
+            value = self._used.get(name)
+            if not option.recorded or value in (None, {}):
+                continue
+            if name in self.inputs:
+                value = self.inputs[name].path_from(real_path(folder))
+            record[name] = value
 
-    def _note_input(self, name: str, given: str) -> None:
-        path = real_path(given)
+        if self.inputs:
+            record["inputs"] = {name: asdict(source) for name, source in self.inputs.items()}
+        return f"{RUN_HEADING}\n{tomli_w.dumps(record)}"
+
+    def _note_input(self, name: str, value: str) -> None:
+        """Add a file or folder to `inputs`, and warn if an earlier run recorded other contents."""
+        path = real_path(value)
         if str(path).encode(errors="replace").decode() != str(path):
             raise InputError(f"The path {str(path)!r} is no UTF-8, so run.toml cannot hold it.")
-        used = self.inputs[name] = input_files.Input(str(path), input_files.digest(name, path))
-        recorded = None if name in self._flags else self._recorded_inputs.get(name)
-        if recorded and used.sha256 and used.sha256 != recorded.sha256:
+        sha256 = input_files.digest(name, path)
+        self.inputs[name] = input_files.Input(str(path), sha256)
+
+        recorded = None if self.is_flag(name) else self._recorded_inputs.get(name)
+        if recorded and sha256 and sha256 != recorded.sha256:
             warn(
                 f"{path} has changed since the run that the config file records: its checksum "
                 "differs. The data may differ too."
             )
 
-    def _read_config(self, file: TextFile, command: str) -> dict[str, Any]:
-        given, parsed = {}, parse(file)
-        if not parsed:
+    def _read_config(self, file: TextFile) -> dict[str, Any]:
+        """The checked value of each setting in the file, by name."""
+        config = parse(file)
+        if not config:
             raise file.error(None, "there is no setting in it")
-        self._is_record = parsed.pop("version", None) is not None
+
+        self._is_record = config.pop("version", None) is not None
         try:
-            self._recorded_inputs = input_files.read_records(parsed.pop("inputs", {}))
+            self._recorded_inputs = input_files.read_records(config.pop("inputs", {}))
         except InputError as error:
             raise file.error(line_of(file, "inputs"), str(error)) from None
+
         usable = borrowing.usable_settings(
-            parsed, command, is_record=self._is_record, flags=self._flags
+            config, self._command, is_record=self._is_record, flags=self._flag_names
         )
+        values = {}
         for key, value in usable.items():
-            name, line = key.replace("-", "_"), line_of(file, key)
+            name = key.replace("-", "_")
+            line = line_of(file, key)
             if name not in self._options:
-                owners = [other for other in OWN if name in options_of(other)]
-                hint = _checks.suggestion(name, self._options)
-                if owners:
-                    hint = f" It belongs to {' and '.join(sorted(owners))}, not to {command}."
-                elif isinstance(value, dict) and not hint:
-                    hint = " Settings stand at the top level, with no [section]."
+                hint = self._hint_for_unknown(name, value)
                 raise file.error(line, f"unknown key {_checks.shown(key)}.{hint}")
-            if name in given:
+            if name in values:
                 raise file.error(line, f"{name} is set twice")
-            option = self._options[name]
-            try:
-                given[name] = option.read(name, value)
-            except InputError as error:
-                raise file.error(line, str(error)) from None
-            if option.path and not is_name(name, given[name]):
-                file.check_letters(given[name], line)
-                given[name] = self._located(name, file.path.parent / user_path(given[name]))
-        return given
+            values[name] = self._read_value(name, value, file, line)
+        return values
 
-    def _located(self, name: str, path: Path) -> str:
-        """`path`, or else where the recorded run found the file of that name."""
+    def _hint_for_unknown(self, name: str, value: object) -> str:
+        """A sentence that may help with a key which this command does not have, or ""."""
+        commands = sorted(command for command in OWN if name in options_of(command))
+        if commands:
+            return f" It belongs to {' and '.join(commands)}, not to {self._command}."
+
+        suggestion = _checks.suggestion(name, self._options)
+        if isinstance(value, dict) and not suggestion:
+            return " Settings stand at the top level, with no [section]."
+        return suggestion
+
+    def _read_value(self, name: str, written: object, file: TextFile, line: int | None) -> Any:
+        """Check one value of the config file. A path is taken as relative to that file."""
+        option = self._options[name]
+        try:
+            value = option.read(name, written)
+        except InputError as error:
+            raise file.error(line, str(error)) from None
+
+        if not option.path or is_built_in(name, value):
+            return value
+        file.check_letters(value, line)
+        return self._locate(name, file.path.parent / user_path(value))
+
+    def _locate(self, name: str, path: Path) -> str:
+        """`path`, or if nothing is there, where the recorded run found the file of that name."""
         recorded = self._recorded_inputs.get(name)
-        if recorded and not os.path.exists(path) and Path(recorded.path).name == path.name:
-            path = Path(recorded.path) if os.path.exists(recorded.path) else path
-        return os.path.join(".", path) if is_name(name, str(path)) else str(path)
+        if recorded and not os.path.exists(path):
+            recorded_path = Path(recorded.path)
+            if recorded_path.name == path.name and os.path.exists(recorded.path):
+                path = recorded_path
+
+        if is_built_in(name, str(path)):  # a file called ng15 must not pass for that array
+            return os.path.join(".", path)
+        return str(path)
 
 
-def is_name(setting: str, value: str) -> bool:
+def is_built_in(setting: str, value: str) -> bool:
     """Whether a setting that may name a file names something built in instead."""
     if setting == "array":
         return value in BUILT_IN or value.isdecimal()
     return setting == "spectrum" and value in NAMED
+
+
+def new_seed() -> int:
+    """A random seed, for a run that is given none."""
+    return secrets.randbelow(2**31)

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 import fakepta_gwb as fg
 from fakepta_gwb import limits
-from fakepta_gwb.cli import commands, config
+from fakepta_gwb.cli import config, ensemble_commands
 from fakepta_gwb.cli.main import main
 from fakepta_gwb.cli.options import options_of
 from fakepta_gwb.cli.settings import Settings
@@ -112,7 +112,7 @@ def test_the_work_of_a_job_follows_its_range(monkeypatch, capsys):
     assert "1 of 100,000" in capsys.readouterr().out
     assert run(f"{command} 1:5") == 0
     looked_at.clear()
-    monkeypatch.setattr(commands, "_QUICKLY_COUNTED", 3)
+    monkeypatch.setattr(ensemble_commands, "_MOST_CHUNKS_CHECKED", 3)
     assert run(f"{command} 7:8") == 0 and looked_at == {0, 7}
     assert "7:8 of 100,000" in capsys.readouterr().out
 
