@@ -34,15 +34,32 @@ _NO_WEIGHT = 1e-100
 def average_epochs(
     psrs: Iterable[PulsarLike], *, subbands: int = 4, conventions: Conventions = "auto"
 ) -> list[Pulsar]:
-    """Copies in which each backend's epoch has at most `subbands` TOAs, in time order.
+    """Average the TOAs of each epoch into a few sub-bands, which makes a large array quick to use.
 
-    Each is the weighted mean of a group of radio frequencies, with EFAC and EQUAD taken into its
-    error (seconds). ECORR stays a noise value, except that with one sub-band it joins the error.
-    Wideband DM measurements are averaged too.
-    One sub-band also loses the sweep that measures DMX; four keep nearly everything.
+    Each new TOA is the weighted mean of a group of radio frequencies from one backend and epoch.
+    Its error includes EFAC and EQUAD, so the new pulsars have an EFAC of 1 and no EQUAD. ECORR
+    stays a noise value, except that with one sub-band it joins the error too. Residuals, injected
+    signals, the design matrix and wideband DM measurements are averaged with the TOAs.
 
     Args:
-        conventions: As for `mock_array`.
+        psrs: Pulsars of this package, fakepta, enterprise or discovery. They are not changed.
+        subbands: The most TOAs to keep for each backend and epoch. Four keep nearly all the
+            information. One loses the change of delay across the band, which measures DMX.
+        conventions: How to read the noise values. "auto" converts, with a warning, those that do
+            not mean what their keys say. "as_spelled" converts none. A mapping such as
+            {"dm": "temponest", "equad": "tn", "gamma": "tempo"} states the convention of each kind.
+
+    Returns:
+        A new `Pulsar` for each of `psrs`, with its TOAs in time order and their errors in seconds.
+
+    Examples:
+        >>> import fakepta_gwb as fg
+        >>> array = fg.make_array(2, ntoas=30, subbands=8, toaerr=1e-6, rng=1)
+        >>> averaged = fg.average_epochs(array, subbands=2)
+        >>> len(array[0].toas), len(averaged[0].toas)
+        (240, 60)
+        >>> print(f"{averaged[0].toaerrs[0]:.1e}")  # four TOAs halve the error
+        5.0e-07
     """
     subbands = _checks.count("subbands", subbands)
     copies = [copy_pulsar(psr, share=True) for psr in pulsar_list(psrs)]

@@ -34,19 +34,42 @@ def extend_array(
     toaerr: float | None = None,
     conventions: Conventions = "auto",
 ) -> list[Pulsar]:
-    """Copies with further TOAs after the array's last, and zero residuals: extend, then mock.
+    """Add future TOAs to an array, as if it went on observing as it lately has.
 
-    Every pulsar goes on, even one that has not been observed for years. New TOAs repeat the errors,
-    radio frequencies, backends and flags of recent ones. The design matrix carries on, with a new
-    DMX window for each one repeated, and so do the noise values, the Sun's place and the errors of
-    wideband DM measurements.
+    All residuals become zero, so extend an array first and make a mock of it afterwards. Every
+    pulsar goes on from the array's last TOA, even one that has not been observed for years. New
+    TOAs repeat the errors, radio frequencies, backends and flags of recent ones. The noise values,
+    the Sun's position and the errors of wideband DM measurements carry on too.
+
+    In the design matrix, the columns of spin, DM, astrometry and the solar wind's density follow
+    their own shapes, and each repeated DMX window gets a new column. Other columns repeat their
+    recent values. A warning names those among them that change smoothly over the years, or that
+    follow the time of year and are repeated at another one.
 
     Args:
-        last_mjd: The end of the new TOAs. Give this or `years`.
-        recent: The whole years at the end of each pulsar that repeat.
-        cadence: Repeat their visits in turn, this many days apart, and not year by year.
-        toaerr: The error of each new TOA, in seconds. EFAC and EQUAD still apply to it.
-        conventions: As for `mock_array`. What only the real residuals can decide is decided now.
+        psrs: Pulsars of this package, fakepta, enterprise or discovery. They are not changed.
+        last_mjd: The MJD at which the new TOAs end. Give this or `years`.
+        years: How long to go on after the array's last TOA, in years, up to 300.
+        recent: How many whole years at the end of each pulsar's data are repeated.
+        cadence: The days between future visits, which repeat the recent visits in turn. A visit is
+            the TOAs of one DMX window, or else of half a day. By default each recent TOA is
+            repeated at the same time of year.
+        toaerr: The error of each new TOA, in seconds. EFAC and EQUAD still apply to it. By default
+            it is the error of the TOA that is repeated.
+        conventions: How to read the noise values. "auto" converts, with a warning, those that do
+            not mean what their keys say. "as_spelled" converts none. A mapping such as
+            {"dm": "temponest", "equad": "tn", "gamma": "tempo"} states the convention of each kind.
+            A convention that only the real residuals can decide is decided now, before they go.
+
+    Returns:
+        A new `Pulsar` for each of `psrs`, with its old and new TOAs in time order and no signal.
+
+    Examples:
+        >>> import fakepta_gwb as fg
+        >>> array = fg.make_array(3, Tobs=10, ntoas=100, rng=1)
+        >>> longer = fg.extend_array(array, years=5, cadence=30)
+        >>> len(longer[0].toas)
+        160
     """
     originals = settled_copies(psrs, conventions)
     future = Future.of(originals, last_mjd, years, recent, cadence, toaerr)

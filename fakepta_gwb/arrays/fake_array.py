@@ -34,24 +34,43 @@ def make_fake_array(
     *,
     rng: Rng = None,
 ) -> list[Pulsar]:
-    """Pulsars with white, red and DM noise, as fakepta makes them. `make_array` gives clean ones.
+    """Make random pulsars that already hold white, red and DM noise, as fakepta does.
 
-    `Tobs`, `ntoas`, `toaerr`, `pdist` and `backends` take one value, or a list with one a pulsar.
+    For pulsars with real MJDs and nothing in their residuals, use `make_array`.
+
+    `Tobs`, `ntoas`, `toaerr` and `pdist` each take one value, or a list with one for each pulsar.
 
     Args:
         npsrs: The number of pulsars.
-        Tobs: Span in years; by default 10 to 20. All pulsars end together.
-        ntoas: Epochs before gaps; by default weekly.
-        gaps: Drop a quarter of the epochs at random.
-        toaerr: TOA error in seconds; by default 0.1 to 10 microseconds.
-        pdist: Distance in kpc; by default 0.5 to 1.5.
-        freqs: Radio frequencies in MHz.
-        isotropic: Spread the pulsars evenly, not at random.
-        backends: Backend names; by default one or two.
-        noisedict: Noise values. Red, DM and chromatic ones that it lacks are drawn.
-        custom_model: Bin counts for all pulsars, or by pulsar name.
-        ephem: fakepta's `Ephemeris`.
-        rng: A Generator, an integer, or None for NumPy's global state.
+        Tobs: The observing span in years. By default each is drawn from 10 to 20. All pulsars end
+            at about the same time.
+        ntoas: The number of epochs before any gaps. By default there is one a week.
+        gaps: Whether to drop a quarter of the epochs at random.
+        toaerr: The TOA error in seconds. By default each is drawn from 0.1 to 10 microseconds.
+        pdist: The distance in kpc, with an error of 20%, or pairs of a distance and its error. By
+            default each is drawn from 0.5 to 1.5 kpc.
+        freqs: The radio frequencies in MHz, for backends whose name does not end in one.
+        isotropic: Whether to spread the pulsars evenly over the sky, and not at random.
+        backends: A backend's name, a list of names for all pulsars, or a list of them for each. By
+            default each pulsar has one or two backends.
+        noisedict: Noise values under enterprise's names. The amplitudes and indices of red, DM and
+            chromatic noise that it lacks are drawn.
+        custom_model: The numbers of Fourier bins of red, DM and chromatic noise, such as
+            {"RN": 30, "DM": 100, "Sv": None}, where None leaves that noise out. Give one mapping
+            for all pulsars, or one under each pulsar's name.
+        ephem: fakepta's `Ephemeris`, to fill `planetssb`. None uses the built-in ephemeris.
+        rng: The seed: an integer, a NumPy Generator, or None for NumPy's global state.
+
+    Returns:
+        A list of `npsrs` `Pulsar`, with the noise in their residuals, in seconds.
+
+    Examples:
+        >>> import fakepta_gwb as fg
+        >>> psrs = fg.make_fake_array(2, Tobs=10, ntoas=100, gaps=False, backends="A", rng=1)
+        >>> psrs[0].residuals.shape
+        (100,)
+        >>> list(psrs[0].signal_model)
+        ['red_noise', 'dm_gp']
     """
     count = _checks.count("npsrs", npsrs)
     limits.check("npsrs", count, limits.MAX_PULSARS)

@@ -44,11 +44,30 @@ _POSITIVE_FIELDS = (
 
 @dataclass(frozen=True)
 class PulsarRow:
-    """One pulsar for `make_array`. What is None comes from that function's arguments.
+    """The description of one pulsar for `make_array`, as a row of a pulsar table gives it.
 
-    `ra` and `dec` are in degrees, `span` in years, `cadence` in days, `toaerr` in seconds and
-    `distance` in kpc, with a `distance_error` of 20% by default. `first_mjd` and `last_mjd` date
-    the span.
+    Attributes:
+        name: The pulsar's name.
+        ra: The right ascension in degrees, from 0 to 360.
+        dec: The declination in degrees, from -90 to 90.
+        span: The observing span in years. None takes it from the dates, or else from the `Tobs` of
+            `make_array`.
+        cadence: The days between epochs. None takes it from the arguments of `make_array`.
+        toaerr: The TOA error in seconds. None takes it from the arguments of `make_array`.
+        first_mjd: The MJD of the first epoch. Give both dates or neither, and not with `span`.
+        last_mjd: The MJD of the last epoch. A pulsar with no dates ends when the array does.
+        distance: The distance in kpc. None means 1 kpc.
+        distance_error: The error of the distance in kpc. None means 20% of it.
+
+    Examples:
+        >>> import fakepta_gwb as fg
+        >>> rows = [
+        ...     fg.PulsarRow("J0437-4715", ra=69.3, dec=-47.3, toaerr=5e-8),
+        ...     fg.PulsarRow("J1909-3744", ra=287.4, dec=-37.7),
+        ... ]
+        >>> psrs = fg.make_array(rows, toaerr=2e-7, rng=1)
+        >>> [f"{psr.name}: {psr.toaerrs[0]:.0e} s" for psr in psrs]
+        ['J0437-4715: 5e-08 s', 'J1909-3744: 2e-07 s']
     """
 
     name: str
@@ -95,26 +114,50 @@ def make_array(
     noisedict: Mapping[str, Any] | None = None,
     rng: Rng = None,
 ) -> list[Pulsar]:
-    """An array with real MJDs, a design matrix, and no signal or noise.
+    """Make ideal pulsars, with TOAs at real MJDs and a design matrix, but no signal or noise.
 
-    `Tobs`, `cadence`, `ntoas` and `toaerr` take one value or one a pulsar. What a `PulsarRow`
-    states comes first, except that `Tobs` replaces the spans of a built-in array.
+    Pass the result to `mock_array` to fill in the residuals.
+
+    `Tobs`, `cadence`, `ntoas` and `toaerr` each take one value, or one for each pulsar. A value
+    that a `PulsarRow` states is used in preference to them.
 
     Args:
-        array: "ng15", "epta_dr2" or "ppta_dr3" for those positions and spans, and the
-            distances that enterprise lists (otherwise 1 kpc); a number of pulsars;
-            rows from `read_pulsar_table`; or position vectors shaped (pulsars, 3).
-        isotropic: Spread a number of pulsars evenly, not at random.
-        Tobs: Span in years, 15 by default. Undated pulsars end together.
-        cadence: Days between epochs, 14 by default, stretched slightly to fill the span.
-        ntoas: The number of epochs, in the place of `cadence`.
-        gaps: The fraction of epochs dropped at random; True is a quarter. The ends stay.
-        jitter: Move each epoch at random within this fraction of the cadence, 0 to 1.
-        toaerr: TOA error in seconds, 100 ns by default.
-        subbands: TOAs for each epoch and backend, across 1000-1800 MHz. ECORR needs two or more.
-        backends: Names of the backends, which all observe every epoch.
-        noisedict: Noise values to store; no noise is drawn.
-        rng: A Generator, an integer, or None for NumPy's global state.
+        array: Which pulsars to make. "ng15", "epta_dr2" or "ppta_dr3" gives the positions and spans
+            of that data release, with the distances that enterprise lists, or else 1 kpc. A number
+            gives that many pulsars. It may also be a list of `PulsarRow`, such as
+            `read_pulsar_table` returns, or position vectors shaped (pulsars, 3).
+        isotropic: Whether to spread a number of pulsars evenly over the sky, and not at random.
+        Tobs: The observing span in years. By default a built-in array has its own spans, and any
+            other has 15 years. Pulsars that have no dates of their own all end together.
+        cadence: The days between epochs, 14 by default. It is adjusted slightly to fill the span.
+        ntoas: The number of epochs before any gaps. Give this or `cadence`, not both.
+        gaps: The fraction of the epochs to drop at random. True means a quarter. The first and the
+            last epoch always stay.
+        jitter: Each epoch but the first and last moves at random within an interval as wide as this
+            fraction of the cadence, from 0 to 1.
+        toaerr: The TOA error in seconds, 100 ns by default.
+        subbands: The number of TOAs for each epoch and backend, spread over 1000 to 1800 MHz. ECORR
+            needs two or more.
+        backends: The names of the backends, which all observe every epoch.
+        noisedict: Noise values to store in the pulsars, under enterprise's names. No noise is
+            drawn here.
+        rng: The seed: an integer, a NumPy Generator, or None for NumPy's global state.
+
+    Returns:
+        A list of `Pulsar`, with TOAs in seconds and residuals of zero.
+
+    Examples:
+        >>> import fakepta_gwb as fg
+        >>> psrs = fg.make_array(4, Tobs=10, ntoas=100, subbands=2, rng=1)
+        >>> len(psrs), psrs[0].toas.shape
+        (4, (200,))
+        >>> bool(psrs[0].residuals.any())
+        False
+
+        The pulsars of a data release:
+
+        >>> len(fg.make_array("epta_dr2", cadence=60, rng=1))
+        25
     """
     seed = as_seed(rng)
     isotropic = _checks.switch("isotropic", isotropic)

@@ -25,14 +25,35 @@ def slice_array(
     min_span: float = 0,
     conventions: Conventions = "auto",
 ) -> list[Pulsar]:
-    """Copies with the TOAs of a closed range of MJDs, in time order, with residuals and signals.
+    """Cut an array down to a range of dates, to see what it held at an earlier time.
 
-    Design columns, DMX windows and noise values that no TOA is left for are dropped. So, with a
-    warning, is a pulsar that has no more TOAs than its timing model fits.
+    The TOAs that remain keep their residuals and their injected signals. Design columns, DMX
+    windows and noise values that are left with no TOA are dropped. A pulsar that has no more TOAs
+    than its timing model fits is dropped too, with a warning.
 
     Args:
-        min_span: In years. Pulsars that span less are dropped too.
-        conventions: As for `mock_array`. What only the real residuals can decide is decided now.
+        psrs: Pulsars of this package, fakepta, enterprise or discovery. They are not changed.
+        first_mjd: The first MJD to keep, itself included. By default nothing is cut from the start.
+        last_mjd: The last MJD to keep, itself included. By default nothing is cut from the end.
+        min_span: The shortest span to accept, in years. Pulsars whose remaining TOAs span less are
+            dropped, with a warning.
+        conventions: How to read the noise values. "auto" converts, with a warning, those that do
+            not mean what their keys say. "as_spelled" converts none. A mapping such as
+            {"dm": "temponest", "equad": "tn", "gamma": "tempo"} states the convention of each kind.
+            A convention that only the real residuals can decide is decided now, from all of them.
+
+    Returns:
+        A new `Pulsar` for each one that is not dropped, with its TOAs in time order.
+
+    Raises:
+        InputError: If no pulsar has enough TOAs in the range.
+
+    Examples:
+        >>> import fakepta_gwb as fg
+        >>> array = fg.make_array(3, Tobs=10, ntoas=100, rng=1)  # it starts at MJD 53000
+        >>> early = fg.slice_array(array, last_mjd=53000 + 5 * 365.25)
+        >>> len(early[0].toas)
+        50
     """
     first = -np.inf if first_mjd is None else _checks.number("first_mjd", first_mjd)
     last = np.inf if last_mjd is None else _checks.number("last_mjd", last_mjd)
