@@ -89,7 +89,7 @@ def test_memory_is_the_least_room_in_the_cgroups(
 def test_status_reports_and_draws_nothing(monkeypatch, capsys):
     assert run(f"{ENS} --count 7 --range 2:4 --gamma-prior 3 5") == 0
     capsys.readouterr()
-    monkeypatch.delattr(drawing.ChunkDrawer, "draw")
+    monkeypatch.delattr(drawing.ChunkDrawer, "__init__")  # so that none can be made
     assert run("status e.zarr") == 0
     printed = capsys.readouterr()
     for part in ("2 of 7", "0:2, 4:7", "seed          1", "low = 3, high = 5", "3 pulsars"):
