@@ -12,7 +12,7 @@ from .. import _checks, limits
 from .._checks import Floats, Indices
 from ..errors import InputError, listing, quietly, warn
 from ..model.correlations import separations
-from ..model.skies import as_sky
+from ..model.skies import Orf, as_sky
 from ..noise.conventions import Conventions
 from ..protocols import PulsarLike
 from ..pulsars import wideband
@@ -117,7 +117,7 @@ class OptimalStatistic:
         *,
         components: int = COMPONENTS,
         Tspan: float | None = None,
-        orf: object = "hd",
+        orf: Orf = "hd",
         noisedict: Mapping[str, Any] | None = None,
         conventions: Conventions = "auto",
     ) -> None:
