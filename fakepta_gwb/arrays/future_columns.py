@@ -14,7 +14,7 @@ import numpy as np
 from .._checks import Floats, Indices
 from ..constants import AU, c, day, yr
 from ..model.solar_system import EARTH, sun_and_planets
-from ..pulsars.design_columns import column_names, misfit, polynomials
+from ..pulsars.design_columns import SOLAR_WIND_TOLERANCE, column_names, misfit, polynomials
 from ..pulsars.pulsar import Pulsar
 from ..signals.solar_wind import delay_per_density
 from ..signals.toas import Toas
@@ -39,7 +39,6 @@ _SOLAR_WIND = -2
 _SPIN_TOLERANCE = 1e-4
 _DM_TOLERANCE = 1e-3  # a file may list other radio frequencies than its columns were made with
 _DMX_TOLERANCE = 1e-2
-_SOLAR_WIND_TOLERANCE = 1e-2
 _ASTROMETRY_TOLERANCE = 2e-2
 _ECLIPTIC_TOLERANCE = 0.25  # there, a latitude's yearly wave is weak beside the Earth's wobbles
 _NAMED_TOLERANCE = 2 * _ECLIPTIC_TOLERANCE
@@ -211,7 +210,7 @@ class _Bases:
     def is_solar_wind(self, column: Floats) -> bool:
         """Whether a column, shaped (old TOAs, 1), is proportional to the solar wind's delay."""
         as_solar_wind = self.misfit(_SOLAR_WIND, column)[0]
-        if as_solar_wind > _SOLAR_WIND_TOLERANCE:
+        if as_solar_wind > SOLAR_WIND_TOLERANCE:
             return False
         # Near a pole of the ecliptic, the solar wind is very like a constant DM.
         as_constant_dm = misfit(self._dispersion[: self.old_count, None], column)[0]

@@ -7,7 +7,8 @@ import numpy as np
 from .._checks import Floats
 from ..constants import DM_K
 from ..protocols import PulsarLike
-from ..signals.toas import dm_per_second
+from ..signals.solar_wind import delay_per_density
+from ..signals.toas import Toas, dm_per_second
 from . import wideband
 
 _DISPERSIVE = re.compile(
@@ -15,6 +16,7 @@ _DISPERSIVE = re.compile(
 )
 _TOLERANCE = 1e-3  # a file may list other radio frequencies than its columns were made with
 _DM_DEGREE = 4
+SOLAR_WIND_TOLERANCE = 1e-2  # the share of a column that the solar wind's delay may leave
 
 
 def column_names(psr: PulsarLike) -> list[str] | None:
@@ -55,7 +57,11 @@ def dm_design(psr: PulsarLike) -> Floats:
     errors = wideband.errors(psr)
     names = column_names(psr)
     if names is None:
-        is_dispersive = [_looks_dispersive(psr, column) for column in design.T]
+        is_solar_wind = _looks_like_solar_wind(psr, design)
+        is_dispersive = [
+            is_wind or _looks_dispersive(psr, column)
+            for is_wind, column in zip(is_solar_wind, design.T, strict=True)
+        ]
     else:
         is_dispersive = [bool(_DISPERSIVE.fullmatch(name)) for name in names]
 
@@ -77,6 +83,18 @@ def free_jumps(psr: PulsarLike) -> dict[str, Floats]:
     if not masks and any(name.startswith("DMJUMP") for name in _fitted_parameters(psr)):
         return dict(wideband.groups(psr, wideband.DMJUMP))
     return masks
+
+
+def _looks_like_solar_wind(psr: PulsarLike, design: Floats) -> list[bool]:
+    """Whether each column is proportional to the solar wind's delay."""
+    with np.errstate(divide="ignore", invalid="ignore"):  # a file may hold no ephemeris
+        delays = delay_per_density(Toas(psr))
+    if not (np.isfinite(delays).all() and np.isfinite(design).all()):
+        return [False] * design.shape[1]
+    as_solar_wind = misfit(delays[:, None], design)
+    # Near a pole of the ecliptic and at one radio frequency, it is very like the offset.
+    as_offset = misfit(np.ones((len(design), 1)), design)
+    return ((as_solar_wind < SOLAR_WIND_TOLERANCE) & (as_solar_wind < as_offset)).tolist()
 
 
 def _looks_dispersive(psr: PulsarLike, column: Floats) -> bool:

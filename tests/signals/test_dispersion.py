@@ -55,3 +55,14 @@ def test_toas_at_the_edge_of_a_band_stay_on_their_side():
 def test_what_cannot_be_told_apart_is_left_out_with_a_warning(shape, message):
     with pytest.warns(fg.FakeptaGWBWarning, match=message):
         np.testing.assert_allclose(dms_of(shape)[0], 0, atol=1e-6)
+
+
+def test_a_solar_wind_column_with_no_name_is_fitted_to_the_dms_too():
+    (psr,) = wideband_array(1)
+    wind = fg.signals.SolarWind(n_earth=5.0)
+    windows = psr.Mmat[:, 5:10]  # too few to absorb the wind
+    psr.Mmat = np.column_stack([psr.Mmat[:, :5], windows, wind.mean(fg.signals.Toas(psr))])
+    psr.fitpars = []
+    (mock,) = fg.mock_array([psr], wind, white="none", red="none", post_fit=True, rng=1)
+    assert np.abs(mock.residuals).max() < 1e-12
+    assert np.abs(mock.dm_residuals).max() < 1e-10
