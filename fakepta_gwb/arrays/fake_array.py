@@ -11,6 +11,7 @@ from .._checks import Floats
 from ..constants import day, yr
 from ..errors import InputError
 from ..noise import dictionary_keys
+from ..protocols import PlanetEphemeris
 from ..pulsars import intrinsic_noise, naming
 from ..pulsars.copying import model_for
 from ..pulsars.pulsar import Pulsar
@@ -30,7 +31,7 @@ def make_fake_array(
     backends: str | Sequence[str] | Sequence[Sequence[str]] | None = None,
     noisedict: Mapping[str, Any] | None = None,
     custom_model: Mapping[str, Any] | None = None,
-    ephem: Any = None,
+    ephem: PlanetEphemeris | None = None,
     *,
     rng: Rng = None,
 ) -> list[Pulsar]:

@@ -16,6 +16,7 @@ from ..model import correlations
 from ..model.description import describe_sky, is_plain, restore_sky
 from ..model.field import RandomField
 from ..model.psd import BINNED
+from ..model.skies import Orf
 from ..model.sky_map import SkyMap
 from ..sampling.changing_process import ChangingProcess
 from ..sampling.covariance import BinCovariance, bin_covariance, measured_covariance
@@ -83,7 +84,7 @@ class Background(RandomField, BuiltInSignal):
     def __init__(
         self,
         spectrum: str | Callable[..., ArrayLike] = "powerlaw",
-        orf: Any = "hd",
+        orf: Orf = "hd",
         *,
         f_min: float | None = None,
         f_max: float | None = None,
@@ -109,7 +110,7 @@ class Background(RandomField, BuiltInSignal):
         hc: ArrayLike | None = None,
         log10_rho: ArrayLike | None = None,
         omega: ArrayLike | None = None,
-        orf: Any = "hd",
+        orf: Orf = "hd",
         **options: Any,
     ) -> "Background":
         """Make a background whose spectrum S is constant within each frequency bin.
