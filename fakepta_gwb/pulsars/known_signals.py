@@ -95,7 +95,7 @@ def known_signals(
     """
     copies = [copy_pulsar(psr, share=True) for psr in pulsar_list(psrs)]
     if noisedict is None:
-        with_dictionary = [psr for psr in copies if not is_mock(psr)]
+        with_dictionary = [psr for psr in copies if _needs_dictionary(psr)]
         user_values = None
     else:
         with_dictionary = copies
@@ -111,14 +111,49 @@ def known_signals(
         if psr in with_dictionary:
             yield _signals_with_dictionary(psr, overrule=user_values is not None)
         else:
-            assumed = set() if state.has_white_noise(psr) else {WHITE_NOISE}
-            yield KnownSignals(psr, white_noise(psr), state.records(psr), {}, assumed)
+            yield _recorded_signals(psr)
+
+
+def known_signals_of(psr: Pulsar) -> KnownSignals:
+    """The signals of one pulsar, for a caller that changes nothing. A mock is then not copied."""
+    if _needs_dictionary(psr):
+        return next(known_signals([psr]))
+    return _recorded_signals(psr)
+
+
+def _recorded_signals(psr: Pulsar) -> KnownSignals:
+    assumed = set() if state.has_white_noise(psr) else {WHITE_NOISE}
+    return KnownSignals(psr, white_noise(psr), state.records(psr), {}, assumed)
 
 
 def is_mock(psr: PulsarLike) -> bool:
     """Whether signals were injected, and the residuals hold nothing else."""
     was_injected = state.has_white_noise(psr) or state.names(psr, everything=False)
     return bool(was_injected) and not injection.has_unrecorded_part(psr)
+
+
+def _needs_dictionary(psr: Pulsar) -> bool:
+    """Whether the pulsar may have noise that only its dictionary describes."""
+    # `is_mock` rebuilds every signal. That is not worth it if all the noise is on record anyway.
+    if state.has_white_noise(psr) and not _unrecorded_keys(psr):
+        return False
+    return not is_mock(psr)
+
+
+def _unrecorded_keys(psr: Pulsar) -> set[str]:
+    """The dictionary's keys, less those of the white noise and of the signals on record."""
+    keys = {key for key in psr.noisedict if not _is_white_key(str(key))}
+    for name in state.names(psr):
+        keys -= set(state.owned_keys(psr, name))
+        if name in dictionary_keys.PROCESSES:
+            keys -= {key for key, _ in dictionary_keys.process_keys(psr.name, name)}
+            keys -= {f"{psr.name}_{end}" for end in dictionary_keys.PROCESSES[name].bin_keys}
+    return keys - {psr.name}
+
+
+def _is_white_key(key: str) -> bool:
+    """An ECORR by band or group has a white-noise ending too, but is a signal of its own."""
+    return key.endswith(dictionary_keys.WHITE_ENDINGS) and "basis_ecorr" not in key
 
 
 def white_noise(psr: PulsarLike, *, overrule: bool = False) -> WhiteRecord:

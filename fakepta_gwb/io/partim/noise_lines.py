@@ -13,7 +13,7 @@ from ...noise.conventions import TEMPONEST_SHIFT
 from ...noise.dictionary_keys import NEGLIGIBLE, ecorr_alias, has_own_ecorr
 from ...noise.origins import values_of
 from ...pulsars import state, wideband_values
-from ...pulsars.known_signals import known_signals
+from ...pulsars.known_signals import known_signals_of
 from ...pulsars.pulsar import Pulsar
 from ...pulsars.saved_values import refer_amplitudes
 from ...signals.field_record import FieldRecord
@@ -70,7 +70,7 @@ def noise_lines(psr: Pulsar, selectors: Mapping[str, str], par: str) -> NoiseLin
         par: The text of the timing model, to which the lines will be added.
     """
     with quietly():
-        (known,) = known_signals([psr])
+        known = known_signals_of(psr)
     values = values_of(known.psr)
     refer_amplitudes(psr, values)
     wideband_values.complete(psr, values)
