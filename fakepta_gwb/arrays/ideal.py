@@ -3,12 +3,15 @@
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+import numpy as np
+
 from .._checks import Floats
 from ..constants import REFERENCE_MHZ
 from ..errors import listing, warn
 from ..noise import dictionary, dictionary_keys
 from ..noise.conventions import Conventions
 from ..noise.origins import values_of, values_of_all
+from ..noise.published_keys import LOG_SPACING
 from ..protocols import PulsarLike
 from ..pulsars import injection, state
 from ..pulsars.copying import apply_noisedict, copy_pulsar
@@ -20,6 +23,7 @@ from ..signals.base import Signal
 from ..signals.field_record import FieldRecord
 from ..signals.processes import Process
 from ..signals.records import Record
+from ..signals.solar_wind import SolarWindNoise
 from ..signals.toas import Toas
 
 
@@ -63,6 +67,7 @@ def empty(psrs: list[Pulsar], *, report: bool) -> None:
     """Remove every signal, but keep the values of noise that the dictionary can draw afresh."""
     unlike = []
     for psr in psrs:
+        _keep_solar_wind_spacing(psr)
         noises = {name: record for name, record in state.records(psr).items() if record.is_noise}
         terms = dictionary.other_terms(Toas(psr), values_of(psr)).terms if noises else []
         signals = {term.signal.name: term.signal for term in terms}
@@ -80,6 +85,18 @@ def empty(psrs: list[Pulsar], *, report: bool) -> None:
             f"the present {listing(unlike)}. Its spectrum or its bins differ, or it has no values "
             "there. To have that very noise, add it to the mock as a signal."
         )
+
+
+def _keep_solar_wind_spacing(psr: Pulsar) -> None:
+    """Note log-spaced modes in the dictionary, whose `gp_sw` would otherwise mean even ones."""
+    record = state.field_records(psr).get(SolarWindNoise.name)
+    if record is None or record.method != "periodic":
+        return
+    is_even = np.allclose(np.diff(record.f), record.f[0], rtol=1e-6, atol=0)
+    terms = dictionary.other_terms(Toas(psr), values_of(psr)).terms
+    is_read_as_even = any(getattr(term.signal, "spacing", None) == "even" for term in terms)
+    if is_read_as_even and not is_even:
+        psr.noisedict[f"{psr.name}_{SolarWindNoise.name}_{LOG_SPACING}"] = 1
 
 
 def _describes(signal: Signal | None, record: Record, psr: Toas) -> bool:

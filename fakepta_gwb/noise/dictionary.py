@@ -288,7 +288,9 @@ def _published_signal(
         default_bins = None if is_dr3 else Process.default_bins
         arguments["components"] = _release_bins(psr, noisedict, term.kind.dr3_days) or default_bins
     if name == SolarWindNoise.name:
-        arguments |= rules.solar_wind_modes(psr, noisedict, term.keys)
+        is_log_spaced = arguments.pop(published_keys.LOG_SPACING, False)
+        if not is_log_spaced:
+            arguments |= rules.solar_wind_modes(psr, noisedict, term.keys)
 
     with _keys_named_in_errors(term.keys):
         return term.kind.make(term.match, arguments, is_dr3)

@@ -71,4 +71,4 @@ def is_newer_than_second(key: str) -> bool:
     kind, match, parameter = parsed
     is_new_name = re.fullmatch(r"dm_s1yr|dmexp_(?!\d+$).+", match["name"])
     is_sign_of_dip = parameter == "sign_param" and "log10_tau" in kind.needed
-    return bool(is_new_name) or is_sign_of_dip
+    return bool(is_new_name) or is_sign_of_dip or parameter == published_keys.LOG_SPACING

@@ -57,7 +57,7 @@ class Kind:
 
 
 def _plain(kind: type[Signal]) -> Maker:
-    """The maker of a signal that takes the dictionary's values and nothing else."""
+    """The maker of a signal that takes the dictionary's values, and the keyword `name`."""
     return lambda match, values, dr3: kind(**values)
 
 
@@ -93,6 +93,9 @@ def _group_ecorr(match: re.Match[str], values: dict[str, Any], dr3: bool) -> Sig
     return Ecorr(**arguments)
 
 
+# A mock's dictionary has `gp_sw_log_spacing` if its solar wind has the PPTA's frequencies.
+LOG_SPACING = "log_spacing"
+
 KINDS = (
     Kind("hf_noise", _POWER_LAW, _plain(RedNoise), dr3_days=30),
     Kind("|".join(_BANDS), _POWER_LAW, _band, dr3_days=60),
@@ -112,7 +115,7 @@ KINDS = (
         _POWER_LAW,
         lambda match, values, _: FlagNoise(match["flag"], match["value"], **values),
     ),
-    Kind("gp_sw", _POWER_LAW, _plain(SolarWindNoise), dr3_days=60),
+    Kind("gp_sw", _POWER_LAW, _plain(SolarWindNoise), (LOG_SPACING,), dr3_days=60),
     Kind("basis_ecorr_(?:[124]0CM(?:_uwl)?|all_uwl|all_dr2)", ("log10_ecorr",), _band_ecorr),
     Kind("basis_ecorr_(?:group_)?(?P<group>.+)", ("log10_ecorr",), _group_ecorr),
     Kind(

@@ -116,3 +116,15 @@ def test_a_forecast_waits_for_a_term_to_have_a_frequency(kind, days):
     noisy = fg.analysis.forecast(psrs, [background, noise[kind]], **options).expected_snr
     assert noisy[-1] < 0.99 * plain[-1]
     assert (noisy[0] == pytest.approx(plain[0])) == (kind == "group" or days < 1)
+
+
+@pytest.mark.parametrize("spacing", ["log", "even"])
+def test_a_mock_of_a_mock_keeps_the_spacing_of_its_solar_wind(spacing):
+    array = fg.make_array(1, Tobs=8, ntoas=40, rng=0)
+    bins = 30 if spacing == "log" else 5
+    wind = fg.signals.SolarWindNoise(spacing=spacing, components=bins, log10_A=-6, gamma=2)
+    mocks = fg.mock_array(array, wind, rng=1)
+    expected = mocks[0].signal_model["gp_sw"]["f"]
+    for seed in (2, 3):
+        mocks = fg.mock_array(mocks, rng=seed)
+        np.testing.assert_allclose(mocks[0].signal_model["gp_sw"]["f"], expected)
