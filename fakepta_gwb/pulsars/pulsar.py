@@ -74,7 +74,7 @@ class Pulsar(PulsarBase):
         toaerr: The TOA error in seconds: one value, one for each epoch, or one for each TOA.
         theta: The colatitude in radians, which is pi/2 less the declination.
         phi: The right ascension in radians.
-        pdist: The distance and its error, in kpc. A distance alone is given an error of 20%.
+        pdist: The distance and its error, in kpc. A distance alone counts as known to 20%.
         freqs: Radio frequencies in MHz. Each TOA gets one of them at random, unless its backend's
             name ends in a frequency. A Gaussian scatter of 10 MHz is added in either case.
         custom_noisedict: Noise values, with keys such as `<pulsar>_<backend>_efac`,

@@ -119,9 +119,6 @@ class SolarWindNoise(Process):
             power law is S(f) = A^2 / (12 pi^2) (f yr)^-gamma yr^3 with yr in seconds, and needs
             both this and `gamma`.
         gamma: The spectral index of the power law. A larger one gives redder noise.
-        spectrum: A name from `fakepta_gwb.spectrum`, by default "powerlaw". It may also be "custom"
-            for a table, or a function that takes frequencies in Hz and returns the one-sided PSD in
-            s^2/Hz. Give any other parameters of the spectrum as keywords too.
         name: The name under which it is recorded, by default "gp_sw". Its parameters are called
             `<pulsar>_<name>_<parameter>`.
         pulsars: The names of the pulsars that have it. None, the default, means all.
@@ -129,10 +126,8 @@ class SolarWindNoise(Process):
             sets it.
         method: "periodic" draws one sinusoid for each bin, and "exact" includes the leakage of a
             finite window. By default the argument `red` of `mock_array` decides.
-        idx: The chromatic index, by default The index of a further factor (freqf / radio
-            frequency)^idx. The default is 0, since the wind's delay already goes as the inverse
-            square of the radio frequency.. The delay is multiplied by (freqf / radio
-            frequency)^idx.
+        idx: The index of a further factor (freqf / radio frequency)^idx. The default is 0, since
+            the wind's delay already goes as the inverse square of the radio frequency.
         freqf: The radio frequency in MHz at which that factor is 1, by default 1400.
         Tspan: The span T that sets the bins, in seconds. By default it is the pulsar's span.
         f_min: The frequency in Hz below which there is no power. By default "periodic" keeps every
