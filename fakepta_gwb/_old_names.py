@@ -4,6 +4,7 @@ import sys
 from collections.abc import Mapping
 from types import ModuleType
 
+from .analysis import optimal_arithmetic
 from .arrays.making import PulsarRow
 from .io.partim import check_writable
 from .model import field, finite_distance, psd, skies
@@ -28,12 +29,32 @@ class _Attributes:
 
 # For each module that is gone, what a pickle or an import may ask of it.
 _MOVED_MODULES: dict[str, dict[str, object]] = {
+    "analysis.reduced": {
+        name: getattr(optimal_arithmetic, name)
+        for name in ("Filter", "Pairs", "Source", "Template")
+    },
     "model.background": {"Background": Background, "FourierCovariance": field.FourierCovariance},
     "model.spectra": {"Spectrum": psd.PSD},
     "partim": {"check_writable": check_writable},
     "pulsars.arrays": {"PulsarRow": PulsarRow},
     "sampling.binaries": {"Binaries": _Attributes},
     "sampling.changing": {"ChangingProcess": ChangingProcess},
+}
+
+# The parts of a `Simulation` of version 0.2.0, by module. It is prepared again when it is loaded.
+_SIMULATION_PARTS = {
+    "mixing": ["Mixer", "Part", "Recipe"],
+    "model.census": ["Census"],
+    "pulsars.timing": ["TimingFit"],
+    "signals.background": ["BackgroundPlan"],
+    "signals.base": ["PlainPlan"],
+    "signals.binary": ["BinaryPlan"],
+    "signals.ecorr": ["EcorrPlan"],
+    "signals.plan": ["Drawing"],
+    "signals.population": ["PopulationPlan"],
+    "signals.processes": ["ProcessPlan"],
+    "signals.white": ["WhitePlan"],
+    "simulation": ["Setup"],
 }
 
 
@@ -45,6 +66,8 @@ def register() -> None:
     _add_module(_VALUE_MODULE, {name: _value_class(name) for name in _VALUE_CLASSES})
     for name, contents in _MOVED_MODULES.items():
         _add_module(name, contents)
+    for name, classes in _SIMULATION_PARTS.items():
+        _add_module(name, dict.fromkeys(classes, _Attributes))
 
 
 def _value_class(name: str) -> type:
@@ -57,8 +80,9 @@ def _value_class(name: str) -> type:
 
 
 def _add_module(name: str, contents: Mapping[str, object]) -> None:
-    module = ModuleType(f"{__package__}.{name}")
+    """Put the contents into the module of that name, which is made if it no longer exists."""
+    full_name = f"{__package__}.{name}"
+    module = sys.modules.setdefault(full_name, ModuleType(full_name))
     vars(module).update(contents)
-    sys.modules[module.__name__] = module
     parent, _, last_part = module.__name__.rpartition(".")
     setattr(sys.modules[parent], last_part, module)

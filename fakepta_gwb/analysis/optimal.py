@@ -141,6 +141,15 @@ class OptimalStatistic:
         self._angles = separations(observations.positions)[self._pairs.indices]
         self._source_cache: dict[Signal, Source] = {}
 
+    def __setstate__(self, attributes: dict[str, Any]) -> None:
+        vars(self).update(attributes)
+        if "_seen" in attributes:  # version 0.2.0 pickled this, and used no wideband DMs
+            self._observations = vars(self).pop("_seen")
+            del vars(self)["_kept"]
+            self._has_noisedict = False
+            self._wideband = {}
+            self._source_cache = {}
+
     def measure(
         self,
         data: Iterable[PulsarLike] | Iterable[ArrayLike],

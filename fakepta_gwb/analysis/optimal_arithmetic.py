@@ -70,6 +70,10 @@ class Filter:
         L: The symmetric root of the covariance that the noise gives to X.
     """
 
+    # The defaults serve filters that version 0.2.0 pickled.
+    shared: tuple[str, ...] = ()
+    K_dm: Floats | None = None
+
     def __init__(self, model: NoiseModel, template: Template, t0: float) -> None:
         self.times = model.psr.toas - t0
         self.shared = model.shared

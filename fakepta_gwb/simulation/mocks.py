@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from .. import _checks
 from .._checks import Floats
+from ..errors import quietly
 from ..noise.conventions import Conventions
 from ..protocols import PulsarLike
 from ..pulsars.pulsar import Pulsar
@@ -150,6 +151,22 @@ class Simulation:
         options = SimulationOptions(method, components, Tspan, pinned, white, red, post_fit)
         self._inputs = SimulationInputs(psrs, signals, noisedict, options, conventions, share=False)
         self.prepared = self._inputs.prepare(Seed(0))
+
+    def __setstate__(self, attributes: dict[str, Any]) -> None:
+        if "_setup" not in attributes:
+            vars(self).update(attributes)
+            return
+        # Version 0.2.0 pickled this. Its pulsars and signals are enough to prepare it again.
+        old = attributes["_setup"]
+        keywords = dict(vars(old.recipe))
+        del keywords["first_terms_only"]
+        options = SimulationOptions(**keywords)
+        with quietly():
+            psrs = vars(old)["_blanks"]
+            self._inputs = SimulationInputs(
+                psrs, old.signals, None, options, "as_spelled", share=True
+            )
+            self.prepared = self._inputs.prepare(Seed(0))
 
     @property
     def parameters(self) -> dict[str, float]:

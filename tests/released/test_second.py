@@ -5,6 +5,7 @@ import shutil
 from pathlib import Path
 
 import numpy as np
+import prepared
 import pytest
 import second
 from helpers import assert_close
@@ -72,3 +73,10 @@ def test_a_fit_of_its_toas_can_be_undone(stores):
 def test_dm_noise_in_real_wideband_data_reaches_the_measurements(stores):
     for psr in fg.load_array(stores / "real"):
         assert_close(psr.dm_residuals, as_dm(psr, psr.reconstruct_signal("dm_gp")), 1e-8)
+
+
+def test_a_pickled_simulation_and_statistic_give_the_same_numbers():
+    objects, expected = pickle.loads((Path(__file__).parent / "prepared_0.2.0.pkl").read_bytes())
+    for each in (objects, pickle.loads(pickle.dumps(objects))):
+        for found, released in zip(prepared.draws(*each), expected, strict=True):
+            assert_close(found, released, 1e-8)
