@@ -10,6 +10,7 @@ import pytest
 from matplotlib.figure import Figure
 
 import fakepta_gwb as fg
+from fakepta_gwb.analysis import plot_overview
 from fakepta_gwb.cli.main import main
 
 SMALL = "--array 3 --cadence 90 --seed 1"
@@ -19,6 +20,7 @@ FORECAST = "forecast --step 5"
 @pytest.fixture(autouse=True)
 def folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(fg.analysis, "plot_overview", lambda psrs, figure: figure)  # for speed
 
 
 def run(command):
@@ -177,7 +179,7 @@ def test_a_reader_that_leaves_is_no_error():
 
 def test_the_overview_says_that_it_shows_no_noise(psrs):
     mock = fg.mock_array(psrs, fg.Background(log10_A=-16, gamma=4), rng=1)
-    titles = [ax.get_title() for ax in fg.analysis.plot_overview(mock, Figure()).axes]
+    titles = [ax.get_title() for ax in plot_overview(mock, Figure()).axes]
     assert sum("injected" in title and "without noise" in title for title in titles) == 2
 
 

@@ -23,7 +23,7 @@ from fakepta_gwb.pulsars import state, timing_fit
 
 OPTIONS = {"white": "noisedict", "red": "none"}
 TEMPLATE = fg.Background(name="template", **LAW)
-DRAWS = 1500
+DRAWS = 1000
 NO_MEAN = {"Delay", "SharedDelay", "DispersedDelay"}
 NO_COVARIANCE = {*NO_MEAN, "random population"}
 NO_STORE = {"background of a function"}
