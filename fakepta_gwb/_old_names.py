@@ -7,9 +7,9 @@ from types import ModuleType
 from .analysis import optimal_arithmetic
 from .arrays.making import PulsarRow
 from .io.partim import check_writable
-from .model import field, finite_distance, psd, skies
+from .model import field, finite_distance, psd
 from .noise import origins
-from .sampling import gaussian, methods
+from .sampling import gaussian
 from .sampling.changing_process import ChangingProcess
 from .signals.background import Background
 
@@ -27,18 +27,21 @@ class _Attributes:
     """Holds the attributes of an object whose class is gone, for its owner to read."""
 
 
-# For each module that is gone, what a pickle or an import may ask of it.
-_MOVED_MODULES: dict[str, dict[str, object]] = {
+# For each module, the names that it no longer has and that a pickle or an import may ask for.
+_MOVED_NAMES: dict[str, dict[str, object]] = {
     "analysis.reduced": {
         name: getattr(optimal_arithmetic, name)
         for name in ("Filter", "Pairs", "Source", "Template")
     },
     "model.background": {"Background": Background, "FourierCovariance": field.FourierCovariance},
+    "model.skies": {"FiniteDistance": finite_distance.FiniteDistance},
     "model.spectra": {"Spectrum": psd.PSD},
     "partim": {"check_writable": check_writable},
     "pulsars.arrays": {"PulsarRow": PulsarRow},
     "sampling.binaries": {"Binaries": _Attributes},
     "sampling.changing": {"ChangingProcess": ChangingProcess},
+    "sampling.gaussian": {"Term": gaussian.SpectralComponent},
+    "sampling.methods": {"Sinusoids": _Attributes},
 }
 
 # The parts of a `Simulation` of version 0.2.0, by module. It is prepared again when it is loaded.
@@ -60,11 +63,8 @@ _SIMULATION_PARTS = {
 
 def register() -> None:
     """Make the old names known to Python."""
-    vars(skies)["FiniteDistance"] = finite_distance.FiniteDistance
-    vars(gaussian)["Term"] = gaussian.SpectralComponent
-    vars(methods)["Sinusoids"] = _Attributes
     _add_module(_VALUE_MODULE, {name: _value_class(name) for name in _VALUE_CLASSES})
-    for name, contents in _MOVED_MODULES.items():
+    for name, contents in _MOVED_NAMES.items():
         _add_module(name, contents)
     for name, classes in _SIMULATION_PARTS.items():
         _add_module(name, dict.fromkeys(classes, _Attributes))
