@@ -38,7 +38,8 @@ class KnownSignals:
     """The signals of one pulsar.
 
     Attributes:
-        psr: A copy of the pulsar, whose noise values are in enterprise's conventions.
+        psr: The pulsar, with its noise values in enterprise's conventions. It is a copy, except
+            that `known_signals_of` may give the original.
         white: Its white noise.
         others: Its other signals, by name.
         from_dictionary: A draw of each of those that comes from the noise dictionary.
