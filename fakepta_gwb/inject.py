@@ -15,6 +15,7 @@ from .model.psd import without_power_law
 from .model.skies import KinematicDipole, Sky
 from .model.sky_map import SkyMap
 from .protocols import PulsarLike
+from .pulsar_names import report_twins
 from .pulsars import injection, wideband
 from .pulsars.waveforms import checked_delay
 from .sampling.observations import pulsar_list
@@ -97,6 +98,7 @@ def add_common_correlated_noise(
         -14.6
     """
     psrs = pulsar_list(psrs)
+    report_twins([psr.name for psr in psrs])
     params = without_power_law(spectrum, params)
     if h_map is not None and isinstance(orf, str) and orf == "anisotropic":
         orf = SkyMap(h_map)

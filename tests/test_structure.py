@@ -10,7 +10,7 @@ from helpers import ROOT
 PACKAGE = ROOT / "fakepta_gwb"
 FILES = sorted(path for path in PACKAGE.rglob("*.py"))
 FLOORS = [
-    "_checks _fakepta _version constants errors limits protocols spectrum transfer",
+    "_checks _fakepta _version constants errors limits protocols pulsar_names spectrum transfer",
     "model",
     "sampling",
     "signals",

@@ -4,13 +4,14 @@ import csv
 import numbers
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cache
 from importlib import resources
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import _checks, limits
+from .. import _checks, limits, pulsar_names
 from .._checks import Floats
 from ..constants import REFERENCE_MHZ, day, yr
 from ..errors import InputError, warn
@@ -196,10 +197,17 @@ def every_row_states(rows: Sequence[PulsarRow], key: str) -> bool:
 
 def known_distance(name: str) -> tuple[float, float] | None:
     """The distance and its error in kpc that enterprise lists for this pulsar, if it lists one."""
-    for line in _packaged_table("distances"):
-        if line["name"] == name:
-            return float(line["distance_kpc"]), float(line["distance_error_kpc"])
-    return None
+    distances = _known_distances()
+    listed_names = pulsar_names.matching(name, distances)
+    return distances[listed_names[0]] if listed_names else None
+
+
+@cache
+def _known_distances() -> dict[str, tuple[float, float]]:
+    return {
+        line["name"]: (float(line["distance_kpc"]), float(line["distance_error_kpc"]))
+        for line in _packaged_table("distances")
+    }
 
 
 def _checked_gaps(gaps: float, jitter: float) -> float:
@@ -358,7 +366,6 @@ def _rows_at(thetas: Floats, phis: Floats) -> list[PulsarRow]:
 
 
 def _built_in_rows(release: str, with_dates: bool) -> list[PulsarRow]:
-    distances = {line["name"]: line for line in _packaged_table("distances")}
     rows = []
     for line in _packaged_table(release):
         name = line["name"]
@@ -366,9 +373,9 @@ def _built_in_rows(release: str, with_dates: bool) -> list[PulsarRow]:
         if with_dates:
             fields["first_mjd"] = float(line["first_mjd"])
             fields["last_mjd"] = float(line["last_mjd"])
-        if name in distances:
-            fields["distance"] = float(distances[name]["distance_kpc"])
-            fields["distance_error"] = float(distances[name]["distance_error_kpc"])
+        distance = known_distance(name)
+        if distance is not None:
+            fields["distance"], fields["distance_error"] = distance
         rows.append(PulsarRow(name, **fields))
     return rows
 

@@ -21,6 +21,7 @@ from ..signals.toas import Toas, backend_numbers
 from ..signals.white import T2, TN, BackendNoise, white_key, white_value
 from . import published_keys
 from .origins import FILLED, LITERAL, PLACEHOLDER, NoiseValues, inherit, values_of, with_origins
+from .other_names import under_own_names
 
 EQUADS = ("log10_tnequad", "log10_equad", "log10_t2equad")  # in order of precedence
 WHITE_KINDS = (("efac",), EQUADS, ("log10_ecorr",))
@@ -255,9 +256,12 @@ def checked(noisedict: object) -> NoiseValues:
     return with_origins(noisedict)
 
 
-def as_given_to(psrs: Iterable[object], noisedict: object) -> NoiseValues:
-    """A copy of the user's dictionary. Values that came from these pulsars keep their origins."""
-    values = checked(noisedict)
+def as_given_to(psrs: Sequence[Located], noisedict: object) -> NoiseValues:
+    """A copy of the user's dictionary, with each pulsar's keys under the name that it has here.
+
+    Values that came from these pulsars keep their origins.
+    """
+    values = under_own_names([psr.name for psr in psrs], checked(noisedict))
     for psr in psrs:
         inherit(values, values_of(psr))
     return values

@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
+from .. import pulsar_names
 from ..errors import listing, warn
 from ..noise import dictionary, dictionary_keys, published_keys
 from ..noise.dictionary_keys import WHITE_ENDINGS
@@ -14,7 +15,7 @@ from ..sampling.observations import pulsar_list
 from ..signals.toas import Toas
 from . import state, wideband, wideband_values
 
-_PULSAR_NAME = re.compile(r"[JB]\d{4}[+-]\d+[A-Za-z]*(?=_|$)")
+_PULSAR_NAME = re.compile(rf"{pulsar_names.PATTERN}(?=_|$)")
 _WHITE_SUFFIXES = tuple(f"_{ending}" for ending in WHITE_ENDINGS)
 _MOST_LISTED = 30
 _ABSENT = "its pulsar is not in the array"
@@ -161,8 +162,10 @@ def _explanation(unused: dict[str, str]) -> str:
 def _reason(key: str, psrs: Mapping[str, Observed]) -> str | None:
     """Why a key that no pulsar knows is unused; None if it belongs to a published term."""
     owner = next((psrs[name] for name in psrs if key.startswith(f"{name}_")), None)
-    if owner is None and _PULSAR_NAME.match(key):
-        return _ABSENT
+    named_pulsar = _PULSAR_NAME.match(key)
+    if owner is None and named_pulsar:
+        twins = pulsar_names.matching(named_pulsar[0], psrs)
+        return f"it is for {twins[0]}, which has values under another name" if twins else _ABSENT
 
     bare_key = key if owner is None else key.removeprefix(f"{owner.name}_")
     if published_keys.parse(bare_key) is not None:

@@ -11,6 +11,7 @@ from ..noise import dictionary_keys
 from ..noise.conventions import Conventions, checked
 from ..noise.origins import set_values
 from ..protocols import PulsarLike
+from ..pulsar_names import report_twins
 from ..pulsars import white_injection
 from ..pulsars.copying import copy_pulsar, report_averaged
 from ..pulsars.pulsar import Pulsar
@@ -47,6 +48,7 @@ class SimulationInputs:
         if not options.uses_dictionary:
             conventions = "as_spelled"
         psrs = pulsar_list(psrs)
+        report_twins([psr.name for psr in psrs])
         self._ideal_psrs, self._real_data = ideal_array(
             psrs, noisedict, conventions, fresh_noise=options.red != "none", share=share
         )

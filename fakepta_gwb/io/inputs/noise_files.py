@@ -7,6 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from ... import pulsar_names
 from ...errors import FileFormatError, MissingFileError
 from ...noise.conventions import Conventions, stated
 from ...noise.conventions import checked as checked_conventions
@@ -18,7 +19,7 @@ from ..tables.text import NumberReader, TextFile, is_number, tidy
 from .par_noise import read_par_noise, report_assumed
 
 NOISE_SUFFIXES = (".json", ".txt", ".csv", ".tsv", ".dat", ".par")
-_PULSAR_NAME = re.compile(r"[JB]\d{4}[+-]\d+[A-Za-z]*(?=[_.]|$)")
+_PULSAR_NAME = re.compile(rf"{pulsar_names.PATTERN}(?=[_.]|$)")
 # PAL2's names, each with enterprise's. PAL2 writes white noise as "efac-<backend>".
 _PAL2_WHITE = {"efac": "efac", "equad": "log10_tnequad", "jitter_q": "log10_ecorr"}
 _PAL2_RED = {"RN-Amplitude": "red_noise_log10_A", "RN-spectral-index": "red_noise_gamma"}
