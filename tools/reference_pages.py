@@ -32,7 +32,8 @@ TASKS = {
         "Describe a pulsar's noise",
         "A noise dictionary becomes these signals. You can also list them in a mock yourself.",
         """signals.WhiteNoise signals.Ecorr signals.RedNoise signals.DMNoise signals.ChromaticNoise
-        signals.SystemNoise signals.BandNoise signals.GroupNoise signals.FlagNoise signals.SolarWind
+        signals.SystemNoise signals.BandNoise signals.GroupNoise signals.FlagNoise signals.FlagEcorr
+        signals.SolarWind
         signals.SolarWindNoise signals.ExponentialDip signals.AnnualSinusoid signals.GaussianEvent
         unused_noise""",
     ),

@@ -8,7 +8,7 @@ from typing import Any
 
 from ..signals.bands import BandNoise, FlagNoise, GroupNoise
 from ..signals.base import Signal
-from ..signals.ecorr import Ecorr
+from ..signals.ecorr import Ecorr, FlagEcorr
 from ..signals.events import AnnualSinusoid, ExponentialDip, GaussianEvent
 from ..signals.processes import RedNoise
 from ..signals.solar_wind import SolarWind, SolarWindNoise
@@ -96,6 +96,12 @@ def _group_ecorr(match: re.Match[str], values: dict[str, Any], dr3: bool) -> Sig
 # A mock's dictionary has `gp_sw_log_spacing` if its solar wind has the PPTA's frequencies.
 LOG_SPACING = "log_spacing"
 
+FLAG_ECORR = Kind(
+    "flag_ecorr_(?P<flag>[^=]+)=(?P<value>.+)",
+    ("log10_ecorr",),
+    lambda match, values, _: FlagEcorr(flag=match["flag"], value=match["value"], **values),
+)
+
 KINDS = (
     Kind("hf_noise", _POWER_LAW, _plain(RedNoise), dr3_days=30),
     Kind("|".join(_BANDS), _POWER_LAW, _band, dr3_days=60),
@@ -115,6 +121,7 @@ KINDS = (
         _POWER_LAW,
         lambda match, values, _: FlagNoise(match["flag"], match["value"], **values),
     ),
+    FLAG_ECORR,
     Kind("gp_sw", _POWER_LAW, _plain(SolarWindNoise), (LOG_SPACING,), dr3_days=60),
     Kind("basis_ecorr_(?:[124]0CM(?:_uwl)?|all_uwl|all_dr2)", ("log10_ecorr",), _band_ecorr),
     Kind("basis_ecorr_(?:group_)?(?P<group>.+)", ("log10_ecorr",), _group_ecorr),

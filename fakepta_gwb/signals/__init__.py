@@ -9,7 +9,7 @@ from .bands import BandNoise, FlagNoise, GroupNoise
 from .base import Signal
 from .binary import Binary
 from .deterministic import Deterministic
-from .ecorr import Ecorr
+from .ecorr import Ecorr, FlagEcorr
 from .events import AnnualSinusoid, ExponentialDip, GaussianEvent
 from .population import Population
 from .processes import ChromaticNoise, DMNoise, Process, RedNoise, SystemNoise
@@ -27,6 +27,7 @@ __all__ = [
     "Deterministic",
     "Ecorr",
     "ExponentialDip",
+    "FlagEcorr",
     "FlagNoise",
     "GaussianEvent",
     "GroupNoise",

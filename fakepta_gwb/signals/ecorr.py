@@ -97,6 +97,52 @@ class Ecorr(BuiltInSignal):
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
+class FlagEcorr(Ecorr):
+    """An `Ecorr` in the TOAs that have one value of a flag, as a par file's ECORR line gives it.
+
+    Args:
+        log10_ecorr: log10 of the ECORR, in seconds.
+        flag: The name of the TOA flag, with or without its dash, such as "-B".
+        value: The value that the flag has in the TOAs with this noise.
+        backend: The backend's whole name. None allows any backend.
+        group: Text that the backend's name must contain. None allows any name.
+        low: The radio frequency in MHz that a TOA must be above. None means no lower limit.
+        high: The radio frequency in MHz that a TOA must be below. None means no upper limit.
+        uwl: True selects the backends whose name contains "UWL", and False the others. None allows
+            both.
+        name: The name under which it is recorded, by default `flag_ecorr_<flag>=<value>`. Its
+            parameter is called `<pulsar>_<name>_log10_ecorr`.
+        pulsars: The names of the pulsars that have it. None means all that have such TOAs.
+    """
+
+    flag: str
+    value: str
+    name: str = ""
+
+    def __post_init__(self) -> None:
+        flag = str(self.flag).removeprefix("-")
+        name = self.name or flag_ecorr_name(flag, self.value)
+        vars(self).update(flag=flag, value=str(self.value), name=name)
+        super().__post_init__()
+
+    def select(self, psr: Toas) -> Mask:
+        """Choose the TOAs in which the flag has the value, and that meet the other conditions.
+
+        Args:
+            psr: The pulsar's observations.
+
+        Returns:
+            True for each TOA that is selected, shaped (TOAs,).
+        """
+        return selection.with_flag(psr, self.flag, self.value) & super().select(psr)
+
+
+def flag_ecorr_name(flag: str, value: str) -> str:
+    """The default name of a `FlagEcorr`."""
+    return f"flag_ecorr_{flag}={value}"
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
 class EcorrRecord(Record):
     """The record of an `Ecorr`. `weight` is 1 for the selected TOAs and 0 for the others."""
 
