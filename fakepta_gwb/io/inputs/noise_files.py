@@ -3,6 +3,7 @@
 import json
 import math
 import re
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -23,6 +24,13 @@ _PULSAR_NAME = re.compile(rf"{pulsar_names.PATTERN}(?=[_.]|$)")
 # PAL2's names, each with enterprise's. PAL2 writes white noise as "efac-<backend>".
 _PAL2_WHITE = {"efac": "efac", "equad": "log10_tnequad", "jitter_q": "log10_ecorr"}
 _PAL2_RED = {"RN-Amplitude": "red_noise_log10_A", "RN-spectral-index": "red_noise_gamma"}
+# The names in the IPTA's second mock data challenge, whose files have an object for each pulsar.
+_NESTED_KEYS = {
+    "equad": "log10_tnequad",
+    "ecorr": "log10_ecorr",
+    "rn_log10_A": "red_noise_log10_A",
+    "rn_spec_ind": "red_noise_gamma",
+}
 _NO_VALUE = ("null", "none")
 _KEY_HEADINGS = ("key", "name", "parameter", "param")
 _NOISE_WORD = re.compile(r"efac|log10_|gamma|components")
@@ -44,8 +52,9 @@ class _NoiseItem(NamedTuple):
 def read_noise(path: PathLike, *, conventions: Conventions = "auto") -> dict[str, Any]:
     """Read a noise dictionary from a file, or from a folder of files.
 
-    A file is JSON, a table of keys and values, one of PAL2's noise files, or a par file. A key
-    that comes twice with different values is an error.
+    A file is JSON, a table of keys and values, one of PAL2's noise files, or a par file. JSON may
+    also hold an object for each pulsar, under its name. A key that comes twice with different
+    values is an error.
 
     Args:
         path: The file or folder. In a folder, the files that end in .json, .txt, .csv, .tsv or
@@ -216,20 +225,36 @@ def _json_items(file: TextFile, text: str) -> list[_NoiseItem]:
     text = re.sub(r",(?=\s*\}\s*\Z)", " ", text)  # a comma after the last value
     pairs = _parse_json(file, text)
 
-    # The json module gives no line numbers, so look for the keys in the text.
-    key_starts = (string.start() for string in _JSON_STRING.finditer(text) if string[1])
+    lines = _key_lines(text)
     items = []
+    for key, value in pairs:
+        line = next(lines, None)
+        if not (isinstance(value, tuple) and _PULSAR_NAME.fullmatch(key)):
+            items.append(_json_item(file, line, key, value))
+            continue
+        for inner_key, inner_value in value:  # an object with one pulsar's values
+            full_key = f"{key}_{_NESTED_KEYS.get(inner_key, inner_key.removeprefix(key + '_'))}"
+            items.append(_json_item(file, next(lines, None), full_key, inner_value))
+    return items
+
+
+def _key_lines(text: str) -> Iterator[int]:
+    """The line of each key in JSON text, in order. The json module gives no line numbers."""
     line = 1
     previous_start = 0
-    for (key, value), start in zip(pairs, key_starts, strict=False):
-        line += text.count("\n", previous_start, start)
-        previous_start = start
-        if isinstance(value, list) and all(type(number) in (int, float) for number in value):
-            value = [float(number) for number in value]
-        elif isinstance(value, tuple | list):
-            raise file.error(line, f"{key} holds a nested object; each key needs one number")
-        items.append(_NoiseItem(line, key, value))
-    return items
+    for string in _JSON_STRING.finditer(text):
+        if string[1]:
+            line += text.count("\n", previous_start, string.start())
+            previous_start = string.start()
+            yield line
+
+
+def _json_item(file: TextFile, line: int | None, key: str, value: Any) -> _NoiseItem:
+    if isinstance(value, list) and all(type(number) in (int, float) for number in value):
+        value = [float(number) for number in value]
+    elif isinstance(value, tuple | list):
+        raise file.error(line, f"{key} holds a nested object; each key needs one number")
+    return _NoiseItem(line, key, value)
 
 
 def _without_title(text: str) -> str:
