@@ -95,6 +95,12 @@ class FieldRecord(Record):
         return self.correlation is None and not self.not_noise
 
     @property
+    def is_chromatic(self) -> bool:
+        # The solar wind has its 1 / frequency^2 in a weight. Other weights only select TOAs.
+        is_scaled = self.weight is not None and not np.isin(self.weight, (0, 1)).all()
+        return bool(self.idx) or is_scaled
+
+    @property
     def orf(self) -> str:
         return self.correlation.orf if self.correlation else "curn"
 

@@ -49,6 +49,11 @@ class Record:
     is_common = False  # whether it is a background, which all pulsars share
     shared: bool | None = None  # whether it shares its random numbers without being a background
 
+    @property
+    def is_chromatic(self) -> bool:
+        """Whether the delay is known to scale with the radio frequency."""
+        return False
+
     def noise(self, psr: Toas) -> NoiseMatrix | None:
         """The signal's covariance in this pulsar, or None if the record does not determine it."""
         raise NotImplementedError
@@ -99,6 +104,11 @@ class DelayRecord(Record):
     calls: tuple[Mapping[str, Any], ...] | None = None
     companions: Sequence[str] | None = None
     shared: bool | None = None
+
+    @property
+    def is_chromatic(self) -> bool:
+        signal = self.signal or {}
+        return bool(signal.get("idx")) or signal.get("kind") == "SolarWind"
 
     def noise(self, psr: Toas) -> NoiseMatrix | None:
         if self.factor is not None:
