@@ -1,6 +1,6 @@
 """Choose the TOAs to which a noise term applies, by band, by backend or by flag."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,19 @@ from .toas import Toas
 Mask = Any  # an array with a truth value for each TOA
 
 CLOSED = ("neither", "left", "right", "both")
-_BACKEND_FLAGS = ("group", "g", "sys", "i", "f")  # the TOA flags that can name a backend
+BACKEND_FLAGS = ("group", "g", "sys", "i", "f")  # a TOA's backend is the first of these that it has
+
+
+def backends_from_flags(flags: Mapping[str, np.ndarray], size: int) -> np.ndarray:
+    """The backend of each of `size` TOAs, by enterprise's rule. A flag is "" where it is absent."""
+    backends = np.full(size, "", object)
+    if "fe" in flags and "be" in flags:
+        has_both = (flags["fe"] != "") & (flags["be"] != "")
+        backends[has_both] = (flags["fe"] + "_" + flags["be"])[has_both]
+    for flag in reversed(BACKEND_FLAGS):
+        if flag in flags:
+            backends = np.where(flags[flag] != "", flags[flag], backends)
+    return backends.astype(str)
 
 
 def checked_band(low: float | None, high: float | None) -> tuple[float | None, float | None]:
@@ -53,7 +65,7 @@ def with_flag(psr: Toas, flag: str, value: str) -> Mask:
     """
     if flag in psr.flags:
         return psr.flags[flag] == value
-    return in_backends(psr, lambda name: name == value and flag in _BACKEND_FLAGS)
+    return in_backends(psr, lambda name: name == value and flag in BACKEND_FLAGS)
 
 
 def selected_pulsars(

@@ -84,6 +84,32 @@ class ArrayFile:
         except _DAMAGED_FILE_ERRORS as error:
             raise self.error(f"{key} is damaged ({error}).") from error
 
+    def attribute(self, name: str) -> object:
+        """An attribute of an HDF5 file, or None if it has no such attribute."""
+        return getattr(self._opened, "attrs", {}).get(name)
+
+    def texts(self, key: str) -> np.ndarray:
+        """Read a list of texts from an HDF5 file."""
+        dataset = self._stored_array(key)
+        self._check_size(key, 4 * dataset.dtype.itemsize * math.prod(dataset.shape))
+        try:
+            return np.atleast_1d(dataset.asstr("utf-8")[()]).astype(str)  # type: ignore[union-attr]
+        except (*_DAMAGED_FILE_ERRORS, TypeError) as error:
+            raise self.error(f"{key} is damaged, or holds no text ({error}).") from error
+
+    def members(self, group: str) -> dict[str, dict[str, object]]:
+        """The attributes of each member of an HDF5 group, by name. An absent group has none."""
+        if not self._is_in_this_file(group):
+            return {}
+        members = self._opened[group]
+        names = [name for name in members if self._is_in_this_file(f"{group}/{name}")]
+        return {name: dict(members[name].attrs) for name in names}
+
+    def _is_in_this_file(self, key: str) -> bool:
+        """Whether an HDF5 key exists and is no link, which might lead to another file."""
+        link = self._opened.get(key, getlink=True)  # type: ignore[call-overload]
+        return type(link).__name__ == "HardLink"
+
     def _stored_array(self, key: str) -> "np.ndarray | h5py.Dataset":
         """An array in its stored type. That of an HDF5 file stays on disk until it is indexed."""
         if isinstance(self._opened, NpzFile):
@@ -101,9 +127,7 @@ class ArrayFile:
             raise self.error(f"{key} is damaged, or is no array of numbers.") from error
 
     def _hdf5_dataset(self, hdf5: "h5py.File", key: str) -> "h5py.Dataset":
-        # Look at the link before following it, since it may lead to another file.
-        link = hdf5.get(key, getlink=True)
-        dataset = hdf5[key] if type(link).__name__ == "HardLink" else None
+        dataset = hdf5[key] if self._is_in_this_file(key) else None
         if dataset is None or not hasattr(dataset, "dtype"):
             raise self.error(f"{key} is a link or a group; it must be an array in this file.")
         if dataset.is_virtual or dataset.external:
@@ -137,5 +161,7 @@ def _import_h5py(path: Path) -> ModuleType:
     try:
         import h5py
     except ImportError as error:
-        raise MissingDependencyError(f"{path} is HDF5, which needs: pip install h5py") from error
+        raise MissingDependencyError(
+            f"{path} is HDF5, which needs the 'hdf5' extra, or: pip install h5py"
+        ) from error
     return h5py
