@@ -16,6 +16,7 @@ from ..signals.toas import Toas
 from . import state, wideband, wideband_values
 
 _PULSAR_NAME = re.compile(rf"{pulsar_names.PATTERN}(?=_|$)")
+_WHITE_PAR_LINE = re.compile(r"(?i:(T2|TN)?(EFAC|EQUAD|ECORR)|TNEF|TNEQ)_-(?P<selector>.+)")
 _WHITE_SUFFIXES = tuple(f"_{ending}" for ending in WHITE_ENDINGS)
 _MOST_LISTED = 30
 _ABSENT = "its pulsar is not in the array"
@@ -170,12 +171,24 @@ def _reason(key: str, psrs: Mapping[str, Observed]) -> str | None:
     bare_key = key if owner is None else key.removeprefix(f"{owner.name}_")
     if published_keys.parse(bare_key) is not None:
         return None
+    par_line = _WHITE_PAR_LINE.fullmatch(bare_key)
+    if par_line and owner is not None:
+        return _par_line_reason(owner, par_line["selector"])
     if bare_key.endswith(wideband.KINDS):
         return "such keys must name a backend, or for dmjump a frontend, that has wideband TOAs"
     if bare_key.endswith(_WHITE_SUFFIXES) or bare_key.startswith("system_noise_"):
         backends = _all_backends(psrs.values() if owner is None else [owner])
         return f"such keys must name a pulsar's backend: {listing(backends, 6)}"
     return _UNKNOWN
+
+
+def _par_line_reason(psr: Observed, selector: str) -> str:
+    """Why a white-noise line was not used. `selector` is its flag and value, joined by _."""
+    flags = getattr(psr, "flags", {})
+    for name in flags:
+        if selector.startswith(f"{name}_") and selector[len(name) + 1 :] in flags[name]:
+            return "it must select whole backends, and be read together with its tim file"
+    return "it selects no TOA"
 
 
 def _all_backends(psrs: Iterable[Observed]) -> list[str]:
