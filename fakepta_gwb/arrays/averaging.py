@@ -14,7 +14,7 @@ from ..noise import dictionary, dictionary_keys
 from ..noise.conventions import Conventions
 from ..noise.origins import LITERAL, set_values, values_of
 from ..protocols import PulsarLike
-from ..pulsars import state, wideband, wideband_values
+from ..pulsars import state, tim_columns, wideband, wideband_values
 from ..pulsars.copying import AVERAGED, copy_pulsar
 from ..pulsars.known_signals import white_noise
 from ..pulsars.pulsar import Pulsar
@@ -26,7 +26,7 @@ from ..signals.selection import Mask
 from ..signals.toas import Toas
 from ..signals.white import epoch_numbers, white_key
 from .future_columns import dmx_columns
-from .new_rows import finish_pulsar, forget_tim_lines, with_rows
+from .new_rows import finish_pulsar, with_rows
 
 _NO_WEIGHT = 1e-100
 
@@ -178,7 +178,7 @@ def _average_pulsar(psr: Pulsar, subbands: int) -> tuple[Pulsar, list[str]]:
     new.toaerrs = np.sqrt(variance)
     _reset_white_values(new, keep_ecorr=subbands > 1)
     new.extra_metadata = getattr(new, "extra_metadata", {}) | {AVERAGED: True}
-    forget_tim_lines(new)
+    tim_columns.forget(new)
     return finish_pulsar(new, psr), blurred_terms
 
 

@@ -12,12 +12,12 @@ from ..constants import day, yr
 from ..errors import InputError, listing, warn
 from ..noise.conventions import Conventions
 from ..protocols import PulsarLike
-from ..pulsars import wideband
+from ..pulsars import tim_columns, wideband
 from ..pulsars.pulsar import Pulsar
 from ..signals.white import epoch_numbers
 from .future_columns import SIDEREAL_YEAR, continue_columns, dmx_columns, future_vectors
 from .ideal import empty
-from .new_rows import finish_pulsar, forget_tim_lines, settled_copies, with_rows
+from .new_rows import finish_pulsar, settled_copies, with_rows
 
 _VISIT_LENGTH = day / 2
 _LONGEST_YEARS = 300
@@ -154,8 +154,6 @@ class Future:
 
         if wideband.is_wideband(psr):
             _continue_dms(new, psr, copied_rows)
-        if copied_rows.size:
-            forget_tim_lines(new)
         return finish_pulsar(new, psr)
 
     def report_copied_columns(self) -> None:
@@ -174,7 +172,10 @@ class Future:
         time_order = np.argsort(psr.toas, kind="stable")
         new = with_rows(psr, np.append(time_order, copied_rows))
 
+        old_toas = new.toas.copy()
         new.toas[old_count:] = new_toas
+        if new_toas.size:
+            tim_columns.note_new_times(new, old_toas)
         if "stoas" in vars(new):
             new.stoas[old_count:] += shifts
         if self.toaerr is not None:

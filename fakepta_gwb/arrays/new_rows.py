@@ -26,7 +26,6 @@ from ..signals.white import ECORR_DT, epoch_numbers
 _PER_TOA = ("toas", "toaerrs", "residuals", "freqs", "Mmat", "backend_flags", "stoas", "telescope")
 _VECTORS = ("sunssb", "planetssb", "pos_t")
 _CONTAINERS = ("dmx", "fitpars", "setpars", "tm_pars", "extra_metadata", "pdist", "_pdist")
-_PAR_AND_TIM = "partim_"  # starts the names of columns that are valid only for a tim file's TOAs
 
 
 def settled_copies(psrs: Iterable[PulsarLike], conventions: Conventions) -> list[Pulsar]:
@@ -68,14 +67,6 @@ def with_rows(
     state.change_rows(new, delays or take_rows, dms)
     attributes.pop("real_rms", None)
     return new
-
-
-def forget_tim_lines(psr: Pulsar) -> None:
-    """Delete the extra columns that describe a tim file's TOAs, apart from the wideband DMs'."""
-    columns = getattr(psr, "extra_columns", {})
-    for name in list(columns):
-        if name.startswith(_PAR_AND_TIM) and not name.startswith(wideband.MODEL_COLUMN):
-            del columns[name]
 
 
 def finish_pulsar(new: Pulsar, original: Pulsar) -> Pulsar:
