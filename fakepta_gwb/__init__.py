@@ -34,11 +34,12 @@ from .errors import (
     OutputExistsError,
 )
 from .inject import add_common_correlated_noise, add_kinematic_dipole, add_roemer_delay
-from .io.folders import load_array, save_array
+from .io.folders import save_array
 from .io.inputs.binned_file import read_binned_spectrum
 from .io.inputs.noise_files import read_noise
 from .io.inputs.population_files import read_population
 from .io.inputs.pulsar_table import read_pulsar_table
+from .io.loading import load_array
 from .io.numeric_tables import read_sky_map, read_spectrum
 from .model.changing import ChangingSky
 from .model.correlations import hellings_downs

@@ -7,7 +7,7 @@ from typing import Any
 from .._version import __version__
 from ..io.folders import FORMATS
 from ..model import correlations
-from .options import CLOCK_HELP, FORMAT_HELP, Option, groups_of
+from .options import CLOCK_HELP, FORMAT_HELP, MATCH_HELP, PULSARS_HELP, SITE_HELP, Option, groups_of
 from .value_readers import switch
 
 _SUMMARIES = {
@@ -98,16 +98,16 @@ def _add_recover_arguments(parser: argparse.ArgumentParser) -> None:
         "--method", choices=["exact", "periodic"], help="model (default: as injected)"
     )
     parser.add_argument("--components", type=int, metavar="N", help="end the model at this bin")
-    _add_clock_dir(parser)
+    _add_loading_arguments(parser)
 
 
 def _add_plot_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "path", help="a folder of Feather files or of par and tim files, or an ensemble"
+        "path", help="a folder of Feather, HDF5, or par and tim files, or an ensemble"
     )
     parser.add_argument("--out", metavar="FILE", help="a .png, .pdf or .svg (default: <path>.png)")
     parser.add_argument("--pulsar", metavar="NAME", help="draw this pulsar's mock term by term")
-    _add_clock_dir(parser)
+    _add_loading_arguments(parser)
     _add_overwrite(parser)
 
 
@@ -116,17 +116,25 @@ def _add_export_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("index", type=int, help="the realisation, from 0")
     parser.add_argument("--out", metavar="FOLDER", help="default: realisation_<index>")
     parser.add_argument("--format", choices=FORMATS, default=FORMATS[0], help=FORMAT_HELP)
+    parser.add_argument("--site", metavar="SITE", help=SITE_HELP)
+    _add_clock_dir(parser)
     _add_overwrite(parser)
 
 
 def _add_convert_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("path", help="a folder of par and tim files, or one par file")
+    parser.add_argument("path", help="a folder of par and tim files or of HDF5 files, or one file")
     parser.add_argument("--out", metavar="FOLDER", help="default: <path>_feather")
-    _add_clock_dir(parser)
+    _add_loading_arguments(parser)
     parser.add_argument(
         "--conventions", metavar="HOW", default="auto", help="of the noise lines, as for simulate"
     )
     _add_overwrite(parser)
+
+
+def _add_loading_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--pulsars", metavar="NAME", nargs="+", help=PULSARS_HELP)
+    parser.add_argument("--match", metavar="PATTERN", help=MATCH_HELP)
+    _add_clock_dir(parser)
 
 
 def _add_clock_dir(parser: argparse.ArgumentParser) -> None:

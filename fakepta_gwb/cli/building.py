@@ -7,9 +7,10 @@ from typing import Any
 from .. import _checks
 from ..arrays.making import BUILT_IN, PulsarRow, every_row_states, make_array
 from ..errors import InputError, MissingFileError, warn
-from ..io.folders import is_release, load_array
+from ..io.choosing import Choice
 from ..io.inputs.noise_files import read_noise
 from ..io.inputs.pulsar_table import read_pulsar_table
+from ..io.loading import PULSAR_FILE_SUFFIXES, chosen_pulsars, is_release, load_array
 from ..io.paths import user_path
 from ..noise.conventions import Conventions
 from ..pulsars.copying import copy_array
@@ -127,19 +128,25 @@ def _array(settings: Settings, seed: int, default_subbands: int) -> tuple[list[P
     array = settings.get("array", "ng15")
     path = user_path(array)
     if is_built_in("array", array):
-        name_or_count = whole("array", array) if array.isdecimal() else array
         if path.exists():
             warn(f"--array {array} is taken as a name or number. For the path, write ./{array}.")
-        return _synthetic_array(name_or_count, settings, seed, default_subbands), False
+        rows: str | int | list[PulsarRow] = whole("array", array) if array.isdecimal() else array
+    else:
+        _check_array_path(array, path)
+        if path.is_dir() or path.suffix.lower() in (".par", *PULSAR_FILE_SUFFIXES):
+            return _loaded_array(path, settings), True
+        rows = read_pulsar_table(path)
 
-    _check_array_path(array, path)
-    if is_release(path):
-        clock_dir = settings.get("clock_dir")
-        conventions = settings.get("conventions", "auto")
-        return load_array(path, clock_dir=clock_dir, conventions=conventions, progress=True), True
-    if path.is_dir() or path.suffix.lower() == ".feather":
-        return load_array(path), True
-    return _synthetic_array(read_pulsar_table(path), settings, seed, default_subbands), False
+    psrs = _synthetic_array(rows, settings, seed, default_subbands)
+    return chosen_pulsars(psrs, Choice.of(settings.get("pulsars"), None), array), False
+
+
+def _loaded_array(path: Path, settings: Settings) -> list[Pulsar]:
+    keywords = {"pulsars": settings.get("pulsars"), "match": settings.get("match")}
+    if is_release(path, settings.choice):
+        keywords["clock_dir"] = settings.get("clock_dir")
+        keywords["conventions"] = settings.get("conventions", "auto")
+    return load_array(path, progress=True, **keywords)
 
 
 def _check_array_path(array: str, path: Path) -> None:

@@ -3,7 +3,7 @@
 import argparse
 import shutil
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from .. import analysis, ensemble
 from .._checks import choice
@@ -12,18 +12,13 @@ from ..ensemble.store import Store, is_store
 from ..errors import InputError, OutputExistsError
 from ..io import partim
 from ..io.atomic import check_target, new_file, new_folder
-from ..io.folders import (
-    PICTURE_FILE,
-    RUN_FILE,
-    is_release,
-    load_array,
-    replacement_rule,
-    write_array,
-)
+from ..io.folders import PICTURE_FILE, RUN_FILE, replacement_rule, sites_for, write_array
+from ..io.partim import originals
 from ..io.paths import real_path, user_path
+from ..pulsars.pulsar import Pulsar
 from ..pulsars.unused_values import unused_noise
 from ..simulation.mocks import Simulation, mock_array
-from . import input_files, summaries
+from . import array_flags, input_files, summaries
 from .building import build_run
 from .run_warnings import warn_of_bias, warn_of_short_band
 from .settings import Settings, new_seed
@@ -41,19 +36,20 @@ def simulate(settings: Settings) -> None:
     pickle = bool(settings.get("pickle"))
     run = build_run(settings, seed, noisy=True)
     file_format = settings.get("format") or "feather"
+    site_keywords = _site_keywords(settings, run.psrs) if file_format == "partim" else {}
     settings.check_all_used()
     if file_format == "partim":
-        partim.check_writable(run.psrs)
+        partim.check_writable(run.psrs, **site_keywords)
 
     warn_of_bias(run)
     psrs = mock_array(run.psrs, run.signals, rng=seed, **run.keywords)
     warn_of_short_band(settings, run)
 
     with new_folder(out, rule) as folder:
-        write_array(psrs, folder, pickle, file_format)
+        write_array(psrs, folder, pickle, sites_for(file_format, **site_keywords))
         (folder / RUN_FILE).write_text(settings.as_toml(out), "utf-8")
         analysis.plot_overview(psrs, _new_figure()).savefig(folder / PICTURE_FILE, dpi=110)
-        input_files.check_inputs_survive(settings.input_paths, target, folder)
+        input_files.check_inputs_survive(settings.input_paths, target, folder, settings.choice)
 
     print(f"Wrote {out}: {summaries.array(psrs)}, seed {seed}")
     for label, text in summaries.signals(psrs):
@@ -93,12 +89,14 @@ def plot(arguments: argparse.Namespace) -> None:
         raise InputError(
             "--pulsar needs a saved array. Export a realisation of the ensemble first."
         )
-    _check_clock_dir(arguments)
+    if is_store(source) and (arguments.pulsars or arguments.match):
+        raise InputError("--pulsars and --match are for an array, and this is an ensemble.")
+    array_flags.check_clock_dir(arguments)
 
     if is_store(source):
         _draw_ensemble(source, figure)
     else:
-        _draw_array(source, arguments.pulsar, arguments.clock_dir, figure)
+        _draw_array(array_flags.load(arguments), arguments.pulsar, figure)
 
     target = real_path(out)
     target.parent.mkdir(parents=True, exist_ok=True)
@@ -111,14 +109,20 @@ def plot(arguments: argparse.Namespace) -> None:
 
 def recover(arguments: argparse.Namespace) -> None:
     """Print the amplitude and the index that enterprise finds in a saved mock."""
-    _check_clock_dir(arguments)
-    psrs = load_array(arguments.path, clock_dir=arguments.clock_dir)
+    psrs = array_flags.load(arguments)
     orf = None if arguments.orf == "injected" else arguments.orf
     result = analysis.recover(
         psrs, orf=orf, method=arguments.method, components=arguments.components
     )
     print(f"enterprise's maximum likelihood for {arguments.path} (correlation: {arguments.orf})")
     print(result)
+
+
+def _site_keywords(settings: Settings, psrs: list[Pulsar]) -> dict[str, Any]:
+    """`site` for writing par and tim files, and `clock_dir` if there are real sites."""
+    site = settings.get("site")
+    has_real_sites = site is not None or any(originals.model_of(psr) for psr in psrs)
+    return {"site": site, "clock_dir": settings.get("clock_dir") if has_real_sites else None}
 
 
 def _draw_ensemble(path: Path, figure: "Figure") -> None:
@@ -128,24 +132,13 @@ def _draw_ensemble(path: Path, figure: "Figure") -> None:
         analysis.plot_statistics(ensemble.Ensemble(path).statistics(), figure)
 
 
-def _draw_array(path: Path, psr_name: str | None, clock_dir: str | None, figure: "Figure") -> None:
-    psrs = load_array(path, clock_dir=clock_dir)
+def _draw_array(psrs: list[Pulsar], psr_name: str | None, figure: "Figure") -> None:
     if psr_name is None:
         analysis.plot_overview(psrs, figure)
     else:
         psrs_by_name = {psr.name: psr for psr in psrs}
         psr = psrs_by_name[choice("pulsar", psr_name, psrs_by_name)]
         analysis.plot_terms(psr, figure)
-
-
-def _check_clock_dir(arguments: argparse.Namespace) -> None:
-    """Refuse `--clock-dir` where it would have no effect, as `simulate` does."""
-    source = user_path(arguments.path)
-    if arguments.clock_dir is not None and source.exists() and not is_release(source):
-        raise InputError(
-            f"--clock-dir is for par and tim files, and none is read from {arguments.path}. "
-            "Leave it out."
-        )
 
 
 def _new_figure() -> "Figure":

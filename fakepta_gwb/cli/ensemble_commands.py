@@ -112,7 +112,12 @@ def export(arguments: argparse.Namespace) -> None:
     out = arguments.out or f"realisation_{arguments.index}"
     stored_ensemble = ensemble.Ensemble(arguments.path)
     stored_ensemble.export(
-        arguments.index, out, overwrite=arguments.overwrite, format=arguments.format
+        arguments.index,
+        out,
+        overwrite=arguments.overwrite,
+        format=arguments.format,
+        site=arguments.site,
+        clock_dir=arguments.clock_dir,
     )
     print(f"Wrote realisation {arguments.index} to {out}")
 

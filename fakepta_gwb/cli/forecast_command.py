@@ -44,7 +44,7 @@ def forecast(settings: Settings) -> None:
         (folder / RUN_FILE).write_text(settings.as_toml(out), "utf-8")
         _write_table(result, folder / _TABLE_FILE)
         analysis.plot_forecast(result, Figure()).savefig(folder / _PICTURE_FILE, dpi=110)
-        input_files.check_inputs_survive(settings.input_paths, target, folder)
+        input_files.check_inputs_survive(settings.input_paths, target, folder, settings.choice)
 
     print(f"Forecast for {summaries.array(run.psrs)}, seed {seed}, {keywords['count']:,} draws")
     print(result)

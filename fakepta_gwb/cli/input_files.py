@@ -12,15 +12,16 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
-from ..io.folders import is_release
+from ..io.choosing import Choice
 from ..io.inputs.noise_files import NOISE_SUFFIXES
+from ..io.loading import PULSAR_FILE_SUFFIXES, is_release
 from ..io.partim.pairing import files_read
 from ..io.paths import PathLike, checksum, real_path, user_path
 from ..io.shared_arrays import SHARED_FILE
 
 # For each setting that may name a folder, the kinds of file that are read from it.
 _SUFFIXES_READ = {
-    "array": (".feather", ".npz"),
+    "array": (*PULSAR_FILE_SUFFIXES, ".npz"),
     "noise": NOISE_SUFFIXES,
     "clock_dir": (".clk", ".dat", ".bsp"),
 }
@@ -48,9 +49,9 @@ class Input:
         return relative if relative.startswith(".") else f"./{relative}"
 
 
-def digest(setting: str, path: Path) -> str:
+def digest(setting: str, path: Path, choice: Choice) -> str:
     """One checksum for all that a setting reads from this path. An unreadable file has ""."""
-    files = _files_in(setting, path)
+    files = _files_in(setting, path, choice)
     if files is None:
         return checksum(path) or ""
     checksums = " ".join(checksum(file) or "" for file in files)
@@ -71,7 +72,7 @@ def read_records(table: Any) -> dict[str, Input]:
 
 
 def check_inputs_survive(
-    paths: Mapping[str, PathLike], target: Path, replacement: Path | None
+    paths: Mapping[str, PathLike], target: Path, replacement: Path | None, choice: Choice
 ) -> None:
     """Refuse to replace a folder if a file that the run reads is in it, or is reached through it.
 
@@ -80,9 +81,10 @@ def check_inputs_survive(
         target: The folder that is to be replaced.
         replacement: The folder that will replace it, or None if that is not yet written. An input
             survives if this holds the same file under the same name.
+        choice: Which of the array's pulsars and files are read.
     """
     for setting, path in paths.items():
-        for file in _files_read(setting, user_path(path)):
+        for file in _files_read(setting, user_path(path), choice):
             for location in _follow_links(file):
                 if _is_destroyed(location, target, replacement):
                     raise InputError(
@@ -109,9 +111,9 @@ def _follow_links(file: Path) -> Iterator[Path]:
         file = file.parent / file.readlink()
 
 
-def _files_read(setting: str, path: Path) -> list[Path]:
+def _files_read(setting: str, path: Path, choice: Choice) -> list[Path]:
     """Every file that is opened when a setting names this path."""
-    files = _files_in(setting, path)
+    files = _files_in(setting, path, choice)
     if files is not None:
         return files
 
@@ -122,10 +124,10 @@ def _files_read(setting: str, path: Path) -> list[Path]:
     return [path]
 
 
-def _files_in(setting: str, path: Path) -> list[Path] | None:
+def _files_in(setting: str, path: Path, choice: Choice) -> list[Path] | None:
     """The files that a folder or a par file stands for, or None if the path is one plain file."""
-    if setting == "array" and path.exists() and is_release(path):
-        return files_read(path)
+    if setting == "array" and path.exists() and is_release(path, choice):
+        return files_read(path, choice)
     if not path.is_dir():
         return None
 

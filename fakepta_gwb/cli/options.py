@@ -13,6 +13,7 @@ from .value_readers import (
     Reader,
     conventions,
     harmonics,
+    names,
     number,
     numbers,
     one_of,
@@ -59,6 +60,9 @@ class Option:
 
 CLOCK_HELP = "clock files for par and tim files; with it, nothing is downloaded"
 FORMAT_HELP = "feather (default), or partim for par and tim files"
+PULSARS_HELP = "take only these pulsars"
+MATCH_HELP = "of a folder's files, take only those whose names match, such as '*.NB.*'"
+SITE_HELP = "for partim: observe synthetic pulsars from geocentre, or a site such as parkes"
 ORFS = (*correlations.NAMED, *correlations.NEED_DISTANCES, "none")
 
 # The settings that all four commands share, under the titles of their groups in the help.
@@ -80,9 +84,11 @@ SHARED = {
             text,
             "ARRAY",
             "ng15 (default), epta_dr2, ppta_dr3, a number of pulsars, "
-            "a pulsar table, or a folder of Feather files or of par and tim files",
+            "a pulsar table, or a folder of Feather, HDF5, or par and tim files",
             path=True,
         ),
+        Option("pulsars", names, "NAME", PULSARS_HELP, several=True),
+        Option("match", text, "PATTERN", MATCH_HELP),
         Option("clock_dir", text, "FOLDER", CLOCK_HELP, path=True),
         Option("isotropic", switch, None, "spread a number of pulsars evenly, not at random"),
         Option("span", number, "YEARS", "observing span (default: the array's own, or 15)"),
@@ -231,6 +237,7 @@ SHARED = {
 OWN = {
     "simulate": [
         Option("format", one_of(FORMATS), "FORMAT", FORMAT_HELP),
+        Option("site", text, "SITE", SITE_HELP),
         Option("pickle", switch, None, "also write pulsars.pkl"),
         Option("overwrite", switch, None, "replace a mock already in the folder", recorded=False),
     ],

@@ -10,6 +10,7 @@ from .. import _checks
 from .._version import __version__
 from ..arrays.making import BUILT_IN
 from ..errors import InputError, warn
+from ..io.choosing import Choice
 from ..io.folders import RUN_HEADING
 from ..io.paths import PathLike, real_path, user_path
 from ..io.tables.text import TextFile
@@ -61,6 +62,11 @@ class Settings:
     def input_paths(self) -> dict[str, str]:
         """The paths of the `inputs` as they were given, with no link followed."""
         return {name: self._values[name] for name in self.inputs}
+
+    @property
+    def choice(self) -> Choice:
+        """Which of the array's pulsars and files are chosen. This does not count as using them."""
+        return Choice.of(self._values.get("pulsars"), self._values.get("match"))
 
     def is_flag(self, name: str) -> bool:
         """Whether the command line gives this setting."""
@@ -129,7 +135,7 @@ class Settings:
         path = real_path(value)
         if str(path).encode(errors="replace").decode() != str(path):
             raise InputError(f"The path {str(path)!r} is no UTF-8, so run.toml cannot hold it.")
-        sha256 = input_files.digest(name, path)
+        sha256 = input_files.digest(name, path, self.choice)
         self.inputs[name] = input_files.Input(str(path), sha256)
 
         recorded = None if self.is_flag(name) else self._recorded_inputs.get(name)

@@ -67,6 +67,15 @@ def text(name: str, value: object) -> str:
     return value
 
 
+def names(name: str, value: object) -> list[str]:
+    """Read a list of names. Spaces or commas part them."""
+    items = value if isinstance(value, list) else [value]
+    words = [word for item in items for word in text(name, item).replace(",", " ").split()]
+    if not words:
+        raise InputError(f"{name} takes one or more names, not {shown(value)}.")
+    return words
+
+
 def one_of(choices: Collection[str]) -> Reader:
     """Make a reader of one of these words."""
     return lambda name, value: _checks.choice(name, value, choices)

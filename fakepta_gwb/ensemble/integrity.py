@@ -4,8 +4,8 @@ import json
 
 import numpy as np
 
-from ..errors import FileFormatError, MissingFileError, listing
-from ..io.folders import load_array
+from ..errors import FileFormatError, MissingFileError, listing, quietly
+from ..io.loading import load_array
 from ..pulsars.pulsar import Pulsar
 from . import identity
 from .store import PULSAR_FOLDER, Store
@@ -52,9 +52,12 @@ def stored_pulsars(store: Store) -> list[Pulsar]:
     """The pulsars that the ensemble began with."""
     store.check_files(PULSAR_FOLDER)
     try:
-        psrs = load_array(store.path / PULSAR_FOLDER)
+        with quietly():  # the warnings were given when the ensemble was made
+            psrs = load_array(store.path / PULSAR_FOLDER)
     except (FileFormatError, MissingFileError) as error:
-        raise store.damaged(str(error).partition(". ")[0].rstrip(".")) from error
+        # An error about several pulsars has a heading, and then a line for each.
+        first_cause = str(error).splitlines()[:2][-1]
+        raise store.damaged(first_cause.partition(". ")[0].rstrip(".")) from error
     # A store may have no checksums, but its arrays say much about its pulsars.
     expected = set(store.read("pulsar").tolist())
     found = {psr.name for psr in psrs}

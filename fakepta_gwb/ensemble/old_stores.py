@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..errors import FileFormatError, MissingFileError, listing, quietly, warn
-from ..io.folders import load_array
+from ..io.loading import load_array
 from ..noise import old_releases, published_keys
 from ..noise.dictionary_keys import WHITE_ENDINGS
 from ..pulsars import wideband

@@ -262,7 +262,14 @@ class Ensemble:
             return injected_binaries(self.pulsars(index))
 
     def export(
-        self, index: int, path: PathLike, *, overwrite: bool = False, format: str = "feather"
+        self,
+        index: int,
+        path: PathLike,
+        *,
+        overwrite: bool = False,
+        format: str = "feather",
+        site: str | None = None,
+        clock_dir: PathLike | None = None,
     ) -> Path:
         """Save one realisation as a folder of pulsar files, for enterprise or PINT.
 
@@ -271,13 +278,22 @@ class Ensemble:
             path: A new or empty folder.
             overwrite: Whether to replace an array that this package saved there earlier.
             format: "feather" for Feather files, or "partim" for par and tim files.
+            site: For "partim", the observatory of synthetic pulsars, as for `save_array`.
+            clock_dir: For "partim", a folder of clock files, as for `save_array`.
 
         Returns:
             The folder.
         """
         if real_path(path).is_relative_to(self.path / PULSAR_FOLDER):
             raise InputError(f"{path} holds the ensemble's own pulsars. Choose another folder.")
-        return save_array(self.pulsars(index), path, overwrite=overwrite, format=format)
+        return save_array(
+            self.pulsars(index),
+            path,
+            overwrite=overwrite,
+            format=format,
+            site=site,
+            clock_dir=clock_dir,
+        )
 
     @property
     def _store(self) -> Store:

@@ -129,6 +129,18 @@ def read_pulsar(path: Path, shared: SharedArrays | None) -> tuple[Pulsar, int | 
         raise FileFormatError(f"{path} has damaged pulsar metadata ({error!r}).") from error
 
 
+def name_in_feather(path: Path) -> str:
+    """The name of a file's pulsar, which is read without its columns."""
+    import pyarrow
+
+    try:
+        with path.open("rb") as file:
+            metadata = pyarrow.ipc.open_file(file).schema.metadata
+        return str(json.loads(metadata[b"json"])["name"])
+    except (pyarrow.ArrowException, OSError, KeyError, TypeError, ValueError) as error:
+        raise FileFormatError(f"{path} is damaged, or holds no pulsar.") from error
+
+
 def _enterprise_metadata(psr: Pulsar, noisedict: NoiseValues) -> dict[str, Any]:
     """The metadata that enterprise and discovery read, in JSON's types."""
     metadata = dict(getattr(psr, "extra_metadata", {}))

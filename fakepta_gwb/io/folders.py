@@ -1,4 +1,4 @@
-"""`save_array` and `load_array`: an array as a folder of Feather files, or of par and tim files."""
+"""`save_array`: an array as a folder of Feather files, or of par and tim files."""
 
 import json
 import pickle as pickling
@@ -8,22 +8,19 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import quote
 
-from .. import _checks, limits
-from ..errors import FileFormatError, InputError, MissingFileError
-from ..noise.conventions import Conventions, checked
+from .. import _checks
+from ..errors import FileFormatError, InputError
 from ..protocols import PulsarLike
 from ..pulsars import white_injection
 from ..pulsars.copying import copy_array, copy_pulsar
-from ..pulsars.pulsar import Pulsar
-from ..sampling.observations import check_unique, pulsar_list
+from ..sampling.observations import pulsar_list
 from . import plain
-from .atomic import ReplacementRule, is_unfinished, new_folder, recover
+from .atomic import ReplacementRule, new_folder
 from .binary_table import BINARY_FILE, write_binaries
 from .feather import read_pulsar, write_pulsar
-from .partim.pairing import holds_par_files
-from .partim.release import read_release
+from .partim.forms import Sites
 from .partim.writing import is_own_file, write_files
-from .paths import PathLike, user_path
+from .paths import PathLike
 from .shared_arrays import SHARED_FILE, SharedArrays
 
 NOISE_FILE = "noisedict.json"
@@ -42,6 +39,8 @@ def save_array(
     overwrite: bool = False,
     pickle: bool = False,
     format: str = "feather",
+    site: str | None = None,
+    clock_dir: PathLike | None = None,
 ) -> Path:
     """Save an array of pulsars as a folder, which `load_array` reads back.
 
@@ -58,8 +57,13 @@ def save_array(
             else in it, real data included, is still refused.
         pickle: Whether to also write the list of pulsars to `pulsars.pkl`.
         format: "feather" (the default) or "partim". "partim" writes `<name>.par` and `<name>.tim`
-            instead of each Feather file, such that PINT finds the pulsar's residuals in them.
-            Writing them does not need PINT.
+            instead of each Feather file, such that PINT and TEMPO2 find the pulsar's residuals in
+            them. A pulsar that came from such files keeps its timing model and its sites.
+        site: For "partim", where the other pulsars are observed: "geocentre", or any observatory
+            that PINT knows, such as "parkes". Their position, spin and DM can then be fitted. This
+            needs the `pint` extra. By default they are at the barycentre, which needs no PINT.
+        clock_dir: For "partim", a folder of clock files, as for `load_array`. It serves `site`, and
+            is needed for a pulsar from par and tim files that has been extended.
 
     Returns:
         The folder, as a `Path`.
@@ -82,118 +86,38 @@ def save_array(
     """
     psrs = pulsar_list(psrs)
     pickle = _checks.switch("pickle", pickle)
+    sites = sites_for(format, site, clock_dir)
     with new_folder(path, replacement_rule(overwrite)) as folder:
-        write_array(psrs, folder, pickle, format)
+        write_array(psrs, folder, pickle, sites)
     return Path(path)
 
 
-def load_array(
-    path: PathLike,
-    *,
-    clock_dir: PathLike | None = None,
-    conventions: Conventions = "auto",
-    progress: bool = False,
-) -> list[Pulsar]:
-    """Load mock or real pulsars from a folder, or from one file.
-
-    A folder's Feather files are read if it has any. Otherwise its par and tim files are read, and
-    are timed with PINT, which needs the `pint` extra and can take minutes. A pickle is read only if
-    `path` names the file itself, because loading one runs the code in it.
-
-    Args:
-        path: A folder, a Feather file, a par file or a pickle (.pkl or .pickle). Par and tim files
-            may lie side by side, in `par/` and `tim/`, or in a folder for each pulsar.
-        clock_dir: For par and tim files, a folder of clock files and of any ephemerides, such as
-            de436.bsp. With it, nothing is downloaded. By default PINT downloads what it needs.
-        conventions: How to read the noise lines of par files. With "auto" (the default), they mean
-            what they do to PINT if PINT wrote the file, and otherwise what they do to TEMPO2.
-            "as_spelled" takes DM amplitudes in enterprise's normalisation, and TNEQ as added after
-            EFAC. A mapping such as {"dm": "temponest", "equad": "tn", "gamma": "tempo"} states the
-            convention of each kind.
-        progress: Whether to show a progress bar on a terminal while par and tim files are timed.
-
-    Returns:
-        A `Pulsar` for each Feather file, each pair of par and tim files, or each pulsar in the
-        pickle, with TOAs, errors and residuals in seconds. Feather files that `save_array` wrote
-        come back in the order in which they were saved.
-
-    Raises:
-        MissingFileError: If `path` does not exist or has no pulsar, or a clock file is missing.
-        FileFormatError: If a file is damaged, or cannot be understood.
-
-    Examples:
-        >>> import fakepta_gwb as fg
-        >>> psrs = fg.make_array(3, cadence=60, rng=1)
-        >>> folder = fg.save_array(psrs, "saved")
-        >>> loaded = fg.load_array(folder)
-        >>> [psr.name for psr in loaded] == [psr.name for psr in psrs]
-        True
-        >>> loaded[0].residuals.tolist() == psrs[0].residuals.tolist()
-        True
-    """
-    source = user_path(path)
-    progress = _checks.switch("progress", progress)
-    recover(source)
-    if not source.exists():
-        raise MissingFileError(f"{path} does not exist.")
-    if source.is_file() and source.suffix.lower() in (".pkl", ".pickle"):
-        return _load_pickle(source)
-    if source.is_dir() and is_unfinished(source):
-        raise FileFormatError(f"{path} was left by a run that did not finish. Delete it.")
-
-    if is_release(source):
-        return read_release(source, clock_dir, checked(conventions), progress)
-
-    files = feather_files(source) if source.is_dir() else [source]
-    if not files:
-        raise MissingFileError(
-            f"{path} holds no .feather file or .par file. To read a pickle, name the file itself."
-        )
-    limits.check(f"The number of Feather files in {path}", len(files), limits.MAX_PULSARS)
-    return _read_feather_files(files)
-
-
-def _read_feather_files(files: Sequence[Path]) -> list[Pulsar]:
-    """Read pulsars in the order in which they were saved. Those of other packages come last."""
-    shared = SharedArrays(files[0].parent)
-    numbered = []
-    for file in files:
-        psr, index = read_pulsar(file, shared)
-        numbered.append((limits.MAX_PULSARS if index is None else index, psr))
-    numbered.sort(key=lambda pair: pair[0])
-
-    psrs = [psr for _, psr in numbered]
-    check_unique(psr.name for psr in psrs)
-    return psrs
-
-
-def is_release(path: Path) -> bool:
-    """Whether `load_array` reads par and tim files from this path."""
-    if path.is_dir() and feather_files(path):
-        return False
-    return holds_par_files(path)
-
-
-def feather_files(folder: Path) -> list[Path]:
-    """The Feather files directly in a folder, sorted by name."""
-    # Hidden ones are the side files that macOS leaves on shared disks.
-    visible = [path for path in sorted(folder.iterdir()) if not path.name.startswith(".")]
-    return [path for path in visible if path.suffix.lower() == ".feather" and path.is_file()]
+def sites_for(
+    format: str, site: str | None = None, clock_dir: PathLike | None = None
+) -> Sites | None:
+    """Check these arguments of `save_array`. The result is None for Feather files."""
+    if _checks.choice("format", format, FORMATS) == "partim":
+        return Sites.of(site, clock_dir)
+    if site is not None or clock_dir is not None:
+        raise InputError("site and clock_dir are for format='partim' (--format partim).")
+    return None
 
 
 def write_array(
-    psrs: Sequence[PulsarLike], folder: Path, pickle: bool = False, format: str = "feather"
+    psrs: Sequence[PulsarLike], folder: Path, pickle: bool = False, sites: Sites | None = None
 ) -> None:
-    """Write the files of `save_array` straight into a folder that already exists."""
-    _checks.choice("format", format, FORMATS)
+    """Write the files of `save_array` straight into a folder that already exists.
+
+    They are par and tim files if `sites` is given, and otherwise Feather files.
+    """
     stems = [_file_stem(str(psr.name)) for psr in psrs]
     if len({stem.lower() for stem in stems}) < len(stems):
         raise InputError(
             "Two pulsar names differ only in case, which some disks cannot tell apart."
         )
 
-    if format == "partim":
-        noisedict = write_files(psrs, stems, folder)
+    if sites is not None:
+        noisedict = write_files(psrs, stems, folder, sites)
     else:
         noisedict = _write_feather_files(psrs, stems, folder)
     write_binaries(psrs, folder)
@@ -303,13 +227,3 @@ def _file_stem(name: str) -> str:
     if not encoded or len(encoded) > 200:
         raise InputError(f"The pulsar name {name!r} is empty or too long for a file name.")
     return "%2E" + encoded[1:] if encoded.startswith(".") else encoded
-
-
-def _load_pickle(path: Path) -> list[Pulsar]:
-    limits.check(f"The size of {path} in bytes", path.stat().st_size, limits.MAX_FEATHER_BYTES)
-    with path.open("rb") as file:
-        try:
-            content = pickling.load(file)
-        except Exception as error:  # unpickling can raise anything
-            raise FileFormatError(f"{path} cannot be unpickled: {error!r}.") from error
-    return copy_array([content] if hasattr(content, "toas") else content)

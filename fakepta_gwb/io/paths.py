@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+from collections.abc import Collection
 from pathlib import Path
 
 from ..errors import InputError
@@ -36,3 +37,10 @@ def checksum(path: Path) -> str | None:
         return None
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def files_in(folder: Path, suffixes: Collection[str], *, in_subfolders: bool = False) -> list[Path]:
+    """The files with these suffixes that lie in a folder, or one level down, sorted by name."""
+    # Hidden files are left out. They include the side files that macOS leaves on shared disks.
+    paths = sorted(folder.glob("[!.]*/[!.]*" if in_subfolders else "[!.]*"))
+    return [path for path in paths if path.suffix.lower() in suffixes and path.is_file()]

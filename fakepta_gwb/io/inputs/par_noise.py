@@ -8,20 +8,16 @@ from dataclasses import dataclass, field
 from ...constants import yr
 from ...errors import listing, warn
 from ...noise.conventions import TEMPONEST_SHIFT, Conventions
-from ...noise.dictionary_keys import NEGLIGIBLE
 from ...noise.origins import CONVERTED, LITERAL, NoiseValues
+from ...signals.ecorr import flag_ecorr_name
+from ...signals.selection import BACKEND_FLAGS
 from ...signals.white import white_key
+from .. import tempo2
+from ..par_lines import split_par
 from ..tables.text import TextFile, is_number, tidy
+from . import par_white
+from .par_white import WhiteLine
 
-_BACKEND_FLAGS = ("-group", "-g", "-sys", "-i", "-f")
-# The kind of white noise that each command gives. "equad" and "ecorr" are in microseconds, and
-# "tneq" is log10 of seconds.
-_WHITE_KINDS = {
-    **dict.fromkeys(("EFAC", "T2EFAC", "TNEF"), "efac"),
-    **dict.fromkeys(("EQUAD", "T2EQUAD"), "equad"),
-    **dict.fromkeys(("ECORR", "TNECORR"), "ecorr"),
-    "TNEQ": "tneq",
-}
 # The key that each command gives, which follows the pulsar's name.
 _PROCESS_KEYS = {
     "TNREDAMP": "red_noise_log10_A",
@@ -52,8 +48,24 @@ _PROGRAM_MEANINGS = {
 }
 
 OWN_MARK = "Written by fakepta_gwb"  # in the first comment of the par files that we write
-# Takes a flag, without its dash, and a value. Returns the backends that they select.
-Selection = Callable[[str, str], list[str]]
+
+
+@dataclass(frozen=True)
+class Selection:
+    """The TOAs that a line's flag and value select.
+
+    Attributes:
+        backends: Their backends, if they are all the TOAs of those. Each comes with the index of
+            the flag among its TOAs' flags.
+        needs_own_ecorr: Whether an ECORR of theirs differs from one for each backend, because they
+            are part of a backend, or because several backends observed at once.
+    """
+
+    backends: dict[str, int]
+    needs_own_ecorr: bool = False
+
+
+Selector = Callable[[str, str], Selection]  # it takes a flag, without its dash, and a value
 
 
 @dataclass
@@ -78,12 +90,21 @@ def is_noise_line(words: list[str]) -> bool:
     return command.startswith(_NOISE_PREFIXES) and not command.startswith("TNSUBTRACT")
 
 
-def _backend_by_name(flag: str, value: str) -> list[str]:
-    return [value] if f"-{flag}" in _BACKEND_FLAGS else []
+def _backend_by_name(flag: str, value: str) -> Selection:
+    return Selection({value: 0} if flag in BACKEND_FLAGS else {})
+
+
+def pulsar_name(file: TextFile) -> str:
+    """The name of a par file's pulsar."""
+    line_by_key = {line.key: line for line in split_par(file.text) if line.values}
+    for key in ("PSRJ", "PSR", "PSRB"):
+        if key in line_by_key:
+            return file.name(line_by_key[key].value, line_by_key[key].number)
+    raise file.error(None, "no PSR or PSRJ line names the pulsar")
 
 
 def read_par_noise(
-    file: TextFile, conventions: Conventions = "auto", select: Selection = _backend_by_name
+    file: TextFile, conventions: Conventions = "auto", select: Selector = _backend_by_name
 ) -> ParNoise:
     """Read the pulsar's name and its noise values from a par file.
 
@@ -91,13 +112,13 @@ def read_par_noise(
         file: The par file.
         conventions: What the user says that the lines mean. Whatever that leaves open is read as
             PINT would if PINT wrote the file, and otherwise as TEMPO2 would.
-        select: Finds the backends that a line's flag and value select, which takes the TOAs. By
+        select: Finds the TOAs that a line's flag and value select, which takes the tim file. By
             default the value of a flag such as -f is taken for a backend's name.
     """
-    lines = _split_lines(file)
-    psr_name = _pulsar_name(file, lines)
-    terms = _NoiseTerms()
-    for line in lines:
+    psr_name = pulsar_name(file)
+    written_by = tempo2.program_of(file.text)
+    terms = _NoiseTerms(in_tempo2=written_by == tempo2.TEMPO2)
+    for line in _split_lines(file):
         if is_noise_line(line.words):
             terms.read(line, select)
 
@@ -109,7 +130,7 @@ def read_par_noise(
         conventions = {"dm": "enterprise", "equad": "tn"}
     stated = _as_mapping(conventions)
 
-    program = "PINT" if _is_from_pint(file) else "TEMPO2"
+    program = tempo2.PINT if written_by == tempo2.PINT else tempo2.TEMPO2
     values = terms.noise_values(psr_name, _PROGRAM_CONVENTIONS[program] | stated)
     is_assumed = any(kind not in stated for kind in terms.ambiguous_kinds())
     return ParNoise(psr_name, values, program if is_assumed else None)
@@ -173,29 +194,29 @@ class _NoiseTerms:
     """The values of a par file's noise lines, before any convention is applied.
 
     Attributes:
-        white: For each backend, its values under the kinds of `_WHITE_KINDS`.
+        white: For each backend, the white-noise lines that select it.
+        global_white: The lines for all TOAs, by their command.
         processes: The values of red, DM and chromatic noise, under the keys of `_PROCESS_KEYS`.
         others: The values of band noise, group noise and unknown lines, which need no conversion.
     """
 
-    def __init__(self) -> None:
-        self.white: dict[str, dict[str, float]] = {}
+    def __init__(self, in_tempo2: bool) -> None:
+        self._in_tempo2 = in_tempo2
+        self._white_by_selector: dict[str, float] = {}
+        self.white: dict[str, list[WhiteLine]] = {}
+        self.global_white: dict[str, WhiteLine] = {}
         self.processes: dict[str, float] = {}
         self.others = NoiseValues()
 
-    def read(self, line: _ParLine, select: Selection) -> None:
+    def read(self, line: _ParLine, select: Selector) -> None:
         """Add the values of one noise line."""
         command = line.command
-        backends = []
-        if command in _WHITE_KINDS and line.has_flag:
-            flag = line.words[1].removeprefix("-")
-            backends = select(flag, line.words[2])
-
-        if backends:
-            self._read_white_noise(line, backends)
+        if command in par_white.GLOBAL_COMMANDS:
+            self._read_global_white_noise(line)
+        elif command in par_white.KINDS and line.has_flag:
+            self._read_white_noise(line, select)
         elif command in _PROCESS_KEYS:
-            least = 0 if command == "RNAMP" else -math.inf
-            line.store(self.processes, _PROCESS_KEYS[command], line.value(1, least))
+            self._read_process_value(line)
         elif command == "TNBANDNOISE":
             low_mhz, high_mhz = line.values(1, 2, least=0)
             self._read_power_law(line, f"band_noise_{low_mhz:.10g}_{high_mhz:.10g}")
@@ -206,13 +227,51 @@ class _NoiseTerms:
         else:
             self._read_unknown(line)
 
-    def _read_white_noise(self, line: _ParLine, backends: list[str]) -> None:
-        line.file.check_letters(line.words[2], line.number)
-        least = -math.inf if line.command == "TNEQ" else 0
-        value = line.value(3, least)
-        for backend in backends:
-            backend_terms = self.white.setdefault(backend, {})
-            line.store(backend_terms, _WHITE_KINDS[line.command], value)
+    def _read_process_value(self, line: _ParLine) -> None:
+        key = _PROCESS_KEYS[line.command]
+        if self._in_tempo2:  # there the last line holds
+            self.processes.pop(key, None)
+        least = 0 if line.command == "RNAMP" else -math.inf
+        line.store(self.processes, key, line.value(1, least))
+
+    def _read_global_white_noise(self, line: _ParLine) -> None:
+        value = line.value(1, least=0 if line.command == "TNGLOBALEF" else -math.inf)
+        self.global_white.pop(line.command, None)
+        if value:  # to TEMPO2, 0 means that there is none
+            self.global_white[line.command] = WhiteLine(line.command, (), value)
+
+    def _read_white_noise(self, line: _ParLine, select: Selector) -> None:
+        kind = par_white.KINDS[line.command]
+        flag = line.words[1].removeprefix("-")
+        flag_value = line.words[2]
+        selection = select(flag, flag_value)
+        is_own_term = kind == "ecorr" and selection.needs_own_ecorr
+        if not (selection.backends or is_own_term):
+            self._read_unknown(line)
+            return
+
+        line.file.check_letters(flag_value, line.number)
+        value = line.value(3, least=-math.inf if kind == "tneq" else 0)
+        if self._is_repeat(line, kind, value):
+            return
+        if is_own_term:
+            key = f"{flag_ecorr_name(flag, flag_value)}_log10_ecorr"
+            self.others[key] = par_white.log10_seconds(value * 1e-6)
+            return
+        for backend, place in selection.backends.items():
+            place = place if self._in_tempo2 else 0  # PINT ignores the order of the flags
+            white = WhiteLine(line.command, (flag, flag_value), value, place)
+            self.white.setdefault(backend, []).append(white)
+
+    def _is_repeat(self, line: _ParLine, kind: str, value: float) -> bool:
+        """Whether the line only says again what one above said. TEMPO2 applies both of its own."""
+        key = " ".join([kind, *line.words[1:3]])
+        is_new = key not in self._white_by_selector
+        if self._in_tempo2 and line.command in ("T2EFAC", "T2EQUAD", "TNEF", "TNEQ"):
+            self._white_by_selector[key] = value
+            return False
+        line.store(self._white_by_selector, key, value)
+        return not is_new
 
     def _read_power_law(self, line: _ParLine, name: str) -> None:
         """Read the amplitude, index and optional number of bins of band noise or group noise."""
@@ -250,15 +309,18 @@ class _NoiseTerms:
         kinds = []
         if "dm_gp_log10_A" in self.processes:
             kinds.append("dm")
-        if any("tneq" in backend_terms for backend_terms in self.white.values()):
+        if any(line.command == "TNEQ" for lines in self.white.values() for line in lines):
             kinds.append("equad")
         return kinds
 
     def noise_values(self, psr_name: str, conventions: Mapping[str, str]) -> NoiseValues:
         """All the values under enterprise's names, converted from the file's `conventions`."""
         values = NoiseValues()
-        for backend, backend_terms in self.white.items():
-            for kind, value in _white_values(backend_terms, conventions["equad"]).items():
+        # A value with no backend in its key serves the backends that have no lines of their own.
+        by_backend: dict[str, list[WhiteLine]] = {"": []} if self.global_white else {}
+        for backend, backend_lines in (by_backend | self.white).items():
+            lines = [*backend_lines, *self.global_white.values()]
+            for kind, value in par_white.white_values(lines, conventions["equad"]).items():
                 values.put(white_key(psr_name, backend, kind), value, LITERAL)
 
         not_white = _process_values(self.processes, conventions["dm"]) | self.others
@@ -270,19 +332,6 @@ class _NoiseTerms:
 def _split_lines(file: TextFile) -> list[_ParLine]:
     texts = tidy(file.text).split("\n")
     return [_ParLine(file, number, text) for number, text in enumerate(texts, 1)]
-
-
-def _pulsar_name(file: TextFile, lines: list[_ParLine]) -> str:
-    line_by_command = {line.command: line for line in lines if len(line.words) > 1}
-    for command in ("PSRJ", "PSR", "PSRB"):
-        if command in line_by_command:
-            line = line_by_command[command]
-            return file.name(line.words[1], line.number)
-    raise file.error(None, "no PSR or PSRJ line names the pulsar")
-
-
-def _is_from_pint(file: TextFile) -> bool:
-    return any(line.strip("# \t").startswith("PINT_version") for line in file.text.split("\n"))
 
 
 def _as_mapping(conventions: Conventions) -> dict[str, str]:
@@ -304,30 +353,6 @@ def _index_of_value(line: _ParLine) -> int:
     if len(words) > 1 and is_number(words[1]):
         return 1
     return last_number
-
-
-def _white_values(terms: dict[str, float], tneq_convention: str) -> dict[str, float]:
-    """One backend's white noise under enterprise's names, with times as log10 of seconds."""
-    efac = terms.get("efac", 1.0)
-    values = {"efac": efac}
-    if "tneq" in terms and tneq_convention == "tn":
-        values["log10_tnequad"] = terms["tneq"]
-        if "equad" in terms:  # TEMPO2 applies both
-            tneq_seconds = 10 ** min(terms["tneq"], 99)  # capped, so that it cannot overflow
-            equad_seconds = efac * terms["equad"] * 1e-6
-            values["log10_tnequad"] = _log10_seconds(math.hypot(tneq_seconds, equad_seconds))
-    elif "equad" in terms:
-        values["log10_t2equad"] = _log10_seconds(terms["equad"] * 1e-6)
-    elif "tneq" in terms:
-        values["log10_t2equad"] = terms["tneq"]
-
-    if "ecorr" in terms:
-        values["log10_ecorr"] = _log10_seconds(terms["ecorr"] * 1e-6)
-    return values
-
-
-def _log10_seconds(seconds: float) -> float:
-    return math.log10(seconds) if seconds > 0 else NEGLIGIBLE
 
 
 def _process_values(processes: dict[str, float], dm_convention: str) -> NoiseValues:

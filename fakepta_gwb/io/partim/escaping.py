@@ -3,7 +3,8 @@
 import re
 from urllib.parse import quote
 
-BACKEND_FLAGS = ("group", "g", "sys", "i", "f")  # a TOA's backend is the first of these that it has
+from .. import tempo2
+
 # The words that start a command in a tim file.
 COMMANDS = (
     *("DITHER", "EFAC", "EFLOOR", "EMAP", "EMAX", "EMIN", "END", "EQUAD", "ESET", "FMAX", "FMIN"),
@@ -30,6 +31,7 @@ def toa_name(name: str) -> str:
     """
     name = escape(name)
     is_unsafe = len(name) < 2 or name.startswith(("C", "I")) or name.upper().startswith(COMMANDS)
+    is_unsafe |= name == "HEAD"  # TEMPO2 would take the whole file to be in another format
     return f"toa_{name}" if is_unsafe else name
 
 
@@ -37,3 +39,11 @@ def flag_name(flag: str) -> str:
     """Escape a flag's name, given without its dash. "x_" goes before one that PINT would refuse."""
     is_accepted = re.match("[A-Za-z_]", flag) and flag.lower() not in _KEYWORDS_OF_PINT
     return escape(flag if is_accepted else f"x_{flag}")
+
+
+def flags_suiting_tempo2(tail: str) -> str:
+    """The text of a tim line after its MJD, with flags that TEMPO2 reads as PINT read them."""
+    error, site, *words = tail.split()
+    flags = [(flag[1:], value) for flag, value in zip(words[::2], words[1::2], strict=True)]
+    texts = [f" -{flag} {value}" for flag, value in tempo2.flags_for_both(flags)]
+    return f" {error} {site}{''.join(texts)}"

@@ -58,7 +58,7 @@ def find_ideal_toas(
         times: Their site times.
         toas_at: A function that gives the same TOAs at other site times.
     """
-    rate = _rate(model, toas)
+    rate = apparent_rate(model, toas)
     periods = 1 / (float(model.F0.value) * rate)
     offsets = _offsets(model, toas)
     for _ in range(_MOST_ITERATIONS):
@@ -95,8 +95,8 @@ def _pulse_numbers(model: "TimingModel", toas: "TOAs") -> Integers:
     return whole_turns + np.rint(phase.frac.value + added_phase).astype(int)
 
 
-def _rate(model: "TimingModel", toas: "TOAs") -> Floats:
-    """One minus the delay's rate of change.
+def apparent_rate(model: "TimingModel", toas: "TOAs") -> Floats:
+    """The apparent spin frequency over the intrinsic one: 1 minus the delay's rate of change.
 
     The site is moved along its velocity for a short step. PINT's `d_phase_d_toa` would compute the
     site's position afresh for every TOA.

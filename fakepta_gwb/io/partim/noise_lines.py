@@ -7,19 +7,22 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ...errors import quietly
 from ...noise.conventions import TEMPONEST_SHIFT
 from ...noise.dictionary_keys import NEGLIGIBLE, ecorr_alias, has_own_ecorr
 from ...noise.origins import values_of
+from ...noise.published_keys import FLAG_ECORR
 from ...pulsars import state, wideband_values
 from ...pulsars.known_signals import known_signals_of
 from ...pulsars.pulsar import Pulsar
 from ...pulsars.saved_values import refer_amplitudes
+from ...signals.ecorr import EcorrRecord
 from ...signals.field_record import FieldRecord
 from ...signals.records import WHITE_NOISE, Record
 from ...signals.white import ECORR_DT, ECORR_MIN_TOAS, T2, TN, WhiteRecord, white_key
-from .escaping import escape
+from .escaping import escape, flag_name
 
 _SMALLEST_LOG10_SECONDS = -15.0  # a smaller EQUAD or ECORR only stands for "none"
 _BIN_TOLERANCE = 0.01  # the fraction by which a noise's frequencies may differ from k/T
@@ -53,12 +56,16 @@ class NoiseLines:
         white_may_differ: Whether `values` may fail to describe the white noise that was injected.
         lines: The lines for the par file.
         left_out: The names of the pulsar's noises that no line describes.
+        ecorr_masks: For each ECORR line, whether it selects each TOA.
+        chromatic: The names of the signals whose delay depends on the radio frequency.
     """
 
     values: dict[str, Any]
     white_may_differ: bool = False
     lines: list[str] = field(default_factory=list)
     left_out: list[str] = field(default_factory=list)
+    ecorr_masks: list[NDArray[np.bool_]] = field(default_factory=list)
+    chromatic: list[str] = field(default_factory=list)
 
 
 def noise_lines(psr: Pulsar, selectors: Mapping[str, str], par: str) -> NoiseLines:
@@ -81,10 +88,14 @@ def noise_lines(psr: Pulsar, selectors: Mapping[str, str], par: str) -> NoiseLin
     laws = {name: _power_law(record, span) for name, record in records.items() if record.is_noise}
 
     if WHITE_NOISE not in known.assumed:
-        _add_white_lines(noise, known.white, selectors)
+        _add_white_lines(noise, psr, known.white, selectors)
     if state.has_white_noise(psr):
         _complete_white_values(noise, known.white, psr)
+    for name, record in records.items():
+        if isinstance(record, EcorrRecord) and _add_flag_ecorr_line(noise, psr, name, record):
+            del laws[name]
     _add_process_lines(noise, laws, par)
+    noise.chromatic = [name for name, record in records.items() if record.is_chromatic]
     _add_comments(noise, records)
     return noise
 
@@ -110,7 +121,9 @@ def _complete_white_values(noise: NoiseLines, record: WhiteRecord, psr: Pulsar) 
         noise.white_may_differ = True
 
 
-def _add_white_lines(noise: NoiseLines, record: WhiteRecord, selectors: Mapping[str, str]) -> None:
+def _add_white_lines(
+    noise: NoiseLines, psr: Pulsar, record: WhiteRecord, selectors: Mapping[str, str]
+) -> None:
     """Add each backend's EFAC, EQUAD and ECORR."""
     has_usual_epochs = record.dt == ECORR_DT and record.min_toas == ECORR_MIN_TOAS
     for backend, values in record.backends.items():
@@ -128,8 +141,27 @@ def _add_white_lines(noise: NoiseLines, record: WhiteRecord, selectors: Mapping[
             continue
         if has_usual_epochs:
             noise.lines.append(f"TNECORR {selectors[backend]} {ecorr:.15g}")
+            noise.ecorr_masks.append(psr.backend_flags == backend)
         else:
             noise.left_out.append(f"{backend}_ecorr")
+
+
+def _add_flag_ecorr_line(noise: NoiseLines, psr: Pulsar, name: str, record: EcorrRecord) -> bool:
+    """Add the line of an ECORR that is named after the flag which selects it, if it is one."""
+    match = re.fullmatch(FLAG_ECORR.pattern, name)
+    if match is None:
+        return False
+    flag = match["flag"]
+    mask = record.weight > 0
+    same_in_pint = [other for other in psr.flags if other.lower() == flag.lower()]
+    is_selected = same_in_pint == [flag] and np.array_equal(psr.flags[flag] == match["value"], mask)
+    if not is_selected or flag_name(flag) != flag:
+        return False
+
+    microseconds = 10 ** (record.log10_ecorr + 6)
+    noise.lines.append(f"TNECORR -{flag} {escape(match['value'])} {microseconds:.15g}")
+    noise.ecorr_masks.append(mask)
+    return True
 
 
 def _in_microseconds(log10_seconds: float | None) -> float | None:

@@ -5,7 +5,6 @@ they stay with their TOAs when rows are sorted or selected. The names of the fie
 here are stored in Feather files. See docs/par-and-tim.md.
 """
 
-import zlib
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from typing import Any
@@ -16,14 +15,13 @@ from numpy.typing import ArrayLike, NDArray
 from ..._checks import Floats, Indices
 from ...errors import InputError
 from ...protocols import PulsarLike
-from ...signals.toas import backend_numbers
+from ...pulsars import tim_columns
 from .mjd import Integers
 
 _METADATA_KEY = "partim"
-_COLUMN_PREFIX = "partim_"
 _REMEDY = (
-    "Load the files again, or delete psr.extra_metadata['partim'] to write barycentric TOAs with "
-    "a plain spin model."
+    "Load the files again, or delete psr.extra_metadata['partim'] to write the TOAs with a plain "
+    "timing model."
 )
 
 
@@ -40,6 +38,8 @@ class OriginalModel:
         partial: The free parameters that affect only some TOAs, such as JUMPs. Each key is the text
             of the par line before the value. Each value lists the `OriginalRows.subset` numbers of
             the TOAs that are affected.
+        flags_suit_tempo2: Whether TEMPO2 reads the flags in `OriginalRows.tail` as PINT does.
+            Version 0.2.0 kept them as they were in the tim file.
     """
 
     par: str
@@ -47,6 +47,7 @@ class OriginalModel:
     pos: list[float]
     selectors: dict[str, str]
     partial: dict[str, list[int]]
+    flags_suit_tempo2: bool = False
 
 
 @dataclass(frozen=True)
@@ -63,7 +64,7 @@ class OriginalRows:
         room: The largest residual, in seconds, for which `rate` gives the TOA to a nanosecond.
         error: The TOA error that is written in `tail`, in seconds.
         subset: A number that is the same for TOAs that the same parameters affect.
-        check: The result of `fingerprints` when the files were read.
+        check: The result of `tim_columns.fingerprints` when the files were read.
     """
 
     head: NDArray[np.object_]
@@ -85,56 +86,47 @@ def as_metadata(model: OriginalModel) -> dict[str, Any]:
 
 def as_columns(rows: OriginalRows) -> dict[str, np.ndarray]:
     """The tim lines in the form that goes into a pulsar's `extra_columns`."""
-    return {_COLUMN_PREFIX + name: values for name, values in vars(rows).items()}
+    return {tim_columns.PREFIX + name: values for name, values in vars(rows).items()}
 
 
-def fingerprints(toas: Floats, freqs: Floats, backend_flags: ArrayLike) -> Integers:
-    """A number for each TOA, which changes if its time, its frequency or its backend does."""
-    backends, backend_indices = backend_numbers(backend_flags)
-    hashes = np.array([zlib.crc32(name.encode(errors="replace")) for name in backends], np.int64)
-    time_bits = np.ascontiguousarray(toas, float).view(np.int64)
-    frequency_bits = np.ascontiguousarray(freqs, float).view(np.int64)
-    return time_bits + 1_000_003 * (frequency_bits + 1_000_003 * hashes[backend_indices])
-
-
-def read(psr: PulsarLike) -> tuple[OriginalModel, OriginalRows] | None:
-    """The pulsar's timing model and tim lines, or None if it did not come from par and tim files.
-
-    It is an error if the pulsar has been changed so that it no longer agrees with them.
-    """
+def model_of(psr: PulsarLike) -> OriginalModel | None:
+    """The pulsar's timing model, or None if it did not come from par and tim files."""
     stored_model = getattr(psr, "extra_metadata", {}).get(_METADATA_KEY)
     if stored_model is None:
         return None
-
-    rows = _read_rows(psr)
     try:
-        model = OriginalModel(**stored_model)
+        return OriginalModel(**stored_model)
     except TypeError:
         raise InputError(f"The timing model kept in {psr.name} is damaged. {_REMEDY}") from None
 
-    if not _rows_match(psr, rows):
+
+def columns_of(psr: PulsarLike, model: OriginalModel) -> dict[str, np.ndarray]:
+    """Those fields of `OriginalRows` that the pulsar still has.
+
+    An extended pulsar has only `tim_columns.TEXT_COLUMNS`, and an averaged one has none. It is an
+    error if the pulsar has been changed so that it no longer agrees with its lines.
+    """
+    extra_columns: Mapping[str, ArrayLike] = getattr(psr, "extra_columns", {})
+    columns = {}
+    for name in OriginalRows.__annotations__:
+        if tim_columns.PREFIX + name in extra_columns:
+            columns[name] = np.asarray(extra_columns[tim_columns.PREFIX + name])
+    if not columns.keys() >= set(tim_columns.TEXT_COLUMNS):
+        return {}
+
+    if not _rows_match(psr, columns):
         raise InputError(
             f"The TOAs, frequencies or backends of {psr.name} have changed since its tim file was "
             f"read, other than by choosing rows in every array and in extra_columns. {_REMEDY}"
         )
     if np.abs(np.subtract(psr.pos, model.pos)).max() > 1e-9:
         raise InputError(f"{psr.name} has moved from the position in its par file. {_REMEDY}")
-    return model, rows
+    return columns
 
 
-def _read_rows(psr: PulsarLike) -> OriginalRows:
-    columns: Mapping[str, ArrayLike] = getattr(psr, "extra_columns", {})
-    names = OriginalRows.__annotations__
-    if not all(_COLUMN_PREFIX + name in columns for name in names):
-        raise InputError(
-            f"{psr.name} came from par and tim files, but its TOAs were extended or averaged "
-            f"since, so they are no longer lines of its tim file. {_REMEDY}"
-        )
-    return OriginalRows(**{name: np.asarray(columns[_COLUMN_PREFIX + name]) for name in names})
-
-
-def _rows_match(psr: PulsarLike, rows: OriginalRows) -> bool:
+def _rows_match(psr: PulsarLike, columns: dict[str, np.ndarray]) -> bool:
     """Whether the tim lines still belong to the pulsar's TOAs."""
-    if any(values.shape != psr.toas.shape for values in vars(rows).values()):
+    if any(values.shape != psr.toas.shape for values in columns.values()):
         return False
-    return np.array_equal(rows.check, fingerprints(psr.toas, psr.freqs, psr.backend_flags))
+    expected = tim_columns.fingerprints(psr.toas, psr.freqs, psr.backend_flags)
+    return np.array_equal(columns["check"], expected)

@@ -1,61 +1,110 @@
-"""Find the par and tim files in a folder, and work out which belong together."""
+"""Find the par and tim files in a folder, and work out which belong together.
 
+Each tim file that no other includes is a data set, and takes the closest par file of its pulsar.
+Spare par files are passed over. Two data sets for one pulsar are ambiguous.
+"""
+
+import contextlib
 import re
 from collections import defaultdict
+from collections.abc import Callable
+from dataclasses import dataclass, field
 from os.path import isfile
 from pathlib import Path
+from typing import NamedTuple, TypeVar
 
 from ... import limits
-from ...errors import FileFormatError, listing
-from ..paths import real_path
+from ...errors import FakeptaGWBError, FileFormatError, MissingFileError, listing
+from ...pulsar_names import matching, same_pulsar
+from ..choosing import Choice, how_to_choose, name_in
+from ..inputs.par_noise import pulsar_name
+from ..paths import files_in, real_path
+from ..tables.text import TextFile
 from .tim import included_files
 
-_PULSAR_NAME = re.compile(r"[JB]?\d{4}[+-]\d{2,4}[A-Za-z]*")
+_Item = TypeVar("_Item")
 
 
-def holds_par_files(path: Path) -> bool:
-    """Whether this is a par file, or a folder with one in it or in one of its subfolders."""
-    if path.is_dir():
-        return bool(_nearest_files(path, ".par"))
-    return path.suffix.lower() == ".par"
+class Pair(NamedTuple):
+    par: Path
+    tim: Path
 
 
-def find_pairs(path: Path) -> dict[Path, Path | None]:
-    """Map each par file to its tim file, or to None if it has none.
+@dataclass
+class Pairing:
+    """The files of the chosen pulsars.
 
-    `path` is a folder or one par file. In a folder, a tim file that nothing uses is an error.
+    Attributes:
+        pairs: Each pulsar's files, by the name in its par file.
+        failures: The error of each pulsar that lacks a file, or whose files are ambiguous.
+        spares: The files that are passed over, because their pulsar has a closer pair.
     """
-    is_folder = path.is_dir()
-    pars = _nearest_files(path, ".par") if is_folder else [path]
-    limits.check(f"The number of par files in {path}", len(pars), limits.MAX_PULSARS)
-    tims = _candidate_tims(path, pars)
-    top_tims = _not_included(tims)
 
-    pairs: dict[Path, Path | None] = {}
-    for name, psr_pars in _by_pulsar(pars).items():
-        # An included file is used only if there is no other. Reading it then reports the loop.
-        psr_tims = _named_after(name, top_tims) or _named_after(name, tims)
-        for par in psr_pars:
-            pairs[par] = _tim_for(par, psr_pars, psr_tims, pars, top_tims)
-
-    unused = [tim for tim in top_tims if tim not in pairs.values()]
-    if is_folder and unused:
-        raise FileFormatError(
-            f"{listing(map(str, unused), 4)}: no par file goes with it, and no tim file includes "
-            "it. Add one named after the pulsar, or move the tim file away."
-        )
-    return pairs
+    pairs: dict[str, Pair] = field(default_factory=dict)
+    failures: dict[str, FakeptaGWBError] = field(default_factory=dict)
+    spares: list[Path] = field(default_factory=list)
 
 
-def files_read(path: Path) -> list[Path]:
+def par_files(path: Path) -> list[Path]:
+    """The par files of a folder or, if it has none, of its subfolders. A par file gives itself."""
+    if path.is_dir():
+        return _nearest_files(path, ".par")
+    return [path] if path.suffix.lower() == ".par" else []
+
+
+def name_in_par(par: Path) -> str:
+    """The name of a par file's pulsar. If the file cannot be read, its own name has to serve."""
+    with contextlib.suppress(FakeptaGWBError, OSError):
+        return pulsar_name(TextFile(par))
+    return _label(par)
+
+
+def find_pairs(path: Path, choice: Choice) -> Pairing:
+    """Pair the files of a folder, or find the tim file of one par file."""
+    all_pars = par_files(path)
+    limits.check(f"The number of par files in {path}", len(all_pars), limits.MAX_PULSARS)
+    all_tims = _data_sets(_candidate_tims(path, all_pars), all_pars)
+
+    # A pattern such as "*.gls.par" is meant for one kind of file, and leaves the other alone.
+    matching_pars = choice.files(all_pars)
+    matching_tims = choice.files(all_tims)
+    if not (matching_pars or matching_tims):
+        raise MissingFileError(f"No par or tim file at {path} matches {choice.match!r}.")
+    name_of_par = {par: name_in_par(par) for par in matching_pars or all_pars}
+    pairs_by_name, lone_tims = _possible_pairs(name_of_par, matching_tims or all_tims)
+
+    lone_files: dict[str, list[Path]] = defaultdict(list)
+    for par in matching_pars:
+        if not matching(name_of_par[par], pairs_by_name):
+            lone_files[name_of_par[par]].append(par)
+    if path.is_dir() and matching_tims:
+        for tim in lone_tims:
+            lone_files[_label(tim)].append(tim)
+
+    names = list(dict.fromkeys([*name_of_par.values(), *lone_files]))
+    names = [name for name in names if name in pairs_by_name or name in lone_files]
+    chosen = choice.names(names, path)
+    pairing = Pairing()
+    for name in filter(chosen.__contains__, names):
+        try:
+            _check_none_is_alone(name, lone_files[name])
+            pairing.pairs[name] = _closest(pairs_by_name[name], is_named=not path.is_dir())
+        except FileFormatError as error:
+            pairing.failures[name] = error
+
+    pairing.spares = _spares(pairing.pairs, name_of_par, pairs_by_name if path.is_dir() else {})
+    return pairing
+
+
+def files_read(path: Path, choice: Choice) -> list[Path]:
     """The par and tim files that loading `path` reads, with all the files that those include."""
-    pairs = find_pairs(path)
-    tims = [real_path(tim) for tim in pairs.values() if tim]
+    pairs = find_pairs(path, choice).pairs.values()
+    tims = [real_path(pair.tim) for pair in pairs]
     for tim in tims:  # the list grows during the loop, so included files are searched too
-        for included in included_files(tim):
+        for included in _included_by(tim):
             if included not in tims and isfile(included):
                 tims.append(included)
-    return [*pairs, *tims]
+    return [*(pair.par for pair in pairs), *tims]
 
 
 def _candidate_tims(path: Path, pars: list[Path]) -> list[Path]:
@@ -65,96 +114,130 @@ def _candidate_tims(path: Path, pars: list[Path]) -> list[Path]:
     tims = _nearest_files(folder, ".tim")
     if pars[0].parent != folder:
         # The par files are in subfolders, so their tim files may be too.
-        return sorted({*tims, *_files_in_subfolders(folder, ".tim")})
+        return sorted({*tims, *files_in(folder, [".tim"], in_subfolders=True)})
     if not is_folder and not tims:
         # One par file was named, in a release that may have the folders par/ and tim/.
-        return _files_in(folder.absolute().parent / "tim", ".tim")
+        return files_in(folder.absolute().parent / "tim", [".tim"])
     return tims
 
 
-def _not_included(tims: list[Path]) -> list[Path]:
-    """The top-level tim files: those that none of these files includes."""
+def _data_sets(tims: list[Path], pars: list[Path]) -> list[Path]:
+    """The tim files that none of the others includes."""
     included: set[Path] = set()
     for tim in tims:
-        included.update(included_files(tim))
-    return [tim for tim in tims if real_path(tim) not in included]
+        included.update(_included_by(tim))
+    top_tims = [tim for tim in tims if real_path(tim) not in included]
+
+    # An included file is used only if its pulsar has no other. Reading it then reports the loop.
+    without_tim = set(map(_label, pars)) - set(map(_label, top_tims))
+    return [tim for tim in tims if tim in top_tims or _label(tim) in without_tim]
 
 
-def _tim_for(
-    par: Path, psr_pars: list[Path], psr_tims: list[Path], pars: list[Path], tims: list[Path]
-) -> Path | None:
-    """Choose the tim file of one par file.
-
-    Args:
-        par: The par file.
-        psr_pars: The par files that are named after its pulsar, itself among them.
-        psr_tims: The tim files that are named after its pulsar.
-        pars: All the par files.
-        tims: All the top-level tim files.
-    """
-    if len(psr_pars) == 1 and len(psr_tims) == 1:
-        return psr_tims[0]
-    neighbour = _only_tim_beside(par, pars, tims)
-    if neighbour is not None:
-        return neighbour
-    if not psr_tims:
-        return None
-
-    # Several files for one pulsar can be paired only if their names match one to one.
-    par_stems = sorted(file.stem for file in psr_pars)
-    tims_by_stem = {tim.stem: tim for tim in psr_tims}
-    if par_stems == sorted(tims_by_stem) and len(psr_tims) == len(psr_pars):
-        return tims_by_stem[par.stem]
-    raise FileFormatError(
-        f"Which of {listing(map(str, [*psr_pars, *psr_tims]), 6)} belong together is ambiguous. "
-        "Keep one par and one tim file for each pulsar."
-    )
+def _included_by(tim: Path) -> list[Path]:
+    """The files that a tim file includes. A fault in it is left for the reading of its pulsar."""
+    with contextlib.suppress(FakeptaGWBError, OSError):
+        return included_files(tim)
+    return []
 
 
-def _only_tim_beside(par: Path, pars: list[Path], tims: list[Path]) -> Path | None:
-    """The tim file in a folder with just one file of each kind, unless they name two pulsars."""
-    tims_beside = [tim for tim in tims if tim.parent == par.parent]
-    pars_beside = [other for other in pars if other.parent == par.parent]
-    if len(tims_beside) != 1 or len(pars_beside) != 1:
-        return None
-    tim = tims_beside[0]
-    names = {_pulsar_name(file) for file in (par, tim) if _PULSAR_NAME.match(file.name)}
-    return tim if len(names) < 2 else None
+def _possible_pairs(
+    name_of_par: dict[Path, str], tims: list[Path]
+) -> tuple[dict[str, list[Pair]], list[Path]]:
+    """Every pair that the files' names allow, by pulsar, and the tim files that are in none."""
+    pars_by_label: dict[str, list[Path]] = defaultdict(list)
+    for par in name_of_par:
+        pars_by_label[_label(par)].append(par)
+
+    pairs: dict[str, list[Pair]] = defaultdict(list)
+    lone_tims = []
+    for tim in tims:
+        label = _label(tim)
+        pars = [par for other in matching(label, pars_by_label) for par in pars_by_label[other]]
+        pars = pars or [par for par, name in name_of_par.items() if same_pulsar(name, label)]
+        pars = _only_par_beside(tim, list(name_of_par), tims) or pars
+        for par in _smallest(pars, lambda par, tim=tim: _folder_distance(Pair(par, tim))):
+            pairs[name_of_par[par]].append(Pair(par, tim))
+        if not pars:
+            lone_tims.append(tim)
+    return dict(pairs), lone_tims
 
 
-def _by_pulsar(files: list[Path]) -> dict[str, list[Path]]:
-    groups: dict[str, list[Path]] = defaultdict(list)
-    for file in files:
-        groups[_pulsar_name(file)].append(file)
-    return groups
+def _only_par_beside(tim: Path, pars: list[Path], tims: list[Path]) -> list[Path]:
+    """The par file in a folder with just one file of each kind, unless they name two pulsars."""
+    pars_beside = [par for par in pars if par.parent == tim.parent]
+    if len(pars_beside) != 1 or sum(other.parent == tim.parent for other in tims) != 1:
+        return []
+    par_name = name_in(pars_beside[0])
+    tim_name = name_in(tim)
+    return [] if par_name and tim_name and not same_pulsar(par_name, tim_name) else pars_beside
 
 
-def _named_after(name: str, files: list[Path]) -> list[Path]:
-    return [file for file in files if _pulsar_name(file) == name]
+def _check_none_is_alone(name: str, lone_files: list[Path]) -> None:
+    """Refuse a par file that has no tim file, and a tim file that has no par file."""
+    for file in lone_files:
+        if file.suffix.lower() == ".par":
+            raise FileFormatError(
+                f"{file} has no tim file. Add one whose name starts with {name}, or move the par "
+                "file away."
+            )
+        raise FileFormatError(
+            f"{file}: no par file goes with it, and no tim file includes it. Add one named after "
+            "the pulsar, or move the tim file away."
+        )
 
 
-def _pulsar_name(file: Path) -> str:
+def _closest(pairs: list[Pair], is_named: bool) -> Pair:
+    """The one pair to use for a pulsar. `is_named` says that the user named the par file."""
+    pairs = _smallest(pairs, _folder_distance)
+    closest = _smallest(pairs, _name_distance)
+    rivals = sorted({pair.tim for pair in (closest if is_named else pairs)})
+    if len(rivals) == 1:
+        rivals = sorted({pair.par for pair in closest})
+    if len(rivals) > 1:
+        raise FileFormatError(
+            f"Which of {listing(map(str, rivals), 4)} to use is ambiguous. {how_to_choose(rivals)}"
+        )
+    return closest[0]
+
+
+def _spares(
+    chosen: dict[str, Pair], name_of_par: dict[Path, str], possible: dict[str, list[Pair]]
+) -> list[Path]:
+    """The other par files of the chosen pulsars, and the tim files of their other pairs."""
+    spares: set[Path] = set()
+    for name, pair in chosen.items():
+        spares.update(other.tim for other in possible.get(name, ()))
+        for par, other_name in name_of_par.items():
+            is_another_pulsar = other_name != name and other_name in possible
+            if same_pulsar(name, other_name) and not is_another_pulsar:
+                spares.add(par)
+        spares -= set(pair)
+    return sorted(spares)
+
+
+def _smallest(items: list[_Item], size: Callable[..., int]) -> list[_Item]:
+    least = min(map(size, items), default=0)
+    return [item for item in items if size(item) == least]
+
+
+def _folder_distance(pair: Pair) -> int:
+    """0 for files in one folder, 1 for a par file in `par/`, and 2 for any other."""
+    if pair.par.parent == pair.tim.parent:
+        return 0
+    return 1 if pair.par.parent.name.lower() in ("par", "pars") else 2
+
+
+def _name_distance(pair: Pair) -> int:
+    """The number of words that are in only one of the two files' names."""
+    par_words, tim_words = (set(re.split(r"[._\s]", file.stem)) for file in pair)
+    return len(par_words ^ tim_words)
+
+
+def _label(file: Path) -> str:
     """The pulsar's name within a file's name, or else the part before the first . or _."""
-    match = _PULSAR_NAME.search(file.stem)
-    return match[0] if match else re.split("[._]", file.name)[0]
+    return name_in(file) or re.split("[._]", file.name)[0]
 
 
 def _nearest_files(folder: Path, suffix: str) -> list[Path]:
     """The files with this suffix in the folder or, if it has none, in its subfolders."""
-    return _files_in(folder, suffix) or _files_in_subfolders(folder, suffix)
-
-
-def _files_in_subfolders(folder: Path, suffix: str) -> list[Path]:
-    files = []
-    for subfolder in _visible_contents(folder):
-        files += _files_in(subfolder, suffix)
-    return files
-
-
-def _files_in(folder: Path, suffix: str) -> list[Path]:
-    contents = _visible_contents(folder)
-    return [path for path in contents if path.suffix.lower() == suffix and path.is_file()]
-
-
-def _visible_contents(folder: Path) -> list[Path]:
-    return sorted(folder.glob("[!.]*"))
+    return files_in(folder, [suffix]) or files_in(folder, [suffix], in_subfolders=True)

@@ -1,22 +1,33 @@
-"""Read a par file's timing model, and reword it so that PINT understands it as TEMPO2 does."""
+"""Read a par file's timing model, and put it into the one form that PINT accepts.
 
-from dataclasses import dataclass
-from decimal import Context, Decimal
+`io.tempo2` has what TEMPO2 means by a line where PINT would mean something else. This module deals
+with the rest: lines that PINT would refuse, though their meaning is clear.
+"""
 
+import math
+import re
+from dataclasses import dataclass, replace
+from decimal import Decimal
+
+from .. import tempo2
 from ..inputs.par_noise import is_noise_line
-from ..tables.text import TextFile, is_number, tidy
-from .escaping import escape
+from ..par_lines import EXACT, ParLine, split_par
+from ..tables.text import TextFile, is_number
 from .flags import Flags
+from .selectors import has_selector, with_pint_selectors
+from .windows import with_complete_dmx
 
 # Lines that are dropped on reading: they describe one set of TOAs or a fit to it, or they are
 # added again when a mock is written.
 REWRITTEN = (
     *("PSR", "PSRJ", "PSRB", "NTOA", "START", "FINISH", "TRES", "DMRES", "CHI2", "CHI2R"),
-    *("TRACK", "MODE", "NITS", "INFO", "EPHVER"),
+    *("TRACK", "MODE", "NITS", "INFO", "EPHVER", "REFPHS", "NSPAN", "TSPAN", "DM_SERIES"),
 )
 _WIDEBAND_ERRORS = ("DMEFAC", "DMEQUAD")
-
-_Words = list[str]  # one line of the file, split at spaces
+_NAMES_OF_THINGS = ("BINARY", "CLK", "ECL", "EPHEM", "UNITS")  # their values ignore case
+# The keys whose value is a date that cannot be fitted, and those that have no fit flag.
+_NEVER_FITTED = re.compile(r"\w*EPOCH|TZR\w+|\w*XR[12]_\d+|GLEP_\d+|DMX")
+_HAS_NO_FIT_FLAG = re.compile(r"WAVE\d+|S?IFUNC\d*")
 
 
 @dataclass(frozen=True)
@@ -25,20 +36,26 @@ class Par:
 
     Attributes:
         lines: The lines for PINT, without the pulsar's name, the noise and the ephemeris.
+        in_tempo2: Whether the file is TEMPO2's.
         ephemeris: The name of the solar-system ephemeris, such as "DE440".
-        clock: The value of CLK, such as "TT(BIPM2021)", or "" if there is none.
-        reference_site: Maps the value of TZRSITE, if there is one, to its file and line.
+        clock: The time standard, such as "TT(BIPM2021)".
+        has_site_clocks: Whether the TOAs are to be corrected for their site's clock.
         counts_pulses: Whether the -pn flags are meant to be used, provided that every TOA has one.
         window: The MJDs of START and FINISH, where they tell TEMPO2 to leave out the TOAs beyond
             them. Otherwise they are 0 and infinity.
+        stated_rms: TRES, the rms in seconds that the file's own fit left, or 0 if it has none.
+        assumptions: What had to be assumed or left out, each as the rest of a sentence.
     """
 
-    lines: list[str]
+    lines: list[ParLine]
+    in_tempo2: bool
     ephemeris: str
     clock: str
-    reference_site: dict[str, str]
+    has_site_clocks: bool
     counts_pulses: bool
     window: tuple[float, float]
+    stated_rms: float
+    assumptions: list[str]
 
 
 def read_par(file: TextFile, flags: Flags) -> Par:
@@ -46,138 +63,193 @@ def read_par(file: TextFile, flags: Flags) -> Par:
 
     If PINT would apply a JUMP to the wrong TOAs, a new flag for that JUMP is added to `flags`.
     """
-    all_rows = [_split_line(line) for line in tidy(file.text).split("\n")]
-    rows = [words for words in all_rows if words and words[0] != "C"]
-    # For each key, the word after it in upper case, or "" if there is none.
-    settings = {words[0]: "".join(words[1:2]).upper() for words in rows}
-    has_position = any(key in settings for key in ("RAJ", "RA", "ELONG", "LAMBDA"))
-    if "F0" not in settings or not has_position:
-        raise file.error(None, "it needs F0 and a position: RAJ and DECJ, or ELONG and ELAT")
+    program = tempo2.program_of(file.text)
+    in_tempo2 = program == tempo2.TEMPO2
+    assumptions: list[str] = []
 
+    unread_keys = tempo2.KEYS_FOR_PINT_ALONE if in_tempo2 else ()
+    lines = [line for line in split_par(file.text) if line.key not in unread_keys]
+    lines = tempo2.with_usual_keys(_timing_lines(lines))
+    lines = _with_frequencies(list(map(_tidied, lines)), file)
+    lines = _last_of_each(lines, [] if in_tempo2 else assumptions)
+    stated = {line.key: line for line in lines}
+    if "F0" not in stated or not stated.keys() & {"RAJ", "ELONG"}:
+        raise file.error(None, "it needs F0 and a position: RAJ and DECJ, or ELONG and ELAT")
+    if not stated.keys() & {"UNITS", "EPHVER"}:
+        assumptions.append("there is no UNITS line, so it is TDB as in PINT, not TCB as in TEMPO2")
+
+    lines = tempo2.with_defaults(lines, program)
+    if in_tempo2:
+        lines = _without_solar_wind_model(tempo2.as_tempo2_means(lines), assumptions)
+    by_key = {line.key: line for line in lines}
+    clock = _time_standard(by_key["CLK"].value, assumptions)
+
+    lines = [line for line in lines if line.key not in (*REWRITTEN, "EPHEM", "CLK")]
+    lines = [_reworded(line, by_key) for line in _with_one_inclination(lines, by_key)]
+    lines += _missing_lines(by_key, clock)
+    lines = with_complete_dmx(lines, assumptions)
     return Par(
-        lines=_timing_lines(rows, settings, flags),
-        ephemeris=settings.get("EPHEM") or "DE440",
-        clock=settings.get("CLK") or settings.get("CLOCK", ""),
-        reference_site=_reference_site(file, all_rows),
-        counts_pulses=_counts_pulses(settings),
-        window=_fit_window(rows),
+        lines=with_pint_selectors(lines, file, flags),
+        in_tempo2=in_tempo2,
+        ephemeris=by_key["EPHEM"].value,
+        clock=clock,
+        has_site_clocks=by_key["CLK"].value != "UNCORR" or program == tempo2.PINT,
+        counts_pulses=_counts_pulses(by_key),
+        window=(_flagged_date(by_key, "START", 0), _flagged_date(by_key, "FINISH", math.inf)),
+        stated_rms=_stated_rms(by_key),
+        assumptions=assumptions,
     )
 
 
-def _split_line(line: str) -> _Words:
-    """The words of a line before any #, with the first in upper case."""
-    words = line.partition("#")[0].split()
-    if words:
-        words[0] = words[0].upper()
-    return words
+def _timing_lines(lines: list[ParLine]) -> list[ParLine]:
+    """The lines that are not about noise."""
+    needed = set(_WIDEBAND_ERRORS)
+    if any(re.fullmatch(r"CM\d*|CMX_\d+|CMWX\w+", line.key) for line in lines):
+        needed.add("TNCHROMIDX")  # it is also the index of the model's chromatic delays
+
+    def is_noise(key: str) -> bool:
+        return key not in needed and (is_noise_line([key]) or key.startswith("TNSUBTRACT"))
+
+    return [line for line in lines if not is_noise(line.key)]
 
 
-def _timing_lines(rows: list[_Words], settings: dict[str, str], flags: Flags) -> list[str]:
-    """The lines of the timing model, reworded for PINT."""
-    in_tcb = _is_in_tcb(settings)
-    is_chromatic = any(key == "CM" or key.startswith(("CMX_", "CMWX")) for key in settings)
-    dropped_keys = {*REWRITTEN, "EPHEM"}
-    lines = []
-    if in_tcb:
-        lines.append("UNITS TCB")
-        dropped_keys.add("UNITS")
-    if settings.get("DM_SERIES") == "TAYLOR":  # this is the only kind that PINT has
-        dropped_keys.add("DM_SERIES")
+def _tidied(line: ParLine) -> ParLine:
+    """The line with its key, its numbers and its fit flag in the forms that PINT reads."""
+    window = re.fullmatch(r"(DMX|DMXR1|DMXR2)_(\d{1,9})", line.key)
+    if window:
+        line = replace(line, key=f"{window[1]}_{int(window[2]):04}")
+    if line.key in _NAMES_OF_THINGS:
+        name = line.value.upper()
+        return line.with_values("TCB" if name == "SI" else name) if name else line
+    if has_selector(line) or _HAS_NO_FIT_FLAG.fullmatch(line.key):
+        return line
 
-    used_selectors: set[tuple[str, str, str]] = set()
-    for key, *values in rows:
-        if _is_noise(key, is_chromatic) or key in dropped_keys:
+    values = [word.lower().replace("d", "e") if is_number(word) else word for word in line.values]
+    if _NEVER_FITTED.fullmatch(line.key):
+        return line.with_values(*values[:1])
+    if values[1:2] == ["2"]:  # a fit across several pulsars; PINT would take it for an error
+        values[1] = "1"
+    return line.with_values(*values)
+
+
+def _with_frequencies(lines: list[ParLine], file: TextFile) -> list[ParLine]:
+    """The lines with F0 and F1 in the place of a period P0 and its derivative P1."""
+    result: list[ParLine] = []
+    for line in lines:
+        if line.key == "P0":
+            line = replace(_reciprocal(line, seconds=1), key="F0")
+        elif line.key == "P1":
+            spins = [earlier.exact_value for earlier in result if earlier.key == "F0"]
+            if not spins:
+                raise file.error(line.number, "P1 needs P0 or F0 above it")
+            # P1 is given in units of 1e-15.
+            factor = EXACT.multiply(EXACT.power(spins[-1], 2), Decimal("-1e-15"))
+            line = replace(line.scaled(factor), key="F1")
+        result.append(line)
+    return result
+
+
+def _reciprocal(period: ParLine, seconds: int) -> ParLine:
+    """The line with a frequency in Hz, for a period whose unit is this many seconds."""
+    frequency = EXACT.divide(Decimal(1), EXACT.multiply(period.exact_value, seconds))
+    return period.with_values(str(frequency), "1" if period.is_free else "0")
+
+
+def _last_of_each(lines: list[ParLine], assumptions: list[str]) -> list[ParLine]:
+    """Keep the last line of each key that may occur only once. Drop settings with no value."""
+    kept: dict[str | int, ParLine] = {}
+    for index, line in enumerate(lines):
+        if has_selector(line):
+            kept[index] = line
             continue
-        key, values = _reworded(key, values, settings)
-        values = _with_pint_selector(key, values, flags, used_selectors)
-        lines.append(" ".join(map(escape, [key, *values])))
+        if not line.values and line.key in (*_NAMES_OF_THINGS, *tempo2.SWITCHES):
+            continue
+        earlier = kept.get(line.key, line)
+        differs = earlier.value != line.value and earlier.exact_value != line.exact_value
+        if differs and line.key not in REWRITTEN:
+            assumptions.append(f"{line.key} is given twice, and the last line holds")
+        kept[line.key] = line
+    return list(kept.values())
+
+
+def _without_solar_wind_model(lines: list[ParLine], assumptions: list[str]) -> list[ParLine]:
+    """Drop TEMPO2's SWM 1, which needs maps of the Sun. PINT's SWM 1 is another model."""
+    if any(line.text == "SWM 1" for line in lines):
+        assumptions.append("the solar wind is spherical, as PINT lacks TEMPO2's model SWM 1")
+    return [line for line in lines if line.key != "SWM"]
+
+
+def _time_standard(clock: str, assumptions: list[str]) -> str:
+    """The value of CLK that PINT is given. It knows only TAI and the BIPM's yearly tables."""
+    if clock == "TT(BIPM)":
+        return next(default.in_pint for default in tempo2.DEFAULTS if default.key == "CLK")
+    if re.fullmatch(r"TT\(BIPM\w+\)", clock):
+        return clock
+    if clock not in ("TT(TAI)", "UTC(BIPM)", "UNCORR"):
+        assumptions.append(f"TT(TAI) stands in for the clock {clock[:40]}, which PINT lacks")
+    return "TT(TAI)"
+
+
+def _with_one_inclination(lines: list[ParLine], by_key: dict[str, ParLine]) -> list[ParLine]:
+    """Resolve `SINI KIN`, which ties the sine of the inclination to the angle KIN."""
+    if "SINI" not in by_key or by_key["SINI"].value.upper() != "KIN" or "KIN" not in by_key:
+        return lines
+    if "KOM" in by_key:  # PINT's model DDK does that by itself
+        return [line for line in lines if line.key != "SINI"]
+
+    angle = by_key["KIN"]
+    sine = math.sin(math.radians(angle.exact_value))
+    sini = ParLine("SINI", (repr(sine), str(int(angle.is_free))), angle.number)
+    return [sini, *(line for line in lines if line.key not in ("SINI", "KIN"))]
+
+
+def _reworded(line: ParLine, by_key: dict[str, ParLine]) -> ParLine:
+    """A line in the form that PINT accepts, where that depends on the other lines."""
+    if line.key == "PB" and "FB1" in by_key and "FB0" not in by_key:
+        # TEMPO2 accepts FB1 beside PB or FB0, but PINT only beside FB0.
+        return replace(_reciprocal(line, seconds=86400), key="FB0")
+    if line.key in tempo2.SWITCHES:
+        is_on = line.value.upper() in ("Y", "YES", "T", "TRUE", "1")
+        return line.with_values("Y" if is_on else "N")
+
+    series = by_key.get("DM_SERIES")
+    if series and series.value.upper().startswith("P") and re.fullmatch(r"DM\d", line.key):
+        # A plain polynomial. PINT has only the Taylor series, whose terms are divided by n!.
+        return line.scaled(math.factorial(int(line.key[2])))
+    return line
+
+
+def _missing_lines(by_key: dict[str, ParLine], clock: str) -> list[ParLine]:
+    """The time standard, and the lines that PINT needs though a file may leave them out."""
+    lines = [ParLine("CLK", (clock,))]
+    if "DM" not in by_key:
+        lines.append(ParLine("DM", ("0",)))
+    for series in ("F", "FB", "DM", "CM"):
+        orders = [int(key[len(series) :]) for key in by_key if re.fullmatch(rf"{series}\d\d?", key)]
+        gaps = sorted(set(range(1, max(orders, default=0))) - set(orders))
+        lines += [ParLine(f"{series}{order}", ("0",)) for order in gaps]
+
+        epoch = f"{series}EPOCH"
+        if orders and series in ("DM", "CM") and epoch not in by_key and "PEPOCH" in by_key:
+            lines.append(ParLine(epoch, by_key.get("DMEPOCH", by_key["PEPOCH"]).values))
     return lines
 
 
-def _is_in_tcb(settings: dict[str, str]) -> bool:
-    """Whether the model is in TCB, which is the default in the files that TEMPO2 writes."""
-    if "UNITS" in settings:
-        return settings["UNITS"] in ("TCB", "SI")
-    return settings.get("EPHVER") == "5"
-
-
-def _is_noise(key: str, is_chromatic: bool) -> bool:
-    """Whether a line is about noise. `is_chromatic` says if the model has chromatic delays."""
-    if key in _WIDEBAND_ERRORS or (key == "TNCHROMIDX" and is_chromatic):
-        return False  # the timing model needs these
-    return is_noise_line([key]) or key.startswith("TNSUBTRACT")
-
-
-def _reworded(key: str, values: _Words, settings: dict[str, str]) -> tuple[str, _Words]:
-    """A line's key and values in the form that PINT accepts."""
-    if key == "PB" and "FB1" in settings and "FB0" not in settings:
-        # TEMPO2 accepts FB1 beside PB or FB0, but PINT only beside FB0.
-        return "FB0", _as_frequency(values)
-    if key in ("CLK", "CLOCK", "UNITS"):
-        return key, [settings[key]]
-    if key == "PLANET_SHAPIRO":
-        is_on = settings[key] in ("Y", "YES", "T", "TRUE", "1")
-        return key, ["Y" if is_on else "N"]
-    return key, values
-
-
-def _as_frequency(period_values: _Words) -> _Words:
-    """Convert PB's value in days and its fit flag to FB0's value in Hz and its fit flag."""
-    exact = Context(prec=25, traps=[])
-    period_text = "".join(period_values[:1]).lower().replace("d", "e")
-    period_seconds = exact.multiply(exact.create_decimal(period_text), 86400)
-    frequency = exact.divide(Decimal(1), period_seconds)
-    return [str(frequency), *period_values[1:2]]
-
-
-def _with_pint_selector(
-    key: str, values: _Words, flags: Flags, used_selectors: set[tuple[str, str, str]]
-) -> _Words:
-    """A line's values, with any selector replaced by one that picks the right TOAs in PINT.
-
-    `used_selectors` collects the key, flag and value of the lines so far.
-    """
-    if len(values) < 2:
-        return values
-
-    is_jump = "JUMP" in key
-    if (is_jump or key in _WIDEBAND_ERRORS) and values[0].startswith("-"):
-        flag = values[0].lstrip("-")
-        value = values[1]
-        # TEMPO2 adds up two lines with one selector, where PINT lets the second win.
-        is_repeat = (key, flag, value) in used_selectors
-        selector = flags.selector(flag, value, distinct=is_repeat)
-        used_selectors.add((key, flag, value))
-    elif is_jump and values[0].upper() == "NAME":
-        selector = flags.name_selector(values[1])
-    else:
-        return values
-    return [*selector.split(), *values[2:]]
-
-
-def _reference_site(file: TextFile, all_rows: list[_Words]) -> dict[str, str]:
-    sites = {}
-    for number, words in enumerate(all_rows, 1):
-        if len(words) > 1 and words[0] == "TZRSITE":
-            sites[words[1]] = f"{file.path}, line {number}"
-    return sites
-
-
-def _counts_pulses(settings: dict[str, str]) -> bool:
+def _counts_pulses(by_key: dict[str, ParLine]) -> bool:
     """Whether -pn flags apply. TEMPO2, whose files have EPHVER, needs TRACK -2 for that."""
-    if "TRACK" in settings:
-        return settings["TRACK"] == "-2"
-    return "EPHVER" not in settings
+    if "TRACK" in by_key:
+        return by_key["TRACK"].exact_value == -2
+    return "EPHVER" not in by_key
 
 
-def _fit_window(rows: list[_Words]) -> tuple[float, float]:
-    """START and FINISH as MJDs. TEMPO2 obeys each only if its fit flag is 1."""
-    flagged = {words[0]: words[1] for words in rows if words[2:3] == ["1"] and is_number(words[1])}
-    start = _as_float(flagged.get("START", "0"))
-    finish = _as_float(flagged.get("FINISH", "inf"))
-    return start, finish
+def _flagged_date(by_key: dict[str, ParLine], key: str, default: float) -> float:
+    """The MJD of START or FINISH. TEMPO2 obeys each only if its fit flag is 1."""
+    line = by_key.get(key)
+    if line is None or not line.is_free or line.exact_value.is_nan():
+        return default
+    return float(line.exact_value)
 
 
-def _as_float(word: str) -> float:
-    """Read a number that may have Fortran's D for its exponent, or a decimal comma."""
-    return float(word.lower().replace("d", "e").replace(",", "."))
+def _stated_rms(by_key: dict[str, ParLine]) -> float:
+    microseconds = by_key.get("TRES", ParLine("TRES")).exact_value
+    return 1e-6 * float(microseconds) if microseconds.is_finite() else 0.0

@@ -10,6 +10,8 @@ from numpy.typing import NDArray
 from ..._checks import Floats, Indices
 from ...constants import day
 from ...pulsars import wideband
+from .. import tempo2
+from ..par_lines import ParLine
 
 if TYPE_CHECKING:
     from pint.models import TimingModel
@@ -154,7 +156,8 @@ def _line_start(
     """The text of a parameter's line in `par` before the value: its key, and any selector."""
     n_words = 2 + len(masks[name].key_value) if name in masks else 1
     words = model[name].as_parfile_line().split()
-    line_start = " ".join(words[:n_words])
+    (line,) = tempo2.with_usual_keys([ParLine.of(" ".join(words[:n_words]))])
+    line_start = line.text
     if f"\n{line_start} " not in f"\n{par}":
         raise ValueError(f"it writes {name} in two ways")
     return line_start

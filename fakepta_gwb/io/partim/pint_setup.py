@@ -5,17 +5,103 @@ PINT keeps these in global variables, so every change made here is undone when t
 
 import contextlib
 import re
-from collections.abc import Callable, Iterator
+import warnings
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from ...errors import FakeptaGWBError, FileFormatError, MissingFileError, require
+from ...errors import FakeptaGWBError, FileFormatError, MissingFileError, listing, require, warn
+from .. import tempo2
+from ..paths import PathLike, real_path
 
 PACKAGED_EPHEMERIS = "DE440"
 
 _SOURCE = "https://github.com/ipta/pulsar-clock-corrections"
 # Where that repository keeps the files of each format.
 _CLOCK_FOLDERS = {"tempo": "tempo/clock", "tempo2": "T2runtime/clock"}
+
+
+@dataclass
+class PintNotes:
+    """What PINT lacked or did not know during one job.
+
+    Attributes:
+        wanted_ephemeris: The name of the ephemeris that the job asked for.
+        ephemeris: The name of the one that was used.
+        short_clocks: The clock files that do not cover all the TOAs.
+        unknown_lines: The keys of the par lines that PINT does not know.
+    """
+
+    wanted_ephemeris: str
+    ephemeris: str
+    short_clocks: list[str] = field(default_factory=list)
+    unknown_lines: list[str] = field(default_factory=list)
+
+
+def clock_folder(clock_dir: PathLike | None) -> Path | None:
+    """The user's `clock_dir` as an absolute path, after checking that it is a folder."""
+    folder = None if clock_dir is None else real_path(clock_dir)
+    if folder is not None and not folder.is_dir():
+        raise MissingFileError(f"The folder of clock files, {clock_dir}, does not exist.")
+    return folder
+
+
+@contextlib.contextmanager
+def pint_job(
+    clock_dir: Path | None, ephemeris: str, load_clocks: Callable[[], None] | None = None
+) -> Iterator[PintNotes]:
+    """Prepare PINT for one pulsar. The notes are complete once the context has ended."""
+    with warnings.catch_warnings(record=True) as caught, prepared_pint(clock_dir):
+        warnings.simplefilter("always")
+        if load_clocks is not None:
+            load_clocks()
+        caught.clear()  # the warnings so far were not about this pulsar's TOAs
+        notes = PintNotes(ephemeris, load_ephemeris(ephemeris, clock_dir))
+        yield notes
+
+    messages = "\n".join(str(warning.message) for warning in caught)
+    notes.short_clocks = sorted(set(re.findall("out of range in clock file '(.*)'", messages)))
+    unknown_keys = set(re.findall(r"Unrecognized parfile line '([^\s']+)", messages))
+    notes.unknown_lines = sorted(unknown_keys - set(tempo2.KEYS_FOR_TEMPO2_ALONE))
+
+
+def report_notes(notes_by_name: Mapping[str, PintNotes]) -> None:
+    """Warn of the notes of an array's pulsars, once of each kind."""
+    missing_ephemerides = {}
+    short_clocks = {}
+    unknown_lines = []
+    for name, notes in notes_by_name.items():
+        if notes.ephemeris != notes.wanted_ephemeris:
+            missing_ephemerides[name] = notes.wanted_ephemeris
+        if notes.short_clocks:
+            short_clocks[name] = notes.short_clocks
+        if notes.unknown_lines:
+            unknown_lines.append(f"{name} ({listing(notes.unknown_lines, 5)})")
+
+    if missing_ephemerides:
+        wanted = sorted(set(missing_ephemerides.values()))
+        warn(
+            f"{PACKAGED_EPHEMERIS} stands in for {listing(wanted)} in "
+            f"{listing(missing_ephemerides)}, and is what their mocks' par files will name. "
+            f"To keep a par file's own, put a file such as {wanted[0].lower()}.bsp in clock_dir."
+        )
+    if short_clocks:
+        clock_files = sorted(set().union(*short_clocks.values()))
+        warn(
+            f"Some TOAs of {listing(short_clocks)} lie beyond the ends of the clock files "
+            f"{listing(clock_files)}, whose nearest values serve. Mocks of them are exact only "
+            "with these same clock files."
+        )
+    if unknown_lines:
+        warn(f"PINT does not know these par lines, which are left out: {listing(unknown_lines)}.")
+
+
+def cause_of(error: Exception) -> str:
+    """An error of PINT's in one short line. Those that only tell of its own code are not quoted."""
+    if isinstance(error, AttributeError | LookupError | TypeError) or not str(error):
+        return "a parameter is missing, or has a value that it cannot use"
+    return " ".join(str(error).split())[:400].rstrip(".")
 
 
 @contextlib.contextmanager
@@ -60,27 +146,49 @@ def prepared_pint(clock_dir: Path | None) -> Iterator[None]:
         yield
 
 
-def check_sites(sites: dict[str, str]) -> None:
+def known_sites() -> dict[str, str]:
+    """PINT's own name of each site, by every name or code that it has, in lower case."""
+    observatories = require("pint.observatory", "pint").Observatory
+    names: dict[str, str] = {}
+    for name, aliases in observatories.names_and_aliases().items():
+        names |= dict.fromkeys((alias.lower() for alias in [name, *aliases]), name)
+    return names
+
+
+def _check_sites(sites: dict[str, str]) -> None:
     """Refuse a site that PINT does not know, since PINT would look for it online.
 
     `sites` maps each site to the file and line that name it.
     """
-    from pint.observatory import Observatory
-
-    known_names = _site_names()
-    for aliases in Observatory.names_and_aliases().values():
-        known_names += aliases
-    known_in_lower_case = {name.lower() for name in known_names}
-
+    names = known_sites()
     for site, location in sites.items():
-        if site.lower() not in known_in_lower_case:
+        if site.lower() not in names:
             raise FileFormatError(
                 f"{location}: PINT knows no site {site[:40]!r}. Use one of its names, such as "
                 "gbt, pks or @, or describe the site in a file that PINT_OBS_OVERRIDE names."
             )
 
 
-def load_clocks(site: str, version: str | None, location: str) -> None:
+def load_clocks(sites: dict[str, str], reference_site: dict[str, str], clock: str) -> None:
+    """Make PINT read a pulsar's clock files. An unknown site or a missing file is an error.
+
+    Args:
+        sites: For each site of its TOAs, the place that names it, for error messages.
+        reference_site: The same for the site of its reference TOA.
+        clock: Its time standard, such as "TT(BIPM2021)".
+    """
+    from pint.observatory import bipm_default
+
+    _check_sites(sites | reference_site)
+    table = re.fullmatch(r"TT\((BIPM\w+)\)", clock)
+    for site, location in sites.items():
+        _load_clocks_of(site, table[1] if table else None, location)
+    # PINT corrects the reference TOA by its default table, whichever table CLK names.
+    for site, location in reference_site.items():
+        _load_clocks_of(site, bipm_default if table else None, location)
+
+
+def _load_clocks_of(site: str, version: str | None, location: str) -> None:
     """Make PINT read the clock files of a site.
 
     Args:
@@ -100,6 +208,8 @@ def load_clocks(site: str, version: str | None, location: str) -> None:
         cause = error if isinstance(error, FakeptaGWBError) else error.__cause__
         if not isinstance(cause, FakeptaGWBError):
             raise
+        # PINT would remember the failure as a clock with no corrections.
+        vars(get_observatory(site))["_clock"] = None
         raise type(cause)(f"{location}: the site {site} needs {cause}") from None
 
 

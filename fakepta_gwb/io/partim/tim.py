@@ -17,9 +17,16 @@ from .mjd import DECIMALS, FIRST_DAY, LAST_DAY, TICKS_A_DAY
 _MJD = re.compile(r"(\d{1,9})(?:\.(\d*))?", re.ASCII)
 _ANOTHER_TOA = re.compile(r"\d{5}\.\d{9,}")
 _INCLUDE = re.compile(r"(?im)^[ \t]*INCLUDE[ \t]+(\S.*)")
-_NUMERIC_FLAGS = ("addsat", "to", "padd", "phase", "pn", "pp_dm", "pp_dme")
+# Flags whose values must be numbers. Unless the par file is TEMPO2's, their case is ignored.
+_NUMERIC_FLAGS = ("addsat", "to", "padd", "radd", "dmo", "pn", "pnadd", "pp_dm", "pp_dme")
 _DROPPED_FLAGS = ("addsat", *PINTS_OWN_FLAGS)
 _FORM = "A TOA is 'name MHz MJD error site -flag value ...', as TEMPO2's FORMAT 1 has it"
+
+# The reasons for which a line that holds a TOA is left out.
+DELETED = "their line starts with I, which makes TEMPO2 delete them. To keep one, indent it"
+GLUED = "their name starts with C, which makes the line a comment. To keep one, rename it"
+SKIPPED = "they, or their INCLUDE, stand after SKIP"
+ENDED = "they, or their INCLUDE, stand after END"
 
 
 @dataclass
@@ -42,6 +49,10 @@ class Toa:
     site: str
     flags: list[tuple[str, str]]
 
+    @property
+    def mjd(self) -> float:
+        return self.ticks / TICKS_A_DAY
+
 
 @dataclass
 class Tim:
@@ -49,24 +60,26 @@ class Tim:
 
     Attributes:
         path: The top-level file.
+        in_tempo2: Whether its par file is TEMPO2's.
         toas: The TOAs, in the order of the files.
         sites: For each site, the file and line at which it first appears.
-        deleted: The file and line of each TOA that is left out because its line starts with I.
+        left_out: For each reason, the file and line of the TOAs that are left out for it.
         files_read: The number of files so far, which is limited.
         characters_read: Their total length, which is limited too.
     """
 
     path: Path
+    in_tempo2: bool = False
     toas: list[Toa] = field(default_factory=list)
     sites: dict[str, str] = field(default_factory=dict)
-    deleted: list[str] = field(default_factory=list)
+    left_out: dict[str, list[str]] = field(default_factory=dict)
     files_read: int = 0
     characters_read: int = 0
 
 
-def read_tim(path: Path) -> Tim:
+def read_tim(path: Path, in_tempo2: bool = False) -> Tim:
     """Read a tim file. Pulse numbers (-pn) are kept only if every TOA has one."""
-    tim = Tim(path)
+    tim = Tim(path, in_tempo2)
     file = TextFile(path)
     _FileReader(file, tim, ()).read()
     if not tim.toas:
@@ -97,31 +110,57 @@ class _FileReader:
         self._time_offset = Fraction(0)  # seconds
         self._efac = 1.0
         self._equad = 0.0  # microseconds
+        self._hidden_by = ""  # `SKIPPED` or `ENDED`, while such a command is in force
 
     def read(self) -> None:
         self._count_file()
-        skipping = False
         for number, line in enumerate(tidy(self._file.text).split("\n"), 1):
             words = line.split()
-            if not words or _is_comment(line, words):
+            if not words or _is_only_flags(words):
                 continue
-
-            command = words[0].upper()
-            if command in ("SKIP", "NOSKIP"):
-                skipping = command == "SKIP"
-                continue
-            if skipping or _is_only_flags(words):
-                continue
-            if len(line) > limits.MAX_TIM_LINE:
-                cause = f"it has over {limits.MAX_TIM_LINE:,} letters"
-                raise LimitError(self._file.remark(number, cause))
-
-            if command == "END":
-                return
-            if command in COMMANDS:
-                self._apply_command(number, words)
+            if self._is_comment(line, words):
+                self._note_commented_toa(number, words)
+            elif self._hidden_by:
+                self._pass_over(number, words)
             else:
-                self._add_toa(number, line, words)
+                self._read_line(number, line, words)
+
+    def _is_comment(self, line: str, words: list[str]) -> bool:
+        if not _is_toa(words):
+            return line[0] == "C" or words[0] in ("C", "c") or words[0][0] == "#"
+        if line.startswith("CHIME"):  # the name of a telescope, and so of its files
+            return False
+        # To TEMPO2, only the first column can start a comment.
+        return line[0] in "C#" or (words[0][0] == "#" and not self._tim.in_tempo2)
+
+    def _note_commented_toa(self, number: int, words: list[str]) -> None:
+        """Note a comment that may be meant as a TOA. For TEMPO2, that is how one is dropped."""
+        is_glued = _is_toa(words) and len(words[0]) > 1 and words[0][0] == "C"
+        if is_glued and not self._tim.in_tempo2 and not self._hidden_by:
+            self._leave_out(number, GLUED)
+
+    def _pass_over(self, number: int, words: list[str]) -> None:
+        """Deal with a line that comes after SKIP or END."""
+        command = words[0].upper()
+        if _is_toa(words) or command == "INCLUDE":
+            self._leave_out(number, self._hidden_by)
+        elif command == "NOSKIP" and self._hidden_by == SKIPPED:
+            self._hidden_by = ""
+
+    def _read_line(self, number: int, line: str, words: list[str]) -> None:
+        if len(line) > limits.MAX_TIM_LINE:
+            cause = f"it has over {limits.MAX_TIM_LINE:,} letters"
+            raise LimitError(self._file.remark(number, cause))
+
+        if words[0].upper() in COMMANDS and not _is_toa(words):
+            self._apply_command(number, words)
+        elif line[0] == "I" and (_is_toa(words) or _is_toa(words[1:])):
+            self._leave_out(number, DELETED)
+        else:
+            self._add_toa(number, words)
+
+    def _leave_out(self, number: int, reason: str) -> None:
+        self._tim.left_out.setdefault(reason, []).append(self._file.location(number))
 
     def _count_file(self) -> None:
         tim = self._tim
@@ -138,6 +177,8 @@ class _FileReader:
         command = words[0].upper()
         if command == "INCLUDE":
             self._include(number, words)
+        elif command in ("SKIP", "END"):
+            self._hidden_by = SKIPPED if command == "SKIP" else ENDED
         elif command == "TIME":
             self._time_offset += Fraction(_argument(self._file, number, words))
         elif command == "EFAC":
@@ -166,16 +207,12 @@ class _FileReader:
             raise file.error(number, cause)
         _FileReader(TextFile(path), self._tim, parents).read()
 
-    def _add_toa(self, number: int, line: str, words: list[str]) -> None:
+    def _add_toa(self, number: int, words: list[str]) -> None:
         tim = self._tim
-        location = f"{self._file.path}, line {number}"
-        if line[0] == "I" and (_is_toa(words) or _is_toa(words[1:])):
-            tim.deleted.append(location)  # TEMPO2 takes an I in column 1 to mean "ignore"
-            return
-
         toa = self._parse_toa(number, words)
         tim.toas.append(toa)
-        tim.sites.setdefault(toa.site, location)
+        if toa.site not in tim.sites:
+            tim.sites[toa.site] = self._file.location(number)
         limits.check(f"The number of TOAs in {tim.path}", len(tim.toas), limits.MAX_TIM_TOAS)
 
     def _parse_toa(self, number: int, words: list[str]) -> Toa:
@@ -190,7 +227,7 @@ class _FileReader:
         name, freq_text, _, error_text, site = words[:5]
         freq = _frequency(file, number, freq_text)
         error = self._scaled_error(number, error_text)
-        flags = _flags(file, number, words[5:])
+        flags = _flags(file, number, words[5:], self._tim.in_tempo2)
 
         added_seconds = sum(Fraction(value) for flag, value in flags if flag == "addsat")
         ticks = _ticks(mjd, self._time_offset + added_seconds)
@@ -221,11 +258,11 @@ def _included_path(including: Path, rest_of_line: str) -> Path:
 
 
 def _check_other_command(file: TextFile, line: int, words: list[str]) -> None:
-    """Accept FORMAT 1 and MODE, which change nothing, and refuse any other command."""
+    """Accept FORMAT 1, MODE and NOSKIP, which change nothing here. Refuse any other command."""
     command = words[0].upper()
     if command == "FORMAT" and words[1:2] != ["1"]:
         raise file.error(line, f"only FORMAT 1 is read. {_FORM}")
-    if command in ("FORMAT", "MODE"):
+    if command in ("FORMAT", "MODE", "NOSKIP"):
         return
 
     if command == "JUMP":
@@ -253,12 +290,6 @@ def _number(file: TextFile, line: int, what: str, word: str) -> float:
 def _with_e_exponent(number: str) -> str:
     """Replace Fortran's exponent, as in 1D-3, by the one that Python reads."""
     return number.replace("d", "e").replace("D", "e")
-
-
-def _is_comment(line: str, words: list[str]) -> bool:
-    if line[0] == "C" or words[0] == "C" or words[0][0] == "#":
-        return True
-    return words[0] == "c" and not _is_toa(words)
 
 
 def _is_flag(word: str) -> bool:
@@ -291,8 +322,10 @@ def _ticks(mjd: re.Match[str], offset: Fraction) -> int:
     return ticks
 
 
-def _flags(file: TextFile, line: int, words: list[str]) -> list[tuple[str, str]]:
+def _flags(file: TextFile, line: int, words: list[str], in_tempo2: bool) -> list[tuple[str, str]]:
     """Pair each flag with the word after it. Stray words, and a last flag alone, are ignored."""
+    # TEMPO2 applies -dm and takes -phase for a label. In PINT it is the other way round.
+    numeric_flags = (*_NUMERIC_FLAGS, "dm" if in_tempo2 else "phase")
     flags = []
     remaining = iter(words)
     for word in remaining:
@@ -305,8 +338,9 @@ def _flags(file: TextFile, line: int, words: list[str]) -> list[tuple[str, str]]
             break
 
         flag = word.lstrip("-")
-        if flag.lower() in _NUMERIC_FLAGS:  # PINT applies them in either case
-            flag = flag.lower()
+        name = flag if in_tempo2 else flag.lower()
+        if name in numeric_flags:
+            flag = name
             is_zero = _number(file, line, word, value) == 0
             value = "0" if is_zero else _with_e_exponent(value)
         if not (flag.isascii() and value.isascii()):

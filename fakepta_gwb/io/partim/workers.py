@@ -13,33 +13,56 @@ import subprocess
 import sys
 from collections.abc import Generator, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
+from typing import Protocol, TypeVar
 
 from ...errors import FakeptaGWBError
-from .pint_timing import Timed, TimingJob, time_pulsar
 
 # A worker takes seconds to start, so workers are used only if there are this many TOAs apart from
 # those of the largest pulsar.
 _WORTH_WORKERS = 2000
 _MOST_WORKERS = 8
 
+_Result = TypeVar("_Result", covariant=True)
 
-def time_all(jobs: Sequence[TimingJob]) -> Generator[tuple[int, Timed], None, None]:
-    """Time the pulsars, and yield the index and the result of each job as it finishes."""
-    sizes = [len(job.tim.toas) for job in jobs]
+
+class Job(Protocol[_Result]):
+    """PINT's work on one pulsar, which has the given name and number of TOAs."""
+
+    @property
+    def name(self) -> str: ...
+
+    @property
+    def size(self) -> int: ...
+
+    def run(self) -> _Result: ...
+
+
+def time_all(
+    jobs: Sequence[Job[_Result]],
+) -> Generator[tuple[int, _Result | FakeptaGWBError], None, None]:
+    """Time the pulsars, and yield the index and the result or error of each as it finishes."""
+    sizes = [job.size for job in jobs]
     n_workers = min(_cores(), len(jobs), _MOST_WORKERS)
     if n_workers < 2 or sum(sizes) - max(sizes) < _WORTH_WORKERS:
-        yield from enumerate(map(time_pulsar, jobs))
+        yield from enumerate(map(_result_or_error, jobs))
     else:
         yield from _time_in_workers(jobs, n_workers)
 
 
+def _result_or_error(job: Job[_Result]) -> _Result | FakeptaGWBError:
+    try:
+        return job.run()
+    except FakeptaGWBError as error:
+        return error
+
+
 def _time_in_workers(
-    jobs: Sequence[TimingJob], n_workers: int
-) -> Generator[tuple[int, Timed], None, None]:
+    jobs: Sequence[Job[_Result]], n_workers: int
+) -> Generator[tuple[int, _Result | FakeptaGWBError], None, None]:
     """Run each job in a thread, which hands it to an idle worker and waits for the answer."""
     idle: queue.SimpleQueue[subprocess.Popen[bytes]] = queue.SimpleQueue()
 
-    def run(index: int) -> tuple[int, Timed]:
+    def run(index: int) -> tuple[int, _Result | FakeptaGWBError]:
         worker = idle.get()
         try:
             return index, _ask(worker, jobs[index])
@@ -57,7 +80,7 @@ def _time_in_workers(
         for worker in workers:
             stack.callback(worker.kill)
 
-        largest_first = sorted(range(len(jobs)), key=lambda index: -len(jobs[index].tim.toas))
+        largest_first = sorted(range(len(jobs)), key=lambda index: -jobs[index].size)
         for future in as_completed([pool.submit(run, index) for index in largest_first]):
             yield future.result()
 
@@ -73,8 +96,8 @@ def serve() -> None:
             job, allow_internet = pickle.load(sys.stdin.buffer)
             data.conf.allow_internet = allow_internet
             try:
-                answer: Timed | Exception = time_pulsar(job)
-            except (FakeptaGWBError, OSError, MemoryError) as error:
+                answer: object = _result_or_error(job)
+            except (OSError, MemoryError) as error:
                 answer = error
             pickle.dump(answer, answers)
             answers.flush()
@@ -102,8 +125,8 @@ def _start() -> "subprocess.Popen[bytes]":
     )
 
 
-def _ask(worker: "subprocess.Popen[bytes]", job: TimingJob) -> Timed:
-    """Send a job to a worker and wait for the result. An error in the worker is raised here."""
+def _ask(worker: "subprocess.Popen[bytes]", job: Job[_Result]) -> _Result | FakeptaGWBError:
+    """Send a job to a worker and wait for the result. An unforeseen error is raised here."""
     from astropy.utils import data
 
     assert worker.stdin and worker.stdout
@@ -115,8 +138,8 @@ def _ask(worker: "subprocess.Popen[bytes]", job: TimingJob) -> Timed:
         with contextlib.suppress(OSError):
             worker.stdin.close()
         raise FakeptaGWBError(
-            f"The process that was timing {job.par_path} ended early. Is there enough memory?"
+            f"The process that was timing {job.name} ended early. Is there enough memory?"
         ) from None
-    if isinstance(answer, Exception):
+    if isinstance(answer, Exception) and not isinstance(answer, FakeptaGWBError):
         raise answer
     return answer
