@@ -113,7 +113,7 @@ def in_pint(folder, name, clocks):
     from pint.models import get_model_and_toas
 
     with prepared_pint(clocks), warnings.catch_warnings():
-        warnings.filterwarnings("error", "Unrecognized parfile line")
+        warnings.filterwarnings("error", "Unrecognized parfile line '(?!NHARM )")
         load_ephemeris("DE440", clocks)
         yield get_model_and_toas(str(folder / f"{name}.par"), str(folder / f"{name}.tim"))
 

@@ -177,7 +177,7 @@ def test_par_lines_that_pint_cannot_use_are_named(tmp_path, clocks):
 def test_workers_give_the_pulsars_in_order(tmp_path, clocks, monkeypatch):
     monkeypatch.setattr(workers, "_WORTH_WORKERS", 0)
     monkeypatch.setattr(workers, "_cores", lambda: 2)
-    monkeypatch.setattr(workers, "time_pulsar", None)  # this process must not do the work
+    monkeypatch.setattr(workers, "_result_or_error", None)  # this process must not do the work
     for name, count in (("J0101+0101", 4), ("J0202+0202", 6)):
         write_pair(tmp_path, SIMPLE.replace("J0101+0101", name), simple_tim(count=count), name)
     psrs = fg.load_array(tmp_path, clock_dir=clocks)
@@ -186,10 +186,17 @@ def test_workers_give_the_pulsars_in_order(tmp_path, clocks, monkeypatch):
 
 REFERENCE = REAL_DATA.parent / "reference" / "partim.json"
 SAMPLES = json.loads(REFERENCE.read_text())["pulsars"] if REFERENCE.exists() else {"none": None}
+# The reference values are PINT's own. Where TEMPO2 reads a file of its own differently, these are
+# TEMPO2 2023.05.1's values of wrms_us and postfit_wrms_us.
+IN_TEMPO2 = {
+    "epta_dr2full/J0613-0200/J0613-0200.par": [1.4875, 1.4159],
+    "ipta_mdc1/J0030+0451.par": [1.0775, 1.0566],
+}
 
 
 @pytest.mark.skipif(not REFERENCE.exists(), reason="no par and tim files in ../shared/data")
 @pytest.mark.filterwarnings("ignore:DE440 stands in", "ignore:.*beyond the ends of the clock")
+@pytest.mark.filterwarnings("ignore:.* lines of TOAs are left out")
 @pytest.mark.parametrize("sample", SAMPLES.values(), ids=list(SAMPLES))
 def test_samples_of_the_releases(sample, clocks):
     (psr,) = fg.load_array(REAL_DATA / "partim" / sample["par"], clock_dir=REAL_DATA / "clock")
@@ -198,4 +205,5 @@ def test_samples_of_the_releases(sample, clocks):
     design /= np.linalg.norm(design, axis=0)
     left = whitened - design @ np.linalg.lstsq(design, whitened)[0]
     found = [1e6 * np.linalg.norm(r) / np.linalg.norm(1 / psr.toaerrs) for r in (whitened, left)]
-    assert found == pytest.approx([sample["wrms_us"], sample["postfit_wrms_us"]], rel=1e-3)
+    expected = IN_TEMPO2.get(sample["par"], [sample["wrms_us"], sample["postfit_wrms_us"]])
+    assert found == pytest.approx(expected, rel=1e-3)

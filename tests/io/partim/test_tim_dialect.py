@@ -7,6 +7,7 @@ from release_files import SIMPLE, simple_tim, write_pair
 
 import fakepta_gwb as fg
 from fakepta_gwb import limits
+from fakepta_gwb.io.choosing import Choice
 from fakepta_gwb.io.partim.flags import Flags
 from fakepta_gwb.io.partim.pairing import files_read, find_pairs
 from fakepta_gwb.io.partim.tim import read_tim
@@ -162,45 +163,65 @@ def test_limits_count_the_included_files(read, monkeypatch, limit, value):
 
 def lay_out(folder, files):
     for name in files:
+        psr_name = re.search(r"J\d{4}.\d{4}A?", name)[0]
+        text = SIMPLE.replace("J0101+0101", psr_name) if name.endswith("par") else simple_tim()
         (folder / name).parent.mkdir(parents=True, exist_ok=True)
-        (folder / name).write_text(SIMPLE if name.endswith("par") else simple_tim())
+        (folder / name).write_text(text)
 
 
 @pytest.mark.parametrize(
-    "par, tim",
+    "par, tim, spare",
     [
-        ("{}.gls.par", "{}_all.tim"),
-        ("par/{}_9yv1.par", "tim/{}.tim"),
-        ("{0}/{0}.par", "{0}/{0}_all.tim"),
-        ("{}/model.par", "{}/toas.tim"),
-        ("{}.par", "fake_{}_noise.tim"),
+        ("{}.gls.par", "{}_all.tim", "{}.gls.t2.par"),
+        ("{}.par", "{}.tim", "{}.TDB.par"),
+        ("par/{}_9yv1.par", "tim/{}.tim", "old/{}.par"),
+        ("{0}/{0}.DMX.par", "{0}/{0}_all.tim", "DM12.par/{}.par"),
+        ("{}/model.par", "{}/toas.tim", "old/{}.tim"),
+        ("{}.par", "fake_{}_noise.tim", "{}_old.par"),
     ],
 )
-def test_the_layouts_of_the_releases(tmp_path, par, tim):
-    wanted = {par.format(name): tim.format(name) for name in ("J1824-2452", "J1824-2452A")}
-    lay_out(tmp_path, [*wanted, *wanted.values()])
-    assert find_pairs(tmp_path) == {tmp_path / k: tmp_path / v for k, v in wanted.items()}
+def test_the_layouts_of_the_releases(tmp_path, par, tim, spare):
+    psr_names = ("J1824-2452", "J1824-2452A")
+    wanted = {name: (par.format(name), tim.format(name)) for name in psr_names}
+    spares = [spare.format(name) for name in psr_names]
+    lay_out(tmp_path, [*spares, *(file for pair in wanted.values() for file in pair)])
+
+    pairing = find_pairs(tmp_path, Choice())
+    assert pairing.failures == {}
+    assert pairing.pairs == {k: (tmp_path / p, tmp_path / t) for k, (p, t) in wanted.items()}
+    assert pairing.spares == sorted(tmp_path / name for name in spares)
 
 
 def test_an_included_file_is_no_pulsar(tmp_path):
     lay_out(tmp_path, ["J0101+0101.par", "J0101+0101_pks.tim"])
     (top := tmp_path / "J0101+0101_all.tim").write_text("INCLUDE J0101+0101_pks.tim")
-    assert list(find_pairs(tmp_path).values()) == [top]
-    assert len(files_read(tmp_path)) == 3
+    assert find_pairs(tmp_path, Choice()).pairs["J0101+0101"].tim == top
+    assert len(files_read(tmp_path, Choice())) == 3
 
 
 @pytest.mark.parametrize(
-    "more, cause",
+    "files",
     [
-        (["J0101+0101.t2.par"], "ambiguous"),
-        (["J0101+0101_new.tim"], "ambiguous"),
-        (["J0202+0202.par", "J0202+0202.tim"], "both of J0101"),
-        (["J0202+0202.tim"], "no par file goes with it"),
+        ["{}.a.par", "{}.b.par", "{}.tim"],
+        ["{}.par", "{}.tim", "{}_new.tim"],
+        ["a/{}.par", "a/{}.tim", "b/{}.par", "b/{}.tim"],
+        ["{}.NB.par", "{}.NB.tim", "{}.WB.gls.par", "{}.WB.tim"],
     ],
 )
-def test_a_doubtful_pair_is_refused(tmp_path, more, cause):
-    lay_out(write_pair(tmp_path), more)
-    with pytest.raises(fg.FileFormatError, match=cause):
+def test_each_match_that_an_ambiguity_suggests_resolves_it(tmp_path, files):
+    lay_out(tmp_path, [file.format("J0101+0101") for file in files])
+    with pytest.raises(fg.FileFormatError, match="ambiguous") as caught:
+        fg.load_array(tmp_path)
+    patterns = re.findall("match='(.*?)'", str(caught.value))
+    pairs = {
+        find_pairs(tmp_path, Choice(match=pattern)).pairs["J0101+0101"] for pattern in patterns
+    }
+    assert len(pairs) == 2
+
+
+def test_a_tim_file_with_no_par_file_is_refused(tmp_path):
+    lay_out(write_pair(tmp_path), ["J0202+0202.tim"])
+    with pytest.raises(fg.FileFormatError, match="no par file goes with it"):
         fg.load_array(tmp_path)
 
 

@@ -22,7 +22,10 @@ from fakepta_gwb.analysis import OptimalStatistic
 
 LAW = {"log10_A": -13.3, "gamma": 3.0}
 BACKGROUND = fg.Background(log10_A=-14.6, gamma=13 / 3)
-ONE_BAND = ROOT / "tests" / "io" / "partim" / "wideband_one_band"
+# The made-up pulsar is at the barycentre, where TEMPO2 would misread its chromatic signals.
+pytestmark = pytest.mark.filterwarnings("ignore:The delays of .* depend on the radio frequency")
+
+ONE_BAND = ROOT / "tests" / "io" / "partim" / "made_up" / "wideband_one_band"
 NAME = "J0412+2140"
 KEYS = {"dmefac": 1.5, "log10_dmequad": -3.7, "high_dmjump": 3e-3, "low_dmjump": -1e-3}
 

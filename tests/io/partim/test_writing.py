@@ -167,6 +167,7 @@ def test_synthetic_pulsars_are_written_without_pint(tmp_path):
     assert len(list(tmp_path.glob("mock/*.par"))) == len(list(tmp_path.glob("mock/*.tim"))) == 2
 
 
+@pytest.mark.filterwarnings("ignore:The delays of .* depend on the radio frequency")
 def test_pint_and_this_package_read_the_injected_noise(clocks, tmp_path):
     psrs = fg.make_array(1, cadence=200, subbands=3, rng=0)
     simulation = fg.Simulation(psrs, noisedict=NOISE)
@@ -184,6 +185,7 @@ def test_pint_and_this_package_read_the_injected_noise(clocks, tmp_path):
     assert_close(fg.Simulation([again]).covariance(0)[np.ix_(rows, rows)], expected, 1e-6)
 
 
+@pytest.mark.filterwarnings("ignore:The delays of .* depend on the radio frequency")
 def test_noise_that_no_line_holds_is_named(tmp_path):
     psrs = fg.make_array(1, cadence=200, subbands=3, rng=0)
     law = {"log10_A": -14.0, "gamma": 3.0}
@@ -204,6 +206,7 @@ def test_only_injected_noise_is_written(loaded, tmp_path):
     }
 
 
+@pytest.mark.filterwarnings("ignore:The delays of .* depend on the radio frequency")
 def test_wideband_mocks_measure_their_own_dm(clocks, tmp_path):
     from pint.residuals import WidebandDMResiduals
 
