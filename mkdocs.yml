@@ -46,6 +46,7 @@ nav:
   - Look up:
       - command-line.md
       - inputs.md
+      - tempo2.md
       - files.md
       - physics.md
       - validation.md

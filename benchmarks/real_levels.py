@@ -1,12 +1,13 @@
 """Do default mocks of real pulsars have the rms of the real residuals?
 
-python benchmarks/real_levels.py FOLDER [FOLDER ...]
+python benchmarks/real_levels.py FOLDER [FOLDER ...] [--noise FILE]
 
-Each folder holds a release's Feather files. The rms is post-fit and weighted, and each pulsar's is
-the median over mocks of noise alone.
+Each folder holds a release's Feather or HDF5 files; `fakepta-gwb convert` makes Feather files of
+par and tim files. The rms is post-fit and weighted, and each pulsar's is the median over mocks of
+noise alone.
 """
 
-import sys
+import argparse
 import warnings
 
 import numpy as np
@@ -25,27 +26,30 @@ def post_fit_rms(psr: fg.Pulsar, series: np.ndarray) -> np.ndarray:
     return np.sqrt(np.sum(left**2, axis=0) / np.sum(psr.toaerrs**-2.0))
 
 
-def ratios(folder: str, conventions: str) -> dict[str, float]:
-    real = fg.load_array(folder)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", fg.FakeptaGWBWarning)
-        mocks = [
-            [psr.residuals for psr in fg.mock_array(real, conventions=conventions, rng=seed)]
-            for seed in range(MOCKS)
-        ]
-    levels = [
-        post_fit_rms(psr, np.array([psr.residuals, *rows]))
-        for psr, *rows in zip(real, *mocks, strict=True)
-    ]
-    return {p.name: np.median(rms[1:]) / rms[0] for p, rms in zip(real, levels, strict=True)}
+def ratios(real: list[fg.Pulsar], noisedict: dict | None, conventions: str) -> dict[str, float]:
+    """For each pulsar with more TOAs than parameters, the mocks' rms over the real one."""
+    simulation = fg.Simulation(real, noisedict=noisedict, conventions=conventions)
+    mocks = simulation.residuals(MOCKS, rng=0)
+    found = {}
+    for psr, series in zip(real, mocks, strict=True):
+        real_rms, *mock_rms = post_fit_rms(psr, np.vstack([psr.residuals, series]))
+        if real_rms > 1e-3 * psr.toaerrs.min():  # otherwise the fit leaves nothing
+            found[psr.name] = np.median(mock_rms) / real_rms
+    return found
 
 
 if __name__ == "__main__":
-    if len(sys.argv) < 2:
-        sys.exit(__doc__)
-    for folder in sys.argv[1:]:
+    parser = argparse.ArgumentParser(usage=__doc__)
+    parser.add_argument("folders", nargs="+")
+    parser.add_argument("--noise")
+    arguments = parser.parse_args()
+    warnings.simplefilter("ignore", fg.FakeptaGWBWarning)
+    noisedict = fg.read_noise(arguments.noise) if arguments.noise else None
+
+    for folder in arguments.folders:
+        real = fg.load_array(folder)
         for conventions in ("auto", "as_spelled"):
-            found = ratios(folder, conventions)
+            found = ratios(real, noisedict, conventions)
             outside = {name: round(float(r), 2) for name, r in found.items() if not 0.5 <= r <= 2}
             print(
                 f"{folder}, {conventions}: {len(found) - len(outside)} of {len(found)} within a "

@@ -14,7 +14,7 @@ from ..inputs.par_noise import is_noise_line
 from ..par_lines import EXACT, ParLine, split_par
 from ..tables.text import TextFile, is_number
 from .flags import Flags
-from .selectors import has_selector, with_pint_selectors
+from .selectors import has_idle_dm_errors, has_selector, with_pint_selectors
 from .windows import with_complete_dmx
 
 # Lines that are dropped on reading: they describe one set of TOAs or a fit to it, or they are
@@ -88,6 +88,8 @@ def read_par(file: TextFile, flags: Flags) -> Par:
     lines = [_reworded(line, by_key) for line in _with_one_inclination(lines, by_key)]
     lines += _missing_lines(by_key, clock)
     lines = with_complete_dmx(lines, assumptions)
+    if has_idle_dm_errors(lines, flags):
+        assumptions.append("a DMEFAC or DMEQUAD selects no TOA, and so scales no DM error")
     return Par(
         lines=with_pint_selectors(lines, file, flags),
         in_tempo2=in_tempo2,

@@ -20,6 +20,16 @@ def has_selector(line: ParLine) -> bool:
     return bool(_KEYS.fullmatch(line.key))
 
 
+def has_idle_dm_errors(lines: list[ParLine], flags: Flags) -> bool:
+    """Whether a DMEFAC or DMEQUAD line selects no TOA, though the TOAs have DM measurements."""
+    for line in lines:
+        has_flag = line.value.startswith("-") and len(line.values) > 1
+        is_dm_error = line.key in ("DMEFAC", "DMEQUAD") and "pp_dm" in flags.columns
+        if is_dm_error and has_flag and not flags.rows(line.value.lstrip("-"), line.values[1]):
+            return True
+    return False
+
+
 def with_pint_selectors(lines: list[ParLine], file: TextFile, flags: Flags) -> list[ParLine]:
     """The lines with selectors that PINT reads correctly. New flags go into `flags` if need be."""
     result = []

@@ -122,6 +122,12 @@ def test_one_error_lists_every_failure_and_the_rest_loads(load, tmp_path, capsys
     assert "J0202" not in capsys.readouterr().out
 
 
+def test_a_dmefac_that_selects_nothing_says_so(load, tmp_path):
+    tim = simple_tim(flags="-f a -pp_dm 10 -pp_dme 1e-4")
+    with pytest.warns(fg.FakeptaGWBWarning, match="DMEFAC or DMEQUAD selects no TOA"):
+        load(write_pair(tmp_path, SIMPLE + "DMEFAC -f b 2\n", tim))
+
+
 @pytest.mark.parametrize(
     "line, cause",
     [
