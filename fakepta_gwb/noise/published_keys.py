@@ -169,6 +169,11 @@ def parse(key: str) -> tuple[Kind, re.Match[str], str] | None:
     return None
 
 
+def is_ecorr_term(key: str) -> bool:
+    """Whether a key with a white noise's ending may be that of an ECORR by band, group or flag."""
+    return "basis_ecorr" in key or "flag_ecorr" in key
+
+
 def is_dr3(name: str, noisedict: Mapping[str, Any]) -> bool:
     """Whether these are values of the PPTA's DR3, which alone has ECORRs for its UWL receiver."""
     return any(f"{name}_basis_ecorr_{band}_uwl_log10_ecorr" in noisedict for band in _DR3_BANDS)

@@ -15,7 +15,7 @@ import numpy as np
 
 from .._checks import Floats
 from ..errors import warn
-from ..noise import dictionary, dictionary_keys
+from ..noise import dictionary, dictionary_keys, published_keys
 from ..noise.conventions import Conventions
 from ..noise.origins import NoiseValues, values_of, values_of_all
 from ..protocols import PulsarLike
@@ -153,8 +153,7 @@ def _unrecorded_keys(psr: Pulsar) -> set[str]:
 
 
 def _is_white_key(key: str) -> bool:
-    """An ECORR by band or group has a white-noise ending too, but is a signal of its own."""
-    return key.endswith(dictionary_keys.WHITE_ENDINGS) and "basis_ecorr" not in key
+    return key.endswith(dictionary_keys.WHITE_ENDINGS) and not published_keys.is_ecorr_term(key)
 
 
 def white_noise(psr: PulsarLike, *, overrule: bool = False) -> WhiteRecord:
