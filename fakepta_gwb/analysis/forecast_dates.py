@@ -22,6 +22,7 @@ from ..sampling.seeds import Seed
 from ..signals.background import Background
 from ..signals.base import Signal, pulsar_names
 from ..signals.processes import Process
+from ..signals.selection import selected_rows
 from ..signals.simulation_options import SimulationOptions
 from ..signals.toas import Toas
 from ..signals.white import WhiteNoise
@@ -176,7 +177,7 @@ def _noise_model(psr: Pulsar, noises: Sequence[Signal], options: SimulationOptio
 def _affects(signal: Signal, psr: Toas) -> bool:
     """Whether the signal is meant for this pulsar, and finds enough TOAs in it."""
     names = pulsar_names(signal.pulsars)
-    mask = signal.select(psr) if hasattr(signal, "select") else None
+    mask = selected_rows(signal, psr)
     if names is not None and psr.name not in names:
         return False
     if mask is not None and mask.sum() < 2:

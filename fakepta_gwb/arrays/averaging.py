@@ -22,7 +22,7 @@ from ..pulsars.settling import settled
 from ..sampling.observations import pulsar_list
 from ..signals.ecorr import Ecorr, EcorrRecord, unit_epochs
 from ..signals.processes import Process
-from ..signals.selection import Mask
+from ..signals.selection import Mask, selected_rows
 from ..signals.toas import Toas
 from ..signals.white import epoch_numbers, white_key
 from .future_columns import dmx_columns
@@ -270,8 +270,8 @@ def _selections(psr: Pulsar, new: Pulsar, groups: _Groups) -> Iterator[_Selectio
     for term in dictionary.other_terms(Toas(psr), values_of(psr)).terms:
         signal = term.signal
         if isinstance(signal, Ecorr | Process) and signal.name not in injected_names:
-            before = signal.select(Toas(psr))
-            after = signal.select(Toas(new))
+            before = selected_rows(signal, Toas(psr))
+            after = selected_rows(signal, Toas(new))
             if before is not None:
                 yield _Selection(signal.name, before, after, getattr(signal, "log10_ecorr", None))
 

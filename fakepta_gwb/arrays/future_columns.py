@@ -14,7 +14,14 @@ import numpy as np
 from .._checks import Floats, Indices
 from ..constants import AU, c, day, yr
 from ..model.solar_system import EARTH, sun_and_planets
-from ..pulsars.design_columns import SOLAR_WIND_TOLERANCE, column_names, misfit, polynomials
+from ..pulsars.design_columns import (
+    ASTROMETRY_NAME,
+    SOLAR_WIND_TOLERANCE,
+    SPIN_OR_DM_NAME,
+    column_names,
+    misfit,
+    polynomials,
+)
 from ..pulsars.pulsar import Pulsar
 from ..signals.solar_wind import delay_per_density
 from ..signals.toas import Toas
@@ -23,8 +30,6 @@ SIDEREAL_YEAR = 365.256363 * day
 
 _LONGEST_WINDOW = yr / 4
 _SAME_FRAME = 1e-3 * AU / c  # light seconds; two orbits of the Earth that agree so well share axes
-_SPIN_OR_DM_NAME = re.compile(r"F(?P<spin>\d+)|DM(?P<dm>\d*)")
-_ASTROMETRY_NAME = re.compile(r"(PM)?(RAJ?|DECJ?|ELONG|ELAT|LAMBDA|BETA)|PX")
 _SOLAR_WIND_NAME = re.compile(r"NE_SW\d*|SWP|SWX(DM|P)_\d+")
 _HIGHEST_DEGREE = 8
 _SLOW_DEGREE = 12
@@ -117,7 +122,7 @@ def future_vectors(psr: Pulsar, toas: Floats) -> tuple[Floats, Floats]:
     if not np.isfinite(old_orbit).all():
         return sun, planets
 
-    if _is_equatorial(psr.toas, old_orbit):
+    if is_equatorial(psr.toas, old_orbit):
         new_orbit = planets[:, EARTH, :3] - sun[:, :3]
     else:  # in ecliptic coordinates, say, where only the pulsar's own orbit shows the axes
         coefficients = np.linalg.lstsq(_yearly_harmonics(psr.toas), old_orbit)[0]
@@ -128,7 +133,7 @@ def future_vectors(psr: Pulsar, toas: Floats) -> tuple[Floats, Floats]:
     return np.tile(last_sun, (len(toas), 1)), planets
 
 
-def _is_equatorial(toas: Floats, orbit: Floats) -> bool:
+def is_equatorial(toas: Floats, orbit: Floats) -> bool:
     """Whether these positions of the Earth about the Sun agree with the built-in ephemeris."""
     sample = slice(None, None, max(1, len(orbit) // 500))
     sun, planets = sun_and_planets(toas[sample])
@@ -242,10 +247,10 @@ def _shapes(columns: Floats, names: list[str], bases: _Bases) -> list[int | None
 def _shape_by_name(name: str) -> int | None:
     if name == "NE_SW":
         return _SOLAR_WIND
-    if _ASTROMETRY_NAME.fullmatch(name):
+    if ASTROMETRY_NAME.fullmatch(name):
         return _ASTROMETRY
 
-    match = _SPIN_OR_DM_NAME.fullmatch(name)
+    match = SPIN_OR_DM_NAME.fullmatch(name)
     if match is None:
         return None
     # F0 gives a delay that is linear in time, and DM one that is constant.

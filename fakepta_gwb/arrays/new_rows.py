@@ -10,6 +10,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from .._checks import Floats, Indices
+from ..noise import part_keys
 from ..noise.conventions import Conventions
 from ..noise.origins import FILLED, set_values, values_of
 from ..noise.published_keys import is_dr3
@@ -92,7 +93,8 @@ def _drop_unused_noise_values(new: Pulsar, original: Pulsar) -> None:
     for key in newly_unused:
         value = values.pop(key)
         # This key shows that the values are PPTA DR3's, which sets the bins of the other terms.
-        if is_dr3(new.name, {key: value}):
+        _, own_key = part_keys.parse(new.name, key) or (None, key)
+        if is_dr3(new.name, {own_key: value}):
             values.put(key, value, FILLED)
     set_values(new, values)
 

@@ -12,13 +12,16 @@ import numpy as np
 from .. import _checks
 from ..constants import day, yr
 from ..errors import InputError
+from ..model.parameters import replaced
+from ..signals import parts
 from ..signals.bands import GROUP_PERIOD
 from ..signals.base import Signal
 from ..signals.processes import ChromaticNoise, DMNoise, Process, RedNoise, SystemNoise
+from ..signals.selection import selected_rows
 from ..signals.solar_wind import SolarWindNoise
 from ..signals.toas import Toas
 from ..signals.white import ECORR_DT, ECORR_MIN_TOAS, WhiteRecord
-from . import dictionary_keys, published_keys
+from . import dictionary_keys, part_keys, published_keys
 from .origins import NoiseValues
 
 NAMED_PROCESSES: dict[str, type[Process]] = {
@@ -118,7 +121,33 @@ def other_terms(psr: Toas, noisedict: NoiseValues, rules: Rules = CURRENT_RULES)
     reading = DictionaryTerms()
     _read_processes(psr, noisedict, reading, rules)
     _read_published(psr, noisedict, reading, rules)
+    for label, values in part_keys.by_part(psr.name, noisedict).items():
+        _read_part(psr, noisedict, label, values, reading)
     return reading
+
+
+def _read_part(
+    psr: Toas, noisedict: NoiseValues, label: str, values: NoiseValues, reading: DictionaryTerms
+) -> None:
+    """Add the terms of one part of a merged pulsar to `reading`. `values` are the part's own."""
+
+    def merged_key(key: str) -> str:
+        return part_keys.part_key(psr.name, label, key)
+
+    if label not in parts.labels_of(psr):
+        reading.unused |= {merged_key(key): "its term selects no TOA" for key in values}
+        return
+
+    part = psr.of_rows(psr.flags[parts.FLAG] == label)
+    for key in dictionary_keys.white_keys_in(part, noisedict):  # they can show the release
+        values.take(noisedict, key)
+    part_reading = other_terms(part, values)
+
+    reading.unused |= {merged_key(key): reason for key, reason in part_reading.unused.items()}
+    for term in part_reading.terms:
+        name = parts.in_part(label, term.signal.name)
+        keys = {parameter: merged_key(key) for parameter, key in term.keys.items()}
+        reading.terms.append(DictionaryTerm(replaced(term.signal, {"name": name}), keys))
 
 
 def _read_processes(
@@ -288,8 +317,10 @@ def _published_signal(
         default_bins = None if is_dr3 else Process.default_bins
         arguments["components"] = _release_bins(psr, noisedict, term.kind.dr3_days) or default_bins
     if name == SolarWindNoise.name:
-        is_log_spaced = arguments.pop(published_keys.LOG_SPACING, False)
-        if not is_log_spaced:
+        is_log_spaced = arguments.pop(published_keys.LOG_SPACING, None)
+        if is_log_spaced is not None and "components" in term.keys:
+            arguments["spacing"] = "log" if is_log_spaced else "even"
+        elif not is_log_spaced:
             arguments |= rules.solar_wind_modes(psr, noisedict, term.keys)
 
     with _keys_named_in_errors(term.keys):
@@ -311,7 +342,7 @@ def _stock_solar_wind(psr: Toas, noisedict: NoiseValues, keys: Mapping[str, str]
 
 def _selection_problem(signal: Signal, psr: Toas) -> str | None:
     """Why the TOAs that the signal selects cannot hold it, or None if they can."""
-    mask = signal.select(psr) if hasattr(signal, "select") else None
+    mask = selected_rows(signal, psr)
     if mask is None:
         return None
     if not mask.any():

@@ -86,6 +86,15 @@ def backend_noise(name: str, noisedict: NoiseValues, backend: str) -> BackendNoi
     return BackendNoise(efac, convention, log10_equad, log10_ecorr)
 
 
+def white_sources(name: str, noisedict: NoiseValues, backend: str) -> dict[str, str]:
+    """For each kind of white-noise value that the backend has, the key that is in force."""
+    sources = {}
+    for kinds in WHITE_KINDS:
+        for key, kind in _spellings(name, noisedict, backend, kinds)[:1]:
+            sources[kind] = key
+    return sources
+
+
 def _value_in_force(spellings: list[tuple[str, str]], noisedict: NoiseValues) -> float | None:
     """The checked value under the first of `spellings`, or None if there is none."""
     if not spellings:

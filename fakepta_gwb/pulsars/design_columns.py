@@ -7,9 +7,13 @@ import numpy as np
 from .._checks import Floats
 from ..constants import DM_K
 from ..protocols import PulsarLike
+from ..signals import parts
 from ..signals.solar_wind import delay_per_density
 from ..signals.toas import Toas, dm_per_second
 from . import wideband
+
+SPIN_OR_DM_NAME = re.compile(r"F(?P<spin>\d+)|DM(?P<dm>\d*)")
+ASTROMETRY_NAME = re.compile(r"(PM)?(RAJ?|DECJ?|ELONG|ELAT|LAMBDA|BETA)|PX")
 
 _DISPERSIVE = re.compile(
     r"DM\d*|DMX_\d+|DMWX(SIN|COS)_\d+|FDJUMPDM\d*|NE_SW\d*|SWP|SWXDM_\d+|SWXP_\d+"
@@ -21,6 +25,18 @@ SOLAR_WIND_TOLERANCE = 1e-2  # the share of a column that the solar wind's delay
 
 def column_names(psr: PulsarLike) -> list[str] | None:
     """The parameter of each column, or None if `fitpars` does not list them."""
+    names = labelled_column_names(psr)
+    return names and [parts.split(name)[1] for name in names]
+
+
+def column_parts(psr: PulsarLike) -> list[str | None]:
+    """For each column, the label of the part of a merged pulsar that it belongs to, or None."""
+    names = labelled_column_names(psr) or [""] * np.shape(psr.Mmat)[1]
+    return [parts.split(name)[0] for name in names]
+
+
+def labelled_column_names(psr: PulsarLike) -> list[str] | None:
+    """`column_names`, with the label of its part before each name that has one."""
     names = _fitted_parameters(psr)
     unnamed = np.shape(psr.Mmat)[1] - len(names)
     if not names or unnamed not in (0, 1):

@@ -7,7 +7,7 @@ from typing import Any
 
 from .. import pulsar_names
 from ..errors import listing, warn
-from ..noise import dictionary, dictionary_keys, published_keys
+from ..noise import dictionary, dictionary_keys, part_keys, published_keys
 from ..noise.dictionary_keys import WHITE_ENDINGS
 from ..noise.origins import NoiseValues, values_of_all
 from ..protocols import Observed
@@ -169,7 +169,7 @@ def _reason(key: str, psrs: Mapping[str, Observed]) -> str | None:
         return f"it is for {twins[0]}, which has values under another name" if twins else _ABSENT
 
     bare_key = key if owner is None else key.removeprefix(f"{owner.name}_")
-    if published_keys.parse(bare_key) is not None:
+    if published_keys.parse(bare_key) or (owner and part_keys.parse(owner.name, key)):
         return None
     par_line = _WHITE_PAR_LINE.fullmatch(bare_key)
     if par_line and owner is not None:

@@ -92,7 +92,7 @@ class Ecorr(BuiltInSignal):
     def prepare(self, psrs: Sequence[Toas], drawing: SimulationOptions) -> list[PreparedSignal]:
         """Internal: prepare the noise for each pulsar in which it selects a TOA."""
         self.check_subclass()
-        selected = selection.selected_pulsars(self, psrs, self.select)
+        selected = selection.selected_pulsars(self, psrs)
         return [PreparedEcorr(self, psr, drawing) for psr in selected]
 
 
@@ -168,7 +168,7 @@ class PreparedEcorr(PreparedSignal):
 
     def __init__(self, signal: Ecorr, psr: Toas, options: SimulationOptions) -> None:
         super().__init__(signal, [psr], options, signal.params)
-        self._mask = signal.select(psr)
+        self._mask: Mask = selection.selected_rows(signal, psr)
         self._epochs = unit_epochs(psr.toas, self._mask)
         rows = np.flatnonzero(self._epochs.sizes)  # the TOAs that are in an epoch
         self.selected = len(rows)

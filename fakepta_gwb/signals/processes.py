@@ -28,7 +28,7 @@ from .dispersion import dm_of
 from .field_record import FieldRecord
 from .prepared_field import PreparedField
 from .prepared_signal import Injection, PreparedSignal, VariedValues
-from .selection import Mask, in_backends, selected_pulsars
+from .selection import Mask, in_backends, part_rows, selected_pulsars, selected_rows
 from .simulation_options import NOISE_METHODS, SimulationOptions
 from .toas import Toas
 
@@ -170,8 +170,12 @@ class Process(BuiltInSignal):
         """
         if self.Tspan is not None:
             return self.Tspan
-        mask = None if self.whole_span else self.select(psr)
+        mask = self.window_rows(psr)
         return psr.Tspan if mask is None else float(np.ptp(psr.toas[mask]))
+
+    def window_rows(self, psr: Toas) -> Mask | None:
+        """Internal: the TOAs whose span is the window of the process. None stands for all."""
+        return part_rows(self, psr) if self.whole_span else selected_rows(self, psr)
 
     def has_frequencies(self, psr: Toas) -> bool:
         """Internal: whether the pulsar's selected TOAs span long enough for at least one bin."""
@@ -252,7 +256,7 @@ class Process(BuiltInSignal):
     def prepare(self, psrs: Sequence[Toas], drawing: SimulationOptions) -> list[PreparedSignal]:
         """Internal: prepare the process for each pulsar in which it selects a TOA."""
         self.check_subclass()
-        selected = selected_pulsars(self, psrs, self.select)
+        selected = selected_pulsars(self, psrs)
         window = self.shared_window(selected) if self.shared else None
         return [PreparedProcess(self, psr, drawing, window) for psr in selected]
 
@@ -286,7 +290,7 @@ class Process(BuiltInSignal):
             return product
 
         dms = dm_of(self.name, psr, scale(psr), scale)
-        mask = self.select(psr)
+        mask = selected_rows(self, psr)
         if mask is not None:
             dms = dms * mask
         return dms if dms.any() else None
@@ -295,7 +299,7 @@ class Process(BuiltInSignal):
         """Internal: the span and the bins of a `shared` process in these pulsars."""
         selected_toas = []
         for psr in psrs:
-            mask = None if self.whole_span else self.select(psr)
+            mask = self.window_rows(psr)
             selected_toas.append(psr.toas if mask is None else psr.toas[mask])
         first = min(float(toas.min()) for toas in selected_toas)
         last = max(float(toas.max()) for toas in selected_toas)
@@ -552,12 +556,12 @@ class PreparedProcess(PreparedField):
     ) -> None:
         self.window = window
         weight = signal.weight(psr)
-        mask = signal.select(psr)
+        mask = selected_rows(signal, psr)
         span = signal.span(psr)
         self._weight = _masked_weight(signal, psr, weight, mask)
         if mask is not None:
             self.selected = int(np.sum(mask))
-        self._reach, toas = _evaluated_toas(psr, None if signal.whole_span else mask)
+        self._reach, toas = _evaluated_toas(psr, signal.window_rows(psr))
         scale = _toa_scale(signal, psr, self._weight)
 
         method = signal.method or options.noise_method

@@ -7,6 +7,7 @@ import numpy as np
 
 from .. import _checks
 from ..errors import InputError
+from . import parts
 from .base import Signal
 from .toas import Toas
 
@@ -68,16 +69,33 @@ def with_flag(psr: Toas, flag: str, value: str) -> Mask:
     return in_backends(psr, lambda name: name == value and flag in BACKEND_FLAGS)
 
 
-def selected_pulsars(
-    signal: Signal, psrs: Sequence[Toas], select: Callable[[Toas], Mask | None]
-) -> list[Toas]:
+def part_rows(signal: Signal, psr: Toas) -> Mask | None:
+    """The TOAs of the part of a merged pulsar that the signal is named for. None stands for all."""
+    label, _ = parts.split(str(signal.name))
+    if label is None or parts.FLAG not in psr.flags:
+        return None
+    return psr.flags[parts.FLAG] == label
+
+
+def selected_rows(signal: Signal, psr: Toas) -> Mask | None:
+    """The TOAs that the signal's `select` chooses, within its part. None stands for all."""
+    if not hasattr(signal, "select"):
+        return None
+    mask = signal.select(psr)
+    rows = part_rows(signal, psr)
+    if rows is None:
+        return mask
+    return rows if mask is None else rows & np.asarray(mask, bool)
+
+
+def selected_pulsars(signal: Signal, psrs: Sequence[Toas]) -> list[Toas]:
     """The pulsars in which the signal selects at least one TOA.
 
     It is an error if there is none, or if the signal names a pulsar in which it selects no TOA.
     """
     selected = []
     for psr in psrs:
-        mask = select(psr)
+        mask = selected_rows(signal, psr)
         if mask is None or np.any(mask):
             selected.append(psr)
 

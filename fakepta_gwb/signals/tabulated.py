@@ -17,7 +17,7 @@ from .base import Signal, users_methods
 from .ecorr import Ecorr
 from .prepared_signal import PreparedSignal
 from .processes import PreparedProcess, Process, SharedWindow
-from .selection import Mask
+from .selection import Mask, selected_rows
 from .toas import Toas
 from .white import PreparedWhiteNoise
 
@@ -90,7 +90,7 @@ def as_plain_signal(signal: Signal, prepared: PreparedSignal, order: Indices) ->
         white_noise = prepared.record({}).signal(every_value=True)
         return replace(white_noise, pulsars=[psr.name])
     if isinstance(signal, Ecorr):
-        mask = 1.0 * signal.select(psr)[order]
+        mask = 1.0 * np.asarray(selected_rows(signal, psr))[order]
         return TabulatedEcorr(
             log10_ecorr=signal.log10_ecorr, name=signal.name, pulsars=[psr.name], mask=mask
         )
@@ -125,7 +125,7 @@ def _tabulated_process(prepared: PreparedProcess, order: Indices) -> TabulatedPr
         return np.broadcast_to(values, len(psr))[order].astype(float)
 
     table = {
-        "mask": ordered(signal.select(psr)),
+        "mask": ordered(selected_rows(signal, psr)),
         "weight": ordered(signal.weight(psr)),
         "dm_scale": ordered(signal.dm_scale(psr)),
         "frequencies": None if bins is None else signal.frequencies(span, bins),

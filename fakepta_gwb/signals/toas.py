@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from functools import cached_property
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -142,6 +143,18 @@ class Toas:
         vars(other).update(vars(self), freqs=_read_only(freqs))
         return other
 
+    def of_rows(self, rows: NDArray[np.bool_]) -> "Toas":
+        """Internal: some of the observations, with all that a noise term selects its TOAs by."""
+        observed = SimpleNamespace(
+            name=self.name,
+            pos=self.pos,
+            toas=self.toas[rows],
+            freqs=self.freqs[rows],
+            backend_flags=self.backend_flags[rows],
+            flags={name: values[rows] for name, values in self.flags.items()},
+        )
+        return Toas(observed)
+
     @property
     def Tspan(self) -> float:
         """The pulsar's span in seconds, which sets the Fourier bins of its own noise."""
@@ -164,11 +177,11 @@ def as_toas(psr: Located) -> Toas:
 
 
 def backend_numbers(backend_flags: ArrayLike) -> tuple[list[str], Indices]:
-    # Sorting text is slow. Backends come in runs, so only the first flag of each run is sorted.
     """The sorted names of the backends, and for each TOA the index of its backend.
 
     This is what `np.unique` gives with `return_inverse`, but faster.
     """
+    # Sorting text is slow. Backends come in runs, so only the first flag of each run is sorted.
     flags = np.asarray(backend_flags)
     run_starts = _run_starts(flags)
     run_backends = flags[run_starts].tolist()
