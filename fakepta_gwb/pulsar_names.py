@@ -22,17 +22,41 @@ PATTERN = r"[JB]?\d{4}[+-]\d{2,4}[A-Za-z]*"
 _PARTS = re.compile(r"([JB]?)(\d{4}[+-]\d{2,4})([A-Z]*)([a-z]*)", re.ASCII)
 # 47 Tucanae and Terzan 5 have more pulsars than there are capitals, and go on with aa, ab, ...
 _CROWDED_CLUSTERS = ("0024-7204", "1748-2446")
-# The J names of the B pulsars that timing arrays observe. Other pairs are found by precession.
-_J_POSITIONS = {
+# The J names of the B pulsars that are timed precisely. A B name gives its position too roughly
+# for the J name to be worked out: J1910+1256 lies in the range of B1907+12, and is another pulsar.
+J_POSITIONS = {
+    "0021-72": "0024-7204",
+    "0031-07": "0034-0721",
+    "0329+54": "0332+5434",
+    "0355+54": "0358+5413",
+    "0531+21": "0534+2200",
+    "0655+64": "0700+6418",
+    "0820+02": "0823+0159",
+    "0833-45": "0835-4510",
+    "0950+08": "0953+0755",
+    "1133+16": "1136+1551",
     "1257+12": "1300+1240",
+    "1259-63": "1302-6350",
+    "1310+18": "1312+1810",
+    "1516+02": "1518+0204",
     "1534+12": "1537+1155",
     "1620-26": "1623-2631",
+    "1639+36": "1641+3627",
+    "1744-24": "1748-2446",
+    "1802-07": "1804-0735",
     "1820-30": "1823-3021",
     "1821-24": "1824-2452",
+    "1831-00": "1834-0010",
     "1855+09": "1857+0943",
+    "1913+16": "1915+1606",
+    "1919+21": "1921+2153",
+    "1929+10": "1932+1059",
     "1937+21": "1939+2134",
+    "1951+32": "1952+3252",
     "1953+29": "1955+2908",
     "1957+20": "1959+2048",
+    "2127+11": "2129+1210",
+    "2303+46": "2305+4707",
 }
 # Names were given from early positions, so a pulsar may lie this far outside its name's range.
 _SLACK_DEGREES = 0.1
@@ -55,19 +79,7 @@ class _Name:
 
 def same_pulsar(first: str, second: str) -> bool:
     """Whether two names are the same pulsar."""
-    if first == second:
-        return True
-    one = _parse(first)
-    other = _parse(second)
-    if one is None or other is None:
-        return False
-    if one.equinox == other.equinox:
-        return one == other
-
-    b_name, j_name = sorted([one, other], key=lambda name: name.equinox)
-    # A cluster's first pulsar got its B name before it needed the letter A.
-    is_same_member = (b_name.member or "A") == (j_name.member or "A")
-    return is_same_member and _is_same_position(b_name.position, j_name.position)
+    return _identity(first) == _identity(second)
 
 
 def matching(name: str, candidates: Iterable[str]) -> list[str]:
@@ -81,20 +93,23 @@ def matching(name: str, candidates: Iterable[str]) -> list[str]:
 def same_pulsar_groups(names: Sequence[str]) -> list[list[int]]:
     """For each distinct pulsar, the indices of its names. Pulsars are in order of appearance."""
     groups: dict[_Name | str, list[int]] = {}
-    parsed = [_parse(name) for name in names]
-    j_names = {
-        name: text for name, text in zip(parsed, names, strict=True) if name and name.equinox == "J"
-    }
-    for index, (name, text) in enumerate(zip(parsed, names, strict=True)):
-        if name and name.equinox == "B":
-            twins = (j_name for j_name, j_text in j_names.items() if same_pulsar(text, j_text))
-            name = next(twins, name)
-        groups.setdefault(name or text, []).append(index)
+    for index, name in enumerate(names):
+        groups.setdefault(_identity(name), []).append(index)
     return list(groups.values())
 
 
+def preferred(names: Sequence[str]) -> str:
+    """The name to keep for a pulsar that has all these: the J name, without a telescope."""
+    if len(set(names)) == 1:
+        return names[0]
+    identity = _identity(names[0])
+    assert isinstance(identity, _Name)  # other text is the same pulsar only as itself
+    is_lettered = any(name and name.member for name in map(_parse, names))
+    return identity.equinox + identity.position + (identity.member if is_lettered else "")
+
+
 def report_twins(names: Sequence[str]) -> None:
-    """Warn if one pulsar is in an array under several names."""
+    """Warn if one pulsar is in an array under several names, or may be."""
     twins = []
     for group in same_pulsar_groups(names):
         if len(group) > 1:
@@ -106,8 +121,42 @@ def report_twins(names: Sequence[str]) -> None:
             "fakepta_gwb.merge_arrays, or choose one with pulsars= (--pulsars)."
         )
 
+    possible_twins = _possible_twins(names)
+    if possible_twins:
+        warn(
+            f"These names may be one pulsar, but count as two: {listing(possible_twins)}. If they "
+            "are one, give both the J name, and join them with fakepta_gwb.merge_arrays."
+        )
+
+
+def _possible_twins(names: Sequence[str]) -> list[str]:
+    """The pairs of a B name that `J_POSITIONS` lacks and a J name within its range."""
+    parsed = {name: _identity(name) for name in names}
+    formed = {text: name for text, name in parsed.items() if isinstance(name, _Name)}
+    pairs = []
+    for b_text, b_name in formed.items():
+        if b_name.equinox != "B":
+            continue
+        for j_text, j_name in formed.items():
+            if j_name.equinox == "J" and is_in_range(b_name.position, j_name.position):
+                pairs.append(f"{b_text} and {j_text}")
+    return pairs
+
 
 @lru_cache(maxsize=4096)
+def _identity(text: str) -> _Name | str:
+    """What all the names of one pulsar have in common. Other text stands for itself."""
+    name = _parse(text)
+    if name is None:
+        return text
+    if name.equinox == "B" and name.position in J_POSITIONS:
+        name = _Name("J", J_POSITIONS[name.position], name.member)
+    if name.position in J_POSITIONS.values() and not name.member:
+        # A cluster's first pulsar got its name before it needed the letter A.
+        return _Name("J", name.position, "A")
+    return name
+
+
 def _parse(text: str) -> _Name | None:
     """Split a name into its parts. The result is None if it is not formed like a pulsar's."""
     match = _PARTS.fullmatch(str(text))
@@ -121,10 +170,8 @@ def _parse(text: str) -> _Name | None:
     return _Name(equinox, position, member)
 
 
-def _is_same_position(b_position: str, j_position: str) -> bool:
+def is_in_range(b_position: str, j_position: str) -> bool:
     """Whether a J name's position, precessed to 1950, is in the range that a B name stands for."""
-    if b_position in _J_POSITIONS or j_position in _J_POSITIONS.values():
-        return _J_POSITIONS.get(b_position) == j_position
     if len(j_position) != len("1857+0943") or len(b_position) != len("1855+09"):
         return False
 

@@ -3,10 +3,11 @@
 import pytest
 
 import fakepta_gwb as fg
+from fakepta_gwb import pulsar_names
 from fakepta_gwb.arrays.making import known_distance
 from fakepta_gwb.pulsar_names import matching, same_pulsar, same_pulsar_groups
 
-# From the ATNF catalogue. The last seven pairs are in no table of this package.
+# From the ATNF catalogue.
 TWINS = [
     ("B1855+09", "J1857+0943"),
     ("B1821-24", "J1824-2452A"),
@@ -81,3 +82,15 @@ def test_two_noise_models_of_one_pulsar_are_not_mixed():
 def test_a_mock_of_one_pulsar_under_two_names_warns():
     with pytest.warns(fg.FakeptaGWBWarning, match=r"B1855\+09 and J1857\+0943.*merge_arrays"):
         fg.mock_array(array("B1855+09", "J1857+0943"), rng=1)
+
+
+@pytest.mark.parametrize("b_position, j_position", pulsar_names.J_POSITIONS.items())
+def test_each_listed_j_name_precesses_into_its_b_name(b_position, j_position):
+    assert pulsar_names.is_in_range(b_position, j_position)
+
+
+def test_a_neighbour_of_a_b_pulsar_is_not_taken_for_it():
+    assert pulsar_names.same_pulsar("J1824-2452", "J1824-2452A")
+    assert not pulsar_names.same_pulsar("B1907+12", "J1910+1256")
+    with pytest.warns(fg.FakeptaGWBWarning, match=r"count as two: B1907\+12 and J1910\+1256"):
+        fg.mock_array(array("B1907+12", "J1910+1256"), rng=1)
