@@ -90,15 +90,18 @@ def load_array(
 
     if source.is_file() and source.suffix.lower() in PICKLE_SUFFIXES:
         psrs = _load_pickle(source, choice)
+        other_kinds = []
     elif is_release(source, choice):
         psrs = read_release(source, choice, clock_dir, checked(conventions), progress)
+        other_kinds = files_in(source, hdf5_pulsar.SUFFIXES)
     else:
         psrs = read_pulsar_files(pulsar_files(source, choice), choice, source)
+        other_kinds = [*par_files(source), *files_in(source, hdf5_pulsar.SUFFIXES)]
 
     if not psrs:
         raise MissingFileError(f"No pair of par and tim files at {path} matches {match!r}.")
     if source.is_dir() and choice == Choice():
-        _report_unread_pulsars(source, psrs)
+        _report_unread_pulsars(other_kinds, psrs)
     pulsar_names.report_twins([psr.name for psr in psrs])
     _report_wrong_positions(psrs)
     return psrs
@@ -140,13 +143,13 @@ def _pulsar_files_in(folder: Path, choice: Choice) -> list[Path]:
     return hdf5_files if choice.match or not par_files(folder) else []
 
 
-def _report_unread_pulsars(folder: Path, psrs: list[Pulsar]) -> None:
-    """Warn if the folder has files of further pulsars, of another kind or in subfolders."""
+def _report_unread_pulsars(files: list[Path], psrs: list[Pulsar]) -> None:
+    """Warn if any of these par and HDF5 files is that of a pulsar which was not loaded."""
     name_by_file = {}
-    for file in [*files_in(folder, [".par"]), *files_in(folder, [".par"], in_subfolders=True)]:
-        name_by_file[file] = name_in_par(file)
-    for file in files_in(folder, hdf5_pulsar.SUFFIXES):
-        if name_in(file):
+    for file in files:
+        if file.suffix.lower() == ".par":
+            name_by_file[file] = name_in_par(file)
+        elif name_in(file):
             name_by_file[file] = name_of_file(file)
 
     loaded = [psr.name for psr in psrs]
@@ -157,8 +160,7 @@ def _report_unread_pulsars(folder: Path, psrs: list[Pulsar]) -> None:
     if unread:
         warn(
             f"The pulsars of {listing(unread, 4)} are not loaded, because only one kind of file is "
-            "read at a time, from one level of folders. To load them, name their own folder, or "
-            "choose them with a pattern such as match='*.par' (--match)."
+            "read at a time. Choose them with a pattern such as match='*.par' (--match)."
         )
 
 

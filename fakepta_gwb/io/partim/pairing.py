@@ -7,7 +7,7 @@ Spare par files are passed over. Two data sets for one pulsar are ambiguous.
 import contextlib
 import re
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from os.path import isfile
 from pathlib import Path
@@ -38,11 +38,13 @@ class Pairing:
         pairs: Each pulsar's files, by the name in its par file.
         failures: The error of each pulsar that lacks a file, or whose files are ambiguous.
         spares: The files that are passed over, because their pulsar has a closer pair.
+        unread: The files of the folder that lie too far from the others to be paired.
     """
 
     pairs: dict[str, Pair] = field(default_factory=dict)
     failures: dict[str, FakeptaGWBError] = field(default_factory=dict)
     spares: list[Path] = field(default_factory=list)
+    unread: list[Path] = field(default_factory=list)
 
 
 def par_files(path: Path) -> list[Path]:
@@ -73,16 +75,16 @@ def find_pairs(path: Path, choice: Choice) -> Pairing:
     name_of_par = {par: name_in_par(par) for par in matching_pars or all_pars}
     pairs_by_name, lone_tims = _possible_pairs(name_of_par, matching_tims or all_tims)
 
+    lone_pars = [par for par in matching_pars if not matching(name_of_par[par], pairs_by_name)]
     lone_files: dict[str, list[Path]] = defaultdict(list)
-    for par in matching_pars:
-        if not matching(name_of_par[par], pairs_by_name):
-            lone_files[name_of_par[par]].append(par)
+    for par in lone_pars:
+        lone_files[name_of_par[par]].append(par)
     if path.is_dir() and matching_tims:
         for tim in lone_tims:
             lone_files[_label(tim)].append(tim)
 
-    names = list(dict.fromkeys([*name_of_par.values(), *lone_files]))
-    names = [name for name in names if name in pairs_by_name or name in lone_files]
+    paired_names = [name for name in name_of_par.values() if name in pairs_by_name]
+    names = list(dict.fromkeys([*paired_names, *lone_files]))
     chosen = choice.names(names, path)
     pairing = Pairing()
     for name in filter(chosen.__contains__, names):
@@ -93,18 +95,55 @@ def find_pairs(path: Path, choice: Choice) -> Pairing:
             pairing.failures[name] = error
 
     pairing.spares = _spares(pairing.pairs, name_of_par, pairs_by_name if path.is_dir() else {})
+    if path.is_dir():
+        pairing.unread = _unread(path, choice, [*all_pars, *all_tims], names)
     return pairing
 
 
 def files_read(path: Path, choice: Choice) -> list[Path]:
     """The par and tim files that loading `path` reads, with all the files that those include."""
     pairs = find_pairs(path, choice).pairs.values()
-    tims = [real_path(pair.tim) for pair in pairs]
-    for tim in tims:  # the list grows during the loop, so included files are searched too
+    return [*(pair.par for pair in pairs), *_with_included(pair.tim for pair in pairs)]
+
+
+def is_mismatched(pair: Pair) -> bool:
+    """Whether the tim file has a par file of its own name, and this one's name contradicts it."""
+    own_par = pair.tim.with_suffix(".par")
+    return own_par.is_file() and not _words(pair.tim) <= _words(pair.par)
+
+
+def _with_included(tims: Iterable[Path]) -> list[Path]:
+    """The real paths of the tim files, and of all the files that they include."""
+    paths = list(map(real_path, tims))
+    for tim in paths:  # the list grows during the loop, so included files are searched too
         for included in _included_by(tim):
-            if included not in tims and isfile(included):
-                tims.append(included)
-    return [*(pair.par for pair in pairs), *tims]
+            if included not in paths and isfile(included):
+                paths.append(included)
+    return paths
+
+
+def _unread(folder: Path, choice: Choice, considered: list[Path], names: list[str]) -> list[Path]:
+    """The folder's other tim files, and its par files of pulsars that are not among `names`."""
+    others = [file for file in choice.files(_files_below(folder)) if file not in considered]
+    if choice.pulsars is not None:
+        others = [file for file in others if matching(_label(file), choice.pulsars)]
+    pars = [file for file in others if file.suffix.lower() == ".par"]
+    unread = [par for par in pars if not matching(name_in_par(par), names)]
+
+    tims = [file for file in others if file not in pars]
+    if tims:
+        included = _with_included(file for file in considered if file.suffix.lower() == ".tim")
+        unread += [tim for tim in tims if real_path(tim) not in included]
+    return sorted(unread)
+
+
+def _files_below(folder: Path) -> list[Path]:
+    """The par and tim files in a folder, and up to two levels down."""
+    suffixes = [".par", ".tim"]
+    files = files_in(folder, suffixes) + files_in(folder, suffixes, in_subfolders=True)
+    for subfolder in sorted(folder.glob("[!.]*/")):
+        files += files_in(subfolder, suffixes, in_subfolders=True)
+    return files
 
 
 def _candidate_tims(path: Path, pars: list[Path]) -> list[Path]:
@@ -151,15 +190,26 @@ def _possible_pairs(
     pairs: dict[str, list[Pair]] = defaultdict(list)
     lone_tims = []
     for tim in tims:
-        label = _label(tim)
-        pars = [par for other in matching(label, pars_by_label) for par in pars_by_label[other]]
-        pars = pars or [par for par, name in name_of_par.items() if same_pulsar(name, label)]
-        pars = _only_par_beside(tim, list(name_of_par), tims) or pars
-        for par in _smallest(pars, lambda par, tim=tim: _folder_distance(Pair(par, tim))):
-            pairs[name_of_par[par]].append(Pair(par, tim))
+        pars = _only_par_beside(tim, list(name_of_par), tims)
+        if not pars:
+            pars = _pars_named_like(tim, pars_by_label, name_of_par)
         if not pars:
             lone_tims.append(tim)
+            continue
+        nearest = _smallest([Pair(par, tim) for par in pars], _folder_distance)
+        # One tim file is the data of one pulsar, however many par files are named like it.
+        closest = _smallest(nearest, _name_distance)
+        pairs[name_of_par[closest[0].par]] += closest
     return dict(pairs), lone_tims
+
+
+def _pars_named_like(
+    tim: Path, pars_by_label: dict[str, list[Path]], name_of_par: dict[Path, str]
+) -> list[Path]:
+    """The par files with the tim file's pulsar in their own names, or else in their PSR lines."""
+    label = _label(tim)
+    pars = [par for other in matching(label, pars_by_label) for par in pars_by_label[other]]
+    return pars or [par for par, name in name_of_par.items() if same_pulsar(name, label)]
 
 
 def _only_par_beside(tim: Path, pars: list[Path], tims: list[Path]) -> list[Path]:
@@ -229,8 +279,11 @@ def _folder_distance(pair: Pair) -> int:
 
 def _name_distance(pair: Pair) -> int:
     """The number of words that are in only one of the two files' names."""
-    par_words, tim_words = (set(re.split(r"[._\s]", file.stem)) for file in pair)
-    return len(par_words ^ tim_words)
+    return len(_words(pair.par) ^ _words(pair.tim))
+
+
+def _words(file: Path) -> set[str]:
+    return set(re.split(r"[._\s]", file.stem))
 
 
 def _label(file: Path) -> str:

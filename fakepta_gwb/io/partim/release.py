@@ -62,7 +62,7 @@ def read_release(
     raise_failures(failures, names)
 
     report_notes({job.name: results[job.name].notes for job in jobs})
-    release_warnings.report_files(jobs, pairing.spares, noises.values())
+    release_warnings.report_files(jobs, pairing, noises.values())
     # Each result is dropped once its pulsar is made, so that memory never holds the array twice.
     psrs = [_pulsar(results.pop(job.name), noises[job.name], conventions) for job in jobs]
     release_warnings.report_poor_fits(jobs, psrs)

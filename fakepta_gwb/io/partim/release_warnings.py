@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
-from pathlib import Path
 
 import numpy as np
 
@@ -10,19 +9,16 @@ from ...errors import listing, warn
 from ...model.least_squares import LeastSquares
 from ...pulsars.pulsar import Pulsar
 from ..inputs.par_noise import ParNoise, report_assumed
+from .pairing import Pairing, is_mismatched
 from .pint_timing import TimingJob
 
 _WINDOW_ROUNDING = 1e-3  # days, by which a par file may have rounded START and FINISH
 _POOR_FIT = 3.0  # the factor by which an rms must exceed both TRES and the TOA errors
 
 
-def report_files(jobs: Sequence[TimingJob], spares: list[Path], noises: Iterable[ParNoise]) -> None:
+def report_files(jobs: Sequence[TimingJob], pairing: Pairing, noises: Iterable[ParNoise]) -> None:
     """Warn of the files and TOAs that were left out, and of what had to be assumed."""
-    if spares:
-        warn(
-            f"Passed over {listing(map(str, spares), 4)}: each pulsar has a closer pair of files. "
-            "To use another file, choose it with match= (--match)."
-        )
+    _report_pairing(pairing)
     _report_left_out_toas(jobs)
     _report_toas_beyond_window(jobs)
 
@@ -59,6 +55,22 @@ def report_poor_fits(jobs: Sequence[TimingJob], psrs: Sequence[Pulsar]) -> None:
             f"file's TRES for {listing(poor)}. The TOAs, the clock files or the model may not be "
             "those of that fit. Mocks do not depend on the real residuals, unless they keep them."
         )
+
+
+def _report_pairing(pairing: Pairing) -> None:
+    if pairing.spares:
+        warn(
+            f"Passed over {listing(map(str, pairing.spares), 4)}: each pulsar has a closer pair of "
+            "files. To use another file, choose it with match= (--match)."
+        )
+    if pairing.unread:
+        warn(
+            f"{listing(map(str, pairing.unread), 4)} are not loaded: no tim file includes them, "
+            "and they lie in other folders than the files that are. To load them, name their own "
+            "folder, or move them beside the others."
+        )
+    for pair in filter(is_mismatched, pairing.pairs.values()):
+        warn(f"{pair.tim} is timed with {pair.par.name}, though it has a par file of its own name.")
 
 
 def _report_left_out_toas(jobs: Sequence[TimingJob]) -> None:
