@@ -293,7 +293,7 @@ def _add_dmx_windows(
     new.Mmat = design
 
     dmx = dict(getattr(psr, "dmx", None) or {})
-    names = _next_dmx_names([*dmx, *psr.fitpars], window_count)
+    names = _next_dmx_names([*dmx, *psr.fitpars, *getattr(psr, "setpars", ())], window_count)
     mjds = vars(new).get("stoas", new.toas)[new_rows] / day
     for window, name in enumerate(names):
         dmx[name] = _dmx_window(mjds[window_of_row == window])

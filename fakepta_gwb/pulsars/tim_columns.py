@@ -15,7 +15,7 @@ from .pulsar import Pulsar
 
 PREFIX = "partim_"
 # The columns that still hold for a TOA that is repeated at a later time.
-TEXT_COLUMNS = ("head", "tail", "error", "check")
+TEXT_COLUMNS = ("head", "tail", "error", "subset", "check")
 
 
 def fingerprints(toas: Floats, freqs: Floats, backend_flags: ArrayLike) -> NDArray[np.int64]:

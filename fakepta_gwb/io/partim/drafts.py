@@ -86,9 +86,8 @@ def _from_ideal_rows(psr: Pulsar, model: OriginalModel, rows: OriginalRows) -> D
     periods = 1 / (model.spin * rows.rate)
     ideal_times = Times(rows.day, rows.ticks)
     times, added_turns = ideal_times.plus_in_utc(psr.residuals / rows.rate, periods)
-    present_subsets = set(np.flatnonzero(np.bincount(rows.subset)).tolist())
     return Draft(
-        par=tempo2.for_both(_freeze_parameters_without_toas(model, present_subsets)),
+        par=tempo2.for_both(model.par_for(rows.subset)),
         selectors=model.selectors,
         before_mjd=[rows.head.tolist()],
         times=times,
@@ -139,18 +138,3 @@ def _tails_with_errors(psr: Pulsar, rows: OriginalRows) -> list[str]:
         site_and_flags = tails[row].split(maxsplit=1)[1]
         tails[row] = f" {1e6 * psr.toaerrs[row]:.12g} {site_and_flags}"
     return tails
-
-
-def _freeze_parameters_without_toas(model: OriginalModel, present_subsets: set[int]) -> str:
-    """The par text, with a fit flag of 0 for each JUMP or window that has no TOA.
-
-    PINT would refuse to fit such a parameter.
-    """
-    text = f"\n{model.par}"  # so that the first line, too, follows a newline
-    for line_start, subsets in model.partial.items():
-        if present_subsets.isdisjoint(subsets):
-            above, start, rest = text.partition(f"\n{line_start} ")
-            rest_of_line, _, below = rest.partition("\n")
-            value = rest_of_line.partition(" ")[0]
-            text = f"{above}{start}{value} 0\n{below}"
-    return text[1:]

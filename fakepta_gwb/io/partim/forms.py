@@ -7,6 +7,7 @@
 | has no such files, or was averaged or merged | a plain model, at a site or at the barycentre |
 """
 
+import re
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -142,9 +143,10 @@ def _check_values(psr: Pulsar) -> None:
 def _extension_job(
     psr: Pulsar, model: OriginalModel, columns: dict[str, np.ndarray], sites: Sites
 ) -> RetimingJob:
+    par = _without_lost_windows(model.par_for(columns["subset"]), psr)
     return RetimingJob(
         psr.name,
-        replace(model, flags_suit_tempo2=True),
+        replace(model, par=par, flags_suit_tempo2=True),
         heads=columns["head"].tolist(),
         tails=columns["tail"].tolist(),
         toas=psr.toas,
@@ -152,6 +154,17 @@ def _extension_job(
         new_windows=_new_dmx_windows(psr, model),
         has_dms=wideband.MODEL_COLUMN in psr.extra_columns,
     )
+
+
+def _without_lost_windows(par: str, psr: Pulsar) -> str:
+    """The par text without the DMX windows that a slice has cut off, where new TOAs may now lie."""
+    windows = getattr(psr, "dmx", None) or {}
+    kept = []
+    for line in par.splitlines(keepends=True):
+        window = re.match(r"DMX\w*_(\d+) ", line)
+        if window is None or f"DMX_{window[1]}" in windows:
+            kept.append(line)
+    return "".join(kept)
 
 
 def _new_dmx_windows(psr: Pulsar, model: OriginalModel) -> dict[str, Indices]:

@@ -49,6 +49,21 @@ class OriginalModel:
     partial: dict[str, list[int]]
     flags_suit_tempo2: bool = False
 
+    def par_for(self, subsets: Indices) -> str:
+        """The par text for TOAs with these `subset` numbers.
+
+        A JUMP or a window that has none of them is frozen, since PINT would refuse to fit it.
+        """
+        present_subsets = set(np.flatnonzero(np.bincount(subsets)).tolist())
+        text = f"\n{self.par}"  # so that the first line, too, follows a newline
+        for line_start, its_subsets in self.partial.items():
+            if present_subsets.isdisjoint(its_subsets):
+                above, start, rest = text.partition(f"\n{line_start} ")
+                rest_of_line, _, below = rest.partition("\n")
+                value = rest_of_line.partition(" ")[0]
+                text = f"{above}{start}{value} 0\n{below}"
+        return text[1:]
+
 
 @dataclass(frozen=True)
 class OriginalRows:

@@ -113,3 +113,13 @@ def test_simulate_and_export_take_a_site(clocks, tmp_path, monkeypatch, capsys):
     assert 'site = "geocentre"' in (tmp_path / "mock" / "run.toml").read_text()
     assert main(["simulate", *array, "--site", "geocentre", "--out", "other"]) == 2
     assert "--site would have no effect" in capsys.readouterr().err
+
+
+def test_new_windows_take_the_place_of_those_that_a_slice_cut_off(loaded, clocks, tmp_path):
+    longer = fg.extend_array(fg.slice_array([ideal(loaded)], last_mjd=57000), years=3)
+    with in_pint(save(longer[0], tmp_path, clock_dir=clocks), NAME, clocks) as (model, toas):
+        matrix, names, _ = model.designmatrix(toas)
+    assert set(names) == set(longer[0].fitpars) and "DMX_0002" not in names
+    for name in [name for name in names if name.startswith("DMX")]:
+        in_mock = longer[0].Mmat[:, longer[0].fitpars.index(name)] != 0
+        np.testing.assert_array_equal(matrix[:, names.index(name)] != 0, in_mock)
