@@ -63,10 +63,23 @@ def split_par(text: str) -> list[ParLine]:
     """The lines of a par file's text, without the comments and the empty ones."""
     lines = []
     for number, line in enumerate(tidy(text).split("\n"), 1):
-        content = line.partition("#")[0]
-        if content.strip():
-            lines.append(ParLine.of(content, number))
+        words = words_of(line)
+        if words:
+            lines.append(ParLine(words[0].upper(), tuple(words[1:]), number))
     return [line for line in lines if line.key != "C"]
+
+
+def words_of(line: str) -> list[str]:
+    """The words of a line before any comment. A # within a flag's value starts none."""
+    if "#" not in line:
+        return line.split()
+    words: list[str] = []
+    for word in line.split():
+        is_flag_value = len(words) == 2 and words[1].startswith("-") and not is_number(words[1])
+        if "#" in word and not is_flag_value:
+            return words + word.partition("#")[0].split()
+        words.append(word)
+    return words
 
 
 def _decimal(word: str) -> Decimal:

@@ -154,12 +154,23 @@ def as_tempo2_means(lines: list[ParLine]) -> list[ParLine]:
     return [_line_as_tempo2_means(line, by_key) for line in lines if line.key not in ignored]
 
 
+def has_two_inclinations(by_key: dict[str, ParLine]) -> bool:
+    """Whether TEMPO2 would take the Shapiro delay from SINI, where PINT takes it from KIN."""
+    if not by_key.keys() >= {"KIN", "KOM", "M2"}:
+        return False
+    return "SINI" not in by_key or by_key["SINI"].value.upper() != "KIN"
+
+
 def _ignored_keys(by_key: dict[str, ParLine]) -> set[str]:
     """The keys that TEMPO2 passes over, but PINT would use or refuse."""
     binary = by_key["BINARY"].value.upper() if "BINARY" in by_key else ""
     ignored = {"IPM"}
     if "H4" in by_key:
         ignored.add("STIG")
+    if binary == "BT":
+        ignored |= {"M2", "SINI"}
+    if "TNCHROMIDX" not in by_key:
+        ignored |= {key for key in by_key if re.fullmatch(r"CM\d*", key)}
 
     # The Shapiro delay has two sets of parameters, and each binary model reads only one.
     has_orthometric_pair = "H3" in by_key and ("H4" in by_key or "STIG" in by_key)
@@ -175,8 +186,9 @@ def _line_as_tempo2_means(line: ParLine, by_key: dict[str, ParLine]) -> ParLine:
         return line.with_values("Y" if line.value.startswith(("1", "y", "Y")) else "N")
     if key in _ECCENTRICITY_RATES and _is_small(line):
         return line.scaled(10**12)
-    is_wind_off = key == "NE_SW" and by_key.get("IPM", line).text == "IPM 0"
-    if is_wind_off or key == "CM":  # of the chromatic series, TEMPO2 applies only the derivatives
+    is_wind_off = "IPM" in by_key and by_key["IPM"].exact_value == 0
+    # Of the chromatic series, TEMPO2 applies only the derivatives.
+    if key == "CM" or (key == "NE_SW" and is_wind_off):
         return line.with_values("0")
     if key in ("ELONG", "ELAT"):  # freeing either frees both
         if any(by_key[name].is_free for name in by_key.keys() & {"ELONG", "ELAT"}):

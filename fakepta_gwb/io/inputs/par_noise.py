@@ -13,7 +13,7 @@ from ...signals.ecorr import flag_ecorr_name
 from ...signals.selection import BACKEND_FLAGS
 from ...signals.white import white_key
 from .. import tempo2
-from ..par_lines import split_par
+from ..par_lines import split_par, words_of
 from ..tables.text import TextFile, is_number, tidy
 from . import par_white
 from .par_white import WhiteLine
@@ -156,7 +156,7 @@ class _ParLine:
     def __init__(self, file: TextFile, number: int, text: str) -> None:
         self.file = file
         self.number = number
-        self.words = text.partition("#")[0].split()
+        self.words = words_of(text)
 
     @property
     def command(self) -> str:

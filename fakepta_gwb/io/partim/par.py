@@ -25,6 +25,10 @@ REWRITTEN = (
 )
 _WIDEBAND_ERRORS = ("DMEFAC", "DMEQUAD")
 _NAMES_OF_THINGS = ("BINARY", "CLK", "ECL", "EPHEM", "UNITS")  # their values ignore case
+_PINTS_SPELLINGS = {"SI": "TCB", "ELL1K": "ELL1k"}
+# PINT does not say which line is at fault if one of these is no finite number.
+_NUMBERS = re.compile(r"F0|DM|KIN|DMX(R[12])?_\d+")
+_ANGLE = re.compile(r"[+-]?\d{1,2}(:[0-6]?\d){0,2}(\.\d*)?")
 # The keys whose value is a date that cannot be fitted, and those that have no fit flag.
 _NEVER_FITTED = re.compile(r"\w*EPOCH|TZR\w+|\w*XR[12]_\d+|GLEP_\d+|DMX")
 _HAS_NO_FIT_FLAG = re.compile(r"WAVE\d+|S?IFUNC\d*")
@@ -72,6 +76,7 @@ def read_par(file: TextFile, flags: Flags) -> Par:
     lines = tempo2.with_usual_keys(_timing_lines(lines))
     lines = _with_frequencies(list(map(_tidied, lines)), file)
     lines = _last_of_each(lines, [] if in_tempo2 else assumptions)
+    _check_values(lines, file)
     stated = {line.key: line for line in lines}
     if "F0" not in stated or not stated.keys() & {"RAJ", "ELONG"}:
         raise file.error(None, "it needs F0 and a position: RAJ and DECJ, or ELONG and ELAT")
@@ -81,6 +86,8 @@ def read_par(file: TextFile, flags: Flags) -> Par:
     lines = tempo2.with_defaults(lines, program)
     if in_tempo2:
         lines = _without_solar_wind_model(tempo2.as_tempo2_means(lines), assumptions)
+        if tempo2.has_two_inclinations(stated):
+            assumptions.append("the Shapiro delay follows KIN as in PINT, not SINI as in TEMPO2")
     by_key = {line.key: line for line in lines}
     clock = _time_standard(by_key["CLK"].value, assumptions)
 
@@ -122,7 +129,7 @@ def _tidied(line: ParLine) -> ParLine:
         line = replace(line, key=f"{window[1]}_{int(window[2]):04}")
     if line.key in _NAMES_OF_THINGS:
         name = line.value.upper()
-        return line.with_values("TCB" if name == "SI" else name) if name else line
+        return line.with_values(_PINTS_SPELLINGS.get(name, name)) if name else line
     if has_selector(line) or _HAS_NO_FIT_FLAG.fullmatch(line.key):
         return line
 
@@ -132,6 +139,16 @@ def _tidied(line: ParLine) -> ParLine:
     if values[1:2] == ["2"]:  # a fit across several pulsars; PINT would take it for an error
         values[1] = "1"
     return line.with_values(*values)
+
+
+def _check_values(lines: list[ParLine], file: TextFile) -> None:
+    for line in lines:
+        if _NUMBERS.fullmatch(line.key) and not math.isfinite(line.exact_value):
+            raise file.error(line.number, f"{line.key} must be a finite number")
+        if line.key == "F0" and line.exact_value <= 0:
+            raise file.error(line.number, "the spin frequency must be above zero")
+        if line.key in ("RAJ", "DECJ") and not _ANGLE.fullmatch(line.value):
+            raise file.error(line.number, f"{line.key} must look like 04:12:17.35")
 
 
 def _with_frequencies(lines: list[ParLine], file: TextFile) -> list[ParLine]:
@@ -226,7 +243,7 @@ def _missing_lines(by_key: dict[str, ParLine], clock: str) -> list[ParLine]:
     lines = [ParLine("CLK", (clock,))]
     if "DM" not in by_key:
         lines.append(ParLine("DM", ("0",)))
-    for series in ("F", "FB", "DM", "CM"):
+    for series in ("F", "FB", "FD", "DM", "CM"):
         orders = [int(key[len(series) :]) for key in by_key if re.fullmatch(rf"{series}\d\d?", key)]
         gaps = sorted(set(range(1, max(orders, default=0))) - set(orders))
         lines += [ParLine(f"{series}{order}", ("0",)) for order in gaps]

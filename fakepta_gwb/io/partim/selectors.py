@@ -90,7 +90,8 @@ def _rows_of_site(site: str, flags: Flags) -> set[int]:
     names = known_sites()
     wanted = names.get(site.lower())
     is_there = [names.get(toa.site.lower()) == wanted for toa in flags.toas]
-    return {row for row, at_site in enumerate(is_there) if at_site != flags.in_tempo2}
+    rows = {row for row, at_site in enumerate(is_there) if at_site}
+    return set(range(len(is_there))) - rows if flags.in_tempo2 else rows
 
 
 def _value_and_fit_flag(key: str, words: tuple[str, ...]) -> tuple[str, ...]:

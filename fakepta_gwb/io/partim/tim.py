@@ -126,10 +126,10 @@ class _FileReader:
                 self._read_line(number, line, words)
 
     def _is_comment(self, line: str, words: list[str]) -> bool:
+        if line.startswith("CHIME") and _starts_like_a_toa(words):  # a telescope names its files
+            return False
         if not _is_toa(words):
             return line[0] == "C" or words[0] in ("C", "c") or words[0][0] == "#"
-        if line.startswith("CHIME"):  # the name of a telescope, and so of its files
-            return False
         # To TEMPO2, only the first column can start a comment.
         return line[0] in "C#" or (words[0][0] == "#" and not self._tim.in_tempo2)
 
@@ -297,11 +297,16 @@ def _is_flag(word: str) -> bool:
 
 
 def _is_only_flags(words: list[str]) -> bool:
-    return _is_flag(words[0]) and not _is_toa(words)
+    return _is_flag(words[0]) and not _starts_like_a_toa(words)
 
 
 def _is_toa(words: list[str]) -> bool:
     return len(words) > 4 and all(map(is_number, words[1:4]))
+
+
+def _starts_like_a_toa(words: list[str]) -> bool:
+    """Whether a name is followed by a frequency and an MJD, though the rest may be missing."""
+    return len(words) > 2 and all(map(is_number, words[1:3]))
 
 
 def _frequency(file: TextFile, line: int, text: str) -> str:

@@ -111,7 +111,8 @@ def _differences_at_sites(psr: Pulsar, form: Form) -> list[str]:
             differences.append(f"the place of {site}, by {metres} m in TEMPO2 2023.05's catalogue")
 
     is_barycentric = sites == "barycenter"
-    if is_barycentric.any() and getattr(psr, "dm", 0):
+    fits_dm = form.model is not None and "DM" in psr.fitpars
+    if is_barycentric.any() and (fits_dm or getattr(psr, "dm", 0)):
         is_one_delay = is_barycentric.all() and np.ptp(psr.freqs) == 0
         if not is_one_delay:
             differences.append("the DM, which TEMPO2 does not apply at the site @")

@@ -170,7 +170,7 @@ def test_without_pint_the_extra_is_named(tmp_path, monkeypatch):
 def test_par_lines_that_pint_cannot_use_are_named(tmp_path, clocks):
     with pytest.raises(fg.FakeptaGWBWarning, match=r"does not know .*WOBBLE"):
         fg.load_array(write_pair(tmp_path, SIMPLE + "WOBBLE 3\n"), clock_dir=clocks)
-    with pytest.raises(fg.FileFormatError, match=r"0101\.par, line 4: PINT cannot"):
+    with pytest.raises(fg.FileFormatError, match=r"0101\.par, line 4: F0 must be"):
         fg.load_array(write_pair(tmp_path, SIMPLE.replace("F0 100", "F0 fast")), clock_dir=clocks)
 
 

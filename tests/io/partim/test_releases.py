@@ -132,6 +132,9 @@ def test_a_dmefac_that_selects_nothing_says_so(load, tmp_path):
     "line, cause",
     [
         ("JUMP 1e-3 1", "JUMP must go on with"),
+        ("RAJ 99:99", "must look like"),
+        ("F0 0", "above zero"),
+        ("KIN 1e999", "finite number"),
         ("PX 1,5", "PINT cannot time"),
         ("BINARY T2\nPB 1\nA1 1\nTASC 56000\nEPS1 0\nEPS2 0\nKOM 9\nKIN 9", "no BINARY model"),
     ],
@@ -139,3 +142,51 @@ def test_a_dmefac_that_selects_nothing_says_so(load, tmp_path):
 def test_a_bad_par_line_is_named(load, tmp_path, line, cause):
     with pytest.raises(fg.FileFormatError, match=rf"0101\.par, line 13: .*{cause}"):
         load(write_pair(tmp_path, f"{SIMPLE}{line}\n"))
+
+
+OTHER = SIMPLE.replace("J0101+0101", "J0202+0202")
+
+
+def test_a_tim_file_is_the_data_of_one_pulsar(load, tmp_path):
+    write_pair(tmp_path, stem="sim_a")
+    write_pair(tmp_path, OTHER, simple_tim(count=9), stem="sim_b")
+    assert [len(psr.toas) for psr in load(tmp_path)] == [8, 9]
+    (tmp_path / "sim_b.tim").unlink()
+    with pytest.raises(fg.FileFormatError, match=r"sim_b\.par has no tim file"):
+        load(tmp_path)
+
+
+@pytest.mark.parametrize("match", [None, "*.par"])
+@pytest.mark.parametrize("subfolder", ["b", "b/deeper"])
+def test_a_pulsar_in_another_folder_is_named(load, tmp_path, subfolder, match):
+    write_pair(tmp_path)
+    write_pair(tmp_path / subfolder, OTHER, stem="J0202+0202")
+    with pytest.warns(fg.FakeptaGWBWarning, match=r"0202\.par.* are not loaded"):
+        assert len(load(tmp_path, match=match)) == 1
+
+
+def test_a_tim_file_that_nothing_includes_is_named(load, tmp_path):
+    write_pair(tmp_path, tim="INCLUDE tims/a.tim\n")
+    write_pair(tmp_path / "tims", stem="a")
+    write_pair(tmp_path / "tims", stem="b")
+    with pytest.warns(fg.FakeptaGWBWarning, match=r"^[^,]*b\.tim are not loaded"):
+        load(tmp_path)
+
+
+def test_a_par_file_of_another_data_set_warns(load, tmp_path):
+    write_pair(tmp_path, stem="J0101+0101.WB")
+    (tmp_path / "J0101+0101.NB.par").write_text(SIMPLE)
+    with pytest.warns(fg.FakeptaGWBWarning, match=r"WB\.tim is timed with J0101\+0101\.NB\.par"):
+        load(tmp_path, match="*.NB.*")
+
+
+@pytest.mark.parametrize("line", ["CHIME_1 600.0 55010.5 1.0", "-x 820.0 55010.5 1.0"])
+def test_a_damaged_toa_is_no_comment(load, tmp_path, line):
+    with pytest.raises(fg.FileFormatError, match=r"\.tim, line 9"):
+        load(write_pair(tmp_path, tim=f"{simple_tim()}{line}\n"))
+
+
+def test_a_hash_in_a_flag_starts_no_comment(load, tmp_path):
+    tim = simple_tim() + simple_tim(flags="-g a#b", count=3).replace(".25", ".5")
+    (psr,) = load(write_pair(tmp_path, SIMPLE + "JUMP -g a#b 2e-5 1#why\n", tim))
+    assert np.count_nonzero(psr.Mmat[:, psr.fitpars.index("JUMP1")]) == 3
