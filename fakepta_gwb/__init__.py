@@ -21,6 +21,7 @@ from .arrays.averaging import average_epochs
 from .arrays.extending import extend_array
 from .arrays.fake_array import make_fake_array
 from .arrays.making import PulsarRow, make_array
+from .arrays.merging import merge_arrays
 from .arrays.slicing import slice_array
 from .errors import (
     BatchTooLargeError,
@@ -104,6 +105,7 @@ __all__ = [
     "load_array",
     "make_array",
     "make_fake_array",
+    "merge_arrays",
     "mock_array",
     "plot_pta",
     "read_binned_spectrum",

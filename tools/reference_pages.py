@@ -13,6 +13,7 @@ TASKS = {
         "Make or load an array",
         "An array is a list of pulsars. Make one up, load a real one, or change its dates.",
         """make_array load_array save_array copy_array slice_array extend_array average_epochs
+        merge_arrays
         Pulsar PulsarRow""",
     ),
     "mocks": (

@@ -13,7 +13,9 @@ from ..errors import InputError, listing, warn
 from ..noise.conventions import Conventions
 from ..protocols import PulsarLike
 from ..pulsars import tim_columns, wideband
+from ..pulsars.design_columns import column_parts
 from ..pulsars.pulsar import Pulsar
+from ..signals import parts
 from ..signals.white import epoch_numbers
 from .future_columns import SIDEREAL_YEAR, continue_columns, dmx_columns, future_vectors
 from .ideal import empty
@@ -39,7 +41,8 @@ def extend_array(
     All residuals become zero, so extend an array first and make a mock of it afterwards. Every
     pulsar goes on from the array's last TOA, even one that has not been observed for years. New
     TOAs repeat the errors, radio frequencies, backends and flags of recent ones. The noise values,
-    the Sun's position and the errors of wideband DM measurements carry on too.
+    the Sun's position and the errors of wideband DM measurements carry on too. Each part of a
+    merged pulsar goes on by itself, unless it ended before the latest part began.
 
     In the design matrix, the columns of spin, DM, astrometry and the solar wind's density follow
     their own shapes, and each repeated DMX window gets a new column. Other columns repeat their
@@ -145,9 +148,7 @@ class Future:
 
         old_count = len(psr.toas)
         other_columns = np.setdiff1d(np.arange(psr.Mmat.shape[1]), list(windows))
-        new_rows, wrongly_copied = continue_columns(psr, new, other_columns, copied_rows)
-        new.Mmat[old_count:] = 0
-        new.Mmat[old_count:, other_columns] = new_rows
+        new.Mmat[old_count:], wrongly_copied = _new_design(psr, new, other_columns, copied_rows)
         if wrongly_copied and copied_rows.size:
             self.copied_columns.append(f"{psr.name} ({listing(wrongly_copied, 4)})")
         _add_dmx_windows(new, psr, copied_rows, shifts, window_of_toa[copied_rows])
@@ -193,24 +194,29 @@ class Future:
 
     def _repeats(self, psr: Pulsar, window_of_toa: Indices) -> tuple[Indices, Floats]:
         """For each new TOA in time order, the row that it repeats and how much later it is."""
-        whole_years = math.floor(np.ptp(psr.toas) / SIDEREAL_YEAR + 0.01)
-        period = max(1, min(self.recent, whole_years)) * SIDEREAL_YEAR
-        recent_rows = np.flatnonzero(psr.toas > psr.toas.max() - period)
-
-        if self.cadence is None:
-            copied_rows, shifts = self._repeat_years(psr, recent_rows, period)
-        else:
-            visits = _visits(psr.toas, recent_rows, window_of_toa)
-            copied_rows, shifts = self._repeat_visits(psr, visits, self.cadence)
+        of_parts = [self._repeats_of(psr, rows, window_of_toa) for rows in _active_parts(psr)]
+        copied_rows, shifts = map(np.concatenate, zip(*of_parts, strict=True))
 
         toas = psr.toas[copied_rows] + shifts
         in_range = np.flatnonzero((toas > self.start) & (toas <= self.end))
         in_range = in_range[np.argsort(toas[in_range], kind="stable")]
         return copied_rows[in_range], shifts[in_range]
 
+    def _repeats_of(
+        self, psr: Pulsar, rows: Indices, window_of_toa: Indices
+    ) -> tuple[Indices, Floats]:
+        """Repeat the last years of `rows`. Some of the repeats may lie outside the future."""
+        toas = psr.toas[rows]
+        whole_years = math.floor(np.ptp(toas) / SIDEREAL_YEAR + 0.01)
+        period = max(1, min(self.recent, whole_years)) * SIDEREAL_YEAR
+        recent_rows = rows[toas > toas.max() - period]
+        if self.cadence is None:
+            return self._repeat_years(psr, recent_rows, period)
+        return self._repeat_visits(psr, _visits(psr.toas, recent_rows, window_of_toa), self.cadence)
+
     def _repeat_years(self, psr: Pulsar, rows: Indices, period: float) -> tuple[Indices, Floats]:
         """Repeat `rows` once every `period`, often enough to cover the future."""
-        last_toa = psr.toas.max()
+        last_toa = psr.toas[rows].max()
         first_repeat = max(1, (self.start - last_toa) // period)
         repeats = np.arange(first_repeat, (self.end - last_toa) // period + 2)
         _check_size(psr, len(repeats) * len(rows))
@@ -231,6 +237,59 @@ class Future:
         copied_rows = np.concatenate([no_rows, *repeated])
         shifts = np.repeat(new_starts - old_starts, [len(visit) for visit in repeated])
         return copied_rows, shifts
+
+
+def _active_parts(psr: Pulsar) -> list[Indices]:
+    """The rows of each part that goes on observing. A pulsar that was never merged is one part.
+
+    A part that ended before the latest one began has been replaced by it.
+    """
+    labels = parts.labels_of(psr)
+    if len(labels) < 2:
+        return [np.arange(len(psr.toas))]
+    rows_of_parts = [np.flatnonzero(psr.flags[parts.FLAG] == label) for label in labels]
+    latest = max(rows_of_parts, key=lambda rows: psr.toas[rows].max())
+    return [rows for rows in rows_of_parts if psr.toas[rows].max() >= psr.toas[latest].min()]
+
+
+def _new_design(
+    psr: Pulsar, new: Pulsar, columns: Indices, copied_rows: Indices
+) -> tuple[Floats, list[str]]:
+    """The design matrix at the new TOAs, and the names of the columns that were wrongly copied.
+
+    Only `columns` are filled in. Those of one part of a merged pulsar go on within that part.
+    """
+    design = np.zeros((len(copied_rows), psr.Mmat.shape[1]))
+    wrongly_copied = []
+    labels = column_parts(psr)
+    for label in dict.fromkeys(labels[column] for column in columns):
+        of_part = np.array([column for column in columns if labels[column] == label])
+        if label is None:
+            design[:, of_part], names = continue_columns(psr, new, of_part, copied_rows)
+        else:
+            design[:, of_part], names = _continue_in_part(psr, new, of_part, copied_rows)
+        wrongly_copied += names
+    return design, wrongly_copied
+
+
+def _continue_in_part(
+    psr: Pulsar, new: Pulsar, columns: Indices, copied_rows: Indices
+) -> tuple[Floats, list[str]]:
+    """`continue_columns` for columns that are zero outside some rows, and so in their repeats."""
+    values = np.zeros((len(copied_rows), len(columns)))
+    is_in_part = np.asarray(psr.Mmat[:, columns].any(axis=1))
+    is_new_in_part = is_in_part[copied_rows]
+    if not is_new_in_part.any():
+        return values, []
+
+    is_old_in_part = is_in_part[np.argsort(psr.toas, kind="stable")]  # `new` is in time order
+    part = with_rows(psr, np.flatnonzero(is_in_part))
+    new_part = with_rows(new, np.flatnonzero(np.append(is_old_in_part, is_new_in_part)))
+    row_in_part = np.cumsum(is_in_part) - 1
+    values[is_new_in_part], names = continue_columns(
+        part, new_part, columns, row_in_part[copied_rows[is_new_in_part]]
+    )
+    return values, names
 
 
 def _check_size(psr: Pulsar, added_count: float) -> None:
@@ -296,7 +355,7 @@ def _add_dmx_windows(
     names = _next_dmx_names([*dmx, *psr.fitpars, *getattr(psr, "setpars", ())], window_count)
     mjds = vars(new).get("stoas", new.toas)[new_rows] / day
     for window, name in enumerate(names):
-        dmx[name] = _dmx_window(mjds[window_of_row == window])
+        dmx[name] = dmx_window(mjds[window_of_row == window])
     new.dmx = dmx
 
     lists_its_columns = old_width - len(psr.fitpars) in (0, 1)  # it may leave out the offset
@@ -311,7 +370,7 @@ def _next_dmx_names(parameters: list[str], count: int) -> list[str]:
     return [f"DMX_{highest + 1 + index:04d}" for index in range(count)]
 
 
-def _dmx_window(mjds: Floats) -> dict[str, float]:
+def dmx_window(mjds: Floats) -> dict[str, float]:
     """A fitted DMX window that just covers these MJDs, in the form of enterprise's `dmx`."""
     return {
         "DMX": 0.0,

@@ -115,6 +115,11 @@ class ExponentialDip(_Chromatic):
     sign_param: float | None = None
     name: str = "dmexp"
 
+    @property
+    def time(self) -> float:
+        """Internal: the start of the dip, in seconds since MJD 0."""
+        return _seconds(self.t0, _LARGEST_MJD)
+
     def mean(self, psr: Toas) -> Floats:
         """Compute the dip's delay in one pulsar.
 
@@ -124,9 +129,8 @@ class ExponentialDip(_Chromatic):
         Returns:
             The delay in seconds, shaped (TOAs,).
         """
-        start = _seconds(self.t0, _LARGEST_MJD)
         tau = 10.0**self.log10_tau * day
-        elapsed = (psr.toas - start) / tau
+        elapsed = (psr.toas - self.time) / tau
         decay = np.exp(-np.maximum(elapsed, 0))
         has_begun = elapsed >= 0
         sign = -1.0 if self.sign_param is None else np.sign(self.sign_param)
@@ -205,6 +209,11 @@ class GaussianEvent(_Chromatic):
         if self.sigma is not None:
             _checks.positive(f"sigma of {self.name}", self.sigma)
 
+    @property
+    def time(self) -> float:
+        """Internal: the middle of the event, in seconds since MJD 0."""
+        return _seconds(self.t0 or self.epoch or 0.0, _LARGEST_MJD)
+
     def mean(self, psr: Toas) -> Floats:
         """Compute the event's delay in one pulsar.
 
@@ -214,10 +223,9 @@ class GaussianEvent(_Chromatic):
         Returns:
             The delay in seconds, shaped (TOAs,).
         """
-        centre = _seconds(self.t0 or self.epoch or 0.0, _LARGEST_MJD)
         sigma = self.sigma or 10.0 ** (self.log10_sigma or 0.0)
         width = _seconds(sigma, _MOST_DAYS)
-        profile = np.exp(-(((psr.toas - centre) / width) ** 2) / 2)
+        profile = np.exp(-(((psr.toas - self.time) / width) ** 2) / 2)
         sign = 1.0 if self.sign_param is None else np.sign(self.sign_param)
         return sign * self.amplitude(psr) * profile
 

@@ -1,0 +1,218 @@
+"""`merge_arrays`: one array from several, with one pulsar for each distinct source."""
+
+import math
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from .. import _checks, limits, pulsar_names
+from ..constants import day
+from ..errors import InputError, listing, warn
+from ..noise.conventions import Conventions, marked_as_literal
+from ..noise.origins import set_values, values_of, values_of_all
+from ..protocols import PulsarLike
+from ..pulsars import injection, state, wideband
+from ..pulsars.copying import copy_pulsar
+from ..pulsars.pulsar import Pulsar
+from ..pulsars.settling import settled
+from ..pulsars.unused_values import report_unused
+from ..sampling.observations import pulsar_list
+from ..simulation.mocks import Simulation
+from . import merged_design, merged_noise, merged_rows
+from .ideal import empty
+from .labelling import label_arrays
+from .new_rows import with_rows
+from .repeated_toas import without_repeated_toas
+
+TIMINGS = ("shared", "separate")
+
+# Real files put one pulsar up to 0.6 degrees apart, where a B name's position was not precessed.
+_FARTHEST_DEGREES = 1.0
+_LONGEST_GAP = 100 * 365 * day
+
+
+def merge_arrays(
+    arrays: Iterable[Iterable[PulsarLike]],
+    *,
+    timing: str = "shared",
+    conventions: Conventions = "auto",
+) -> list[Pulsar]:
+    """Combine arrays, as the IPTA combines those of its members.
+
+    Entries with the same name, or with the B name and the J name of one pulsar, become one pulsar
+    under its J name. Its parts are the TOAs that came from each array. The flags `pta` and
+    `merged_part` tell them apart, and a TOA that is in two parts is kept once.
+
+    White noise, and noise that belongs to a band or a backend, stay with their own TOAs. Backends
+    of two parts that have one name are renamed. Each term of the pulsar itself, such as red or DM
+    noise, comes from the part with the longest span among those that have the term.
+
+    Args:
+        arrays: A list of arrays. Each is a list of pulsars of this package, fakepta, enterprise or
+            discovery, with its own noise values. They are not changed.
+        timing: With "shared", the spin, the astrometry and the DM polynomial of a pulsar are fitted
+            to all its TOAs. Each further part gets an offset, and keeps its other columns, such as
+            DMX and jumps. The residuals become zero, so merge first and make a mock afterwards.
+            With "separate", each part keeps its whole design matrix and its residuals. That loses
+            the lowest frequencies if the parts overlap little in time.
+        conventions: How to read the noise values of every array. "auto" converts, with a warning,
+            those that do not mean what their keys say. "as_spelled" converts none. A mapping such
+            as {"dm": "temponest", "equad": "tn", "gamma": "tempo"} states the convention of each
+            kind.
+
+    Returns:
+        A new `Pulsar` for each distinct source, in order of first appearance. Its TOAs are in time
+        order, and it has no record of any injected signal.
+
+    Raises:
+        InputError: If one name stands for two far positions, or for TOAs a century apart.
+
+    Examples:
+        >>> import fakepta_gwb as fg
+        >>> array = fg.make_array(3, Tobs=16, ntoas=160, gaps=False, rng=1)
+        >>> middle = array[0].toas.mean() / 86400
+        >>> halves = [fg.slice_array(array, last_mjd=middle), fg.slice_array(array, middle)]
+        >>> merged = fg.merge_arrays(halves)
+        >>> len(merged), len(merged[0].toas)
+        (3, 160)
+        >>> merged[0].Mmat.shape[1] - array[0].Mmat.shape[1]  # the offset between the halves
+        1
+    """
+    _checks.choice("timing", timing, TIMINGS)
+    copies = [[copy_pulsar(psr, share=True) for psr in array] for array in _checked_arrays(arrays)]
+    entries = [psr for array in copies for psr in array]
+    groups = groups_of(entries)
+
+    for array in copies:
+        _settle(array, conventions)
+        _report_noise(array)
+    _drop_records(entries, keep_residuals=timing == "separate")
+    label_arrays(copies)
+
+    merged = []
+    repeated = []
+    for group in groups:
+        psr, repeated_count = merge_pulsar(group, timing)
+        merged.append(psr)
+        if repeated_count:
+            repeated.append(f"{psr.name} ({repeated_count})")
+    if repeated:
+        warn(f"TOAs that are in more than one part are kept once: {listing(repeated)}.")
+    pulsar_names.report_twins([psr.name for psr in merged])
+    return merged
+
+
+def groups_of(entries: Sequence[Pulsar]) -> list[list[Pulsar]]:
+    """The entries of each distinct pulsar. It is an error if they cannot be merged."""
+    groups = []
+    for indices in pulsar_names.same_pulsar_groups([psr.name for psr in entries]):
+        group = [entries[index] for index in indices]
+        for other in group[1:]:
+            _check_same_source(group[0], other)
+        groups.append(group)
+    limits.check("The number of pulsars", len(groups), limits.MAX_PULSARS)
+    return groups
+
+
+def merge_pulsar(entries: Sequence[Pulsar], timing: str) -> tuple[Pulsar, int]:
+    """One pulsar from its entries, and the number of TOAs that were in more than one.
+
+    The entries must have settled noise values, no records, and the labels of `label_arrays`.
+    """
+    name = pulsar_names.preferred([psr.name for psr in entries])
+    parts = without_repeated_toas(entries)
+    toa_count = sum(len(part.toas) for part in parts)
+    repeated_count = sum(len(psr.toas) for psr in entries) - toa_count
+    limits.check(f"The TOA count of {name}", toa_count, limits.MAX_TOAS_PER_PULSAR)
+
+    if len(parts) == 1:
+        psr = parts[0]
+        psr.name = name
+    else:
+        psr = _joined(parts, name, timing)
+    return _in_time_order(psr), repeated_count
+
+
+def _joined(parts: list[Pulsar], name: str, timing: str) -> Pulsar:
+    """The parts' rows one after another, under one timing model and one noise model."""
+    # A file with the B name may have the position for 1950, so one with the J name is trusted.
+    anchor = min(parts, key=lambda part: part.name != name)
+    for part in parts:
+        part.name = name
+    merged_noise.rename_shared_backends(parts)
+
+    psr = merged_rows.stacked(parts, anchor)
+    merged_design.set_design(psr, parts, is_shared=timing == "shared")
+    merged_noise.set_noise(psr, parts)
+    return psr
+
+
+def _in_time_order(psr: Pulsar) -> Pulsar:
+    """A copy that shares nothing with any other pulsar."""
+    if (np.diff(psr.toas) < 0).any():
+        psr = with_rows(psr, np.argsort(psr.toas, kind="stable"))
+    return copy_pulsar(psr)
+
+
+def _checked_arrays(arrays: Iterable[Iterable[PulsarLike]]) -> list[list[PulsarLike]]:
+    is_list = isinstance(arrays, Iterable) and not isinstance(arrays, str)
+    given = list(arrays) if is_list else []
+    if not given or any(hasattr(array, "toas") or isinstance(array, str) for array in given):
+        raise InputError(
+            "arrays must be a list of arrays, each a list of pulsars, as in "
+            "merge_arrays([nanograv, epta]). To read a folder, use load_array."
+        )
+    return [pulsar_list(array) for array in given]
+
+
+def _check_same_source(first: Pulsar, second: Pulsar) -> None:
+    degrees = math.degrees(math.acos(np.clip(first.pos @ second.pos, -1, 1)))
+    names = first.name if first.name == second.name else f"{first.name} and {second.name}"
+    if degrees > _FARTHEST_DEGREES:
+        raise InputError(
+            f"{names} cannot be merged: the two positions are {degrees:.1f} degrees apart. Correct "
+            "one of them, or rename one if they are different pulsars."
+        )
+
+    starts = [psr.toas.min() for psr in (first, second)]
+    if abs(starts[0] - starts[1]) > _LONGEST_GAP:
+        raise InputError(
+            f"{names} cannot be merged: the TOAs start at MJD {starts[0] / day:.0f} in one array "
+            f"and at {starts[1] / day:.0f} in the other. Give both real dates."
+        )
+
+
+def _settle(psrs: list[Pulsar], conventions: Conventions) -> None:
+    """Convert one array's noise values for good: once merged, no key shows their release."""
+    with settled(psrs, conventions):
+        for psr in psrs:
+            set_values(psr, marked_as_literal(psr.name, values_of(psr)))
+
+
+def _report_noise(psrs: list[Pulsar]) -> None:
+    """Give the warnings that a mock of this array would, while it still has its own residuals."""
+    real_psrs = [psr for psr in psrs if injection.real_data(psr) is not None]
+    if real_psrs:
+        Simulation(real_psrs, conventions="as_spelled")
+    other_psrs = [psr for psr in psrs if psr not in real_psrs and not state.names(psr)]
+    report_unused(other_psrs, values_of_all(other_psrs), whole_terms=True)
+
+
+def _drop_records(psrs: list[Pulsar], keep_residuals: bool) -> None:
+    """Forget the injected signals, whose records describe the TOAs of one part alone."""
+    data = [(psr.residuals.copy(), psr.flags.get(wideband.FLAG)) for psr in psrs]
+    mocks = [psr.name for psr in psrs if state.names(psr)]
+    empty(psrs, report=True)
+    if not keep_residuals:
+        return
+
+    for psr, (residuals, dms) in zip(psrs, data, strict=True):
+        psr.residuals = residuals
+        if dms is not None:
+            psr.flags[wideband.FLAG] = dms
+    if mocks:
+        warn(
+            f"The residuals of {listing(dict.fromkeys(mocks))} keep their injected signals, but "
+            "the records of those are lost, and an analysis takes them for real data. To keep the "
+            "records, merge first and make the mock afterwards."
+        )
