@@ -6,8 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from .. import _checks
+from ..arrays.labelling import SOURCES
+from ..pulsars.pulsar import Pulsar
 from ..pulsars.real_noise import expected_rms
 from ..pulsars.timing_fit import TimingFit
+from ..signals import parts
 from ..signals.toas import Toas
 from ..simulation.mocks import Simulation
 from ..simulation.model_terms import ModelTerm
@@ -30,6 +33,8 @@ class Term:
         rms: Its expected weighted rms over all the pulsar's TOAs, in seconds. It is NaN if the
             signal does not give its variance.
         post_fit_rms: The same rms after a fit of the timing model, in seconds.
+        source: In a merged array, the label of the array that the term came from. It is None for
+            your own signals, for the white noise of several arrays, and in other arrays.
     """
 
     pulsar: str
@@ -40,6 +45,7 @@ class Term:
     toas: int
     rms: float
     post_fit_rms: float
+    source: str | None = None
 
 
 @dataclass(frozen=True)
@@ -99,14 +105,30 @@ def term_table(simulation: Simulation, pulsars: Iterable[str] | str | None = Non
     terms = []
     real_rms = {}
     for psr_index, fit in zip(psr_indices, prepared.fits(psr_indices), strict=True):
-        for model_term in prepared.terms_of(psr_index):
-            terms.append(_describe_term(model_term, psr_index, prepared.psr_toas[psr_index], fit))
         psr = prepared.ideal_psrs[psr_index]
+        toas = prepared.psr_toas[psr_index]
+        for model_term in prepared.terms_of(psr_index):
+            source = _source(psr, model_term)
+            terms.append(_describe_term(model_term, psr_index, toas, fit, source))
         real_rms[psr.name] = psr.real_rms
     return TermTable(terms, real_rms)
 
 
-def _describe_term(model_term: ModelTerm, psr_index: int, psr: Toas, fit: TimingFit) -> Term:
+def _source(psr: Pulsar, model_term: ModelTerm) -> str | None:
+    """The label of the array that a merged pulsar has this term from, if it is one array's."""
+    signal = model_term.prepared.signal
+    labels = parts.labels_of(psr)
+    if not labels or model_term.keys is None:
+        return None
+    if len(labels) == 1:
+        return labels[0]
+    label, _ = parts.split(str(signal.name))
+    return label or getattr(psr, "extra_metadata", {}).get(SOURCES, {}).get(signal.name)
+
+
+def _describe_term(
+    model_term: ModelTerm, psr_index: int, psr: Toas, fit: TimingFit, source: str | None
+) -> Term:
     """The row of the table for one signal in one pulsar."""
     prepared = model_term.prepared
     local_index = model_term.pulsars.index(psr_index)
@@ -128,6 +150,7 @@ def _describe_term(model_term: ModelTerm, psr_index: int, psr: Toas, fit: Timing
         toas=len(psr) if prepared.selected is None else prepared.selected,
         rms=rms,
         post_fit_rms=expected_rms(prepared, local_index, fit),
+        source=source,
     )
 
 
@@ -154,6 +177,8 @@ def _format_parameters(term: Term, indent: int) -> str:
     for name, value in term.parameters.items():
         short_name = name.removeprefix(f"{term.pulsar}_").removeprefix(f"{term.name}_")
         items.append(f"{short_name} {value:.6g}")
+    if term.source is not None:
+        items.append(f"from {term.source}")
     if len(items) <= _MAX_PARAMETERS_ON_A_LINE:
         return ", ".join(items)
 
