@@ -17,16 +17,16 @@ SOURCES = "merged_from"  # in `extra_metadata`: for each noise term, the label t
 _PTA = "pta"
 
 
-def label_arrays(arrays: Sequence[list[Pulsar]], defaults: Sequence[str] = ()) -> None:
+def label_arrays(arrays: Sequence[list[Pulsar]]) -> None:
     """Set the flags `pta` and `merged_part` in place, so that no two arrays share a value.
 
-    An array's label is its commonest `pta`. If it has none, it is its item in `defaults`, or else
-    its number. A pulsar that was merged before keeps its parts.
+    An array's label is its commonest `pta`, or else its number. A pulsar that was merged before
+    keeps its parts.
     """
     used_ptas: set[str] = set()
     used_labels: set[str] = set()
     for number, psrs in enumerate(arrays):
-        default = defaults[number] if defaults else f"array{number + 1}"
+        default = f"array{number + 1}"
         ptas = _set_ptas(psrs, default, used_ptas)
         used_labels |= _set_labels(psrs, parts.as_label(ptas[0]) or default, used_labels)
         used_ptas.update(ptas)

@@ -188,9 +188,14 @@ def _add_own_term(
 
 
 def _bin_values(psr: Pulsar, part: Pulsar, signal: Process) -> dict[str, int]:
-    """The keys that let a process reach the same frequency over the longer, merged span."""
-    old_bins = signal.bin_count(Toas(part)) or signal.default_bins
-    bins = min(round(old_bins * psr.Tspan / part.Tspan), max(old_bins, _MOST_BINS))
+    """The keys that give a process its bins over the longer, merged span.
+
+    A number that was chosen for the part grows, so as to reach the same frequency. The default
+    number is the same for any span.
+    """
+    bins = signal.bin_count(Toas(part)) or signal.default_bins
+    if bins != signal.default_bins:
+        bins = min(round(bins * psr.Tspan / part.Tspan), max(bins, _MOST_BINS))
     named = dictionary_keys.PROCESSES.get(signal.name)
     ending = f"{signal.name}_components" if named is None else named.bin_keys[0]
     values = {f"{psr.name}_{ending}": bins}

@@ -125,16 +125,17 @@ def merge_pulsar(entries: Sequence[Pulsar], timing: str) -> tuple[Pulsar, int]:
     repeated_count = sum(len(psr.toas) for psr in entries) - toa_count
     limits.check(f"The TOA count of {name}", toa_count, limits.MAX_TOAS_PER_PULSAR)
 
-    if len(parts) == 1:
-        psr = parts[0]
-        psr.name = name
-    else:
-        psr = _joined(parts, name, timing)
-    return _in_time_order(psr), repeated_count
+    if len(parts) > 1:
+        return copy_pulsar(joined(parts, name, timing)), repeated_count
+    parts[0].name = name
+    return copy_pulsar(_in_time_order(parts[0])), repeated_count
 
 
-def _joined(parts: list[Pulsar], name: str, timing: str) -> Pulsar:
-    """The parts' rows one after another, under one timing model and one noise model."""
+def joined(parts: list[Pulsar], name: str, timing: str) -> Pulsar:
+    """The parts' rows in time order, under one timing model and one noise model.
+
+    The parts must be copies, since they are renamed.
+    """
     # A file with the B name may have the position for 1950, so one with the J name is trusted.
     anchor = min(parts, key=lambda part: part.name != name)
     for part in parts:
@@ -144,14 +145,13 @@ def _joined(parts: list[Pulsar], name: str, timing: str) -> Pulsar:
     psr = merged_rows.stacked(parts, anchor)
     merged_design.set_design(psr, parts, is_shared=timing == "shared")
     merged_noise.set_noise(psr, parts)
-    return psr
+    return _in_time_order(psr)
 
 
 def _in_time_order(psr: Pulsar) -> Pulsar:
-    """A copy that shares nothing with any other pulsar."""
-    if (np.diff(psr.toas) < 0).any():
-        psr = with_rows(psr, np.argsort(psr.toas, kind="stable"))
-    return copy_pulsar(psr)
+    if (np.diff(psr.toas) >= 0).all():
+        return psr
+    return with_rows(psr, np.argsort(psr.toas, kind="stable"))
 
 
 def _checked_arrays(arrays: Iterable[Iterable[PulsarLike]]) -> list[list[PulsarLike]]:
