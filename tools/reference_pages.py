@@ -63,6 +63,7 @@ TASKS = {
         "Detect and forecast",
         "Find a background in a mock, with the optimal statistic or with enterprise.",
         """analysis.OptimalStatistic analysis.OptimalResult analysis.forecast analysis.Forecast
+        analysis.sensitivity analysis.Sensitivity
         enterprise_model analysis.injected_parameters analysis.recover analysis.Recovery""",
     ),
     "fourier": (
@@ -78,6 +79,7 @@ TASKS = {
         "All pictures are drawn with Matplotlib.",
         """analysis.plot_overview analysis.plot_residuals analysis.plot_terms analysis.plot_sky
         plot_pta analysis.plot_population analysis.plot_correlations analysis.plot_forecast
+        analysis.plot_sensitivity
         analysis.plot_statistics analysis.plot_by_bin analysis.plot_by_angle analysis.use_style""",
     ),
     "formulas": (

@@ -9,11 +9,13 @@ from .plots.overview import plot_overview
 from .plots.panels import plot_pta, plot_residuals, plot_sky
 from .plots.plot_style import use_style
 from .plots.population_strain import plot_population
+from .plots.sensitivity_plot import plot_sensitivity
 from .plots.significance import plot_correlations, plot_forecast
 from .plots.statistic_panels import plot_by_angle, plot_by_bin, plot_statistics
 from .plots.term_delays import plot_terms
 from .polarization import computational_frame, polarization_degree
 from .recovery import Recovery, recover
+from .sensitivity_curves import Sensitivity, sensitivity
 from .statistics import Statistic, cross_fourier, pair_products, paper_statistics, variances
 from .terms import Term, TermTable, term_table
 
@@ -23,6 +25,7 @@ __all__ = [
     "OptimalResult",
     "OptimalStatistic",
     "Recovery",
+    "Sensitivity",
     "Statistic",
     "Term",
     "TermTable",
@@ -44,11 +47,13 @@ __all__ = [
     "plot_population",
     "plot_pta",
     "plot_residuals",
+    "plot_sensitivity",
     "plot_sky",
     "plot_statistics",
     "plot_terms",
     "polarization_degree",
     "recover",
+    "sensitivity",
     "term_table",
     "to_exponential",
     "use_style",

@@ -198,8 +198,8 @@ class Precision:
 
         # With the timing model taken out first, a steep spectrum costs no digits below.
         self._factor = self._post_fit(noise.low_rank())
-        weighted = self._solve_white(self._factor)
-        self._amplitudes = self._inverse(self._factor.T @ weighted, prior=1.0) @ weighted.T
+        self._weighted_factor = self._solve_white(self._factor)
+        self._posterior = self._inverse(self._factor.T @ self._weighted_factor, prior=1.0)
 
     def solve(self, columns: Floats) -> Floats:
         """The inverse covariance times `columns`, which is shaped (TOAs, k)."""
@@ -208,7 +208,16 @@ class Precision:
 
     def correlated_part(self, columns: Floats) -> Floats:
         """The part of `columns`, shaped (TOAs, k), that is expected to be the low-rank terms."""
-        return self._factor @ (self._amplitudes @ columns)
+        return self._factor @ self._amplitudes(columns)
+
+    def chi_squares(self, columns: Floats) -> Floats:
+        """r^T C^-1 r for each column r of a matrix shaped (TOAs, k)."""
+        # As a sum of two squares, it keeps its digits where a loud term explains nearly all of r.
+        columns = self._post_fit(columns)
+        amplitudes = self._amplitudes(columns)
+        left = columns - self._factor @ amplitudes
+        of_white_noise = np.einsum("ij,ij->j", left, self._solve_white(left))
+        return of_white_noise + np.einsum("ij,ij->j", amplitudes, amplitudes)
 
     def chi_squared(self, residuals: Floats) -> float:
         """r^T C^-1 r, for the residuals r in seconds and the covariance C."""
@@ -218,6 +227,10 @@ class Precision:
     def log_likelihood(self, residuals: Floats) -> float:
         """The log likelihood of the residuals, up to a constant that depends on `design` alone."""
         return -(self.chi_squared(residuals) + self._log_determinant) / 2
+
+    def _amplitudes(self, columns: Floats) -> Floats:
+        """The expected unit normals of the low-rank terms, given each column as data."""
+        return self._posterior @ (self._weighted_factor.T @ columns)
 
     def _factorise_epochs(self, diagonal: Floats) -> None:
         """Factorise the precision of the epochs' amplitudes, and count its determinant."""

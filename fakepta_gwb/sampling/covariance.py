@@ -12,6 +12,7 @@ import numpy as np
 
 from .. import limits
 from .._checks import Complexes, Floats
+from ..model.noise_matrix import NoiseMatrix
 from .engine import Engine
 from .gaussian import SpectralComponent
 
@@ -67,6 +68,18 @@ def unit_series(term: SpectralComponent, times: Floats, scale: Floats | None) ->
     real, imaginary = term.unit_responses().view(float) @ waves.view(float).T
     factor = 1.0 if scale is None else scale
     return (real + 1j * imaginary) * factor
+
+
+def pulsar_noise(
+    terms: Sequence[SpectralComponent], psr_index: int, times: Floats, scale: Floats | None
+) -> NoiseMatrix:
+    """The covariance of a process in one pulsar. `times` and `scale` are as for `unit_series`."""
+    factors = []
+    for term in terms:
+        variances = term.between(psr_index, psr_index).real.clip(0)
+        responses = unit_series(term, times, scale) * np.sqrt(variances)
+        factors += [responses.real.T, responses.imag.T]
+    return NoiseMatrix(np.zeros(len(times)), factors=tuple(factors))
 
 
 def pair_covariance(engine: Engine, a: int, b: int) -> Floats:

@@ -10,7 +10,7 @@ from .._checks import Complexes, Floats, Indices
 from ..constants import REFERENCE_MHZ
 from ..model.noise_matrix import NoiseMatrix
 from ..model.psd import rescaling
-from ..sampling.covariance import pair_covariance, unit_series
+from ..sampling.covariance import pair_covariance, pulsar_noise
 from ..sampling.engine import Engine
 from ..sampling.gaussian import STEEPEST_VARIED_INDEX, Changes, SpectralComponent
 from ..sampling.seeds import Seed
@@ -82,12 +82,7 @@ class PreparedField(PreparedSignal):
     def noise(self, local_index: int, values: VariedValues) -> NoiseMatrix:
         times = self.engine.observations.times[local_index]
         scale = self.engine.scales[local_index]
-        factors = []
-        for term in self.mean_terms(values):
-            variances = term.between(local_index, local_index).real.clip(0)
-            responses = unit_series(term, times, scale) * np.sqrt(variances)
-            factors += [responses.real.T, responses.imag.T]
-        return NoiseMatrix(np.zeros(len(times)), factors=tuple(factors))
+        return pulsar_noise(self.mean_terms(values), local_index, times, scale)
 
     def covariance(self, first: int, second: int) -> Floats:
         return pair_covariance(self.engine, first, second)

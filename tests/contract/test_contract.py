@@ -297,6 +297,10 @@ def extended(psrs):
     return fg.extend_array(psrs, years=3)
 
 
+def merged(psrs):
+    return fg.merge_arrays([fg.slice_array(psrs, last_mjd=55700), fg.slice_array(psrs, 55700)])
+
+
 @pytest.mark.parametrize("change", [fg.copy_array, sliced, averaged], ids=lambda f: f.__name__)
 def test_removing_the_signal_leaves_the_noise(case, change):
     changed, expected = change(case.mock), change(case.noise_alone)
@@ -305,7 +309,7 @@ def test_removing_the_signal_leaves_the_noise(case, change):
     assert_same(data(changed), data(expected), changed)
 
 
-@pytest.mark.parametrize("change", [sliced, averaged, extended], ids=lambda f: f.__name__)
+@pytest.mark.parametrize("change", [sliced, averaged, extended, merged], ids=lambda f: f.__name__)
 def test_a_changed_array_takes_the_signal(case, change):
     """An array that held the signal gives the mock of one that never did."""
     with warnings.catch_warnings():
@@ -317,3 +321,29 @@ def test_a_changed_array_takes_the_signal(case, change):
     if isinstance(case.signal, fg.signals.WhiteNoise) and change is averaged:
         clean = used  # its values have joined the errors
     assert_same(data(mock), batch(fg.Simulation(clean, case.signal, **options), 1)[0], mock)
+
+
+def test_the_sensitivity_has_the_signals_covariance(case):
+    f = np.array([4e-9, 2e-8])
+    simulation = case.simulation()
+    if case.name in NO_COVARIANCE - {"random population"}:
+        with pytest.warns(fg.FakeptaGWBWarning, match=f"leaves? out {case.signal.name}"):
+            fg.analysis.sensitivity(simulation, f)
+        return
+    if isinstance(case.signal, fg.signals.Population):  # it counts with its mean power
+        simulation = fg.Simulation(
+            case.psrs, simulation.prepared.terms[0].prepared.mean_background(), **OPTIONS
+        )
+
+    psr = simulation.prepared.ideal_psrs[0]
+    is_wideband = psr.dm_errors is not None
+    terms = simulation.prepared.terms_of(0)
+    covariance = sum(term.prepared.data_noise(0, {}, is_wideband).dense() for term in terms)
+    scale = errors([psr])
+    design = (timing_fit.joint_design(psr) if is_wideband else psr.Mmat) / scale[:, None]
+    G = null_space((design / np.linalg.norm(design, axis=0)).T) / scale[:, None]
+    waves = G[: len(psr.toas)].T @ np.exp(2j * np.pi * np.outer(psr.toas, f))
+    weights = np.sum(waves.conj() * np.linalg.solve(G.T @ covariance @ G, waves), axis=0).real
+    expected = np.sqrt(24 * np.pi**2 * f**3 * np.ptp(psr.toas) / weights)
+    found = fg.analysis.sensitivity(case.simulation(), f).pulsars[0]
+    np.testing.assert_allclose(found, expected, rtol=1e-6)
