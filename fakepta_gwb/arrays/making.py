@@ -16,11 +16,13 @@ from .._checks import Floats
 from ..constants import REFERENCE_MHZ, day, yr
 from ..errors import InputError, warn
 from ..model.correlations import positions_of
+from ..noise.origins import LITERAL, set_values, values_of
 from ..pulsars import naming
 from ..pulsars.copying import apply_noisedict
 from ..pulsars.pulsar import Pulsar
 from ..sampling.observations import check_unique
 from ..sampling.seeds import Rng, Seed, as_seed
+from ..signals.white import white_key, white_value
 
 BUILT_IN = ("ng15", "epta_dr2", "ppta_dr3")
 
@@ -40,7 +42,9 @@ _POSITIVE_FIELDS = (
     "last_mjd",
     "distance",
     "distance_error",
+    "efac",
 )
+_NOISE_FIELDS = ("efac", "log10_ecorr", "red_noise_log10_A", "red_noise_gamma")
 
 
 @dataclass(frozen=True)
@@ -59,6 +63,12 @@ class PulsarRow:
         last_mjd: The MJD of the last epoch. A pulsar with no dates ends when the array does.
         distance: The distance in kpc. None means 1 kpc.
         distance_error: The error of the distance in kpc. None means 20% of it.
+        efac: The EFAC of the pulsar's backends. None means 1.
+        log10_ecorr: log10 of their ECORR in seconds. It needs two or more `subbands`. None means
+            that there is no ECORR.
+        red_noise_log10_A: log10 of the amplitude of the pulsar's red noise at 1/yr, such as -14.
+            None means that there is no red noise.
+        red_noise_gamma: The spectral index of that noise. Give both values or neither.
 
     Examples:
         >>> import fakepta_gwb as fg
@@ -81,6 +91,10 @@ class PulsarRow:
     last_mjd: float | None = None
     distance: float | None = None
     distance_error: float | None = None
+    efac: float | None = None
+    log10_ecorr: float | None = None
+    red_noise_log10_A: float | None = None
+    red_noise_gamma: float | None = None
 
     def __post_init__(self) -> None:
         if not 0 <= _checks.number(f"ra of {self.name}", self.ra) <= 360:
@@ -98,6 +112,24 @@ class PulsarRow:
             raise InputError(f"{self.name} needs a first_mjd before a last_mjd, not {dates}.")
         if self.first_mjd and self.span:
             raise InputError(f"{self.name} has both a span and dates; give one or the other.")
+        self._check_noise()
+
+    @property
+    def noise_values(self) -> dict[str, float]:
+        """The noise values that the row states, under their keys without the pulsar's name."""
+        values = {key: getattr(self, key) for key in _NOISE_FIELDS}
+        return {key: float(value) for key, value in values.items() if value is not None}
+
+    def _check_noise(self) -> None:
+        for key in _NOISE_FIELDS:
+            value = getattr(self, key)
+            if value is None:
+                continue
+            number = _checks.number(f"{key} of {self.name}", value)
+            if "log10" in key and number >= 0:
+                raise InputError(f"{key} of {self.name} is {value}. It is a log10, below zero.")
+        if (self.red_noise_log10_A is None) != (self.red_noise_gamma is None):
+            raise InputError(f"{self.name} needs both red_noise_log10_A and red_noise_gamma.")
 
 
 def make_array(
@@ -141,7 +173,7 @@ def make_array(
             needs two or more.
         backends: The names of the backends, which all observe every epoch.
         noisedict: Noise values to store in the pulsars, under enterprise's names. No noise is
-            drawn here.
+            drawn here. A value that a `PulsarRow` states comes before these.
         rng: The seed: an integer, a NumPy Generator, or None for NumPy's global state.
 
     Returns:
@@ -185,6 +217,8 @@ def make_array(
 
     if noisedict is not None:
         apply_noisedict(psrs, noisedict)
+    for psr, row in zip(psrs, rows, strict=True):
+        _set_noise_of_row(psr, row)
     return psrs
 
 
@@ -325,6 +359,18 @@ def _make_pulsar(
     psr.nepochs = len(epochs)
     psr.make_Mmat(t0=epochs.mean())
     return psr
+
+
+def _set_noise_of_row(psr: Pulsar, row: PulsarRow) -> None:
+    """Store the noise values that the row states. White noise goes to every backend."""
+    values = values_of(psr)
+    for key, value in row.noise_values.items():
+        if key.startswith("red_noise"):
+            values.put(f"{psr.name}_{key}", value, LITERAL)
+            continue
+        for backend in psr.backends:
+            values.put(white_key(psr.name, backend, key), white_value(f"{psr.name}_{key}", value))
+    set_values(psr, values)
 
 
 def _pulsar_rows(

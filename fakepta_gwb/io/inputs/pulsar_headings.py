@@ -22,6 +22,10 @@ _FIELDS = {
     "first_mjd": ("d", ("firstmjd", "startmjd", "start")),
     "last_mjd": ("d", ("lastmjd", "endmjd", "finish", "end")),
     "distance": ("kpc", ("distance", "dist", "pdist")),
+    "efac": ("", ("efac",)),
+    "log10_ecorr": ("", ("log10ecorr",)),
+    "red_noise_log10_A": ("", ("rednoiselog10a", "rnlog10a")),
+    "red_noise_gamma": ("", ("rednoisegamma", "rngamma")),
 }
 _FIELD_UNITS = {field: unit for field, (unit, _) in _FIELDS.items()}
 _FIELD_BY_NAME = {name: field for field, (_, names) in _FIELDS.items() for name in names}
@@ -132,7 +136,7 @@ def _with_separate_unit(file: TextFile, header: Row, index: int, column: Column)
     stated = _column_in_unit(column.field, unit)
     if stated is None or (column.unit and not math.isclose(stated.factor, column.factor)):
         cause = f"the unit {unit!r} does not suit the column {header.cells[index]!r}"
-        example = column.unit or _FIELD_UNITS[column.field]
+        example = column.unit or _FIELD_UNITS[column.field] or "none"
         raise file.error(header.line, f"{cause}; {example} would")
     return stated
 
@@ -141,7 +145,9 @@ def _column_in_unit(field: str, unit: str) -> Column | None:
     """A column that gives `field` in `unit`, or None if that unit does not suit the field."""
     if not unit:
         return Column(field, "", 1.0)
-    if field == "name":
+    if field == "log10_ecorr" and conversion_factor(unit, "s") == 1:
+        return Column(field, unit, 1.0)
+    if not _FIELD_UNITS[field]:
         return None
     if field in ("ra", "dec"):
         return _angle_column(field, unit)

@@ -32,9 +32,10 @@ def read_pulsar_table(path: PathLike) -> list[PulsarRow]:
 
     The header must name the columns name, ra and dec. Positions are in degrees, or sexagesimal
     with ra in hours. The optional columns are span (years), cadence (days), toaerr (seconds),
-    first_mjd and last_mjd, and distance (kpc). A heading may name another unit, as in `toaerr_us`
-    or `Span (days)`. Other columns get a warning, and so does a position that is far from the one
-    in the pulsar's name.
+    first_mjd and last_mjd, and distance (kpc). The noise columns are efac, log10_ecorr (of
+    seconds), red_noise_log10_A and red_noise_gamma. A heading may name another unit, as in
+    `toaerr_us` or `Span (days)`. Other columns get a warning, and so does a position that is far
+    from the one in the pulsar's name.
 
     Args:
         path: A delimited, ECSV, IPAC or LaTeX table, or a listing or database of the ATNF
