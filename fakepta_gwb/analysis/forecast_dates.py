@@ -8,14 +8,17 @@ from typing import NamedTuple
 import numpy as np
 
 from .. import _checks, limits
-from .._checks import Floats
+from .._checks import Floats, Indices
 from ..arrays.extending import Future
+from ..arrays.planning import PlannedPulsar
 from ..arrays.slicing import sliced
 from ..constants import day, yr
 from ..errors import InputError
 from ..model import parameters
 from ..model.correlations import hd
+from ..model.noise_matrix import NoiseMatrix
 from ..pulsars.pulsar import Pulsar
+from ..sampling.covariance import pulsar_noise
 from ..sampling.engine import process_of
 from ..sampling.observations import Observations
 from ..sampling.seeds import Seed
@@ -30,6 +33,13 @@ from ..simulation.prepared_simulation import PreparedSimulation
 from .noise_models import NoiseModel, model_in
 from .optimal import template_of
 from .optimal_arithmetic import Filter, Pairs, Source, sinusoids
+from .sensitivity_curves import (
+    Sensitivity,
+    curves_of,
+    default_frequencies,
+    psd_in_band,
+    wave_weights,
+)
 
 _MAX_DATES = 1000
 
@@ -55,6 +65,13 @@ class _ReducedPulsar(NamedTuple):
     responses: list[Floats]  # one for each background
 
 
+class _PulsarCurve(NamedTuple):
+    """What the sensitivity curves need of one pulsar at one date."""
+
+    weights: Floats
+    ends: tuple[float, float]
+
+
 class ForecastDates:
     """The optimal statistic of a growing array, at a series of dates.
 
@@ -68,7 +85,7 @@ class ForecastDates:
 
     def __init__(
         self,
-        psrs: list[Pulsar],
+        plans: Sequence[PlannedPulsar],
         backgrounds: Sequence[Background],
         future: Future,
         step: float,
@@ -77,43 +94,97 @@ class ForecastDates:
     ) -> None:
         if _checks.number("min_span", min_span) < 0:
             raise InputError(f"min_span cannot be negative; it is {min_span}.")
-        self._psrs = psrs
+        self._plans = plans
+        self._psrs = psrs = [plan.present or plan.planned[0] for plan in plans]
         self._future = future
         self._min_span = min_span
-        self._t0 = min(float(psr.toas.min()) for psr in psrs)
+        first_toa = min(float(plan.present.toas.min()) for plan in plans if plan.present)
+        self._t0 = min(first_toa, *(plan.start for plan in plans))
         self.ends = _choose_dates(self._t0, future, step, min_span)
 
         # A spectrum that is given at k/T stays at the frequencies of today's span.
-        span_today = future.start - self._t0
+        span_today = future.start - first_toa
         backgrounds = [background.tied_to(span_today) for background in backgrounds]
         self._templates = [
             template_of(backgrounds[0], end - self._t0, components) for end in self.ends
         ]
         # At every date, the backgrounds have the band of the longest array.
-        longest = Observations(psrs, future.end - self._t0)
+        window = (self._t0, max(future.start, *(float(psr.toas.max()) for psr in psrs)))
+        longest = Observations(psrs, future.end - self._t0, window)
         self._processes = [process_of(background, longest) for background in backgrounds]
 
         # For each date, the pulsars that take part, by their index.
         self._reduced: list[dict[int, _ReducedPulsar]] = [{} for _ in self.ends]
 
+        self._backgrounds = backgrounds
+        self._f = default_frequencies(future.end - self._t0)
+        # For each date that is to have sensitivity curves, what they need of each pulsar.
+        self._for_curves: dict[int, dict[int, _PulsarCurve]] = {}
+
+    def ask_for_curves(self, date_index: int) -> None:
+        """Have `reduce_pulsar` prepare the sensitivity curves of this date too."""
+        self._for_curves[date_index] = {}
+
     def reduce_pulsar(
         self, psr_index: int, noises: Sequence[Signal], options: SimulationOptions
     ) -> None:
         """Extend one pulsar, and store what the statistic needs of it at each date."""
-        extended = self._future.extended(self._psrs[psr_index])
+        plan = self._plans[psr_index]
+        extended = plan.present and self._future.extended(plan.present)
+        is_before_plans = self.ends < plan.start
+        if extended is not None:
+            self._reduce(psr_index, extended, np.flatnonzero(is_before_plans), noises, options)
+        if plan.planned:
+            merged = plan.with_planned(extended)
+            self._reduce(psr_index, merged, np.flatnonzero(~is_before_plans), noises, options)
+
+    def _reduce(
+        self,
+        psr_index: int,
+        whole: Pulsar,
+        date_indices: Indices,
+        noises: Sequence[Signal],
+        options: SimulationOptions,
+    ) -> None:
+        """Reduce a pulsar at these dates. `whole` has all its TOAs, in order of time."""
         waves = [
-            sinusoids(extended.toas - self._t0, process.frequencies) for process in self._processes
+            sinusoids(whole.toas - self._t0, process.frequencies) for process in self._processes
         ]
-        for date_index, end in enumerate(self.ends):
-            psr = sliced(extended, -np.inf, end, self._min_span)
+        for date_index in date_indices.tolist():
+            psr = sliced(whole, -np.inf, self.ends[date_index], self._min_span)
             if psr is None:
                 continue
-            template = self._templates[date_index]
-            psr_filter = Filter(_noise_model(psr, noises, options), template, self._t0)
-            # The TOAs are in order of time, so those of the slice are the first rows.
+            model = _noise_model(psr, noises, options)
+            psr_filter = Filter(model, self._templates[date_index], self._t0)
+            # The TOAs of the slice are the first rows.
             responses = [wave[: len(psr.toas)].T @ psr_filter.K for wave in waves]
             reduced = _ReducedPulsar(psr_filter.Z, psr_filter.L, responses)
             self._reduced[date_index][psr_index] = reduced
+            if date_index in self._for_curves:
+                self._for_curves[date_index][psr_index] = self._curve_of(psr_index, model)
+
+    def _curve_of(self, psr_index: int, model: NoiseModel) -> _PulsarCurve:
+        toas = model.psr.toas
+        backgrounds = []
+        for process in self._processes:
+            noise = pulsar_noise(process.terms, psr_index, toas - self._t0, None)
+            no_dms = NoiseMatrix(np.zeros(len(toas)))
+            backgrounds.append(noise.with_rows(no_dms) if model.with_dms else noise)
+        return _PulsarCurve(wave_weights(model, backgrounds, self._f), (toas[0], toas[-1]))
+
+    def curves(self, date_index: int) -> Sensitivity | None:
+        """The sensitivity curves of a date that was asked for, or None if it has no pulsar."""
+        psr_indices = sorted(self._for_curves.get(date_index, ()))
+        if not psr_indices:
+            return None
+        weights, ends = zip(*map(self._for_curves[date_index].get, psr_indices), strict=True)
+        psrs = [self._psrs[index] for index in psr_indices]
+
+        psd = np.zeros(len(self._f))
+        for background, process in zip(self._backgrounds, self._processes, strict=True):
+            psd += psd_in_band(background, process, self._future.end - self._t0, self._f)
+        names = [psr.name for psr in psrs]
+        return curves_of(self._f, np.array(weights), np.array(ends), hd(psrs), names, psd)
 
     def draw_row(
         self, date_index: int, count: int, null_count: int, false_alarm: float, seed: Seed

@@ -1,6 +1,7 @@
 """`forecast`: how significant a background will be, date by date."""
 
 import math
+import os
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, fields
 from typing import Any, TypeVar
@@ -11,23 +12,27 @@ from .. import _checks, limits
 from .._checks import Floats
 from ..arrays.extending import Future
 from ..arrays.ideal import ideal_array
+from ..arrays.planning import with_plans
 from ..constants import day, yr
 from ..errors import InputError, quietly, warn
 from ..noise.conventions import Conventions
 from ..protocols import PulsarLike
+from ..pulsars.pulsar import Pulsar
 from ..sampling.observations import Observations, pulsar_list
 from ..sampling.seeds import Rng, as_seed
 from ..sampling.threads import runner
 from ..signals.base import Signal
 from ..signals.simulation_options import SimulationOptions
 from ..simulation.model_terms import signal_list
+from ..simulation.preparation import report_idle_ecorr
 from ..simulation.prepared_simulation import PreparedSimulation
 from .forecast_dates import ForecastDates, ForecastRow
 from .optimal import COMPONENTS, gaussian_backgrounds, refuse_shared_noise
+from .sensitivity_curves import Sensitivity
 
 ASSUMPTIONS = (
     "The noise values and the spectrum are taken as known; a search that fits them finds less. "
-    "Every pulsar goes on as in its last years, and none is added."
+    "Every pulsar goes on as in its last years, and only planned observations are added."
 )
 _NULLS_ABOVE = 20  # the fewest null draws that must lie above the threshold
 _MJD_OF_2000 = 51544.5
@@ -54,6 +59,9 @@ class Forecast:
             the threshold.
         today: The MJD of the last real TOA.
         false_alarm: The false-alarm probability that sets the threshold.
+        sensitivity_today: The sensitivity curves at the last real TOA, if they were asked for and a
+            pulsar takes part then. Otherwise it is None.
+        sensitivity_last: The same at the last date.
     """
 
     mjd: Floats
@@ -66,6 +74,8 @@ class Forecast:
     probability: Floats
     today: float = field(kw_only=True)
     false_alarm: float = field(kw_only=True)
+    sensitivity_today: Sensitivity | None = field(default=None, kw_only=True)
+    sensitivity_last: Sensitivity | None = field(default=None, kw_only=True)
 
     def columns(self) -> dict[str, Floats]:
         """Give the forecast as the columns of a table.
@@ -101,6 +111,7 @@ def forecast(
     psrs: Iterable[PulsarLike],
     signals: Signal | Iterable[Signal],
     *,
+    planned: Iterable[PulsarLike] | None = None,
     years: float = 10,
     step: float = 1,
     min_span: float = 3,
@@ -113,6 +124,7 @@ def forecast(
     noisedict: Mapping[str, Any] | None = None,
     red: str = "periodic",
     conventions: Conventions = "auto",
+    with_sensitivity: bool = False,
     rng: Rng = None,
     progress: bool = False,
 ) -> Forecast:
@@ -127,6 +139,10 @@ def forecast(
         signals: One or more Gaussian `Background`s, and any noise signals. The first background is
             the statistic's template. A `Population` that resolves no binary counts as a background.
             A spectrum that is given at the frequencies k/T has the T of the array as it is now.
+        planned: Observations that have not been made yet, as pulsars with their own TOAs and noise
+            values, such as `make_array` gives for a table with dates. They are not extended. A new
+            pulsar joins the array, and a known one is merged with them, as by `merge_arrays`. The
+            dates before they start do not change.
         years: How many years to look beyond the last TOA.
         step: The number of years between dates. One date is that of the last TOA, and one is the
             end.
@@ -141,11 +157,14 @@ def forecast(
         false_alarm: The probability that data without correlations count as a detection.
         components: The statistic's number of Fourier bins.
         noisedict: Noise values under enterprise's names, to use in the place of the pulsars' own.
+            They do not apply to `planned`.
         red: How the noise dictionary's red, DM and similar terms are modelled: "periodic" or
             "exact". "none" leaves them out.
         conventions: How to read the noise values. "auto" converts, with a warning, those that do
             not mean what their keys say. "as_spelled" converts none. A mapping such as
             {"dm": "temponest", "equad": "tn", "gamma": "tempo"} states the convention of each kind.
+        with_sensitivity: Whether to compute the sensitivity curves for today and for the last date,
+            as `sensitivity` does, with the pulsars that take part then.
         rng: The seed: an integer, a NumPy Generator, or None for NumPy's global state.
         progress: Whether to show a progress bar, if standard error is a terminal.
 
@@ -181,13 +200,21 @@ def forecast(
     null_count = _null_count(count, false_alarm)
 
     ideal_psrs, _ = ideal_array(psrs, noisedict, conventions, fresh_noise=red != "none", share=True)
-    _check_noise(PreparedSimulation(ideal_psrs, signals, options))
     future = Future.of(ideal_psrs, None, years, recent, cadence, toaerr)
+    plans = with_plans(ideal_psrs, _ideal_plans(planned, options, conventions), future.end)
+    joint_psrs = [plan.with_planned(plan.present) for plan in plans]
+    _check_noise(PreparedSimulation(joint_psrs, signals, options))
+
     step = _checks.positive("step", step)
-    dates = ForecastDates(ideal_psrs, backgrounds, future, step, min_span, components)
+    dates = ForecastDates(plans, backgrounds, future, step, min_span, components)
+    today_indices = np.flatnonzero(dates.ends == future.start).tolist()
+    last_index = len(dates.ends) - 1
+    if _checks.switch("with_sensitivity", with_sensitivity):
+        for date_index in (*today_indices, last_index):
+            dates.ask_for_curves(date_index)
 
     rows = []
-    tasks = len(ideal_psrs) + len(dates.ends)
+    tasks = len(plans) + len(dates.ends)
     disable_bar = None if progress else True  # with None, tqdm shows the bar only in a terminal
     with tqdm(total=tasks, disable=disable_bar, desc="Forecast") as bar, quietly():
 
@@ -195,9 +222,9 @@ def forecast(
             dates.reduce_pulsar(psr_index, noises, options)
             bar.update()
 
-        work = sum(psr.Mmat.size for psr in ideal_psrs) * len(dates.ends)
+        work = sum(psr.Mmat.size for psr in joint_psrs) * len(dates.ends)
         with runner(work) as run:
-            run(reduce_pulsar, range(len(ideal_psrs)))
+            run(reduce_pulsar, range(len(plans)))
 
         for date_index in range(len(dates.ends)):
             date_seed = seed.named(str(date_index))
@@ -210,7 +237,27 @@ def forecast(
     if not rows:
         raise InputError(f"At no date do two pulsars span min_span = {min_span:g} years.")
     columns = [np.array(column) for column in zip(*rows, strict=True)]
-    return Forecast(*columns, today=future.start / day, false_alarm=float(false_alarm))
+    return Forecast(
+        *columns,
+        today=future.start / day,
+        false_alarm=float(false_alarm),
+        sensitivity_today=dates.curves(today_indices[0]) if today_indices else None,
+        sensitivity_last=dates.curves(last_index),
+    )
+
+
+def _ideal_plans(
+    planned: Iterable[PulsarLike] | None, options: SimulationOptions, conventions: Conventions
+) -> list[Pulsar]:
+    """The planned observations as ideal pulsars."""
+    if planned is None:
+        return []
+    if isinstance(planned, str | os.PathLike):
+        raise InputError("planned takes pulsars. For a table: make_array(read_pulsar_table(path)).")
+    fresh_noise = options.red != "none"
+    ideal_psrs, _ = ideal_array(planned, None, conventions, fresh_noise=fresh_noise, share=True)
+    report_idle_ecorr(PreparedSimulation(ideal_psrs, [], options))
+    return ideal_psrs
 
 
 def _null_count(count: int, false_alarm: float) -> int:

@@ -87,7 +87,7 @@ class SimulationInputs:
         if self.options.white == "paper":
             report_averaged(simulation.ideal_psrs)
         else:
-            _report_idle_ecorr(simulation)
+            report_idle_ecorr(simulation)
         self._compare_with_real_data(simulation)
 
     def _compare_with_real_data(self, simulation: PreparedSimulation) -> None:
@@ -118,7 +118,8 @@ def _report_idle_white_values(psrs: Sequence[PulsarLike], noisedict: Mapping[str
         warn("The dictionary's white-noise values are passed over, since white is 'paper'.")
 
 
-def _report_idle_ecorr(simulation: PreparedSimulation) -> None:
+def report_idle_ecorr(simulation: PreparedSimulation) -> None:
+    """Warn of pulsars that have an ECORR, but no epoch for it to act in."""
     names = []
     for term in simulation.terms:
         white = term.prepared

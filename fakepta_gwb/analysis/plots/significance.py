@@ -10,6 +10,7 @@ from ...model.correlations import hellings_downs
 from ..forecasting import Forecast, calendar_year
 from ..optimal import OptimalResult
 from .plot_style import COLOURS, MARKERS, pyplot
+from .sensitivity_plot import plot_sensitivity
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -82,7 +83,8 @@ def plot_forecast(
     """Draw a forecast's S/N, and its probability of detection, against the year.
 
     The upper panel has the mean S/N, the band from 16% to 84% of the draws, and the threshold for a
-    detection. The lower one has the probability.
+    detection. The lower one has the probability. If the forecast has sensitivity curves, a third
+    panel shows them.
 
     Args:
         forecast: The result of `forecast`.
@@ -95,9 +97,10 @@ def plot_forecast(
     """
     figure = figure or pyplot().figure()
     if not figure.axes:
-        figure.set(size_inches=(8, 7), layout_engine="constrained")
-        figure.subplots(2, sharex=True)
-    top, bottom = figure.axes
+        _add_forecast_panels(figure, with_curves=forecast.sensitivity_last is not None)
+    top, bottom, *curve_panels = figure.axes
+    for ax in curve_panels:
+        _plot_forecast_curves(forecast, ax, label)
 
     series = len(top.collections)  # each earlier forecast has left one band
     colour = COLOURS[series % len(COLOURS)]
@@ -139,3 +142,25 @@ def plot_forecast(
     for text in legend.get_texts():
         text.set_parse_math(False)
     return figure
+
+
+def _add_forecast_panels(figure: "Figure", with_curves: bool) -> None:
+    figure.set(size_inches=(13 if with_curves else 8, 7), layout_engine="constrained")
+    grid = figure.add_gridspec(2, 2 if with_curves else 1)
+    top = figure.add_subplot(grid[0, 0])
+    figure.add_subplot(grid[1, 0], sharex=top)
+    top.tick_params(labelbottom=False)
+    if with_curves:
+        figure.add_subplot(grid[:, 1]).set_title("Sensitivity", fontsize=10)
+
+
+def _plot_forecast_curves(forecast: Forecast, ax: "Axes", label: str | None) -> None:
+    """Draw the curves for today and for the last date, each named after its year."""
+    curves_by_mjd = {
+        forecast.today: forecast.sensitivity_today,
+        forecast.mjd[-1]: forecast.sensitivity_last,
+    }
+    for mjd, curves in curves_by_mjd.items():
+        year = f"{calendar_year(mjd):.1f}"
+        if curves is not None:
+            plot_sensitivity(curves, ax, label=f"{label}, {year}" if label else year, pulsars=False)
