@@ -8,6 +8,7 @@ from .._version import __version__
 from ..io.folders import FORMATS
 from ..model import correlations
 from .options import CLOCK_HELP, FORMAT_HELP, MATCH_HELP, PULSARS_HELP, SITE_HELP, Option, groups_of
+from .several_arrays import PER_ARRAY, KeepOrder
 from .value_readers import switch
 
 _SUMMARIES = {
@@ -78,6 +79,8 @@ def _keywords_of(option: Option) -> dict[str, Any]:
     """The keywords of `add_argument` that say how an option's flag takes its value."""
     if option.read is switch:
         return {"dest": option.name, "action": argparse.BooleanOptionalAction}
+    if option.name in PER_ARRAY:
+        return {"dest": option.name, "metavar": option.metavar, "action": KeepOrder}
     return {
         "dest": option.name,
         "metavar": option.metavar,

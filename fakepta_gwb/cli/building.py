@@ -1,17 +1,8 @@
 """Turn a run's settings into pulsars, noise values, signals and simulation options."""
 
 from dataclasses import dataclass, replace
-from pathlib import Path
 from typing import Any
 
-from .. import _checks
-from ..arrays.making import BUILT_IN, PulsarRow, every_row_states, make_array
-from ..errors import InputError, MissingFileError, warn
-from ..io.choosing import Choice
-from ..io.inputs.noise_files import read_noise
-from ..io.inputs.pulsar_table import read_pulsar_table
-from ..io.loading import PULSAR_FILE_SUFFIXES, chosen_pulsars, is_release, load_array
-from ..io.paths import user_path
 from ..noise.conventions import Conventions
 from ..pulsars.copying import copy_array
 from ..pulsars.pulsar import Pulsar
@@ -20,9 +11,9 @@ from ..signals import Background, Population, Signal
 from ..signals.simulation_options import SimulationOptions
 from ..simulation.preparation import SimulationInputs
 from . import reshaping
-from .settings import Settings, is_built_in
+from .array_settings import given_array
+from .settings import Settings
 from .signal_settings import build_signals
-from .value_readers import whole
 
 
 @dataclass(frozen=True)
@@ -68,19 +59,16 @@ def build_run(settings: Settings, seed: int, *, noisy: bool, is_forecast: bool =
         noisy: Whether there is noise by default. If not, a noise dictionary switches it on.
         is_forecast: Whether the command extends the array and drops short pulsars by itself.
     """
-    psrs, is_from_files = _array(settings, seed, default_subbands=4 if noisy else 1)
-
-    noisedict = None
-    noise_path = settings.get("noise")
-    if noise_path is not None:
-        noisedict = read_noise(noise_path, conventions=settings.get("conventions", "auto"))
-
+    array = given_array(settings, seed, default_subbands=4 if noisy else 1)
     signals = build_signals(settings)
-    has_noise_values = noise_path is not None or (noisy and is_from_files)
+    has_noise_values = array.has_noise_values or (noisy and array.is_from_files)
     options = _simulation_options(settings, signals, noisy, has_noise_values)
-    conventions = settings.get("conventions", "auto") if options.uses_dictionary else "auto"
 
-    run = Run(psrs, noisedict, signals, options, conventions)
+    # A merge has already read the values in their conventions.
+    needs_conventions = options.uses_dictionary and settings.array_count == 1
+    conventions = settings.get("conventions", "auto") if needs_conventions else "auto"
+
+    run = Run(array.psrs, array.noisedict, signals, options, conventions)
     if reshaping.is_wanted(settings, is_forecast):
         return _reshaped(run, settings, seed, is_forecast)
     return run
@@ -121,64 +109,3 @@ def _reshaped(run: Run, settings: Settings, seed: int, is_forecast: bool) -> Run
     if "average" in settings and run.options.white == "paper":
         run = run.with_paper_noise(seed)
     return replace(run, psrs=reshaping.reshaped(run.psrs, settings, run.conventions, is_forecast))
-
-
-def _array(settings: Settings, seed: int, default_subbands: int) -> tuple[list[Pulsar], bool]:
-    """The pulsars, and whether they were loaded from files and not made here."""
-    array = settings.get("array", "ng15")
-    path = user_path(array)
-    if is_built_in("array", array):
-        if path.exists():
-            warn(f"--array {array} is taken as a name or number. For the path, write ./{array}.")
-        rows: str | int | list[PulsarRow] = whole("array", array) if array.isdecimal() else array
-    else:
-        _check_array_path(array, path)
-        if path.is_dir() or path.suffix.lower() in (".par", *PULSAR_FILE_SUFFIXES):
-            return _loaded_array(path, settings), True
-        rows = read_pulsar_table(path)
-
-    psrs = _synthetic_array(rows, settings, seed, default_subbands)
-    return chosen_pulsars(psrs, Choice.of(settings.get("pulsars"), None), array), False
-
-
-def _loaded_array(path: Path, settings: Settings) -> list[Pulsar]:
-    keywords = {"pulsars": settings.get("pulsars"), "match": settings.get("match")}
-    if is_release(path, settings.choice):
-        keywords["clock_dir"] = settings.get("clock_dir")
-        keywords["conventions"] = settings.get("conventions", "auto")
-    return load_array(path, progress=True, **keywords)
-
-
-def _check_array_path(array: str, path: Path) -> None:
-    if not path.exists():
-        raise MissingFileError(
-            f"The array {array!r} is no file or folder, no number and none of "
-            f"{', '.join(BUILT_IN)}.{_checks.suggestion(path.name, BUILT_IN)}"
-        )
-    if path.suffix.lower() in (".pkl", ".pickle"):
-        raise InputError(
-            f"{array} is a pickle, which runs code when read. If you trust it, convert it in "
-            "Python: save_array(load_array(file), folder)."
-        )
-
-
-def _synthetic_array(
-    array: str | int | list[PulsarRow], settings: Settings, seed: int, default_subbands: int
-) -> list[Pulsar]:
-    def unless_in_table(name: str, default: float | None) -> float | None:
-        """A setting that every row of a table overrides stays unread, so giving it is refused."""
-        if isinstance(array, list) and every_row_states(array, name):
-            return None
-        return settings.get(name, default)
-
-    return make_array(
-        array,
-        isotropic=isinstance(array, int) and settings.get("isotropic", False),
-        Tobs=unless_in_table("span", None),
-        cadence=unless_in_table("cadence", 14.0),
-        gaps=settings.get("gaps", 0.0),
-        jitter=settings.get("jitter", 0.0),
-        toaerr=unless_in_table("toaerr", 1e-7),
-        subbands=settings.get("subbands", default_subbands),
-        rng=seed,
-    )

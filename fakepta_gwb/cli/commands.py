@@ -49,7 +49,7 @@ def simulate(settings: Settings) -> None:
         write_array(psrs, folder, pickle, sites_for(file_format, **site_keywords))
         (folder / RUN_FILE).write_text(settings.as_toml(out), "utf-8")
         analysis.plot_overview(psrs, _new_figure()).savefig(folder / PICTURE_FILE, dpi=110)
-        input_files.check_inputs_survive(settings.input_paths, target, folder, settings.choice)
+        input_files.check_inputs_survive(settings.input_paths, target, folder, settings.choice_for)
 
     print(f"Wrote {out}: {summaries.array(psrs)}, seed {seed}")
     for label, text in summaries.signals(psrs):

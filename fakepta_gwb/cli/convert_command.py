@@ -26,7 +26,7 @@ def convert(arguments: argparse.Namespace) -> None:
     target = check_target(out, replacement_rule(arguments.overwrite))
     if real_path(source).is_relative_to(target):
         raise InputError(f"{out} holds the files to convert. Choose another --out.")
-    input_files.check_inputs_survive({"array": source}, target, None, choice)
+    input_files.check_inputs_survive({"array": source}, target, None, lambda _: choice)
 
     conventions = value_readers.conventions("--conventions", arguments.conventions)
     psrs = array_flags.load(arguments, conventions=conventions, progress=True)

@@ -6,7 +6,7 @@ whether they have changed. A run also checks that its output will not destroy an
 
 import hashlib
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -18,6 +18,7 @@ from ..io.loading import PULSAR_FILE_SUFFIXES, is_release
 from ..io.partim.pairing import files_read
 from ..io.paths import PathLike, checksum, real_path, user_path
 from ..io.shared_arrays import SHARED_FILE
+from .several_arrays import split_name
 
 # For each setting that may name a folder, the kinds of file that are read from it.
 _SUFFIXES_READ = {
@@ -72,7 +73,10 @@ def read_records(table: Any) -> dict[str, Input]:
 
 
 def check_inputs_survive(
-    paths: Mapping[str, PathLike], target: Path, replacement: Path | None, choice: Choice
+    paths: Mapping[str, PathLike],
+    target: Path,
+    replacement: Path | None,
+    choice_for: Callable[[str], Choice],
 ) -> None:
     """Refuse to replace a folder if a file that the run reads is in it, or is reached through it.
 
@@ -81,10 +85,10 @@ def check_inputs_survive(
         target: The folder that is to be replaced.
         replacement: The folder that will replace it, or None if that is not yet written. An input
             survives if this holds the same file under the same name.
-        choice: Which of the array's pulsars and files are read.
+        choice_for: For the name of a setting, which of its pulsars and files are read.
     """
     for setting, path in paths.items():
-        for file in _files_read(setting, user_path(path), choice):
+        for file in _files_read(setting, user_path(path), choice_for(setting)):
             for location in _follow_links(file):
                 if _is_destroyed(location, target, replacement):
                     raise InputError(
@@ -117,7 +121,7 @@ def _files_read(setting: str, path: Path, choice: Choice) -> list[Path]:
     if files is not None:
         return files
 
-    is_saved_pulsar = setting == "array" and path.suffix.lower() == ".feather"
+    is_saved_pulsar = _kind_of(setting) == "array" and path.suffix.lower() == ".feather"
     shared_file = path.parent / SHARED_FILE
     if is_saved_pulsar and shared_file.exists():
         return [path, shared_file]
@@ -126,7 +130,7 @@ def _files_read(setting: str, path: Path, choice: Choice) -> list[Path]:
 
 def _files_in(setting: str, path: Path, choice: Choice) -> list[Path] | None:
     """The files that a folder or a par file stands for, or None if the path is one plain file."""
-    if setting == "array" and path.exists() and is_release(path, choice):
+    if _kind_of(setting) == "array" and path.exists() and is_release(path, choice):
         return files_read(path, choice)
     if not path.is_dir():
         return None
@@ -134,5 +138,11 @@ def _files_in(setting: str, path: Path, choice: Choice) -> list[Path] | None:
     files = sorted(path.glob("[!.]*"))  # all but the hidden ones
     if setting == "clock_dir":
         files += sorted(path.glob("*/clock/*"))
-    suffixes = _SUFFIXES_READ.get(setting, ())
+    suffixes = _SUFFIXES_READ.get(_kind_of(setting), ())
     return [file for file in files if file.suffix.lower() in suffixes]
+
+
+def _kind_of(setting: str) -> str:
+    """The setting's name without an array's number. Planned observations are an array too."""
+    name, _ = split_name(setting)
+    return "array" if name == "planned" else name

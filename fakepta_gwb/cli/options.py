@@ -1,7 +1,8 @@
 """The table of a run's settings. Each line defines both a flag and a key of the config file."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
+from ..arrays.merging import TIMINGS
 from ..ensemble.outputs import OUTPUTS
 from ..io.folders import FORMATS
 from ..io.numeric_tables import QUANTITIES
@@ -9,6 +10,7 @@ from ..model import correlations
 from ..sampling.methods import METHODS
 from ..signals.simulation_options import RED_CHOICES, WHITE_CHOICES
 from . import config_tables
+from .several_arrays import MOST_ARRAYS, PER_ARRAY, numbered, split_name
 from .value_readers import (
     Reader,
     conventions,
@@ -55,7 +57,8 @@ class Option:
     @property
     def flag(self) -> str:
         """The flag, such as `--clock-dir`."""
-        return "--" + self.name.replace("_", "-")
+        name, _ = split_name(self.name)
+        return "--" + name.replace("_", "-")
 
 
 CLOCK_HELP = "clock files for par and tim files; with it, nothing is downloaded"
@@ -84,8 +87,15 @@ SHARED = {
             text,
             "ARRAY",
             "ng15 (default), epta_dr2, ppta_dr3, a number of pulsars, "
-            "a pulsar table, or a folder of Feather, HDF5, or par and tim files",
+            "a pulsar table, or a folder of Feather, HDF5, or par and tim files; "
+            "repeat it to merge arrays, each followed by its own --noise and --match",
             path=True,
+        ),
+        Option(
+            "timing",
+            one_of(TIMINGS),
+            "KIND",
+            "a merged pulsar's timing model: shared (default), or separate for each array",
         ),
         Option("pulsars", names, "NAME", PULSARS_HELP, several=True),
         Option("match", text, "PATTERN", MATCH_HELP),
@@ -244,6 +254,13 @@ OWN = {
     "noise": [Option("pulsar", text, "NAME", "show this pulsar alone", recorded=False)],
     "forecast": [
         Option("years", number, "YEARS", "how far to look beyond the last TOA (default: 10)"),
+        Option(
+            "planned",
+            text,
+            "TABLE",
+            "future observations to add: a pulsar table with first_mjd and last_mjd",
+            path=True,
+        ),
         Option("step", number, "YEARS", "time between dates (default: 1)"),
         Option("count", whole, "N", "draws with the signal at each date (default: 2000)"),
         Option("false_alarm", number, "P", "false-alarm probability (default: 0.001)"),
@@ -305,4 +322,8 @@ def groups_of(command: str) -> dict[str, list[Option]]:
 def options_of(command: str) -> dict[str, Option]:
     """A command's options, by name."""
     groups = groups_of(command).values()
-    return {option.name: option for group in groups for option in group}
+    options = {option.name: option for group in groups for option in group}
+    for index in range(2, MOST_ARRAYS + 1):
+        for name in PER_ARRAY:
+            options[numbered(name, index)] = replace(options[name], name=numbered(name, index))
+    return options

@@ -2,7 +2,7 @@
 
 import os
 import secrets
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +18,7 @@ from ..model.psd import NAMED
 from . import borrowing, input_files
 from .config import line_of, parse
 from .options import OWN, options_of
+from .several_arrays import IN_ORDER, numbered, numbered_flags, numbered_lists, split_name
 
 
 class Settings:
@@ -38,6 +39,8 @@ class Settings:
     """
 
     def __init__(self, command: str, flags: dict[str, Any], config: str | None) -> None:
+        flags = dict(flags)
+        flags |= numbered_flags(flags.pop(IN_ORDER, ()))
         self._command = command
         self._options = options_of(command)
         self._flag_names = set(flags)
@@ -47,6 +50,10 @@ class Settings:
         self.inputs: dict[str, input_files.Input] = {}
 
         self._values = {} if config is None else self._read_config(TextFile(config))
+        if "array" in flags:  # it replaces all the file's arrays
+            self._values = {
+                name: value for name, value in self._values.items() if split_name(name)[1] == 1
+            }
         self.from_config = set(self._values)
         for name, text in flags.items():
             option = self._options[name]
@@ -54,6 +61,7 @@ class Settings:
             if name == "param":  # the flag adds to the file's parameters
                 value = self._values.get(name, {}) | value
             self._values[name] = value
+        self._check_numbers()
 
     def __contains__(self, name: str) -> bool:
         return name in self._values
@@ -64,9 +72,22 @@ class Settings:
         return {name: self._values[name] for name in self.inputs}
 
     @property
-    def choice(self) -> Choice:
-        """Which of the array's pulsars and files are chosen. This does not count as using them."""
-        return Choice.of(self._values.get("pulsars"), self._values.get("match"))
+    def array_count(self) -> int:
+        """The number of arrays to merge, or 1."""
+        numbers = [number for name, number in map(split_name, self._values) if name == "array"]
+        return max(numbers, default=1)
+
+    def choice_for(self, setting: str, *, is_used: bool = False) -> Choice:
+        """Which pulsars and files are chosen from the array that this setting names.
+
+        Unless `is_used`, asking does not count as using the settings of that choice.
+        """
+        name, number = split_name(setting)
+        if name != "array":
+            return Choice()
+        read = self.get if is_used else self._values.get
+        choice = Choice.of(read("pulsars"), read(numbered("match", number)))
+        return replace(choice, may_be_absent=self.array_count > 1)
 
     def is_flag(self, name: str) -> bool:
         """Whether the command line gives this setting."""
@@ -130,12 +151,25 @@ class Settings:
             record["inputs"] = {name: asdict(source) for name, source in self.inputs.items()}
         return f"{RUN_HEADING}\n{tomli_w.dumps(record)}"
 
+    def _check_numbers(self) -> None:
+        """Refuse a gap in the numbers of the arrays, and a flag that could be meant for any."""
+        count = self.array_count
+        for number in range(1, count + 1) if count > 1 else ():
+            if numbered("array", number) not in self._values:
+                raise InputError(f"There is an array_{count}, but no {numbered('array', number)}.")
+        for name in ("noise", "match"):
+            if count > 1 and self.is_flag(name) and not self.is_flag("array"):
+                raise InputError(
+                    f"The config file has {count} arrays, so --{name} does not say which it is "
+                    "for. Set it in that file."
+                )
+
     def _note_input(self, name: str, value: str) -> None:
         """Add a file or folder to `inputs`, and warn if an earlier run recorded other contents."""
         path = real_path(value)
         if str(path).encode(errors="replace").decode() != str(path):
             raise InputError(f"The path {str(path)!r} is no UTF-8, so run.toml cannot hold it.")
-        sha256 = input_files.digest(name, path, self.choice)
+        sha256 = input_files.digest(name, path, self.choice_for(name))
         self.inputs[name] = input_files.Input(str(path), sha256)
 
         recorded = None if self.is_flag(name) else self._recorded_inputs.get(name)
@@ -157,13 +191,18 @@ class Settings:
         except InputError as error:
             raise file.error(line_of(file, "inputs"), str(error)) from None
 
+        try:
+            config = numbered_lists(config)
+        except InputError as error:
+            raise file.error(line_of(file, "array"), str(error)) from None
+
         usable = borrowing.usable_settings(
             config, self._command, is_record=self._is_record, flags=self._flag_names
         )
         values = {}
         for key, value in usable.items():
             name = key.replace("-", "_")
-            line = line_of(file, key)
+            line = line_of(file, key) or line_of(file, split_name(key)[0])
             if name not in self._options:
                 hint = self._hint_for_unknown(name, value)
                 raise file.error(line, f"unknown key {_checks.shown(key)}.{hint}")
@@ -211,7 +250,7 @@ class Settings:
 
 def is_built_in(setting: str, value: str) -> bool:
     """Whether a setting that may name a file names something built in instead."""
-    if setting == "array":
+    if split_name(setting)[0] == "array":
         return value in BUILT_IN or value.isdecimal()
     return setting == "spectrum" and value in NAMED
 

@@ -19,10 +19,12 @@ class Choice:
     Attributes:
         pulsars: The names of the pulsars, or None for all.
         match: A glob pattern for the files, or None for all.
+        may_be_absent: Whether a pulsar may be missing here, because another array may have it.
     """
 
     pulsars: tuple[str, ...] | None = None
     match: str | None = None
+    may_be_absent: bool = False
 
     @classmethod
     def of(cls, pulsars: Iterable[str] | str | None, match: str | None) -> "Choice":
@@ -51,7 +53,7 @@ class Choice:
         chosen = set()
         for name in self.pulsars:
             found = pulsar_names.matching(name, available)
-            if not found:
+            if not found and not self.may_be_absent:
                 among = f" among the files that match {self.match!r}" if self.match else ""
                 raise InputError(
                     f"{source} has no pulsar {name!r}{among}. It has {listing(available, 80)}."

@@ -28,6 +28,7 @@ PICKLE_FILE = "pulsars.pkl"
 RUN_FILE = "run.toml"
 PICTURE_FILE = "overview.png"
 FORECAST_FILES = ("forecast.csv", "forecast.png")
+SENSITIVITY_FILE = "sensitivity.csv"
 FORMATS = ("feather", "partim")
 RUN_HEADING = "# Pass this file to --config to repeat the run."
 
@@ -189,6 +190,7 @@ _UNMARKED_KINDS = (
     SHARED_FILE,
     BINARY_FILE,
     *FORECAST_FILES,
+    SENSITIVITY_FILE,
     ".DS_Store",
 )
 

@@ -79,9 +79,21 @@ def load_array(
         >>> [psr.name for psr in fg.load_array(folder, pulsars=["B1855+09", "J1909-3744"])]
         ['J1857+0943', 'J1909-3744']
     """
-    source = user_path(path)
     choice = Choice.of(pulsars, match)
     progress = _checks.switch("progress", progress)
+    return load_chosen(path, choice, clock_dir, conventions, progress=progress)
+
+
+def load_chosen(
+    path: PathLike,
+    choice: Choice,
+    clock_dir: PathLike | None,
+    conventions: Conventions,
+    *,
+    progress: bool,
+) -> list[Pulsar]:
+    """`load_array`, with its `pulsars` and `match` in one `choice`."""
+    source = user_path(path)
     recover(source)
     if not source.exists():
         raise MissingFileError(f"{path} does not exist.")
@@ -98,9 +110,9 @@ def load_array(
         psrs = read_pulsar_files(pulsar_files(source, choice), choice, source)
         other_kinds = [*par_files(source), *files_in(source, hdf5_pulsar.SUFFIXES)]
 
-    if not psrs:
-        raise MissingFileError(f"No pair of par and tim files at {path} matches {match!r}.")
-    if source.is_dir() and choice == Choice():
+    if not psrs and not (choice.may_be_absent and choice.pulsars):
+        raise MissingFileError(f"No pair of par and tim files at {path} matches {choice.match!r}.")
+    if source.is_dir() and choice.pulsars is None and choice.match is None:
         _report_unread_pulsars(other_kinds, psrs)
     pulsar_names.report_twins([psr.name for psr in psrs])
     _report_wrong_positions(psrs)
