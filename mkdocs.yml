@@ -42,6 +42,7 @@ nav:
       - ensembles.md
       - populations.md
       - forecasts.md
+      - joint-arrays.md
       - from-fakepta.md
   - Look up:
       - command-line.md
