@@ -398,5 +398,5 @@ def _report_simplified_sky(name: str, record: FieldRecord) -> None:
             f"The model of {name} has Gamma^I alone: enterprise has no circular polarisation, "
             "nor any other Gamma^V."
         )
-    if record.orf == CHANGING:
+    if record.orf == CHANGING or (record.correlation and record.correlation.is_mean):
         warn(f"The model of {name} has one sky for all frequencies: the mean over its band.")

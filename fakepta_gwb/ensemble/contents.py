@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,7 @@ from ..model.correlations import positions_of
 from ..model.field import RandomField
 from ..signals.background import Background
 from ..signals.base import Signal, users_methods
+from ..signals.evaluated import POWER, ROW, EvaluatedBackground, Row
 from ..signals.registry import restore
 from ..signals.stored import StoredDelays
 from ..signals.tabulated import as_plain_signal
@@ -20,12 +21,14 @@ from ..simulation.prepared_simulation import PreparedSimulation
 from . import user_code
 from .identity import list_digest
 from .store import Store
+from .user_background import EvaluatedArray, UserBackground
 from .user_code import UserSignal
 
 # The names of arrays, before the number of a signal.
 DELAYS = "delays_"
 MOMENTS = "moments_"
 SCALES = "scales_"
+EVALUATED = "evaluated_"  # in the settings of a background, it also marks one that has such arrays
 
 _LONGEST_LIST = 100
 _FIELD_METHODS = {"prepare", "parameter_name", *(k for k in vars(RandomField) if k[0] != "_")}
@@ -39,14 +42,14 @@ class StoredSignals:
     Attributes:
         settings: Their descriptions.
         tables: The fixed arrays that those refer to.
-        code: For each array of delays that differ between realisations, what draws them.
+        code: For each array that a user's code fills, realisation by realisation, what does that.
         scaled: The same for each array of scales.
-        doubtful: Random signals that an earlier version stored as fixed delays, by array.
+        stored_as_fixed: Random signals that an earlier version stored as fixed delays, by array.
     """
 
     settings: dict[str, Any]
     tables: dict[str, Floats] = field(default_factory=dict)
-    code: dict[str, UserSignal] = field(default_factory=dict)
+    code: dict[str, UserSignal | EvaluatedArray] = field(default_factory=dict)
     scaled: dict[str, UserSignal] = field(default_factory=dict)
     stored_as_fixed: dict[str, UserSignal] = field(default_factory=dict)
 
@@ -56,13 +59,24 @@ def first_background(signals: Sequence[Signal]) -> Background | None:
 
 
 def contents_of(
-    simulation: PreparedSimulation, signals: Sequence[Signal], varied: Mapping[str, Floats]
+    simulation: PreparedSimulation,
+    signals: Sequence[Signal],
+    varied: Mapping[str, Floats],
+    template_bins: int,
 ) -> StoredSignals:
-    """What a store must hold of the signals. `varied` has the extremes of varied parameters."""
+    """What a store must hold of the signals.
+
+    `varied` has the extremes of the varied parameters. `template_bins` is the number of bins of the
+    optimal statistic, or 0 if that is not drawn.
+    """
     background = first_background(signals)
     contents = StoredSignals({"background": None})
-    for signal in signals:
+    for number, signal in enumerate(signals):
         descriptions = _descriptions(simulation, signal)
+        code = _user_background(simulation, signal, varied)
+        if code is not None:
+            prefix = f"{EVALUATED}{number}_"
+            descriptions = _as_evaluated(code, prefix, template_bins, contents)
         if signal is background and descriptions:
             contents.settings["background"] = _short_form(background, descriptions[0], contents)
             continue
@@ -90,16 +104,78 @@ def _short_form(
 
 def signals_in(store: Store) -> list[Signal]:
     """The signals of a store, made again from its settings and arrays."""
-    settings = store.settings
     signals: list[Signal] = []
-    if settings["background"] is not None:
-        signals.append(Background.restore(_with_tables(store, settings["background"])))
-    for description in settings.get("signals", ()):
+    for description in _descriptions_in(store):
         if "array" in description and description["kind"] == StoredDelays.__name__:
             signals.append(_stored_delays(store, description))
+        elif EVALUATED in description:
+            signals.append(_evaluated_background(store, description))
         else:
             signals.append(restore(_with_tables(store, description)))
     return signals
+
+
+def row_parameters(store: Store) -> list[str]:
+    """The name under which each background that has stored rows is told the realisation."""
+    names = []
+    for description in _descriptions_in(store):
+        if EVALUATED in description and description[EVALUATED]["rows"]:
+            name = description["name"]
+            names.append(f"{'common' if name is None else name}_{ROW}")
+    return names
+
+
+def _descriptions_in(store: Store) -> list[dict[str, Any]]:
+    first = store.settings["background"]
+    others = list(store.settings.get("signals", ()))
+    return others if first is None else [{"kind": "Background", "name": "gw"} | first, *others]
+
+
+def _user_background(
+    simulation: PreparedSimulation, signal: Signal, varied: Mapping[str, Floats]
+) -> UserBackground | None:
+    """What evaluates a background's function or varied sky. Other signals have none."""
+    if not isinstance(signal, Background):
+        return None
+    (term,) = (term for term in simulation.terms if term.signal is signal)
+    code = UserBackground(term, varied)
+    return code if code.is_needed else None
+
+
+def _as_evaluated(
+    code: UserBackground, prefix: str, template_bins: int, contents: StoredSignals
+) -> list[dict[str, Any]]:
+    """The background's description, or none if only its delays can be stored."""
+    if not code.is_possible:
+        return []
+    default_row = code.default_row(template_bins)
+    for kind, values in default_row.items():
+        contents.tables[f"{prefix}default_{kind}"] = values[None]
+    for kind, array in code.arrays().items():
+        contents.code[prefix + kind] = array
+
+    arrays = {"prefix": prefix, "default": list(default_row), "rows": code.kinds}
+    if code.is_function:  # each variance by itself, since they span many decades
+        arrays["digest"] = user_code.digest(default_row[POWER] ** 0.1)
+    return [{"kind": "Background", **code.description(), EVALUATED: arrays}]
+
+
+def _evaluated_background(store: Store, description: Mapping[str, Any]) -> EvaluatedBackground:
+    arguments = _with_tables(store, dict(description))
+    del arguments["kind"]
+    arrays = arguments.pop(EVALUATED)
+    prefix = arrays["prefix"]
+    default_row = {kind: store.read(f"{prefix}default_{kind}")[0] for kind in arrays["default"]}
+
+    @lru_cache(maxsize=1)
+    def read_chunk(chunk: int) -> dict[str, Floats]:
+        return {kind: store.read(prefix + kind, store.rows(chunk)) for kind in arrays["rows"]}
+
+    def read_row(index: int) -> Row:
+        chunk, row = divmod(index, store.chunk_size)
+        return {kind: rows[row] for kind, rows in read_chunk(chunk).items()}
+
+    return EvaluatedBackground.of(arguments, default_row, read_row if arrays["rows"] else None)
 
 
 def _descriptions(simulation: PreparedSimulation, signal: Signal) -> list[dict[str, Any]]:

@@ -52,7 +52,7 @@ def store_users_delays(
     for chunk in chunks:
         rows = store.rows(chunk)
         values = parameters.draw(rows)
-        arrays = {name: signal.delays(rows, seed, values) for name, signal in signals.code.items()}
+        arrays = {name: signal.numbers(rows, seed, values) for name, signal in signals.code.items()}
         for name, signal in signals.scaled.items():
             arrays[name] = signal.scales(rows.stop - rows.start, values)
         store.write_rows(chunk, arrays)

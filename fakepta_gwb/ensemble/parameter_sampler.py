@@ -13,7 +13,7 @@ import numpy as np
 from .._checks import Floats
 from ..sampling.seeds import Seed
 from ..signals.background import Background
-from . import identity, priors
+from . import contents, identity, priors
 from .store import Store
 
 VARIED = "varied"
@@ -32,6 +32,7 @@ class ParameterSampler:
             for key in self._background_sources:
                 self._full_names[key] = background.parameter_name(key, "")
         self._read_table: Callable[[str], Floats] = cache(store.read)
+        self._row_parameters = contents.row_parameters(store)
         self._priors: dict[str, priors.Prior] = {}
 
     @property
@@ -51,6 +52,8 @@ class ParameterSampler:
                 values[name] = self._from_prior(name, source, rows)
             elif "column" in source:
                 values[name] = listed[:, source["column"]]
+        for name in self._row_parameters:
+            values[name] = np.arange(rows.start, rows.stop, dtype=float)
         return values
 
     def arrays(self, values: Mapping[str, Floats], size: int) -> dict[str, Floats]:

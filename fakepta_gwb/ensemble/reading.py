@@ -19,7 +19,7 @@ from ..pulsars.sources import injected_binaries
 from ..signals.binary import Binary
 from ..simulation.single_mock import draw_mock
 from . import integrity, theory
-from .contents import DELAYS, SCALES
+from .contents import DELAYS, EVALUATED, SCALES
 from .drawing import ChunkDrawer
 from .outputs import DM_RESIDUALS, OWN_STATISTICS, PAIR_STATISTICS
 from .parameter_sampler import VARIED
@@ -236,9 +236,11 @@ class Ensemble:
         drawer = self._drawer
         chunk = index // drawer.store.chunk_size
         for name in drawer.store.chunked:
-            if name.startswith((DELAYS, SCALES)) and not drawer.store.is_whole(name, chunk):
+            if name.startswith((DELAYS, SCALES, EVALUATED)) and not drawer.store.is_whole(
+                name, chunk
+            ):
                 raise InputError(
-                    f"Realisation {index} holds a signal that is code, and is stored as its delays "
+                    f"Realisation {index} holds a signal that is code, whose values are stored "
                     "only once it is drawn. Run the ensemble again to resume it."
                 )
         if self.settings["output"] == "optimal" and drawer.direct:

@@ -83,8 +83,9 @@ def run_ensemble(
     Args:
         psrs: Pulsars of this package, fakepta, enterprise or discovery. Their residuals are not
             used.
-        background: A `Background`, another signal, or a list of signals. A background's spectrum
-            must be named or a table. Your own function or class is stored as its delays.
+        background: A `Background`, another signal, or a list of signals. A store holds no code.
+            Of a background's function or sky it keeps the values, and of any other function or
+            class of yours the delays.
         path: The folder of the store.
         count: The number of realisations in the whole ensemble.
         seed: An integer. None takes an existing store's, or else one from NumPy's global state.
@@ -180,7 +181,8 @@ def run_ensemble(
     shorthands = {"log10_A": log10_A, "gamma": gamma}
     sources = varying.sources_of(simulation, first_background, shorthands, vary, count, Seed(seed))
     chosen_output.allow_for(sources.extremes)
-    stored_signals = contents.contents_of(simulation, signals, sources.extremes)
+    template_bins = chosen_output.bins if output == Optimal.name else 0
+    stored_signals = contents.contents_of(simulation, signals, sources.extremes, template_bins)
     if output == Optimal.name:
         report_code(simulation, stored_signals.settings.get("signals", ()))
     varying.check_extremes(simulation, sources)
@@ -253,9 +255,8 @@ def _settings(
 
 
 def _row_bytes(output: Output, signals: StoredSignals) -> int:
-    """The size of one realisation in its output, or in the stored delays if those are larger."""
-    toa_count = sum(len(psr) for psr in output.simulation.psr_toas)
-    return 8 * max(output.width, len(signals.code) * toa_count)
+    """The size of a realisation in its output, or in what a user's code gave if that is more."""
+    return 8 * max(output.width, sum(source.width for source in signals.code.values()))
 
 
 def _chunk_size(size: int | None, count: int, row_bytes: int, earlier_settings: Settings) -> int:
@@ -291,9 +292,9 @@ def _layout(
         arrays[name] = ([f"{name}_row", f"{name}_column"], unit, table)
 
     sizes = {}
-    for name, signal in signals.code.items():
-        arrays[name] = (["realisation", f"{name}_toa"], "s", None)
-        sizes[f"{name}_toa"] = signal.width
+    for name, source in signals.code.items():
+        arrays[name] = (["realisation", f"{name}_{source.axis}"], source.unit, None)
+        sizes[f"{name}_{source.axis}"] = source.width
     for name, signal in signals.scaled.items():
         arrays[name] = (["realisation", f"{name}_row"], "1", None)
         sizes[f"{name}_row"] = signal.scales_width

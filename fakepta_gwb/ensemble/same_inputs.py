@@ -22,6 +22,7 @@ from ..sampling.seeds import Seed
 from .contents import StoredSignals
 from .parameter_sampler import ParameterSampler
 from .store import DamagedStoreError, Store
+from .user_background import EvaluatedArray
 from .user_code import UserSignal
 
 _TOLERANCE = 1e-6  # of the largest value; sines differ in the last digits between machines
@@ -44,23 +45,23 @@ def check_code(store: Store, contents: StoredSignals, values: ParameterSampler, 
     """Draw some of the stored delays again, since a store cannot hold the code to compare."""
     seed = Seed(store.settings["seed"])
     for array, code in contents.stored_as_fixed.items():
-        drawn = code.delays(slice(0, min(count, _COMPARED)), seed, {})
+        drawn = code.numbers(slice(0, min(count, _COMPARED)), seed, {})
         if not _agree(drawn, np.broadcast_to(store.read(array), drawn.shape)):
             raise InputError(
                 f"An earlier version began {store.path}, and took {code.signal.name} for the same "
                 "in every realisation, which it is not. The stored data are wrong: start a new "
                 "ensemble in another folder."
             )
-    for array, code in contents.code.items():
-        if not all(_same_delays(store, array, code, values)):
+    for array, source in contents.code.items():
+        if not all(_same_delays(store, array, source, values)):
             raise InputError(
-                f"{store.path} was started with different settings: {code.signal.name} gave other "
-                "delays. Resume with the same function or class, or choose another folder."
+                f"{store.path} was started with different settings: {source.signal.name} gave "
+                "other delays. Resume with the same function or class, or choose another folder."
             )
 
 
 def _same_delays(
-    store: Store, array: str, code: UserSignal, values: ParameterSampler
+    store: Store, array: str, code: UserSignal | EvaluatedArray, values: ParameterSampler
 ) -> Iterator[bool]:
     chunks = sorted(chunk for chunk in store.flagged() if store.is_whole(array, chunk))
     most_chunks = max(_MOST_CHUNKS, _COMPARED // store.chunk_size)
@@ -79,7 +80,7 @@ def _same_delays(
         first = slice(0, min(len(stored), max(1, _COMPARED // len(chunks))))
         for part in (first, slice(largest, largest + 1)):
             own = {name: column[part] for name, column in given.items()}
-            drawn = code.delays(slice(rows.start + part.start, rows.start + part.stop), seed, own)
+            drawn = code.numbers(slice(rows.start + part.start, rows.start + part.stop), seed, own)
             yield _agree(drawn, stored[part])
 
 

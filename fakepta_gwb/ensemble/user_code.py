@@ -38,6 +38,9 @@ class UserSignal:
         width: The length of a stored row.
     """
 
+    unit = "s"
+    axis = "toa"
+
     def __init__(
         self, simulation: PreparedSimulation, signal: Signal, extremes: VariedValues
     ) -> None:
@@ -53,7 +56,7 @@ class UserSignal:
         self._time_orders = {i: np.argsort(psrs[i].toas, kind="stable") for i in self.pulsars}
         self.width = sum(len(psrs[index]) for index in [*self.pulsars, *self.wideband])
 
-    def delays(self, rows: slice, seed: Seed, values: VariedValues) -> Floats:
+    def numbers(self, rows: slice, seed: Seed, values: VariedValues) -> Floats:
         """The stored rows of these realisations."""
         n = rows.stop - rows.start
         delays = [np.empty((n, len(psr))) for psr in self.simulation.psr_toas]
@@ -64,7 +67,7 @@ class UserSignal:
 
     def trial(self) -> Floats:
         """Two realisations with the default parameters."""
-        return self.delays(slice(0, 2), Seed(0), {})
+        return self.numbers(slice(0, 2), Seed(0), {})
 
     @property
     def is_random(self) -> bool:

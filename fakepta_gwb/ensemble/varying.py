@@ -12,7 +12,6 @@ import numpy as np
 from .. import _checks, limits
 from .._checks import Floats
 from ..errors import InputError
-from ..model.description import is_plain
 from ..sampling.seeds import Seed
 from ..signals.background import Background
 from ..simulation.batches import fill_batch
@@ -57,7 +56,6 @@ def sources_of(
 
     columns: list[Floats] = []
     for name, request in requests.items():
-        _check_storable(simulation, name)
         source, values = _source(name, request, count, seed, sources)
         if name in own_arrays:
             source = _note_own_array(sources, own_arrays[name], source, values)
@@ -170,15 +168,3 @@ def _extremes_of_prior(name: str, prior: object) -> Floats:
     except (TypeError, ValueError) as error:
         raise InputError(f"The prior of {name} is no frozen distribution: {error}.") from error
     return _checks.one_each(f"The prior of {name}", ends, 2, "ends")
-
-
-def _check_storable(simulation: PreparedSimulation, name: str) -> None:
-    for term in simulation.terms:
-        sky = getattr(term.signal, "sky", None)
-        if sky is None or is_plain(sky):
-            continue
-        if name in (term.names[f"sky_{key}"] for key in sky.params):
-            raise InputError(
-                f"{name} cannot vary in an ensemble: the sky {type(sky).__name__} is code, and "
-                "only its matrix can be stored. Use Simulation.residuals for it."
-            )

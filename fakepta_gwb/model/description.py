@@ -7,6 +7,7 @@ import numpy as np
 from .._checks import Floats
 from ..errors import InputError
 from .changing import SkyTable
+from .correlations import Hermitian
 from .finite_distance import FiniteDistance
 from .parameters import attributes
 from .skies import (
@@ -78,8 +79,11 @@ def _as_matrices(sky: Sky, positions: Floats) -> Sky:
         )
     matrix = sky.matrix(positions)
     doppler = sky.doppler(positions)
-    if doppler is None and not np.any(np.imag(matrix)):
+    return sky_of_matrices(matrix, 0 * matrix if doppler is None else doppler)
+
+
+def sky_of_matrices(matrix: Hermitian, doppler: Hermitian) -> Sky:
+    """The sky that has this `matrix` and this `doppler` matrix."""
+    if not np.any(doppler) and not np.any(np.imag(matrix)):
         return MatrixCorrelation(np.real(matrix))
-    if doppler is None:
-        doppler = 0 * matrix
     return TabulatedSky(np.real([matrix, doppler]), np.imag([matrix, doppler]))

@@ -1,6 +1,7 @@
 """`RandomField`: a spectrum, a band and a sky, with no pulsars yet."""
 
 import copy
+import inspect
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
@@ -15,9 +16,10 @@ from .._checks import Floats
 from ..errors import InputError
 from . import parameters
 from .binned import binned_psd
-from .psd import BINNED, HIGHEST_HZ, LOWEST_HZ, PSD, make_psd
+from .psd import BINNED, HIGHEST_HZ, LOWEST_HZ, NAMED, PSD, make_psd
 from .quadrature import band_rule
 from .skies import MatrixCorrelation, Orf, Sky, as_sky
+from .strain import HUBBLE_HINT, QUANTITIES, ConvertedSpectrum, checked_hubble
 
 _SKY_PREFIX = "sky_"
 DEFAULT_F_MIN = 1e-9
@@ -93,6 +95,7 @@ class RandomField:
         if f_min is not None and f_max is not None:
             _check_band(f_min, f_max)
 
+        spectrum, params = _in_quantity(spectrum, params)
         model = _psd_of(spectrum, f_psd, custom_psd, params)
         sky = as_sky(orf)
         self.__dict__.update(
@@ -324,6 +327,41 @@ class RandomField:
         """Internal: the number of Fourier bins in the band, on a window of `T` seconds."""
         _, f_max = self.band(T, components)
         return self.asked_bins(components) or max(1, math.floor(f_max * T + 1e-9))
+
+
+def takes_argument(spectrum: object, name: str) -> bool:
+    """Whether the spectrum is a function with an argument of this name."""
+    try:
+        return callable(spectrum) and name in inspect.signature(spectrum).parameters
+    except ValueError:
+        return False
+
+
+def _in_quantity(
+    spectrum: str | Callable[..., ArrayLike], params: dict[str, Any]
+) -> tuple[str | Callable[..., ArrayLike], dict[str, Any]]:
+    """Apply the keywords `quantity` and `h`. The result is a spectrum that gives the PSD."""
+    is_binned = isinstance(spectrum, str) and spectrum == BINNED
+    if "quantity" not in params or is_binned or takes_argument(spectrum, "quantity"):
+        return spectrum, params
+    params = dict(params)
+    quantity = _checks.choice("quantity", params.pop("quantity"), QUANTITIES)
+    if quantity == "psd":
+        return spectrum, params
+    if not callable(spectrum) or spectrum in NAMED.values():
+        raise InputError(
+            f"quantity={quantity!r} says what a function of your own returns. Named spectra and "
+            "custom_psd give the PSD; read_spectrum converts a table."
+        )
+
+    h = None
+    if quantity == "omega":
+        if "h" not in params:
+            raise InputError(f"Omega_GW without h^2 needs {HUBBLE_HINT}.")
+        if takes_argument(spectrum, "h"):
+            raise InputError("The function has its own h. Return h^2 Omega_GW, as 'h2omega'.")
+        h = checked_hubble(params.pop("h"))
+    return ConvertedSpectrum(spectrum, quantity, h), params
 
 
 def _psd_of(

@@ -2,8 +2,8 @@
 
 import inspect
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -33,6 +33,14 @@ class NoStrain(float):
     __slots__ = ()
 
 
+class Rule(NamedTuple):
+    """One term of a process: the index of its sky, and frequencies in Hz with variances in s^2."""
+
+    gamma: float
+    nodes: Floats
+    power: Floats
+
+
 @dataclass(frozen=True, eq=False)
 class PSD:
     """A one-sided power spectral density S(f) of residuals, in s^2/Hz.
@@ -46,6 +54,7 @@ class PSD:
         f_psd: The frequencies that the user listed, in Hz, or None.
         table: The values of a table, at `f_psd` or else at k/T. It is None for other spectra.
         window: The T of any values that are given at k/T, if it is not the T of the TOAs.
+        rules: The terms to draw, if they were worked out earlier from a function that is now gone.
     """
 
     name: str
@@ -54,6 +63,7 @@ class PSD:
     f_psd: Floats | None
     table: Floats | None
     window: float | None = None
+    rules: tuple[Rule, ...] | None = field(default=None, kw_only=True)
 
     @property
     def fixed_bins(self) -> int | None:

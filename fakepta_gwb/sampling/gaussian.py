@@ -17,7 +17,7 @@ from ..errors import InputError, warn
 from ..model import correlations
 from ..model.correlations import Hermitian
 from ..model.field import RandomField
-from ..model.psd import PSD, rescaling
+from ..model.psd import PSD, Rule, rescaling
 from ..model.quadrature import Density, band_rule
 from .methods import METHODS, Method
 from .observations import Observations
@@ -154,22 +154,16 @@ class GaussianProcess:
         self.pulsars = len(observations.names)
         self.follows_index = self.coupling.follows_index
 
+        periodic_bins = None
         if method == "periodic":
-            grid, widths = self._set_periodic_band(field, components)
-            probes = grid
+            periodic_bins = self._set_periodic_band(field, components)
         else:
             self._set_continuous_band(field, components)
-            probes = np.geomspace(*self.band, _INDEX_PROBES) if self.follows_index else np.empty(0)
         limits.check("f_max times T", self.band[1] * observations.reach, limits.MAX_CYCLES)
 
         self.terms = []
-        for gamma, density in self._split_spectrum(probes):
-            if method == "periodic":
-                nodes = grid
-                power = widths * density(grid)
-            else:
-                breaks = self._psd.breaks(self._T)
-                nodes, power = band_rule(density, *self.band, observations.reach, breaks)
+        rules = self._psd.rules or self._rules(periodic_bins, observations.reach)
+        for gamma, nodes, power in rules:
             term_method = METHODS[method](nodes, self._T, self.bins, pinned)
             matrix = self.coupling.matrix(gamma)
             factor = self.coupling.factor(gamma)
@@ -177,6 +171,18 @@ class GaussianProcess:
 
         self.frequencies = np.concatenate([term.method.frequencies for term in self.terms])
         self.polarized = any(np.any(term.matrix.imag) for term in self.terms)
+
+    def _rules(self, periodic_bins: tuple[Floats, Floats] | None, reach: float) -> Iterator[Rule]:
+        """The terms of the spectrum: in these periodic bins, or else over the whole band."""
+        if periodic_bins is not None:
+            grid, widths = periodic_bins
+            for gamma, density in self._split_spectrum(grid):
+                yield Rule(gamma, grid, widths * density(grid))
+            return
+
+        probes = np.geomspace(*self.band, _INDEX_PROBES) if self.follows_index else np.empty(0)
+        for gamma, density in self._split_spectrum(probes):
+            yield Rule(gamma, *band_rule(density, *self.band, reach, self._psd.breaks(self._T)))
 
     def _set_periodic_band(
         self, field: RandomField, components: int | None

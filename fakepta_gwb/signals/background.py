@@ -1,7 +1,6 @@
 """`Background`: a random signal that all the pulsars share, such as a GW background."""
 
 import copy
-import inspect
 import zlib
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
@@ -14,7 +13,7 @@ from ..constants import REFERENCE_MHZ
 from ..errors import InputError
 from ..model import correlations
 from ..model.description import describe_sky, is_plain, restore_sky
-from ..model.field import RandomField
+from ..model.field import RandomField, takes_argument
 from ..model.psd import BINNED
 from ..model.skies import Orf
 from ..model.sky_map import SkyMap
@@ -47,7 +46,7 @@ class Background(RandomField, BuiltInSignal):
     Args:
         spectrum: A name from `fakepta_gwb.spectrum`, by default "powerlaw". It may also be "custom"
             for a table, or a function that takes frequencies in Hz and `params` and returns the
-            one-sided PSD in s^2/Hz.
+            one-sided PSD in s^2/Hz, or another `quantity`.
         orf: The correlation between pulsars: "hd" for Hellings-Downs (the default), "monopole",
             "dipole", "curn" for none, or "scalar_transverse". It may also be a matrix, a function
             of two unit vectors, or a `Sky`. "vector" and "scalar_longitudinal" depend on the
@@ -68,6 +67,9 @@ class Background(RandomField, BuiltInSignal):
         log10_A: log10 of the characteristic strain A at a frequency of 1/yr, such as -14.6. The
             power law is S(f) = A^2 / (12 pi^2) (f yr)^-gamma yr^3, and needs both this and `gamma`.
         gamma: The spectral index. Circular binaries that shrink by GW emission give 13/3.
+        quantity: What a function of your own returns: the "psd" (the default), the characteristic
+            "strain", "h2omega" for h^2 Omega_GW, or "omega" for Omega_GW.
+        h: For "omega", the Hubble constant as H0 / (100 km/s/Mpc).
 
     Examples:
         >>> import fakepta_gwb as fg
@@ -93,7 +95,7 @@ class Background(RandomField, BuiltInSignal):
         name: str | None = "gw",
         **params: Any,
     ) -> None:
-        if name != "gw" and _takes_a_name(spectrum):  # it is the function's own parameter
+        if name != "gw" and takes_argument(spectrum, "name"):  # it is the function's own parameter
             params["name"] = name
             name = "gw"
         super().__init__(
@@ -181,13 +183,13 @@ class Background(RandomField, BuiltInSignal):
         prefix = "common" if self.name is None else self.name
         return f"{prefix}_{key}"
 
-    def describe(self, positions: Floats) -> dict[str, Any]:
-        """Internal: the background as plain data. A sky that is code becomes its matrix."""
+    def describe(self, positions: Floats) -> dict[str, Any] | None:
+        """Internal: the background as plain data, or None if its spectrum is a function.
+
+        A sky that is code becomes its matrix.
+        """
         if self.psd_model.name == "function":
-            raise InputError(
-                "A spectrum given as a function cannot be stored. Tabulate it: "
-                "Background('custom', f_psd=f, custom_psd=S(f))."
-            )
+            return None
         sky = describe_sky(self.sky, positions)
         return {
             "kind": "Background",
@@ -260,7 +262,7 @@ class PreparedBackground(PreparedField):
         engine = self.engine.with_field(signal)
         return PreparedBackground(signal, self.psrs, self.options, engine, *self._scaling)
 
-    def describe(self, positions: Floats) -> dict[str, Any]:
+    def describe(self, positions: Floats) -> dict[str, Any] | None:
         signal = copy.copy(self.signal)
         process = self.engine.process
         if isinstance(process, ChangingProcess):
@@ -310,6 +312,8 @@ class PreparedBackground(PreparedField):
 
         array_fields["polarized"] = process.polarized
         array_fields["gaussian"] = sky.gaussian
+        if process.follows_index and len(process.terms) > 1:
+            array_fields["is_mean"] = True
         if isinstance(sky, SkyMap):
             array_fields["hmap"] = sky.intensity
         elif sky.params:
@@ -327,11 +331,3 @@ def _checked_name(name: object) -> str | None:
     if not isinstance(name, str | None):
         raise InputError(f"name must be text or None, not {_checks.shown(name)}.")
     return name
-
-
-def _takes_a_name(spectrum: object) -> bool:
-    """Whether the spectrum is a function with an argument called `name`."""
-    try:
-        return callable(spectrum) and "name" in inspect.signature(spectrum).parameters
-    except ValueError:
-        return False

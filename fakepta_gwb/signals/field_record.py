@@ -40,6 +40,7 @@ class Correlation:
         polarized: Whether the sky has circular polarisation.
         sky: The sky's description, or only its parameters if it is code.
         gaussian: Whether the background is Gaussian.
+        is_mean: Whether `orf_row` is a mean over the band, as for a dipole with a curved spectrum.
     """
 
     orf: str
@@ -50,6 +51,7 @@ class Correlation:
     polarized: bool | None = None
     sky: Mapping[str, Any] | None = None
     gaussian: bool | None = None
+    is_mean: bool | None = None
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -162,6 +162,18 @@ def spectrum(f, level=1e-5):
     return level / (1 + (f / 1e-8) ** 2)
 
 
+def strain(f, size, peak):
+    return size / (f / peak + peak / f)
+
+
+@dataclass(frozen=True)
+class OwnSky(fg.Sky):
+    correlation: float = 0.4
+
+    def matrix(self, positions):
+        return self.correlation + (1 - self.correlation) * np.eye(len(positions))
+
+
 KINDS = [getattr(signals, name) for name in signals.__all__]
 KINDS = [kind for kind in KINDS if issubclass(kind, signals.Signal) and kind is not signals.Signal]
 USERS_KINDS = [
@@ -178,7 +190,11 @@ EXAMPLES |= {
     "SolarWindNoise": signals.SolarWindNoise(log10_A=-5.0, gamma=1.0),
     "exact process": signals.DMNoise(method="exact", freqf=1000.0, **LAW),
     "process of a function": signals.RedNoise(spectrum),
-    "background of a function": signals.Background(spectrum, "dipole"),
+    "background of a function": signals.Background(spectrum, "dipole", level=1e-5),
+    "strain of a function": signals.Background(
+        strain, fg.KinematicDipole(0.1, "cmb"), quantity="strain", size=3e-14, peak=1e-8
+    ),
+    "own sky": signals.Background(orf=OwnSky(), **LAW),
     "polarised background": signals.Background(orf=fg.KinematicDipole(0.1, "cmb", 0.5), **LAW),
     "point sources": signals.Background(orf=fg.PointSources(50), **LAW),
     "random population": signals.Population(**ROWS, weights=3, loudest=1, edges=EDGES),

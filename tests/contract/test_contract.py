@@ -25,8 +25,8 @@ OPTIONS = {"white": "noisedict", "red": "none"}
 TEMPLATE = fg.Background(name="template", **LAW)
 DRAWS = 1000
 NO_MEAN = {"Delay", "SharedDelay", "DispersedDelay"}
+SIMPLIFIED_IN_ENTERPRISE = {"polarised background", "SharedDispersedFactor", "strain of a function"}
 NO_COVARIANCE = {*NO_MEAN, "random population"}
-NO_STORE = {"background of a function"}
 
 
 @dataclass
@@ -61,7 +61,7 @@ class Case:
         if self.name not in refused:
             yield
             return
-        with pytest.raises(fg.InputError, match=f"{self.signal.name}|function"):
+        with pytest.raises(fg.InputError, match=self.signal.name):
             yield
 
 
@@ -197,13 +197,12 @@ def test_an_ensemble_and_its_export_are_the_batch_and_the_mock(case, tmp_path):
     def draw(count):
         return run_ensemble(case.psrs, case.signal, tmp_path / "e", count, seed=1, **OPTIONS)
 
-    with case.holding_unless(NO_STORE):
-        draw(1)
-        ensemble, simulation = draw(3), case.simulation()
-        stored = joined(ensemble.residuals(), ensemble.dm_residuals())
-        assert_same(stored, batch(simulation, 3), case.psrs)
-        exported = fg.load_array(ensemble.export(2, tmp_path / "exported"))
-        assert_same_mock(exported, simulation.mock(rng=1, index=2))
+    draw(1)
+    ensemble, simulation = draw(3), case.simulation()
+    stored = joined(ensemble.residuals(), ensemble.dm_residuals())
+    assert_same(stored, batch(simulation, 3), case.psrs)
+    exported = fg.load_array(ensemble.export(2, tmp_path / "exported"))
+    assert_same_mock(exported, simulation.mock(rng=1, index=2))
 
 
 def test_varied_parameters_reach_batch_mock_and_ensemble(case, tmp_path):
@@ -213,11 +212,10 @@ def test_varied_parameters_reach_batch_mock_and_ensemble(case, tmp_path):
     rows = batch(simulation, 2, parameters=vary)
     mock = simulation.mock(1, {name: values[1] for name, values in vary.items()}, index=1)
     assert_same(data(mock), rows[1], mock)
-    with case.holding_unless(NO_STORE):
-        path = tmp_path / "e"
-        ensemble = run_ensemble(case.psrs, case.signal, path, 2, seed=1, vary=vary, **OPTIONS)
-        assert_same(joined(ensemble.residuals(), ensemble.dm_residuals()), rows, mock)
-        assert_same_mock(ensemble.pulsars(1), mock)
+    path = tmp_path / "e"
+    ensemble = run_ensemble(case.psrs, case.signal, path, 2, seed=1, vary=vary, **OPTIONS)
+    assert_same(joined(ensemble.residuals(), ensemble.dm_residuals()), rows, mock)
+    assert_same_mock(ensemble.pulsars(1), mock)
 
 
 def test_the_draws_have_the_stated_moments(case):
@@ -265,7 +263,7 @@ def test_enterprise_has_the_stated_moments(case, enterprise):
         models = [fg.enterprise_model(mock) for mock in mocks]
     if reports := [str(w.message) for w in caught if w.category is fg.FakeptaGWBWarning]:
         assert all(case.signal.name in report for report in reports)
-        assert case.name in {*NO_MEAN, "polarised background", "SharedDispersedFactor"}
+        assert case.name in {*NO_MEAN, *SIMPLIFIED_IN_ENTERPRISE}
         return
     truth = injected_parameters(mocks[0])
     found = [pta.get_lnlikelihood({k: truth[k] for k in pta.param_names}) for pta in models]

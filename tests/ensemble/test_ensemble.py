@@ -252,7 +252,6 @@ def test_other_settings_are_refused(psrs, tmp_path):
         ("each of the 8", {"gamma": [3, 4]}),
         ("needs a seed", {"realisations": range(4)}),
         ("within 0 to 8", {"realisations": range(4, 9), "seed": 1}),
-        ("Tabulate", {"background": fg.Background(lambda f: f**-2)}),
         (
             "too strong",
             {

@@ -4,18 +4,17 @@ import numpy as np
 
 from ... import _checks
 from ..._checks import Floats
-from ...errors import InputError, warn
+from ...errors import warn
 from ...model.psd import HIGHEST_HZ, LOWEST_HZ
-from ...model.strain import psd_from_h2omega, psd_from_strain
+from ...model.strain import HUBBLE_HINT, QUANTITIES, checked_hubble, psd_from
 from ..paths import PathLike
 from ..tables.columns import NumericTable
 from ..tables.text import TextFile
-from .spectrum_headings import QUANTITIES, QUANTITY_HINT
+from .spectrum_headings import QUANTITY_HINT
 from .spectrum_layout import spectrum_layout
 
 _FAINTEST_PSD = 1e-11  # s^2/Hz, the white noise of 2 ns TOAs every two weeks
 _BAND_TOP_HZ = 1e-6  # a table with no frequency below this misses the timing-array band
-_H_HINT = "h= (--hubble), which is H0 / (100 km/s/Mpc)"
 
 
 def read_spectrum(
@@ -56,14 +55,14 @@ def read_spectrum(
 
     kind = value_heading.kind
     if kind == "omega" and h is None:
-        raise file.error(None, f"Omega_GW without h^2 needs {_H_HINT}")
+        raise file.error(None, f"Omega_GW without h^2 needs {HUBBLE_HINT}")
     if kind != "omega" and h is not None:
-        raise file.error(None, f"the values are {kind}; only omega takes {_H_HINT}")
+        raise file.error(None, f"the values are {kind}; only omega takes {HUBBLE_HINT}")
 
     with np.errstate(all="ignore"):  # what overflows is refused below
         f = frequency_heading.in_standard_unit(numbers[:, 0])
         values = value_heading.in_standard_unit(numbers[:, 1])
-        psd = _as_psd(kind, f, values, h or 1.0)
+        psd = psd_from(kind, f, values, h)
     _check_rows(table, kind, f, values, psd)
     if quantity is None and kind == "psd":
         _report_faint_psd(table, psd)
@@ -75,17 +74,8 @@ def read_spectrum(
 def _check_arguments(quantity: str | None, h: float | None) -> None:
     if quantity is not None:
         _checks.choice("quantity (--spectrum-quantity)", quantity, QUANTITIES)
-    if h is not None and not 0.1 <= _checks.number("h (--hubble)", h) <= 2:
-        raise InputError(f"{_H_HINT}, lies from 0.1 to 2, such as 0.674; it is not {h}.")
-
-
-def _as_psd(quantity: str, f: Floats, values: Floats, h: float) -> Floats:
-    """The values as a residual PSD in s^2/Hz. For "h2omega", `h` must be 1."""
-    if quantity == "psd":
-        return values
-    if quantity == "strain":
-        return psd_from_strain(f, values)
-    return psd_from_h2omega(f, h**2 * values)
+    if h is not None:
+        checked_hubble(h)
 
 
 def _check_rows(table: NumericTable, quantity: str, f: Floats, values: Floats, psd: Floats) -> None:

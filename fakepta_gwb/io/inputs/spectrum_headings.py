@@ -6,10 +6,10 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 from ..._checks import Floats
+from ...model.strain import QUANTITIES
 from ..tables.rows import LONGEST_HEADING
 from ..tables.units import conversion_factor, is_unit, means_no_unit, split_unit
 
-QUANTITIES = ("psd", "strain", "h2omega", "omega")
 QUANTITY_HINT = f"quantity= (--spectrum-quantity), one of {', '.join(QUANTITIES)}"
 
 _STANDARD_UNITS = {"frequency": "Hz", "psd": "s2/Hz", "strain": "", "h2omega": "", "omega": ""}
