@@ -61,9 +61,12 @@ class Sensitivity:
 
     def __str__(self) -> str:
         lines = []
-        for label, curve in (("background", self.background), ("one source", self.single_source)):
+        for label, curve in (("a background", self.background), ("one source", self.single_source)):
             best = int(np.argmin(curve))
-            lines.append(f"Lowest strain for {label}: {curve[best]:.3g} at {self.f[best]:.3g} Hz")
+            where = f"{curve[best]:.3g} at {self.f[best]:.3g} Hz"
+            lines.append(
+                f"Lowest strain for {label}: {where if np.isfinite(curve[best]) else 'none'}"
+            )
         return "\n".join(lines)
 
 
@@ -82,7 +85,8 @@ def sensitivity(simulation: Simulation, f: ArrayLike | None = None) -> Sensitivi
 
     The covariance has every Gaussian term of the simulation, and so a background's own power too.
     A population counts with its mean power. Wideband DM measurements count as data. If the
-    simulation has no white noise, that of the noise dictionary is used.
+    simulation has no white noise, that of the noise dictionary is used. With white="paper", the
+    values are those of seed 0.
 
     Args:
         simulation: The array with its noise, and any background.

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from .. import _checks
-from ..arrays.labelling import SOURCES
 from ..pulsars.pulsar import Pulsar
 from ..pulsars.real_noise import expected_rms
 from ..pulsars.timing_fit import TimingFit
@@ -123,7 +122,7 @@ def _source(psr: Pulsar, model_term: ModelTerm) -> str | None:
     if len(labels) == 1:
         return labels[0]
     label, _ = parts.split(str(signal.name))
-    return label or getattr(psr, "extra_metadata", {}).get(SOURCES, {}).get(signal.name)
+    return label or getattr(psr, "extra_metadata", {}).get(parts.SOURCES, {}).get(signal.name)
 
 
 def _describe_term(

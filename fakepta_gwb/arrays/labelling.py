@@ -10,9 +10,8 @@ from ..noise import part_keys
 from ..noise.origins import NoiseValues, set_values, values_of
 from ..pulsars.pulsar import Pulsar
 from ..signals import parts
+from ..signals.parts import SOURCES
 from ..signals.toas import backend_numbers
-
-SOURCES = "merged_from"  # in `extra_metadata`: for each noise term, the label that it came from
 
 _PTA = "pta"
 

@@ -16,15 +16,16 @@ from ..pulsars.pulsar import Pulsar
 from ..signals import parts as part_names
 from ..signals.base import Signal
 from ..signals.events import AnnualSinusoid, ExponentialDip, GaussianEvent
+from ..signals.parts import BIN_PERIODS, SOURCES
 from ..signals.processes import Process
 from ..signals.selection import BACKEND_FLAGS, selected_rows
 from ..signals.solar_wind import SolarWindNoise
 from ..signals.toas import Toas
 from ..signals.white import white_key
-from .labelling import SOURCES, renamed, unused_name
+from .labelling import renamed, unused_name
+from .new_rows import bins_for_span
 
 _SAME_EVENT = 100 * day  # two releases' dates for one event differ by less
-_MOST_BINS = 300  # a short part's bins are not multiplied beyond this
 
 
 def rename_shared_backends(parts: Sequence[Pulsar]) -> None:
@@ -92,7 +93,7 @@ def set_noise(psr: Pulsar, parts: Sequence[Pulsar]) -> None:
     longest_first = sorted(parts, key=lambda part: -part.Tspan)
     for part in longest_first:
         part_values = values_of(part)
-        values.update(_release_marks(part, part_values))
+        values.update(_dr3_markers(part, part_values))
         for term in dictionary.other_terms(Toas(part), part_values).terms:
             if selected_rows(term.signal, Toas(part)) is not None:
                 values.update(_part_term_values(part, term))
@@ -123,14 +124,16 @@ def _white_values(parts: Sequence[Pulsar]) -> NoiseValues:
         for backend in dictionary_keys.backends_of(part):
             sources = dictionary_keys.white_sources(part.name, part_values, backend)
             if any(has_ecorr) and not has_own_ecorr:
-                sources.pop("log10_ecorr", None)  # another part's ECORR would switch a default on
+                sources.pop(
+                    "log10_ecorr", None
+                )  # a default, which would be drawn beside the others
             for kind, key in sources.items():
                 values.take(part_values, key, white_key(part.name, backend, kind))
     return values
 
 
-def _release_marks(part: Pulsar, values: NoiseValues) -> NoiseValues:
-    """The keys that show a part to be the PPTA's DR3, though they may select none of its TOAs."""
+def _dr3_markers(part: Pulsar, values: NoiseValues) -> NoiseValues:
+    """The ECORR keys that a slice has kept only to show that the values are from the PPTA's DR3."""
     marks = NoiseValues()
     for key in filter(values.is_filled, values):
         parsed = part_keys.parse(part.name, key)
@@ -193,12 +196,17 @@ def _bin_values(psr: Pulsar, part: Pulsar, signal: Process) -> dict[str, int]:
     A number that was chosen for the part grows, so as to reach the same frequency. The default
     number is the same for any span.
     """
-    bins = signal.bin_count(Toas(part)) or signal.default_bins
-    if bins != signal.default_bins:
-        bins = min(round(bins * psr.Tspan / part.Tspan), max(bins, _MOST_BINS))
     named = dictionary_keys.PROCESSES.get(signal.name)
-    ending = f"{signal.name}_components" if named is None else named.bin_keys[0]
-    values = {f"{psr.name}_{ending}": bins}
+    endings = (f"{signal.name}_components",) if named is None else named.bin_keys
+    keys = [f"{psr.name}_{ending}" for ending in endings]
+    bins = signal.bin_count(Toas(part)) or signal.default_bins
+
+    is_stated = any(part.noisedict.get(key) for key in keys) or bins != signal.default_bins
+    if is_stated or published_keys.is_dr3(part.name, part.noisedict):
+        period = part.Tspan / bins
+        psr.extra_metadata.setdefault(BIN_PERIODS, {})[keys[0]] = period
+        bins = bins_for_span(psr.Tspan, period, bins)
+    values = {keys[0]: bins} if is_stated or bins != signal.default_bins or named is None else {}
     if isinstance(signal, SolarWindNoise):
         key = f"{psr.name}_{signal.name}_{published_keys.LOG_SPACING}"
         values[key] = int(signal.spacing == "log")

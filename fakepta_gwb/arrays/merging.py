@@ -22,7 +22,7 @@ from . import merged_design, merged_noise, merged_rows
 from .ideal import empty
 from .labelling import label_arrays
 from .new_rows import with_rows
-from .repeated_toas import without_repeated_toas
+from .repeated_toas import may_share_observations, without_repeated_toas
 
 TIMINGS = ("shared", "separate")
 
@@ -65,7 +65,7 @@ def merge_arrays(
         order, and it has no record of any injected signal.
 
     Raises:
-        InputError: If one name stands for two far positions, or for TOAs a century apart.
+        InputError: If one name stands for two far positions, or TOAs lie a century apart.
 
     Examples:
         >>> import fakepta_gwb as fg
@@ -89,15 +89,11 @@ def merge_arrays(
     _drop_records(entries, keep_residuals=timing == "separate")
     label_arrays(copies)
 
+    distinct = distinct_parts(groups)
     merged = []
-    repeated = []
-    for group in groups:
-        psr, repeated_count = merge_pulsar(group, timing)
-        merged.append(psr)
-        if repeated_count:
-            repeated.append(f"{psr.name} ({repeated_count})")
-    if repeated:
-        warn(f"TOAs that are in more than one part are kept once: {listing(repeated)}.")
+    for group, parts in zip(groups, distinct, strict=True):
+        name = pulsar_names.preferred([psr.name for psr in group])
+        merged.append(copy_pulsar(joined(parts, name, timing)))
     pulsar_names.report_twins([psr.name for psr in merged])
     return merged
 
@@ -108,40 +104,52 @@ def groups_of(entries: Sequence[Pulsar]) -> list[list[Pulsar]]:
     for indices in pulsar_names.same_pulsar_groups([psr.name for psr in entries]):
         group = [entries[index] for index in indices]
         for other in group[1:]:
-            _check_same_source(group[0], other)
+            _check_same_position(group[0], other)
         groups.append(group)
     limits.check("The number of pulsars", len(groups), limits.MAX_PULSARS)
+    _check_dates(entries)
     return groups
 
 
-def merge_pulsar(entries: Sequence[Pulsar], timing: str) -> tuple[Pulsar, int]:
-    """One pulsar from its entries, and the number of TOAs that were in more than one.
+def distinct_parts(groups: Sequence[Sequence[Pulsar]]) -> list[list[Pulsar]]:
+    """For each pulsar, copies of its entries that have no TOA in common. Warn of any that had."""
+    distinct = [without_repeated_toas(group) for group in groups]
+    repeated = []
+    suspect = []
+    for group, parts in zip(groups, distinct, strict=True):
+        count = sum(len(psr.toas) for psr in group) - sum(len(part.toas) for part in parts)
+        if count:
+            repeated.append(f"{group[0].name} ({count})")
+        if may_share_observations(parts):
+            suspect.append(group[0].name)
 
-    The entries must have settled noise values, no records, and the labels of `label_arrays`.
-    """
-    name = pulsar_names.preferred([psr.name for psr in entries])
-    parts = without_repeated_toas(entries)
-    toa_count = sum(len(part.toas) for part in parts)
-    repeated_count = sum(len(psr.toas) for psr in entries) - toa_count
-    limits.check(f"The TOA count of {name}", toa_count, limits.MAX_TOAS_PER_PULSAR)
-
-    if len(parts) > 1:
-        return copy_pulsar(joined(parts, name, timing)), repeated_count
-    parts[0].name = name
-    return copy_pulsar(_in_time_order(parts[0])), repeated_count
+    if repeated:
+        warn(f"TOAs that are in more than one part are kept once: {listing(repeated)}.")
+    if suspect:
+        warn(
+            f"Two arrays observed {listing(suspect)} at nearly the same times and frequencies. If "
+            "those are the same observations, processed twice, they now count twice. Leave one "
+            "array's out, with slice_array or pulsars= (--pulsars)."
+        )
+    return distinct
 
 
 def joined(parts: list[Pulsar], name: str, timing: str) -> Pulsar:
     """The parts' rows in time order, under one timing model and one noise model.
 
-    The parts must be copies, since they are renamed.
+    The parts must be copies, since they are renamed. They must have settled noise values, no
+    records, and the labels of `label_arrays`.
     """
+    toa_count = sum(len(part.toas) for part in parts)
+    limits.check(f"The TOA count of {name}", toa_count, limits.MAX_TOAS_PER_PULSAR)
     # A file with the B name may have the position for 1950, so one with the J name is trusted.
     anchor = min(parts, key=lambda part: part.name != name)
     for part in parts:
         part.name = name
-    merged_noise.rename_shared_backends(parts)
+    if len(parts) == 1:
+        return _in_time_order(parts[0])
 
+    merged_noise.rename_shared_backends(parts)
     psr = merged_rows.stacked(parts, anchor)
     merged_design.set_design(psr, parts, is_shared=timing == "shared")
     merged_noise.set_noise(psr, parts)
@@ -165,7 +173,7 @@ def _checked_arrays(arrays: Iterable[Iterable[PulsarLike]]) -> list[list[PulsarL
     return [pulsar_list(array) for array in given]
 
 
-def _check_same_source(first: Pulsar, second: Pulsar) -> None:
+def _check_same_position(first: Pulsar, second: Pulsar) -> None:
     degrees = math.degrees(math.acos(np.clip(first.pos @ second.pos, -1, 1)))
     names = first.name if first.name == second.name else f"{first.name} and {second.name}"
     if degrees > _FARTHEST_DEGREES:
@@ -174,16 +182,20 @@ def _check_same_source(first: Pulsar, second: Pulsar) -> None:
             "one of them, or rename one if they are different pulsars."
         )
 
-    starts = [psr.toas.min() for psr in (first, second)]
-    if abs(starts[0] - starts[1]) > _LONGEST_GAP:
+
+def _check_dates(entries: Sequence[Pulsar]) -> None:
+    """fakepta's TOAs start at MJD 0, and cannot be observed together with real ones."""
+    early = min(entries, key=lambda psr: psr.toas.max())
+    late = max(entries, key=lambda psr: psr.toas.min())
+    if late.toas.min() - early.toas.max() > _LONGEST_GAP:
         raise InputError(
-            f"{names} cannot be merged: the TOAs start at MJD {starts[0] / day:.0f} in one array "
-            f"and at {starts[1] / day:.0f} in the other. Give both real dates."
+            f"{early.name} cannot be merged: its TOAs end at MJD {early.toas.max() / day:.0f}, and "
+            f"those of {late.name} start at {late.toas.min() / day:.0f}. Give both real dates."
         )
 
 
 def _settle(psrs: list[Pulsar], conventions: Conventions) -> None:
-    """Convert one array's noise values for good: once merged, no key shows their release."""
+    """Convert one array's noise values now, while their keys still show which release it is."""
     with settled(psrs, conventions):
         for psr in psrs:
             set_values(psr, marked_as_literal(psr.name, values_of(psr)))

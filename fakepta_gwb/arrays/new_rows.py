@@ -10,7 +10,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from .._checks import Floats, Indices
-from ..noise import part_keys
+from ..noise import dictionary_keys, part_keys
 from ..noise.conventions import Conventions
 from ..noise.origins import FILLED, set_values, values_of
 from ..noise.published_keys import is_dr3
@@ -22,9 +22,11 @@ from ..pulsars.pulsar import Pulsar
 from ..pulsars.settling import settle_for_good
 from ..pulsars.unused_values import unused_noise
 from ..sampling.observations import pulsar_list
+from ..signals.parts import BIN_PERIODS
 from ..signals.white import ECORR_DT, epoch_numbers
 
 _PER_TOA = ("toas", "toaerrs", "residuals", "freqs", "Mmat", "backend_flags", "stoas", "telescope")
+_MOST_BINS = 300  # to which a merge lets the bins of a noise grow
 _VECTORS = ("sunssb", "planetssb", "pos_t")
 _CONTAINERS = ("dmx", "fitpars", "setpars", "tm_pars", "extra_metadata", "pdist", "_pdist")
 
@@ -76,6 +78,7 @@ def finish_pulsar(new: Pulsar, original: Pulsar) -> Pulsar:
     new.backends = np.unique(new.backend_flags)
     new.nepochs = int(epoch_numbers(new.toas, ECORR_DT).max()) + 1
     _drop_empty_columns(new)
+    _keep_highest_frequencies(new, original)
     _drop_unused_noise_values(new, original)
 
     # Until now these lists and dictionaries may have been the original's.
@@ -84,6 +87,24 @@ def finish_pulsar(new: Pulsar, original: Pulsar) -> Pulsar:
         if name in attributes:
             attributes[name] = copy.deepcopy(attributes[name])
     return new
+
+
+def bins_for_span(span: float, period: float, old_bins: int) -> int:
+    """How many Fourier bins reach a period, if both are in seconds. A short period is given up."""
+    return max(1, min(round(span / period), max(old_bins, _MOST_BINS)))
+
+
+def _keep_highest_frequencies(new: Pulsar, original: Pulsar) -> None:
+    """Let the numbers of bins that a merge has set follow the span, unless they were edited."""
+    periods = getattr(new, "extra_metadata", {}).get(BIN_PERIODS, {})
+    changes = {}
+    for key, period in periods.items():
+        old_bins = new.noisedict.get(key)
+        if old_bins and old_bins == bins_for_span(original.Tspan, period, old_bins):
+            changes[key] = bins_for_span(new.Tspan, period, old_bins)
+    if changes:
+        new.custom_model = dictionary_keys.model_after(new, changes)
+        new.noisedict.update(changes)
 
 
 def _drop_unused_noise_values(new: Pulsar, original: Pulsar) -> None:

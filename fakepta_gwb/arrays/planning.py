@@ -8,10 +8,9 @@ import numpy as np
 from .. import pulsar_names
 from ..constants import day
 from ..errors import listing, warn
-from ..pulsars.copying import copy_pulsar
 from ..pulsars.pulsar import Pulsar
 from .labelling import label_arrays
-from .merging import groups_of, joined
+from .merging import distinct_parts, groups_of, joined
 from .new_rows import finish_pulsar, with_rows
 
 
@@ -37,8 +36,8 @@ class PlannedPulsar:
         entries = [*([] if present is None else [present]), *self.planned]
         if len(entries) == 1:
             return entries[0]
-        copies = [copy_pulsar(psr, share=True) for psr in entries]
-        return joined(copies, entries[0].name, "shared")
+        (parts,) = distinct_parts([entries])
+        return joined(parts, entries[0].name, "shared")
 
 
 def with_plans(present: list[Pulsar], planned: Sequence[Pulsar], end: float) -> list[PlannedPulsar]:

@@ -1,10 +1,11 @@
 """Find the TOAs that two entries of one pulsar have in common."""
 
 from collections.abc import Sequence
+from itertools import permutations
 
 import numpy as np
 
-from .._checks import Floats
+from .._checks import Floats, Indices
 from ..noise import dictionary_keys
 from ..noise.origins import values_of
 from ..pulsars.copying import copy_pulsar
@@ -12,10 +13,13 @@ from ..pulsars.pulsar import Pulsar
 from ..signals.selection import Mask
 from .new_rows import finish_pulsar, with_rows
 
-# Two timing models give one observation slightly different barycentric times and frequencies.
+# Two programs give one observation slightly different times and frequencies.
 _SECONDS = 1e-3
 _FREQUENCY_SHARE = 1e-5
-_ERROR_SHARE = 1e-2
+# Observations that were processed twice give TOAs that are only this close.
+_NEAR_SECONDS = 1800.0
+_NEAR_FREQUENCY_SHARE = 0.1
+_SUSPECT_SHARE = 0.2  # of a part's TOAs; two telescopes seldom observe together so often
 
 
 def without_repeated_toas(entries: Sequence[Pulsar]) -> list[Pulsar]:
@@ -26,7 +30,7 @@ def without_repeated_toas(entries: Sequence[Pulsar]) -> list[Pulsar]:
     """
     parts: list[Pulsar] = []
     for psr in entries:
-        parts = [part for part in parts if not _is_small_piece(part, psr)]
+        parts = [part for part in parts if not _is_contained(part, psr)]
         is_repeated = np.zeros(len(psr.toas), bool)
         for part in parts:
             is_repeated |= _is_in(psr, part)
@@ -38,31 +42,49 @@ def without_repeated_toas(entries: Sequence[Pulsar]) -> list[Pulsar]:
     return parts
 
 
-def _is_small_piece(part: Pulsar, other: Pulsar) -> bool:
-    return len(part.toas) < len(other.toas) and bool(_is_in(part, other).all())
+def may_share_observations(parts: Sequence[Pulsar]) -> bool:
+    """Whether many TOAs of one real part are close to another's, in time and in frequency."""
+    for psr, other in permutations(filter(_is_real, parts), 2):
+        is_near = _neighbours(psr, other, _NEAR_SECONDS, _NEAR_FREQUENCY_SHARE) >= 0
+        if is_near.mean() > _SUSPECT_SHARE:
+            return True
+    return False
+
+
+def _is_real(psr: Pulsar) -> bool:
+    return "stoas" in vars(psr)
+
+
+def _is_contained(part: Pulsar, larger: Pulsar) -> bool:
+    return len(part.toas) < len(larger.toas) and bool(_is_in(part, larger).all())
 
 
 def _is_in(psr: Pulsar, other: Pulsar) -> Mask:
     """Whether each TOA of `psr` is also one of `other`."""
+    rows = _neighbours(psr, other, _SECONDS, _FREQUENCY_SHARE)
+    if _is_real(psr) and _is_real(other):
+        return rows >= 0
+
+    # Synthetic telescopes may share their dates by accident, so all else must be the same too.
+    has_same_error = np.isclose(psr.toaerrs, other.toaerrs[rows], rtol=1e-9, atol=0)
+    has_same_backend = psr.backend_flags == other.backend_flags[rows]
+    has_same_noise = np.isin(psr.backend_flags, _backends_in_common(psr, other))
+    return (rows >= 0) & has_same_error & has_same_backend & has_same_noise
+
+
+def _neighbours(psr: Pulsar, other: Pulsar, seconds: float, frequency_share: float) -> Indices:
+    """For each TOA of `psr`, the row of the nearest in `other` within these limits, or else -1."""
     from scipy.spatial import KDTree
 
-    distances, rows = KDTree(_points(other)).query(_points(psr), p=np.inf, distance_upper_bound=1)
-    is_close = np.isfinite(distances)
-    if "stoas" in vars(psr) and "stoas" in vars(other):
-        return is_close
+    # Barycentric times differ by many seconds between TCB and TDB, and site times do not.
+    times = "stoas" if _is_real(psr) and _is_real(other) else "toas"
 
-    # Synthetic telescopes may share their dates by accident, so the backend must be the same too.
-    same_backends = _backends_in_common(psr, other)
-    other_backends = other.backend_flags[np.where(is_close, rows, 0)]
-    return is_close & (psr.backend_flags == other_backends) & np.isin(other_backends, same_backends)
+    def points(pulsar: Pulsar) -> Floats:
+        log_freqs = np.log(np.nan_to_num(pulsar.freqs).clip(1e-30, 1e30))
+        return np.column_stack([getattr(pulsar, times) / seconds, log_freqs / frequency_share])
 
-
-def _points(psr: Pulsar) -> Floats:
-    """Each TOA's time, radio frequency and error, in units of the tolerance."""
-    log_freqs = np.log(np.nan_to_num(psr.freqs).clip(1e-30, 1e30))
-    log_errors = np.log(np.nan_to_num(psr.toaerrs).clip(1e-30, 1e30))
-    columns = [psr.toas / _SECONDS, log_freqs / _FREQUENCY_SHARE, log_errors / _ERROR_SHARE]
-    return np.column_stack(columns)
+    distances, rows = KDTree(points(other)).query(points(psr), p=np.inf, distance_upper_bound=1)
+    return np.where(np.isfinite(distances), rows, -1)
 
 
 def _backends_in_common(psr: Pulsar, other: Pulsar) -> list[str]:

@@ -113,10 +113,10 @@ def _plans_summary(planned: list[Pulsar], present: list[Pulsar]) -> str:
     """How many planned pulsars are new, and how many of those have no red noise."""
     names = [psr.name for psr in present]
     new_psrs = [psr for psr in planned if not pulsar_names.matching(psr.name, names)]
-    text = f"Planned: {len(planned)} pulsars, of which {len(new_psrs)} are new."
+    text = f"Planned pulsars: {len(planned)}. New: {len(new_psrs)}."
     quiet_count = sum("red_noise" not in dictionary_keys.processes_in(psr) for psr in new_psrs)
     if quiet_count:
-        text += f" {quiet_count} of those have no red noise, which flatters the forecast."
+        text += f" New with no red noise: {quiet_count}, which makes the forecast too hopeful."
     return text
 
 

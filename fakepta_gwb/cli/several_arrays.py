@@ -42,6 +42,10 @@ def numbered_flags(flags: Sequence[tuple[str, str]]) -> dict[str, str]:
     `--noise` and `--match` belong to the `--array` before them. If each array has one, and they
     all follow the last array, then they go to the arrays in turn.
     """
+    arrays = [value for name, value in flags if name == "array"]
+    if len(arrays) < 2 or all(array.isdecimal() for array in arrays):
+        return dict(flags)  # the last of each holds; random pulsars have nothing to merge
+
     values: dict[str, list[tuple[int, str]]] = {name: [] for name in PER_ARRAY}
     count = 0
     for name, value in flags:
@@ -52,9 +56,10 @@ def numbered_flags(flags: Sequence[tuple[str, str]]) -> dict[str, str]:
     settings = {}
     for name, given in values.items():
         numbers = [number for number, _ in given]
-        if numbers == [count] * count:
+        all_follow_the_last_array = set(numbers) == {count}
+        if all_follow_the_last_array and len(numbers) == count:
             numbers = list(range(1, count + 1))
-        if count > 1 and len(set(numbers)) < len(numbers):
+        if len(set(numbers)) < len(numbers):
             raise InputError(f"One array has --{name} twice. Put each after its own --array.")
         for number, (_, value) in zip(numbers, given, strict=True):
             settings[numbered(name, number)] = value

@@ -11,9 +11,12 @@ from .. import _checks
 from .._checks import Floats
 from ..errors import InputError, listing, warn
 from ..noise import dictionary_keys
+from ..noise.conventions import is_in_doubt
 from ..noise.origins import NoiseValues, set_values, values_of
+from ..noise.published_keys import is_dr3
 from ..protocols import PulsarLike
 from ..sampling.observations import check_toas, pulsar_list
+from ..signals import parts
 from . import state, wideband_values
 from .pulsar import Pulsar
 from .unused_values import report_unused
@@ -98,6 +101,7 @@ def apply_noisedict(
         old_terms = _noise_terms(psr, backends, old_values.without_filled())
 
         values = copy.deepcopy(dictionary_keys.select(psr.name, backends, new_values))
+        _check_values_for_parts(psr, values)
         if not dictionary_keys.white_terms(psr.name, backends, values):
             without_white.append(psr.name)
             _keep_white_values(old_values, values)
@@ -105,6 +109,7 @@ def apply_noisedict(
         _keep_injected_values(psr, old_values, values)
         psr.custom_model = dictionary_keys.model_after(psr, values)
         set_values(psr, values)
+        _forget_changed_sources(psr, old_values)
 
         new_terms = _noise_terms(psr, backends, values)
         dropped_terms += [f"{psr.name}_{term}" for term in old_terms if term not in new_terms]
@@ -122,6 +127,38 @@ def apply_noisedict(
         )
     if report:
         report_unused(psrs, new_values)
+
+
+def _check_values_for_parts(psr: Pulsar, values: NoiseValues) -> None:
+    """Refuse a release's own values for a merged pulsar. Its rules hold for one part alone."""
+    labels = parts.labels_of(psr)
+    if len(labels) < 2:
+        return
+    is_epta = psr.name in values
+    is_nanograv = is_in_doubt(psr.name, values, "gamma")
+    if is_epta or is_nanograv or is_dr3(psr.name, values):
+        raise InputError(
+            f"{psr.name} was merged from {listing(labels)}, and these noise values are in the "
+            "conventions of one release. Give each array its values before the merge: with "
+            "copy_array, or with a --noise after each --array."
+        )
+
+
+def _forget_changed_sources(psr: Pulsar, old_values: NoiseValues) -> None:
+    """A merged pulsar's term that has new values no longer comes from one of its arrays."""
+    sources = getattr(psr, "extra_metadata", {}).get(parts.SOURCES)
+    if not sources:
+        return
+    changed = [
+        key
+        for key in old_values
+        if not np.array_equal(old_values[key], psr.noisedict.get(key, np.nan))
+    ]
+    kept = {}
+    for name, label in sources.items():
+        if not any(key.startswith(f"{psr.name}_{name}_") for key in changed):
+            kept[name] = label
+    psr.extra_metadata = psr.extra_metadata | {parts.SOURCES: kept}
 
 
 def _noise_terms(psr: Pulsar, backends: list[str], white_values: NoiseValues) -> list[str]:

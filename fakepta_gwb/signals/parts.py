@@ -10,6 +10,9 @@ from ..protocols import Observed
 from .toas import Toas, backend_numbers
 
 FLAG = "merged_part"
+# Two items of a merged pulsar's `extra_metadata`.
+SOURCES = "merged_from"  # for each noise term of the whole pulsar, the label that it came from
+BIN_PERIODS = "merged_bin_periods"  # for each key of a number of bins, the seconds of span per bin
 
 _LABEL = re.compile(r"[A-Za-z0-9_-]+")
 

@@ -77,6 +77,18 @@ def part_rows(signal: Signal, psr: Toas) -> Mask | None:
     return psr.flags[parts.FLAG] == label
 
 
+def check_part(signal: Signal, psrs: Sequence[Toas]) -> None:
+    """Refuse a signal that is named for a part of a merged pulsar, but cannot be kept to it."""
+    label, _ = parts.split(str(signal.name))
+    labels = sorted({label for psr in psrs for label in parts.labels_of(psr)}) if label else []
+    if label in labels and not hasattr(signal, "select"):
+        raise InputError(
+            f"{signal.name} cannot be kept to the part {label}: only a Process or an Ecorr can."
+        )
+    if labels and label not in labels and hasattr(signal, "select"):
+        raise InputError(f"{signal.name} names no part. The parts are {', '.join(labels)}.")
+
+
 def selected_rows(signal: Signal, psr: Toas) -> Mask | None:
     """The TOAs that the signal's `select` chooses, within its part. None stands for all."""
     if not hasattr(signal, "select"):

@@ -11,6 +11,7 @@ from ..errors import InputError
 from ..signals.base import Signal, pulsar_names
 from ..signals.prepared_signal import PreparedSignal, VariedValues
 from ..signals.records import TIMING_FIT, WHITE_NOISE
+from ..signals.selection import check_part
 from ..signals.simulation_options import SimulationOptions
 from ..signals.toas import Toas
 
@@ -74,6 +75,7 @@ def terms_for(
     keys: Mapping[str, str] | None = None,
 ) -> list[ModelTerm]:
     """Prepare a signal for the pulsars that have it."""
+    check_part(signal, psrs)
     terms = []
     for prepared in signal.prepare(psrs, options):
         pulsars = [psr_indices[psr.name] for psr in prepared.psrs]

@@ -117,6 +117,11 @@ def test_planned_observations_join_the_extended_array(array, planned):
 
 
 def test_plans_that_add_nothing_say_so(array, planned):
+    with pytest.warns(fg.FakeptaGWBWarning, match="kept once"):
+        twice = forecast(array, BACKGROUND, planned=array, **QUICK)
+    np.testing.assert_allclose(
+        twice.expected_snr, forecast(array, BACKGROUND, **QUICK).expected_snr
+    )
     with pytest.warns(fg.FakeptaGWBWarning, match="B, new start after the last date"):
         forecast(array, BACKGROUND, planned=planned, **QUICK | {"years": 1})
     single_toas = fg.make_array([row("new", 300, 58800, 61000, log10_ecorr=-7.0)], rng=1)

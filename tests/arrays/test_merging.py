@@ -324,3 +324,35 @@ def test_enterprise_has_the_likelihood_of_a_merged_mock(merged, enterprise):
     data = np.array([mock[0].residuals for mock in mocks]) @ null_space
     chi_squares = np.sum(data.T * np.linalg.solve(covariance, data.T), axis=0)
     assert np.diff(likelihoods) == pytest.approx(-np.diff(chi_squares) / 2, abs=1e-4)
+
+
+def test_a_releases_own_values_are_refused_after_the_merge(merged):
+    with pytest.raises(fg.InputError, match="before the merge"):
+        fg.Simulation(merged, noisedict={NAME: 1.0, "efac": 1.0})
+
+
+def test_a_signal_that_cannot_be_kept_to_a_part_is_refused(merged):
+    with pytest.raises(fg.InputError, match="cannot be kept to the part B"):
+        fg.Simulation(merged, fg.signals.SolarWind(n_earth=4.0, name="B:wind"))
+    with pytest.raises(fg.InputError, match="The parts are A, B"):
+        fg.Simulation(merged, fg.signals.RedNoise(log10_A=-14, gamma=3, name="C:red"))
+
+
+def test_stated_bins_keep_their_highest_frequency():
+    parts = [array(53000, 57000), array(55001, 57001, noise=RED | {"red_components": 30})]
+    merged = fg.merge_arrays(parts)
+    changed = [merged, fg.slice_array(merged, 56000), fg.extend_array(merged, 59000)]
+    bins = [next(iter(term_table(fg.Simulation(psrs)))).bins for psrs in changed]
+    assert bins == [round(30 * psr.Tspan / (2000 * DAY)) for (psr,) in changed]
+
+
+def test_real_toas_are_matched_by_their_site_times():
+    (psr,) = array(53000, 57000)
+    psr.stoas = psr.toas.copy()
+    in_tcb, reprocessed = fg.copy_array([psr]) + fg.copy_array([psr])
+    in_tcb.toas += 20
+    reprocessed.stoas += 60
+    with pytest.warns(fg.FakeptaGWBWarning, match="kept once"):
+        assert len(fg.merge_arrays([[psr], [in_tcb]])[0].toas) == len(psr.toas)
+    with pytest.warns(fg.FakeptaGWBWarning, match="count twice"):
+        fg.merge_arrays([[psr], [reprocessed]])

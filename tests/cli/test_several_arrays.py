@@ -127,7 +127,7 @@ def test_a_forecast_takes_plans_and_writes_sensitivity_curves(tmp_path, capsys):
         "0.3",
     ]
     assert main([*flags, "--planned", "ska.csv"]) == 0
-    assert "2 pulsars, of which 1 are new" in capsys.readouterr().out
+    assert "Planned pulsars: 2. New: 1." in capsys.readouterr().out
     assert main(["forecast", "--config", "forecast/run.toml", "--overwrite"]) == 0
     assert np.genfromtxt("forecast/forecast.csv", delimiter=",", names=True)["pulsars"][-1] == 4
     curves = np.genfromtxt("forecast/sensitivity.csv", delimiter=",", names=True)

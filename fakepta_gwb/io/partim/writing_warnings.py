@@ -66,8 +66,8 @@ class WritingWarnings:
         return [
             (
                 self.lost_model,
-                "{} have no par file for these TOAs, and so get a plain timing model, not that of "
-                "their design matrix. Without site (--site), they get barycentric TOAs.",
+                "There is no par file for these TOAs of {}. The files get a plain timing model, "
+                "not that of the design matrix, and without site (--site) barycentric TOAs.",
             ),
             (
                 self.left_out,
