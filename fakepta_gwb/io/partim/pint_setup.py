@@ -90,8 +90,9 @@ def report_notes(notes_by_name: Mapping[str, PintNotes]) -> None:
         clock_files = sorted(set().union(*short_clocks.values()))
         warn(
             f"Some TOAs of {listing(short_clocks)} lie beyond the ends of the clock files "
-            f"{listing(clock_files)}, whose nearest values serve. Mocks of them are exact only "
-            "with these same clock files."
+            f"{listing(clock_files)}, whose nearest values serve, as in PINT. TEMPO2 treats the "
+            "ends otherwise, so its residuals of those TOAs, real or mock, can differ from these "
+            "by microseconds. Clock files that cover all the TOAs would mend that."
         )
     if unknown_lines:
         warn(f"PINT does not know these par lines, which are left out: {listing(unknown_lines)}.")
