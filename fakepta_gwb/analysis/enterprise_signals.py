@@ -76,6 +76,7 @@ class ModelBuilder:
             self.deterministic_signals = _enterprise_module("deterministic_signals")
 
         self._options = options
+        self._correlated: dict[tuple[str, bytes], DelayRecord] = {}  # by name and position
         self._known = {known.psr.name: known for known in known_by_pulsar}
         self._models = {
             name: self.gp_signals.MarginalizingTimingModel(use_svd=True) for name in self._known
@@ -151,9 +152,21 @@ class ModelBuilder:
             basis = self._fixed_basis(factor / scale, np.ones(factor.shape[1]))
             self._models[psr.name] += self._basis_gp(prior, basis, name=name, combine=False)
 
-    def shared_basis(self, psr: Pulsar, name: str, factor: Floats) -> None:
-        """Note a delay `factor @ unit normals`, whose normals are the same in other pulsars."""
+    def shared_basis(
+        self, psr: Pulsar, name: str, factor: Floats, record: DelayRecord | None = None
+    ) -> None:
+        """Note a delay `factor @ unit normals`, whose normals are shared with other pulsars.
+
+        They are the same there, unless the `record` gives their correlations.
+        """
         self._shared_factors.setdefault(name, []).append((psr, factor))
+        if record is not None and record.orf_row is not None:
+            self._correlated[name, psr.pos.tobytes()] = record
+
+    def variances(self, psr: Pulsar, name: str, variances: Floats) -> None:
+        """Add white noise with this variance at each TOA, in s^2."""
+        function = self.parameter.Function(lambda toas: variances)
+        self._models[psr.name] += self.white_signals.WhiteNoise(function, name=name)
 
     def epochs(self, psr: Pulsar, name: str, epochs: Epochs, log10_ecorr: float) -> None:
         """Add an ECORR that has its own grouping of the TOAs into epochs."""
@@ -243,7 +256,14 @@ class ModelBuilder:
             basis_at[psr.pos.tobytes()] = np.pad(factor / scale, padding)
 
         def correlation(pos1: Floats, pos2: Floats) -> float:
-            return 1.0 + _JITTER if np.array_equal(pos1, pos2) else 1.0
+            if np.array_equal(pos1, pos2):
+                return 1.0 + _JITTER
+            first = self._correlated.get((name, pos1.tobytes()))
+            if first is None:
+                return 1.0
+            return float(
+                np.asarray(first.orf_row)[self._correlated[name, pos2.tobytes()].orf_index]
+            )
 
         prior = self._constant_variance(scale**2)
         basis = self.parameter.Function(lambda pos: (basis_at[pos.tobytes()], np.ones(width)))

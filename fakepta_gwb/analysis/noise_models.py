@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._checks import Floats
-from ..errors import listing, warn
+from ..errors import listing, quietly, warn
 from ..model.noise_matrix import NoiseMatrix
-from ..pulsars.known_signals import KnownSignals, white_noise
+from ..pulsars.known_signals import KnownSignals, known_signals_of, white_noise
 from ..pulsars.pulsar import Pulsar
 from ..signals.records import Record
 from ..signals.toas import Toas
@@ -62,16 +62,22 @@ def model_in(simulation: PreparedSimulation, pulsar: int) -> NoiseModel:
     """The noise model for what a prepared simulation draws in the pulsar of that index.
 
     A statistic needs white noise. If the simulation draws none, the model has that of the noise
-    dictionary.
+    dictionary. With kept residuals, it also has all the noise that those hold.
     """
     psr = simulation.ideal_psrs[pulsar]
     toas = simulation.psr_toas[pulsar]
     with_dms = simulation.uses_dms(pulsar)
     size = 2 * len(toas) if with_dms else len(toas)
 
-    covariances = {}
+    covariances: dict[str, NoiseMatrix | None] = {}
     mean = np.zeros(size)
-    shared = []
+    shared: list[str] = []
+    if simulation.options.keep_residuals:
+        with quietly():
+            kept = model_of(known_signals_of(psr), with_dms)
+        covariances["the kept residuals"] = kept.covariance
+        mean = kept.mean
+        shared += kept.shared
     for term in simulation.terms_of(pulsar):
         prepared = term.prepared
         if not prepared.signal.is_noise:

@@ -154,6 +154,11 @@ def _average_pulsar(psr: Pulsar, subbands: int) -> tuple[Pulsar, list[str]]:
     psr_toas = Toas(psr)
     white = white_noise(psr)
     noise = white.noise(psr_toas)
+    if not np.array_equal(noise.diagonal, state.white_variances(psr)):
+        raise InputError(
+            f"The white noise of {psr.name} does not follow its backends, so its TOA errors "
+            "cannot be averaged. Average the array first, and build the model on that."
+        )
     if not noise.diagonal.all():
         raise InputError(f"{psr.name} has a TOA error of zero, which cannot weight an average.")
 

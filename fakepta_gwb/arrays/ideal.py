@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from .. import _checks
 from .._checks import Floats
 from ..constants import REFERENCE_MHZ
 from ..errors import listing, warn
@@ -16,7 +17,7 @@ from ..protocols import PulsarLike
 from ..pulsars import injection, state
 from ..pulsars.copying import apply_noisedict, copy_pulsar
 from ..pulsars.pulsar import Pulsar
-from ..pulsars.settling import settled
+from ..pulsars.settling import settle_now, settled
 from ..pulsars.unused_values import report_unused
 from ..sampling.observations import pulsar_list
 from ..signals.base import Signal
@@ -63,12 +64,47 @@ def ideal_array(
     return ideal_psrs, real_residuals
 
 
+def with_kept_residuals(
+    psrs: Iterable[PulsarLike],
+    noisedict: Mapping[str, Any] | None,
+    conventions: Conventions,
+    *,
+    share: bool,
+) -> list[Pulsar]:
+    """Copies that keep their residuals, with noise values that are never converted again.
+
+    The arguments are those of `ideal_array`.
+    """
+    copies = [copy_pulsar(psr, share=share) for psr in pulsar_list(psrs)]
+    if noisedict is not None:
+        noisedict = dictionary_keys.as_given_to(copies, noisedict)
+        apply_noisedict(copies, noisedict, report=False)
+    for psr in copies:
+        _checks.finite(f"The residuals of {psr.name}", psr.residuals)
+    settle_now(copies, conventions)
+
+    report_unused(
+        copies, values_of_all(copies) if noisedict is None else noisedict, whole_terms=True
+    )
+    without_data = [psr.name for psr in copies if not psr.residuals.any()]
+    if without_data:
+        warn(
+            f"The residuals of {listing(without_data)} are zero, so keep_residuals gives them no "
+            "noise. Extended arrays, and those merged with a shared timing model, have none."
+        )
+    return copies
+
+
 def empty(psrs: list[Pulsar], *, report: bool) -> None:
     """Remove every signal, but keep the values of noise that the dictionary can draw afresh."""
     unlike = []
     for psr in psrs:
         _keep_solar_wind_spacing(psr)
-        noises = {name: record for name, record in state.records(psr).items() if record.is_noise}
+        noises = {
+            name: record
+            for name, record in state.records(psr).items()
+            if record.is_noise and not state.is_extra_noise(psr, name)
+        }
         terms = dictionary.other_terms(Toas(psr), values_of(psr)).terms if noises else []
         signals = {term.signal.name: term.signal for term in terms}
         for name, record in noises.items():
@@ -102,7 +138,7 @@ def _keep_solar_wind_spacing(psr: Pulsar) -> None:
 def _describes(signal: Signal | None, record: Record, psr: Toas) -> bool:
     """Whether a term of the dictionary has the spectrum, bins and scaling of a recorded noise."""
     if not (isinstance(signal, Process) and isinstance(record, FieldRecord)):
-        return signal is not None
+        return signal is not None and not isinstance(signal, Process)
 
     signal_bins = signal.bin_count(psr) or 0
     recorded_bins = record.top * signal.span(psr) if record.f_psd is None else len(record.f_psd)

@@ -8,13 +8,13 @@ import numpy as np
 from .. import _checks, limits, pulsar_names
 from ..constants import day
 from ..errors import InputError, listing, warn
-from ..noise.conventions import Conventions, marked_as_literal
-from ..noise.origins import set_values, values_of, values_of_all
+from ..noise.conventions import Conventions
+from ..noise.origins import values_of_all
 from ..protocols import PulsarLike
 from ..pulsars import injection, state, wideband
 from ..pulsars.copying import copy_pulsar
 from ..pulsars.pulsar import Pulsar
-from ..pulsars.settling import settled
+from ..pulsars.settling import settle_now
 from ..pulsars.unused_values import report_unused
 from ..sampling.observations import pulsar_list
 from ..simulation.mocks import Simulation
@@ -84,7 +84,7 @@ def merge_arrays(
     groups = groups_of(entries)
 
     for array in copies:
-        _settle(array, conventions)
+        settle_now(array, conventions)  # while the keys still show which release it is
         _report_noise(array)
     _drop_records(entries, keep_residuals=timing == "separate")
     label_arrays(copies)
@@ -192,13 +192,6 @@ def _check_dates(entries: Sequence[Pulsar]) -> None:
             f"{early.name} cannot be merged: its TOAs end at MJD {early.toas.max() / day:.0f}, and "
             f"those of {late.name} start at {late.toas.min() / day:.0f}. Give both real dates."
         )
-
-
-def _settle(psrs: list[Pulsar], conventions: Conventions) -> None:
-    """Convert one array's noise values now, while their keys still show which release it is."""
-    with settled(psrs, conventions):
-        for psr in psrs:
-            set_values(psr, marked_as_literal(psr.name, values_of(psr)))
 
 
 def _report_noise(psrs: list[Pulsar]) -> None:

@@ -36,6 +36,7 @@ def usable_settings(
     passed_over = set(foreign)
     if command == "forecast":
         passed_over |= _meant_for_another_run(names, foreign, config.get("output"))
+        passed_over.add("keep_residuals")
         if is_record and foreign & _specific_to("ensemble"):
             passed_over |= _noise_switched_off(config, flags)
 

@@ -77,19 +77,15 @@ def build_run(settings: Settings, seed: int, *, noisy: bool, is_forecast: bool =
 def _simulation_options(
     settings: Settings, signals: list[Signal], noisy: bool, has_noise_values: bool
 ) -> SimulationOptions:
-    if has_noise_values:
-        default_white = "noisedict"
-    elif noisy:
-        default_white = "paper"
+    post_fit = settings.get("post_fit", False)
+    # `get` is asked with no default, so that other runs do not record this setting.
+    if settings.get("keep_residuals"):  # `white` and `red` stay unread, so giving one is refused
+        options = SimulationOptions(post_fit=post_fit, keep_residuals=True)
     else:
-        default_white = "none"
-    default_red = "periodic" if noisy or has_noise_values else "none"
-
-    options = SimulationOptions(
-        white=settings.get("white", default_white),
-        red=settings.get("red", default_red),
-        post_fit=settings.get("post_fit", False),
-    )
+        white, red = _default_noise(noisy, has_noise_values)
+        options = SimulationOptions(
+            white=settings.get("white", white), red=settings.get("red", red), post_fit=post_fit
+        )
     # With no background the settings below stay unread, so that giving one is refused.
     if not any(isinstance(signal, Background | Population) for signal in signals):
         return options
@@ -99,6 +95,13 @@ def _simulation_options(
         pinned=settings.get("pinned", False),
         components=settings.get("components"),
     )
+
+
+def _default_noise(noisy: bool, has_noise_values: bool) -> tuple[str, str]:
+    """The defaults of `white` and `red`."""
+    if has_noise_values:
+        return "noisedict", "periodic"
+    return ("paper", "periodic") if noisy else ("none", "none")
 
 
 def _reshaped(run: Run, settings: Settings, seed: int, is_forecast: bool) -> Run:

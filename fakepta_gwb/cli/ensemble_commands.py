@@ -76,7 +76,8 @@ def run_ensemble(settings: Settings) -> None:
 
     print(f"{out}: {_progress(Store(out), realisations)} ({keywords['output']})")
     print(f"  array       {summaries.array(run.psrs)}")
-    print(f"  noise       white: {run.options.white}, red: {run.options.red}")
+    drawn_noise = f"white: {run.options.white}, red: {run.options.red}"
+    print(f"  noise       {summaries.KEPT if run.options.keep_residuals else drawn_noise}")
     chunk_size = result.settings["chunk_size"]
     seconds = time.perf_counter() - started
     print(f"  run         seed {seed}, chunks of {chunk_size:,}, {seconds:.1f} s")

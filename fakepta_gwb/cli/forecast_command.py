@@ -83,6 +83,8 @@ def _may_overwrite(settings: Settings, out: str) -> bool:
 
 
 def _check_options(options: SimulationOptions) -> None:
+    if options.keep_residuals:
+        raise InputError("A forecast uses no residuals. Leave out --keep-residuals.")
     if options.white == "none" or options.method != "exact" or options.components is not None:
         raise InputError(
             "A forecast draws the exact process, with white noise. Leave out --white none, "

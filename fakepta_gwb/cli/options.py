@@ -147,6 +147,9 @@ SHARED = {
             "how to read noise values: auto (default), as_spelled, or such as "
             "dm=temponest,equad=tn,gamma=tempo",
         ),
+        Option(
+            "keep_residuals", switch, None, "add the signals to the array's own residuals and noise"
+        ),
         Option("post_fit", switch, None, "subtract a weighted fit of the design matrix"),
     ],
     "background": [

@@ -19,6 +19,8 @@ from ..signals.field_record import FieldRecord
 from ..signals.records import Record
 from ..signals.simulation_options import SimulationOptions
 
+KEPT = "that of the array's own residuals"
+
 _MOST_SHOWN = 12
 
 
@@ -52,7 +54,7 @@ def signals(psrs: list[Pulsar]) -> list[tuple[str, str]]:
 
 def noise(psrs: list[Pulsar], options: SimulationOptions) -> str:
     """Where the white noise came from, and how many pulsars hold each other kind of noise."""
-    parts = _white_noise(psrs, options)
+    parts = [KEPT] if options.keep_residuals else _white_noise(psrs, options)
     other_noise = _pulsar_counts(psrs, lambda record: record.is_noise)
     if other_noise:
         parts.append(other_noise)

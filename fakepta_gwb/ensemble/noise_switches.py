@@ -55,6 +55,8 @@ def refusal(asked: str, arguments: Collection[str]) -> InputError:
 
 
 def _terms_that_are_off(simulation: PreparedSimulation) -> list[ModelTerm]:
+    if simulation.options.keep_residuals:
+        return []
     simulation_options = replace(
         simulation.options, white="noisedict", red="periodic", post_fit=False
     )
@@ -64,7 +66,14 @@ def _terms_that_are_off(simulation: PreparedSimulation) -> list[ModelTerm]:
     except InputError:  # values that are not used need not be sound
         return []
     drawn = {(index, term.signal.name) for term in simulation.terms for index in term.pulsars}
-    return [term for term in noisy.terms if (term.pulsars[0], term.signal.name) not in drawn]
+    with_own_model = {
+        index
+        for term in simulation.terms
+        if term.signal.replaces_dictionary
+        for index in term.pulsars
+    }
+    terms = [term for term in noisy.terms if term.pulsars[0] not in with_own_model]
+    return [term for term in terms if (term.pulsars[0], term.signal.name) not in drawn]
 
 
 def _argument(signal: Signal) -> str:

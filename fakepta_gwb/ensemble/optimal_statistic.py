@@ -27,6 +27,8 @@ def can_reduce(simulation: PreparedSimulation, varied: Mapping[str, Floats]) -> 
 
     All must be Gaussian, and nothing may vary but a background's amplitude and index.
     """
+    if simulation.options.keep_residuals:
+        return False
     return all(_can_reduce_term(term, term.own_values(varied)) for term in simulation.terms)
 
 

@@ -192,6 +192,7 @@ OUTPUTS: dict[str, type[Output]] = {
 
 def _has_window_coefficients(simulation: PreparedSimulation) -> bool:
     """Whether Fourier coefficients can be drawn with no time series."""
-    if simulation.options.post_fit or not simulation.terms:
+    options = simulation.options
+    if options.post_fit or options.keep_residuals or not simulation.terms:
         return False
     return all(term.prepared.bins for term in simulation.terms)

@@ -59,6 +59,7 @@ def run_ensemble(
     white: str | None = None,
     red: str | None = None,
     post_fit: bool = False,
+    keep_residuals: bool = False,
     noisedict: Mapping[str, Any] | None = None,
     conventions: Conventions = "auto",
     method: str = "exact",
@@ -81,8 +82,8 @@ def run_ensemble(
     the seed and i alone.
 
     Args:
-        psrs: Pulsars of this package, fakepta, enterprise or discovery. Their residuals are not
-            used.
+        psrs: Pulsars of this package, fakepta, enterprise or discovery. Their residuals are used
+            only with `keep_residuals`.
         background: A `Background`, another signal, or a list of signals. A store holds no code.
             Of a background's function or sky it keeps the values, and of any other function or
             class of yours the delays.
@@ -116,6 +117,9 @@ def run_ensemble(
             "periodic" or "exact". "none" leaves them out. The default is "periodic" where `white`
             defaults to "noisedict", and otherwise "none".
         post_fit: Whether to subtract a weighted fit of the timing model at the end.
+        keep_residuals: Whether to add the signals to the pulsars' own residuals, as an injection
+            study of real data does. No noise is then drawn from the noise values, whatever `white`
+            and `red` say. The values stay, and describe the noise that the data already hold.
         conventions: How to read the noise values. "auto" converts, with a warning, those that do
             not mean what their keys say. "as_spelled" converts none. A mapping such as
             {"dm": "temponest", "equad": "tn", "gamma": "tempo"} states the convention of each kind.
@@ -163,14 +167,25 @@ def run_ensemble(
     post_fit = _checks.switch("post_fit", post_fit)
     measured = _checks.switch("measured", measured)
     progress = _checks.switch("progress", progress)
+    keep_residuals = _checks.switch("keep_residuals", keep_residuals)
     white, red = _noise_choices(white, red, has_noise)
     release = options_in(earlier_settings).old_release if existing else None
-    options = SimulationOptions(method, components, Tspan, pinned, white, red, post_fit, release)
+    options = SimulationOptions(
+        method,
+        components,
+        Tspan,
+        pinned,
+        white,
+        red,
+        post_fit,
+        release,
+        keep_residuals=keep_residuals,
+    )
 
     signals = signal_list(background)
     inputs = RunInputs(pulsar_list(psrs), signals, noisedict, options, conventions, Seed(seed))
     simulation = prepared_for(inputs, existing)
-    if not has_noise:
+    if not (has_noise or keep_residuals):
         noise_switches.report_defaults(simulation, unstated)
     if not simulation.terms:
         raise InputError("An ensemble needs a background, another signal or some noise.")

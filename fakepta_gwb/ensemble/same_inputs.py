@@ -22,6 +22,7 @@ from ..sampling.seeds import Seed
 from .contents import StoredSignals
 from .parameter_sampler import ParameterSampler
 from .store import DamagedStoreError, Store
+from .stored_options import options_in
 from .user_background import EvaluatedArray
 from .user_code import UserSignal
 
@@ -90,6 +91,13 @@ def _differences(stored: Pulsar, given: Pulsar, store: Store) -> Iterator[str]:
     new = _attributes(given, order)
     yield from (name for name in sorted({*old, *new}) if not _agree(old.get(name), new.get(name)))
     yield from _changed_ephemerides(stored, given, order)
+    if options_in(store.settings).keep_residuals:
+        if not _agree(stored.residuals, given.residuals[order]):
+            yield "the residuals"
+        if wideband.is_wideband(given) and not _agree(
+            wideband.residuals(stored), wideband.residuals(given)[order]
+        ):
+            yield "the DM measurements"
     uses_ecorr = store.settings["recipe"]["white"] == "noisedict"
     if uses_ecorr and white_noise(stored).ecorr != white_noise(given).ecorr:
         yield "the ECORR"

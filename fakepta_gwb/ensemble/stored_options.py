@@ -17,7 +17,10 @@ _MARKS: dict[str | None, list[str]] = {
 
 def as_recipe(options: SimulationOptions) -> dict[str, Any]:
     """The options as plain data."""
-    return options.as_keywords() | dict.fromkeys(_MARKS[options.old_release], False)
+    keywords = options.as_keywords()
+    if not options.keep_residuals:  # stores from before this option lack the key
+        del keywords["keep_residuals"]
+    return keywords | dict.fromkeys(_MARKS[options.old_release], False)
 
 
 def options_in(settings: Mapping[str, Any]) -> SimulationOptions:

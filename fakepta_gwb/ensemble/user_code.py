@@ -2,7 +2,6 @@
 
 import hashlib
 from collections.abc import Mapping
-from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -44,7 +43,7 @@ class UserSignal:
     def __init__(
         self, simulation: PreparedSimulation, signal: Signal, extremes: VariedValues
     ) -> None:
-        options = replace(simulation.options, white="none", red="none", post_fit=False)
+        options = simulation.options.signals_alone
         self.signal = signal
         self.simulation = PreparedSimulation(simulation.ideal_psrs, [signal], options)
         self._extremes = {} if options.old_release else extremes
@@ -89,6 +88,10 @@ class UserSignal:
             "with_dms": bool(self.wideband),
             "columns": [self._tables[index].columns for index in self.pulsars],
         }
+        if self.signal.replaces_dictionary:
+            traits["replaces_dictionary"] = True
+        if any(table.is_white for table in self._tables.values()):
+            traits["is_white"] = True
         zero_rows = [self._rows_zero_by_default(index) for index in self.pulsars]
         if any(zero_rows):
             traits["zero_by_default"] = zero_rows

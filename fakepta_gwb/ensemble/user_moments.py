@@ -23,10 +23,12 @@ class MomentTable:
         rows: The mean and then each column of the factor, over the TOAs and any wideband DMs.
         columns: The number of columns of the factor. None means that the covariance is not known,
             or is of a kind that a table cannot hold.
+        is_white: Whether the one "column" is the standard deviation of white noise.
     """
 
     rows: Floats
     columns: int | None
+    is_white: bool = False
 
     def padded(self, height: int) -> Floats:
         """The rows, followed by rows of zeros if there are fewer than `height`."""
@@ -41,7 +43,7 @@ class MomentTable:
         for number, other_row in enumerate(other.rows):
             if other_row.any() and not rows[number].any():
                 rows[number] = _shape_of(other_row)
-        return MomentTable(rows, max(self.columns, other.columns))
+        return MomentTable(rows, max(self.columns, other.columns), self.is_white)
 
 
 def moment_table(
@@ -54,7 +56,10 @@ def moment_table(
     """The moments of a signal in one of its pulsars, for one set of parameter values."""
     mean = prepared.data_mean(local_index, with_dms)
     noise = prepared.data_noise(local_index, values, with_dms)
-    # A table holds neither white noise nor a background's correlations.
+    is_white = prepared.white_variances(local_index) is not None
+    if noise is not None and is_white and not noise.epochs:
+        return MomentTable(np.vstack([mean, np.sqrt(noise.diagonal)]), 1, is_white=True)
+    # A table holds neither epochs nor a background's correlations.
     if noise is None or noise.diagonal.any() or noise.epochs or len(prepared.psrs) > 1:
         return MomentTable(mean[None], None if prepared.random else 0)
     factor = noise.low_rank()

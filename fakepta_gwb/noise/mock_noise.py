@@ -57,6 +57,16 @@ def mock_noise(
     return noise
 
 
+def replaced_noise(psr: Toas, noisedict: NoiseValues) -> MockNoise:
+    """No term at all, for a pulsar whose signals are a whole noise model."""
+    keys = dictionary_keys.white_keys_in(psr, noisedict)
+    for term in dictionary.other_terms(psr, noisedict).terms:
+        keys += term.keys.values()
+    for process in dictionary_keys.PROCESSES.values():
+        keys += [f"{psr.name}_{ending}" for ending in process.bin_keys]
+    return MockNoise(replaced_keys=[*keys, psr.name])  # the bare name marks the EPTA's values
+
+
 def _is_switched_on(signal: Signal, options: SimulationOptions) -> bool:
     if isinstance(signal, Ecorr):
         return options.white == "noisedict"

@@ -3,6 +3,7 @@
 These functions also work on the pulsars of other packages.
 """
 
+import dataclasses
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
@@ -72,6 +73,22 @@ def replace(psrs: Sequence[PulsarLike], injections: Sequence[Injection]) -> None
 
     for injected, change in zip(injections, changes, strict=True):
         _apply(by_name[injected.pulsar], injected, change)
+
+
+def add_to_data(psr: PulsarLike, injected: Injection) -> None:
+    """Add an injection on top of the pulsar's data, whose own noise values stay as they are."""
+    if not injected.record.is_noise:
+        _apply(
+            psr, dataclasses.replace(injected, values=_new_values(psr, injected)), injected.delay
+        )
+        return
+    _apply(psr, dataclasses.replace(injected, values={}), injected.delay)
+    state.note_extra_noise(psr, injected.name)
+
+
+def _new_values(psr: PulsarLike, injected: Injection) -> dict[str, Any]:
+    noisedict = getattr(psr, "noisedict", None) or ()
+    return {key: value for key, value in injected.values.items() if key not in noisedict}
 
 
 def _check_same_kind(psr: PulsarLike, injected: Injection) -> None:
@@ -199,8 +216,9 @@ def real_residuals(psr: PulsarLike) -> Floats | None:
     """The residuals less the signals on record; None if their noise is simulated, or absent."""
     if state.has_white_noise(psr):
         return None
-    if any(record.is_noise for record in state.records(psr).values()):
-        return None
+    for name, record in state.records(psr).items():
+        if record.is_noise and not state.is_extra_noise(psr, name):
+            return None
     return unrecorded_part(psr)
 
 

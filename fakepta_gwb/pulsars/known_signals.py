@@ -3,7 +3,8 @@
 1. A recorded signal counts as it was injected, whatever the noise dictionary says of it.
 2. A mock holds nothing else: its residuals are the sum of its recorded signals.
 3. Any other pulsar, real or still empty, also has each term of its noise dictionary that is not
-   recorded.
+   recorded. Noise that `keep_residuals` added counts beside the dictionary's term of its name,
+   which is then called `real_<name>`.
 4. Every analysis needs white noise. If none is recorded, that of the noise dictionary is used.
 """
 
@@ -15,6 +16,7 @@ import numpy as np
 
 from .._checks import Floats
 from ..errors import warn
+from ..model.parameters import replaced
 from ..noise import dictionary, dictionary_keys, published_keys
 from ..noise.conventions import Conventions
 from ..noise.origins import NoiseValues, values_of, values_of_all
@@ -145,6 +147,8 @@ def _unrecorded_keys(psr: Pulsar) -> set[str]:
     """The dictionary's keys, less those of the white noise and of the signals on record."""
     keys = {key for key in psr.noisedict if not _is_white_key(str(key))}
     for name in state.names(psr):
+        if state.is_extra_noise(psr, name):
+            continue
         keys -= set(state.owned_keys(psr, name))
         if name in dictionary_keys.PROCESSES:
             keys -= {key for key, _ in dictionary_keys.process_keys(psr.name, name)}
@@ -179,13 +183,16 @@ def _signals_with_dictionary(psr: Pulsar, overrule: bool) -> KnownSignals:
 
     drawn = {}
     for term in reading.terms:
-        name = term.signal.name
+        signal = term.signal
+        if state.is_extra_noise(psr, signal.name):
+            signal = replaced(signal, {"name": f"real_{signal.name}"})
+        name = signal.name
         came_with_record = set(term.keys.values()) <= set(state.owned_keys(psr, name))
         if name in records and (came_with_record or not overrule):
             continue
         if name in records and _has_values_of(records[name], term.keys, values):
             continue  # the record also knows the bins and the method, which values do not give
-        prepared = term.signal.prepare_alone(toas)
+        prepared = signal.prepare_alone(toas)
         (drawn[name],) = prepared.injections_with_dms(Seed(0), {})
         records[name] = drawn[name].record
 

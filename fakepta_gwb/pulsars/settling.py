@@ -60,6 +60,11 @@ def settle_for_good(psrs: Sequence[PulsarLike], conventions: Conventions) -> Non
     if checked(conventions) == "auto":
         psrs = [psr for psr in psrs if not release_conventions(psr.name, values_of(psr))]
         psrs = [psr for psr in psrs if injection.real_residuals(psr) is not None]
+    settle_now(psrs, conventions)
+
+
+def settle_now(psrs: Sequence[PulsarLike], conventions: Conventions) -> None:
+    """Convert the values, and mark them all so that nothing converts them later."""
     with settled(psrs, conventions):
         for psr in psrs:
             set_values(psr, marked_as_literal(psr.name, values_of(psr)))

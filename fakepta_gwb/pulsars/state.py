@@ -75,6 +75,15 @@ def white(psr: Observed) -> WhiteRecord:
     return WhiteRecord(backends=backends, **options)
 
 
+def white_variances(psr: Observed) -> Floats:
+    """The variance in s^2 that each TOA has alone, from `white` and from any other white noise."""
+    variances = white(psr).noise(Toas(psr)).diagonal
+    for stored in _signal_model(psr).values():
+        if stored.get("record") == "delay" and stored.get("weight") is not None:
+            variances = variances + stored["weight"] ** 2
+    return variances
+
+
 def records(psr: Located) -> dict[str, Record]:
     """The record of each signal, apart from the white noise and the timing fit."""
     return {name: record(psr, name) for name in _signal_model(psr)}
@@ -214,6 +223,15 @@ def set_owned_keys(psr: Located, name: str, keys: Iterable[str]) -> None:
     stored = _signal_model(psr)[name]
     if _has_named_fields(stored):
         stored["keys"] = list(keys)
+
+
+def note_extra_noise(psr: Located, name: str) -> None:
+    """Note that a noise was added to real data, and is not the dictionary's term of that name."""
+    _signal_model(psr)[name]["is_extra"] = True
+
+
+def is_extra_noise(psr: Located, name: str) -> bool:
+    return bool(_signal_model(psr).get(name, {}).get("is_extra"))
 
 
 def replaced_values(psr: Located, name: str) -> NoiseValues:

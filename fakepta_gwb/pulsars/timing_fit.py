@@ -13,7 +13,6 @@ from ..model.least_squares import LeastSquares
 from ..model.noise_matrix import NoiseMatrix
 from ..protocols import PulsarLike
 from ..signals.records import TIMING_FIT
-from ..signals.toas import Toas
 from . import injection, state, wideband
 from .design_columns import dm_design
 
@@ -80,7 +79,7 @@ class TimingFit(LeastSquares):
         if design.ndim != 2 or len(design) != len(psr.toas):
             raise InputError(f"{psr.name} has a {design.shape} Mmat for {len(psr.toas)} TOAs.")
         if variance is None:
-            variance = state.white(psr).noise(Toas(psr)).diagonal
+            variance = state.white_variances(psr)
         if not variance.all():
             raise InputError(f"{psr.name} has a TOA error of zero, which cannot weight a fit.")
         if not np.isfinite(design.sum()):

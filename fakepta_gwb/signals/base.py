@@ -93,6 +93,7 @@ class Signal:
     per_pulsar: ClassVar[bool] = False
     shared: ClassVar[bool] = False
     is_noise: ClassVar[bool] = False
+    replaces_dictionary: ClassVar[bool] = False  # whether it is part of a whole noise model
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)

@@ -159,6 +159,10 @@ class PreparedSignal(ABC):
         dm_noise = self.prepared_dms.noise(local_index, values)
         return None if dm_noise is None else noise.with_rows(dm_noise)
 
+    def white_variances(self, local_index: int) -> Floats | None:
+        """If it is white noise, the variance in s^2 that it gives each TOA of one pulsar alone."""
+        return None
+
     @property
     def is_idle(self) -> bool:
         """Whether it is a noise term that reaches no TOA."""

@@ -35,7 +35,9 @@ class AnalysisModel(Protocol):
 
     def basis(self, psr: Any, name: str, factor: Floats) -> None: ...
 
-    def shared_basis(self, psr: Any, name: str, factor: Floats) -> None: ...
+    def shared_basis(self, psr: Any, name: str, factor: Floats, record: Any = None) -> None: ...
+
+    def variances(self, psr: Any, name: str, variances: Floats) -> None: ...
 
     def epochs(self, psr: Any, name: str, epochs: Epochs, log10_ecorr: float) -> None: ...
 
@@ -91,6 +93,9 @@ class DelayRecord(Record):
             such signals out.
         companions: The names of other records that are part of the same signal.
         shared: Whether other pulsars' delays come from the same random numbers.
+        orf_row: If those numbers are only correlated, this pulsar's row of their correlations.
+        orf_index: The pulsar's own place in that row.
+        weight: If the signal is white noise, its standard deviation at each TOA in seconds.
     """
 
     params: Mapping[str, float] = field(default_factory=dict)
@@ -104,6 +109,9 @@ class DelayRecord(Record):
     calls: tuple[Mapping[str, Any], ...] | None = None
     companions: Sequence[str] | None = None
     shared: bool | None = None
+    orf_row: Floats | None = None
+    orf_index: int | None = None
+    weight: Floats | None = None
 
     @property
     def is_chromatic(self) -> bool:
@@ -111,6 +119,8 @@ class DelayRecord(Record):
         return bool(signal.get("idx")) or signal.get("kind") == "SolarWind"
 
     def noise(self, psr: Toas) -> NoiseMatrix | None:
+        if self.weight is not None:
+            return NoiseMatrix(self.weight**2)
         if self.factor is not None:
             return NoiseMatrix.of_factor(self.factor)
         return None if self.random else NoiseMatrix(np.zeros(len(psr)))
@@ -130,14 +140,17 @@ class DelayRecord(Record):
     @property
     def has_model(self) -> bool:
         """Whether an analysis can include the signal."""
-        return self.calls is None and (self.factor is not None or not self.random)
+        has_covariance = self.factor is not None or self.weight is not None
+        return self.calls is None and (has_covariance or not self.random)
 
     def add_to(self, model: AnalysisModel, psr: Any, name: str) -> None:
         if not self.has_model:
             model.leave_out(name)
             return
-        if self.factor is not None and self.shared:
-            model.shared_basis(psr, name, self.factor)
+        if self.weight is not None:
+            model.variances(psr, name, self.weight**2)
+        elif self.factor is not None and self.shared:
+            model.shared_basis(psr, name, self.factor, self)
         elif self.factor is not None:
             model.basis(psr, name, self.factor)
         if self.mean is not None or not self.random:

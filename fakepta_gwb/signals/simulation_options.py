@@ -1,9 +1,10 @@
 """The choices that apply to a whole mock, apart from its pulsars and its signals."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 from .. import _checks
+from ..errors import InputError
 from ..sampling.methods import METHODS
 
 NOISE_METHODS = ("periodic", "exact")
@@ -25,6 +26,7 @@ class SimulationOptions:
         post_fit: Whether a weighted fit of the timing model is subtracted at the end.
         old_release: The release, "0.1.0" or "0.2.0", whose behaviour to repeat. Only an ensemble
             that such a release began sets it, so that its later realisations match its first.
+        keep_residuals: Whether the signals are added to the pulsars' own residuals.
     """
 
     method: str = "exact"
@@ -35,6 +37,7 @@ class SimulationOptions:
     red: str = "periodic"
     post_fit: bool = False
     old_release: str | None = None
+    keep_residuals: bool = field(default=False, kw_only=True)
 
     def __post_init__(self) -> None:
         _checks.choice("method", self.method, METHODS)
@@ -42,6 +45,11 @@ class SimulationOptions:
         _checks.choice("red noise choice", self.red, RED_CHOICES)
         _checks.switch("pinned", self.pinned)
         _checks.switch("post_fit", self.post_fit)
+        if _checks.switch("keep_residuals", self.keep_residuals) and self.white == "paper":
+            raise InputError(
+                "keep_residuals keeps the pulsars' own noise and its values, so white='paper' "
+                "cannot draw others."
+            )
 
     @property
     def noise_method(self) -> str:
@@ -50,8 +58,13 @@ class SimulationOptions:
 
     @property
     def uses_dictionary(self) -> bool:
-        """Whether any noise is drawn from the noise dictionary."""
-        return self.white != "none" or self.red != "none"
+        """Whether the noise dictionary describes any of the mock's noise."""
+        return self.keep_residuals or self.white != "none" or self.red != "none"
+
+    @property
+    def signals_alone(self) -> "SimulationOptions":
+        """The options with which the listed signals are drawn, and nothing else."""
+        return replace(self, white="none", red="none", post_fit=False, keep_residuals=False)
 
     def as_keywords(self) -> dict[str, Any]:
         """The options as `mock_array` takes them."""

@@ -38,7 +38,8 @@ class StoredDelays(Signal):
         traits: What the original signal said of itself: `is_noise`, `shared`, `has_mean` and
             `with_dms`. `columns` holds the number of columns in each pulsar's factor, or None where
             the covariance is unknown. `zero_by_default` lists each pulsar's rows of `moments` that
-            are zero until a parameter varies. Stores of format 2 have no traits.
+            are zero until a parameter varies. `is_white` says that the one column is the standard
+            deviation of white noise. Stores of format 2 have no traits.
         moments: The mean, then each column of the factor, as rows laid out like the delays.
         read_scales: If parameters vary, the function that reads the scale of each of those rows for
             each pulsar. A scale is NaN if the moments have changed in some other way.
@@ -56,6 +57,10 @@ class StoredDelays(Signal):
     @property
     def is_noise(self) -> bool:  # type: ignore[override]
         return bool(self.trait("is_noise"))
+
+    @property
+    def replaces_dictionary(self) -> bool:  # type: ignore[override]
+        return bool(self.trait("replaces_dictionary"))
 
     def trait(self, name: str) -> Any:
         return (self.traits or {}).get(name)
@@ -138,7 +143,13 @@ class PreparedStoredDelays(PreparedSignal):
         if not columns:
             return NoiseMatrix(np.zeros(len(self.psrs[local_index])))
         factor_rows = self._default_moments(local_index)[1 : 1 + columns]  # row 0 is the mean
+        if self.signal.trait("is_white"):
+            return NoiseMatrix(factor_rows[0] ** 2)
         return NoiseMatrix.of_factor(factor_rows.T)
+
+    def white_variances(self, local_index: int) -> Floats | None:
+        noise = self.noise(local_index, {}) if self.signal.trait("is_white") else None
+        return None if noise is None else noise.diagonal
 
     @cached_property
     def moments(self) -> list[Floats]:
@@ -188,7 +199,9 @@ class PreparedStoredDelays(PreparedSignal):
             mean, *factor = prepared.moments[local_index] * scales[:, None]
             if mean.any():
                 fields[f"{prefix}mean"] = mean
-            if columns:
+            if self.signal.trait("is_white"):
+                fields.setdefault("weight", factor[0])
+            elif columns:
                 fields[f"{prefix}factor"] = np.transpose(factor[:columns])
         return fields
 

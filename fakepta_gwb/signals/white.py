@@ -332,6 +332,9 @@ class PreparedWhiteNoise(PreparedSignal):
     def prepared_dms(self) -> PreparedSignal | None:
         return None if self._psr.dm_errors is None else PreparedDMErrors(self)
 
+    def white_variances(self, local_index: int) -> Floats:
+        return self._fixed[0][0]
+
     @property
     def backends_with_ecorr(self) -> set[str]:
         """The backends that have an ECORR, and an epoch with enough TOAs to get it."""

@@ -65,6 +65,8 @@ class _Batch:
         self._fits = simulation.fits(range(len(out))) if simulation.options.post_fit else []
 
     def fill(self) -> None:
+        if self._simulation.options.keep_residuals:
+            self._start_from_kept_data()
         for term in self._simulation.terms:
             if len(term.pulsars) == 1 and term.prepared.threadsafe:
                 self._threaded_terms[term.pulsars[0]].append(term)
@@ -78,6 +80,14 @@ class _Batch:
         largest_first = sorted(range(len(sizes)), key=lambda index: -sizes[index])
         with runner(sum(sizes)) as run:
             run(self._finish_pulsar, largest_first)
+
+    def _start_from_kept_data(self) -> None:
+        for index, (out, dms) in enumerate(zip(self._out, self._dms, strict=True)):
+            data = self._simulation.kept_data(index, with_dms=dms is not None)
+            out[...] = data[: out.shape[1]]
+            if dms is not None:
+                dms[...] = data[out.shape[1] :]
+            self._has_data[index] = True
 
     def _draw_all_rows(self, term: ModelTerm) -> None:
         add = any(self._has_data[index] for index in term.pulsars)

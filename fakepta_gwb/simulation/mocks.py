@@ -34,6 +34,7 @@ def mock_array(
     white: str = "noisedict",
     red: str = "periodic",
     post_fit: bool = False,
+    keep_residuals: bool = False,
     conventions: Conventions = "auto",
     parameters: Mapping[str, float] | None = None,
     rng: Rng = None,
@@ -62,6 +63,9 @@ def mock_array(
         red: How the other terms of the noise dictionary, such as red and DM noise, are drawn:
             "periodic" or "exact". "none" leaves them out.
         post_fit: Whether to subtract a weighted fit of the timing model at the end.
+        keep_residuals: Whether to add the signals to the pulsars' own residuals, as an injection
+            study of real data does. No noise is then drawn from the noise values, whatever `white`
+            and `red` say. The values stay, and describe the noise that the data already hold.
         conventions: How to read the noise values. "auto" converts, with a warning, those that do
             not mean what their keys say. "as_spelled" converts none. A mapping such as
             {"dm": "temponest", "equad": "tn", "gamma": "tempo"} states the convention of each kind.
@@ -83,7 +87,9 @@ def mock_array(
         >>> psrs[0].residuals.shape == array[0].toas.shape
         True
     """
-    options = SimulationOptions(method, components, Tspan, pinned, white, red, post_fit)
+    options = SimulationOptions(
+        method, components, Tspan, pinned, white, red, post_fit, keep_residuals=keep_residuals
+    )
     seed = as_seed(rng)
     inputs = SimulationInputs(psrs, background, noisedict, options, conventions, share=True)
     prepared = inputs.prepare(seed)
@@ -118,6 +124,9 @@ class Simulation:
         red: How the other terms of the noise dictionary, such as red and DM noise, are drawn:
             "periodic" or "exact". "none" leaves them out.
         post_fit: Whether to subtract a weighted fit of the timing model at the end.
+        keep_residuals: Whether to add the signals to the pulsars' own residuals, as an injection
+            study of real data does. No noise is then drawn from the noise values, whatever `white`
+            and `red` say. The values stay, and describe the noise that the data already hold.
         conventions: How to read the noise values. "auto" converts, with a warning, those that do
             not mean what their keys say. "as_spelled" converts none. A mapping such as
             {"dm": "temponest", "equad": "tn", "gamma": "tempo"} states the convention of each kind.
@@ -146,9 +155,12 @@ class Simulation:
         white: str = "noisedict",
         red: str = "periodic",
         post_fit: bool = False,
+        keep_residuals: bool = False,
         conventions: Conventions = "auto",
     ) -> None:
-        options = SimulationOptions(method, components, Tspan, pinned, white, red, post_fit)
+        options = SimulationOptions(
+            method, components, Tspan, pinned, white, red, post_fit, keep_residuals=keep_residuals
+        )
         self._inputs = SimulationInputs(psrs, signals, noisedict, options, conventions, share=False)
         self.prepared = self._inputs.prepare(Seed(0))
 

@@ -13,7 +13,7 @@ from .prepared_simulation import PreparedSimulation
 
 
 def mean(simulation: PreparedSimulation, pulsar: int) -> Floats:
-    total = np.zeros(_size(simulation, pulsar))
+    total = simulation.kept_data(pulsar, _with_dms(simulation, pulsar)).copy()
     for term in simulation.terms_of(pulsar):
         if not term.prepared.has_mean:
             raise unknown_moment(term.signal, "mean")

@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays.ideal import ideal_array
+from .._checks import Floats
+from ..arrays.ideal import ideal_array, with_kept_residuals
 from ..errors import listing, quietly, warn
 from ..noise import dictionary_keys
 from ..noise.conventions import Conventions, checked
@@ -49,9 +50,13 @@ class SimulationInputs:
             conventions = "as_spelled"
         psrs = pulsar_list(psrs)
         report_twins([psr.name for psr in psrs])
-        self._ideal_psrs, self._real_data = ideal_array(
-            psrs, noisedict, conventions, fresh_noise=options.red != "none", share=share
-        )
+        self._real_data: list[Floats | None] = []
+        if options.keep_residuals:
+            self._ideal_psrs = with_kept_residuals(psrs, noisedict, conventions, share=share)
+        else:
+            self._ideal_psrs, self._real_data = ideal_array(
+                psrs, noisedict, conventions, fresh_noise=options.red != "none", share=share
+            )
         if options.white == "paper":
             _report_idle_white_values(psrs, noisedict or {})
         self._prepared: PreparedSimulation | None = None

@@ -1,14 +1,15 @@
 """`PreparedSimulation`: all that the realisations of a mock have in common."""
 
 from collections.abc import Iterable, Sequence
+from itertools import product
 
 import numpy as np
 
 from .._checks import Floats
 from ..errors import InputError
-from ..noise.mock_noise import MockNoise, mock_noise
+from ..noise.mock_noise import MockNoise, mock_noise, replaced_noise
 from ..noise.origins import values_of
-from ..pulsars import state
+from ..pulsars import state, wideband
 from ..pulsars.pulsar import Pulsar
 from ..pulsars.timing_fit import TimingFit
 from ..sampling.threads import runner
@@ -47,6 +48,7 @@ class PreparedSimulation:
         self.warnings: list[str] = []
         self._psr_indices = {psr.name: index for index, psr in enumerate(ideal_psrs)}
         self._fits: dict[int, TimingFit] = {}
+        self._with_own_model: set[int] = set()  # the pulsars whose signals are all their noise
 
         signal_names: list[set[str]] = [set() for _ in ideal_psrs]
         for signal in signals:
@@ -56,6 +58,8 @@ class PreparedSimulation:
         check_record_names(self.terms, self.psr_toas)
         for term in self.terms:
             self.warnings += term.prepared.warnings
+        if options.keep_residuals:
+            self._check_room_for_signals()
         self.parameters = parameters_of(self.terms)
         if options.post_fit:
             self.fits(range(len(ideal_psrs)))
@@ -66,12 +70,21 @@ class PreparedSimulation:
 
     def white_variance(self, psr_index: int) -> Floats:
         """Each TOA's variance in s^2 from EFAC and EQUAD, whether or not those are drawn."""
-        for term in self.terms_of(psr_index):
-            noise = term.prepared.noise(0, {}) if term.signal.name == WHITE_NOISE else None
-            if noise is not None:
-                return noise.diagonal
-        white = state.white(self.ideal_psrs[psr_index])
-        return white.noise(self.psr_toas[psr_index]).diagonal
+        variances = [
+            term.prepared.white_variances(term.pulsars.index(psr_index))
+            for term in self.terms_of(psr_index)
+        ]
+        drawn = [each for each in variances if each is not None]
+        if drawn and not self.options.keep_residuals:
+            return np.sum(drawn, axis=0)
+        return state.white_variances(self.ideal_psrs[psr_index])
+
+    def kept_data(self, psr_index: int, with_dms: bool) -> Floats:
+        """The residuals that every realisation starts from, followed by the DMs if `with_dms`."""
+        psr = self.ideal_psrs[psr_index]
+        if not self.options.keep_residuals:
+            return np.zeros(len(psr.toas) * (2 if with_dms else 1))
+        return np.append(psr.residuals, wideband.residuals(psr)) if with_dms else psr.residuals
 
     def uses_dms(self, psr_index: int) -> bool:
         """Whether the pulsar has wideband DM measurements that count as data."""
@@ -104,16 +117,39 @@ class PreparedSimulation:
         psrs = [self.psr_toas[psr_index] for psr_index in pulsars]
         terms = terms_for(signal, psrs, self._psr_indices, self.options)
         self.terms += terms
+        if signal.replaces_dictionary:
+            self._with_own_model.update(pulsars)
         if all(term.prepared.is_idle for term in terms):
             self.warnings.append(
                 f"{signal.name} adds nothing to any TOA. An ECORR needs two TOAs within 1 s, "
                 "and an event a date near the TOAs, as an MJD."
             )
 
+    def _check_room_for_signals(self) -> None:
+        """Refuse a signal that a pulsar with kept residuals could not put on record."""
+        for term in self.terms:
+            if term.signal.name == WHITE_NOISE:
+                raise InputError(
+                    f"{WHITE_NOISE} cannot be added with keep_residuals: a pulsar has one set of "
+                    "white-noise values, and those describe its own data."
+                )
+            for psr_index, name in product(term.pulsars, term.prepared.record_names):
+                psr = self.ideal_psrs[psr_index]
+                if name in state.names(psr):
+                    raise InputError(
+                        f"{psr.name} already holds {name}. To add another with keep_residuals, "
+                        "give it another name, or first call remove_signal."
+                    )
+
     def _add_dictionary_noise(self, psr_index: int, signal_names: set[str]) -> None:
         psr = self.psr_toas[psr_index]
         noisedict = values_of(self.ideal_psrs[psr_index])
-        noise = mock_noise(psr, noisedict, self.options, signal_names)
+        if self.options.keep_residuals:
+            noise = MockNoise()
+        elif psr_index in self._with_own_model:
+            noise = replaced_noise(psr, noisedict)
+        else:
+            noise = mock_noise(psr, noisedict, self.options, signal_names)
         for term in noise.terms:
             self.terms += terms_for(term.signal, [psr], self._psr_indices, self.options, term.keys)
         self.dictionary_noise.append(noise)

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..noise.dictionary_keys import possible_white_keys
 from ..noise.origins import LITERAL, NoiseValues, set_values, values_of
 from ..pulsars import injection, white_injection
 from ..pulsars.copying import copy_pulsar
@@ -12,6 +13,7 @@ from ..sampling.seeds import Seed
 from ..sampling.threads import runner
 from ..signals.prepared_signal import Injection, VariedValues
 from ..signals.records import WHITE_NOISE
+from ..signals.toas import Toas
 from .model_terms import ModelTerm
 from .prepared_simulation import PreparedSimulation
 
@@ -27,8 +29,11 @@ def draw_mock(simulation: PreparedSimulation, seed: Seed, values: VariedValues) 
     _update_dictionaries(psrs, simulation, values)
     for psr in psrs:
         for injected in injections[psr.name]:
-            injection.replace([psr], [injected])
-            white_injection.publish(psr, injected)
+            if simulation.options.keep_residuals:
+                injection.add_to_data(psr, injected)
+            else:
+                injection.replace([psr], [injected])
+                white_injection.publish(psr, injected)
     if simulation.options.post_fit:
         for psr, fit in zip(psrs, simulation.fits(range(len(psrs))), strict=True):
             fit.apply(psr)
@@ -38,10 +43,19 @@ def draw_mock(simulation: PreparedSimulation, seed: Seed, values: VariedValues) 
 def _draw_term(term: ModelTerm, seed: Seed, values: VariedValues) -> list[Injection]:
     ((_, prepared, vectorised),) = term.prepared.pieces(1, term.own_values(values))
     injections = prepared.injections_with_dms(seed, vectorised)
+    if term.signal.replaces_dictionary:
+        return list(map(_without_white_keys, injections, prepared.psrs))
     if term.keys is None:
         return injections
     # The term came from the noise dictionary, which already holds its values.
     return [replace(injected, values={}) for injected in injections]
+
+
+def _without_white_keys(injected: Injection, psr: Toas) -> Injection:
+    """A model's other terms may have the names of white noise, and would then count twice."""
+    white_keys = set(possible_white_keys(psr))
+    values = {key: value for key, value in injected.values.items() if key not in white_keys}
+    return replace(injected, values=values)
 
 
 def _copies(psrs: list[Pulsar]) -> list[Pulsar]:

@@ -345,3 +345,21 @@ def test_the_sensitivity_has_the_signals_covariance(case):
     expected = np.sqrt(24 * np.pi**2 * f**3 * np.ptp(psr.toas) / weights)
     found = fg.analysis.sensitivity(case.simulation(), f).pulsars[0]
     np.testing.assert_allclose(found, expected, rtol=1e-6)
+
+
+def test_kept_residuals_get_the_signal_and_lose_it_again(case, tmp_path):
+    real = fg.copy_array(case.psrs)
+    for psr, noisy in zip(real, fg.mock_array(case.psrs, rng=2, **OPTIONS), strict=True):
+        psr.residuals, psr.flags = noisy.residuals, noisy.flags
+    with case.holding_unless({"WhiteNoise", "OwnWhiteNoise"}):
+        simulation = fg.Simulation(real, case.signal, keep_residuals=True)
+        mock = simulation.mock(rng=1)
+        alone = batch(fg.Simulation(case.psrs, case.signal, white="none", red="none"), 1)[0]
+        assert_same(data(mock), data(real) + alone, real)
+        assert_same(batch(simulation, 1)[0], data(mock), real)
+
+        store = run_ensemble(real, case.signal, tmp_path / "e", 1, seed=1, keep_residuals=True)
+        assert_same_mock(store.pulsars(0), mock)
+        for psr in mock:
+            psr.remove_signal(case.records)
+        assert_same_mock(mock, real)

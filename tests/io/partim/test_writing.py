@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+import warnings
 
 import numpy as np
 import pytest
@@ -302,3 +303,13 @@ def test_a_forecast_counts_as_ours_only_beside_our_run_file(psrs, tmp_path):
         save(psrs, tmp_path, overwrite=True)
     (folder / "run.toml").write_text(RUN_HEADING)
     assert not (save(psrs, tmp_path, overwrite=True) / "forecast.csv").exists()
+
+
+def test_kept_residuals_are_the_real_toas_moved_by_the_signal(loaded, clocks, tmp_path):
+    drift = fg.signals.Deterministic(lambda toas: 1e-5 * np.sin(toas / 3e7), name="drift")
+    (mock,) = fg.mock_array([loaded], drift, keep_residuals=True)
+    with warnings.catch_warnings(action="ignore"):
+        folder = fg.save_array([mock], tmp_path / "out", format="partim")
+        (again,) = fg.load_array(folder, clock_dir=clocks)
+    moved = again.residuals - loaded.residuals - mock.reconstruct_signal("drift")
+    assert np.std(moved) < 1e-9
