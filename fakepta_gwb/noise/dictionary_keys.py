@@ -356,14 +356,20 @@ def processes_in(psr: MockPulsar) -> list[str]:
     ]
 
 
+def possible_white_keys(psr: Observed) -> list[str]:
+    """Each key that would be read as the white noise of one of the pulsar's backends."""
+    keys = []
+    for backend in backends_of(psr):
+        for kinds in WHITE_KINDS:
+            keys += [key for key, _ in _white_keys(psr.name, backend, kinds)]
+    return keys
+
+
 def known_keys(psr: Observed) -> set[str]:
     """Each key of white, red, DM, chromatic or system noise, with and without the pulsar."""
     name = psr.name
     backends = backends_of(psr)
-    keys = []
-    for backend in backends:
-        for kinds in WHITE_KINDS:
-            keys += [key for key, _ in _white_keys(name, backend, kinds)]
+    keys = possible_white_keys(psr)
     for signal in _process_names(backends):
         keys += [key for key, _ in process_keys(name, signal)]
     for process in PROCESSES.values():

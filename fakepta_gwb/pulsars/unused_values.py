@@ -20,7 +20,7 @@ _WHITE_PAR_LINE = re.compile(r"(?i:(T2|TN)?(EFAC|EQUAD|ECORR)|TNEF|TNEQ)_-(?P<se
 _WHITE_SUFFIXES = tuple(f"_{ending}" for ending in WHITE_ENDINGS)
 _MOST_LISTED = 30
 _ABSENT = "its pulsar is not in the array"
-_UNKNOWN = "it names no term that this package has"
+_UNKNOWN = "it names no term that this package has (from_enterprise draws any enterprise model)"
 
 
 def unused_noise(

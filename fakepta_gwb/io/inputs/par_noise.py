@@ -34,7 +34,18 @@ _PROCESS_KEYS = {
     "RNAMP": "RNAMP",
     "RNIDX": "RNIDX",
 }
-_NOISE_PREFIXES = ("TN", "RN", "DMEFAC", "DMEQUAD", "T2EFAC", "T2EQUAD", "EFAC", "EQUAD", "ECORR")
+_NOISE_PREFIXES = (
+    "TN",
+    "RN",
+    "TDSW",
+    "DMEFAC",
+    "DMEQUAD",
+    "T2EFAC",
+    "T2EQUAD",
+    "EFAC",
+    "EQUAD",
+    "ECORR",
+)
 _DEFAULT_BINS = 30
 
 # What each program takes TNDMAmp and TNEQ to mean: as conventions, and in words.
