@@ -56,6 +56,7 @@ from .pulsars.unused_values import unused_noise
 from .sampling.covariance import BinCovariance
 from .sampling.sampler import Sampler
 from .signals import Background
+from .signals.pta_reading import from_enterprise
 from .simulation.mocks import Simulation, mock_array
 
 _old_names.register()
@@ -99,6 +100,7 @@ __all__ = [
     "extend_array",
     "fake_pta",
     "finite_distance_hd",
+    "from_enterprise",
     "harmonic_correlation",
     "hellings_downs",
     "limits",

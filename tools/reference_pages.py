@@ -64,7 +64,8 @@ TASKS = {
         "Find a background in a mock, with the optimal statistic or with enterprise.",
         """analysis.OptimalStatistic analysis.OptimalResult analysis.forecast analysis.Forecast
         analysis.sensitivity analysis.Sensitivity
-        enterprise_model analysis.injected_parameters analysis.recover analysis.Recovery""",
+        enterprise_model from_enterprise
+        analysis.injected_parameters analysis.recover analysis.Recovery""",
     ),
     "fourier": (
         "Study Fourier coefficients",
