@@ -200,3 +200,23 @@ EXAMPLES |= {
     "random population": signals.Population(**ROWS, weights=3, loudest=1, edges=EDGES),
     "Gaussian population": signals.Population(**ROWS, weights=3, loudest=0, edges=EDGES),
 }
+
+
+def of_enterprise(kind, psrs):
+    """A signal of an enterprise model. It belongs to the TOAs of `psrs`."""
+    from enterprise.signals import deterministic_signals, gp_signals, parameter, signal_base, utils
+
+    law = utils.powerlaw(log10_A=parameter.Uniform(-18, -11)("log10_A"), gamma=2.0)
+    delay = parameter.Function(wave, size=parameter.Uniform(0, 1)("size"))
+    options = {"components": 3, "name": "example"}
+    model = {
+        "PTA process": gp_signals.FourierBasisGP(law, **options),
+        "PTA common process": gp_signals.FourierBasisCommonGP(law, utils.hd_orf(), **options),
+        "PTA delay": deterministic_signals.Deterministic(delay, name="example"),
+    }[kind]
+    pta = signal_base.PTA([(gp_signals.TimingModel() + model)(psr) for psr in psrs])
+    (signal,) = fg.from_enterprise(pta, {"log10_A": -13.0, "size": 1e-6})
+    return signal
+
+
+OF_ENTERPRISE = ("PTA process", "PTA common process", "PTA delay")

@@ -11,7 +11,7 @@ from functools import cached_property
 
 import numpy as np
 import pytest
-from examples import EXAMPLES, LAW
+from examples import EXAMPLES, LAW, OF_ENTERPRISE, of_enterprise
 from helpers import assert_close
 from scipy.linalg import block_diag, null_space
 from wideband_data import make_wideband
@@ -34,8 +34,10 @@ class Case:
     name: str
     psrs: list
 
-    @property
+    @cached_property
     def signal(self):
+        if self.name in OF_ENTERPRISE:
+            return of_enterprise(self.name, self.psrs)
         return EXAMPLES[self.name]
 
     def simulation(self, **options):
@@ -71,8 +73,10 @@ def array(request):
     return [make_wideband(psr) for psr in psrs] if request.param == "wideband" else psrs
 
 
-@pytest.fixture(params=EXAMPLES)
+@pytest.fixture(params=[*EXAMPLES, *OF_ENTERPRISE])
 def case(request, array):
+    if request.param in OF_ENTERPRISE:
+        request.getfixturevalue("enterprise")
     return Case(request.param, array)
 
 
@@ -243,7 +247,8 @@ def test_the_signals_own_methods_describe_its_draws(case):
     signal, psr = case.signal, fg.signals.Toas(case.psrs[0])
     first, again, other = (signal.delay(psr, np.random.default_rng(seed)) for seed in (1, 1, 2))
     assert first.any() and np.array_equal(first, again)
-    alone = fg.Simulation(case.psrs[:1], signal, white="none", red="none")
+    psrs = case.psrs if case.name in OF_ENTERPRISE else case.psrs[:1]
+    alone = fg.Simulation(psrs, signal, white="none", red="none")
     with case.holding_unless(NO_MEAN):
         np.testing.assert_allclose(signal.mean(psr), alone.mean(0), rtol=0, atol=1e-15)
     with case.holding_unless(NO_COVARIANCE):
@@ -315,6 +320,10 @@ def test_a_changed_array_takes_the_signal(case, change):
         clean, used = change(case.psrs), change(case.mock)
     assert [psr.dm_errors is None for psr in used] == [psr.dm_errors is None for psr in case.psrs]
     options = {"white": "none", "red": "none"}
+    if case.name in OF_ENTERPRISE:
+        with pytest.raises(fg.InputError, match="built on other TOAs"):
+            fg.mock_array(used, case.signal, rng=1, **options)
+        return
     mock = fg.mock_array(used, case.signal, rng=1, **options)
     if isinstance(case.signal, fg.signals.WhiteNoise) and change is averaged:
         clean = used  # its values have joined the errors
