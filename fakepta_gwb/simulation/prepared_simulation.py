@@ -6,7 +6,7 @@ from itertools import product
 import numpy as np
 
 from .._checks import Floats
-from ..errors import InputError
+from ..errors import InputError, listing
 from ..noise.mock_noise import MockNoise, mock_noise, replaced_noise
 from ..noise.origins import values_of
 from ..pulsars import state, wideband
@@ -60,6 +60,8 @@ class PreparedSimulation:
             self.warnings += term.prepared.warnings
         if options.keep_residuals:
             self._check_room_for_signals()
+        elif options.white != "none":
+            self._report_models_without_white_noise()
         self.parameters = parameters_of(self.terms)
         if options.post_fit:
             self.fits(range(len(ideal_psrs)))
@@ -70,11 +72,7 @@ class PreparedSimulation:
 
     def white_variance(self, psr_index: int) -> Floats:
         """Each TOA's variance in s^2 from EFAC and EQUAD, whether or not those are drawn."""
-        variances = [
-            term.prepared.white_variances(term.pulsars.index(psr_index))
-            for term in self.terms_of(psr_index)
-        ]
-        drawn = [each for each in variances if each is not None]
+        drawn = self._drawn_white_variances(psr_index)
         if drawn and not self.options.keep_residuals:
             return np.sum(drawn, axis=0)
         return state.white_variances(self.ideal_psrs[psr_index])
@@ -124,6 +122,26 @@ class PreparedSimulation:
                 f"{signal.name} adds nothing to any TOA. An ECORR needs two TOAs within 1 s, "
                 "and an event a date near the TOAs, as an MJD."
             )
+
+    def _report_models_without_white_noise(self) -> None:
+        names = [
+            self.psr_toas[index].name
+            for index in sorted(self._with_own_model)
+            if not self._drawn_white_variances(index)
+        ]
+        if names:
+            self.warnings.append(
+                f"There is no white noise in {listing(names)}: the signals from enterprise have "
+                "none, and take the place of all other noise. Add a WhiteNoise to the signals, or "
+                "give white='none' if you mean it."
+            )
+
+    def _drawn_white_variances(self, psr_index: int) -> list[Floats]:
+        variances = [
+            term.prepared.white_variances(term.pulsars.index(psr_index))
+            for term in self.terms_of(psr_index)
+        ]
+        return [each for each in variances if each is not None]
 
     def _check_room_for_signals(self) -> None:
         """Refuse a signal that a pulsar with kept residuals could not put on record."""

@@ -271,3 +271,12 @@ def test_terms_that_we_lack_point_to_from_enterprise(tmp_path):
     values = fg.read_noise(tmp_path / "a.par") | {f"{psr.name}_dm_gp_log10_ell": 2.0}
     reasons = fg.unused_noise([psr], values)
     assert len(reasons) == 5 and all("from_enterprise" in reason for reason in reasons.values())
+
+
+def test_a_model_without_white_noise_is_reported(model):
+    psrs, pta, values = model
+    signals = fg.from_enterprise(pta, values, leave_out="white_noise")
+    with pytest.warns(fg.FakeptaGWBWarning, match="no white noise in J0941"):
+        fg.mock_array(psrs, signals, white="paper")
+    fg.mock_array(psrs, signals, white="none")
+    fg.mock_array(psrs, [*signals, fg.signals.WhiteNoise(efac=1.0)])
