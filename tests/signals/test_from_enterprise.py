@@ -1,6 +1,7 @@
 """Signals from an enterprise model have that model's likelihood."""
 
 import copy
+import tracemalloc
 from types import SimpleNamespace
 
 import numpy as np
@@ -280,3 +281,15 @@ def test_a_model_without_white_noise_is_reported(model):
         fg.mock_array(psrs, signals, white="paper")
     fg.mock_array(psrs, signals, white="none")
     fg.mock_array(psrs, [*signals, fg.signals.WhiteNoise(efac=1.0)])
+
+
+def test_no_matrix_of_toas_by_toas_is_built():
+    psrs = fg.make_array(2, ntoas=100, subbands=50, rng=1)
+    for psr in psrs:
+        psr.flags["pta"] = np.full(len(psr.toas), "NANOGrav")
+    pta = stock("model_3a")(psrs)
+    tracemalloc.start()
+    fg.Simulation(psrs, fg.from_enterprise(pta, values_for(pta))).residuals(2, rng=1)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 0.25 * 8 * len(psrs[0].toas) ** 2
