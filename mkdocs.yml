@@ -38,6 +38,7 @@ nav:
       - wideband.md
       - signals.md
       - enterprise.md
+      - own-models.md
       - recipes.md
       - ensembles.md
       - populations.md
