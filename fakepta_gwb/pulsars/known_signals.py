@@ -129,6 +129,11 @@ def _recorded_signals(psr: Pulsar) -> KnownSignals:
     return KnownSignals(psr, white_noise(psr), state.records(psr), {}, assumed)
 
 
+def real_name(name: str) -> str:
+    """The name of the dictionary's term, when `keep_residuals` has added noise of its name."""
+    return f"real_{name}"
+
+
 def is_mock(psr: PulsarLike) -> bool:
     """Whether signals were injected, and the residuals hold nothing else."""
     was_injected = state.has_white_noise(psr) or state.names(psr, everything=False)
@@ -185,7 +190,7 @@ def _signals_with_dictionary(psr: Pulsar, overrule: bool) -> KnownSignals:
     for term in reading.terms:
         signal = term.signal
         if state.is_extra_noise(psr, signal.name):
-            signal = replaced(signal, {"name": f"real_{signal.name}"})
+            signal = replaced(signal, {"name": real_name(signal.name)})
         name = signal.name
         came_with_record = set(term.keys.values()) <= set(state.owned_keys(psr, name))
         if name in records and (came_with_record or not overrule):

@@ -1,5 +1,7 @@
 """Signals added to real residuals, whose own noise stays and is still described."""
 
+import warnings
+
 import numpy as np
 import pytest
 from helpers import assert_close, assert_unchanged, snapshot
@@ -91,3 +93,13 @@ def test_the_command_line_keeps_residuals(real, tmp_path, monkeypatch, capsys):
         assert_close(fg.load_array(folder)[0].residuals, expected, 1e-9)
     assert main(["simulate", *flags, "--white", "noisedict", "--out", "x"]) == 2
     assert "--white would have no effect" in capsys.readouterr().err
+
+
+def test_par_files_keep_the_lines_of_the_real_noise(real, tmp_path):
+    noise = fg.signals.RedNoise(log10_A=-12.0, gamma=2.0)
+    with warnings.catch_warnings(action="ignore"):
+        mock = fg.mock_array(real, noise, keep_residuals=True, rng=1)
+        folder = fg.save_array(mock, tmp_path / "out", format="partim")
+    par = (folder / f"{real[0].name}.par").read_text()
+    assert "TNRedGam 3.0" in par and "TNRedAmp -12" not in par
+    assert "# Also in the TOAs: added_red_noise" in par

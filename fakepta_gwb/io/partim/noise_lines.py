@@ -15,7 +15,7 @@ from ...noise.dictionary_keys import NEGLIGIBLE, ecorr_alias, has_own_ecorr
 from ...noise.origins import values_of
 from ...noise.published_keys import FLAG_ECORR
 from ...pulsars import state, wideband_values
-from ...pulsars.known_signals import known_signals_of
+from ...pulsars.known_signals import KnownSignals, known_signals_of, real_name
 from ...pulsars.pulsar import Pulsar
 from ...pulsars.saved_values import refer_amplitudes
 from ...signals.ecorr import EcorrRecord
@@ -83,7 +83,7 @@ def noise_lines(psr: Pulsar, selectors: Mapping[str, str], par: str) -> NoiseLin
     wideband_values.complete(psr, values)
     noise = NoiseLines(dict(values))
 
-    records = {name: record for name, record in known.others.items() if name not in known.assumed}
+    records, added_noise = _own_and_added(known)
     span = float(np.ptp(psr.toas))
     laws = {name: _power_law(record, span) for name, record in records.items() if record.is_noise}
 
@@ -96,8 +96,24 @@ def noise_lines(psr: Pulsar, selectors: Mapping[str, str], par: str) -> NoiseLin
             del laws[name]
     _add_process_lines(noise, laws, par)
     noise.chromatic = [name for name, record in records.items() if record.is_chromatic]
-    _add_comments(noise, records)
+    noise.chromatic += [name for name in added_noise if known.others[name].is_chromatic]
+    _add_comments(noise, records, added_noise)
     return noise
+
+
+def _own_and_added(known: KnownSignals) -> tuple[dict[str, Record], list[str]]:
+    """The records to describe, and the names of the noise that `keep_residuals` added.
+
+    The noise values stay those of the real data, so added noise gets no line.
+    """
+    added = [name for name in known.others if state.is_extra_noise(known.psr, name)]
+    real_names = {real_name(name): name for name in added}
+    records = {
+        real_names.get(name, name): record
+        for name, record in known.others.items()
+        if name not in known.assumed and name not in added
+    }
+    return records, added
 
 
 def _complete_white_values(noise: NoiseLines, record: WhiteRecord, psr: Pulsar) -> None:
@@ -223,13 +239,14 @@ def _dm_noise_comments(law: _PowerLaw) -> list[str]:
     return comments
 
 
-def _add_comments(noise: NoiseLines, records: Mapping[str, Record]) -> None:
+def _add_comments(noise: NoiseLines, records: Mapping[str, Record], added_noise: list[str]) -> None:
     """Name whatever is in the TOAs but has no par line."""
     if noise.left_out:
         names = ", ".join(map(escape, noise.left_out))
         noise.lines.append(f"# Noise with no line here, for which see noisedict.json: {names}")
 
     signals = [name for name, record in records.items() if not record.is_noise]
+    signals += [f"added_{name}" for name in added_noise]
     if signals:
         names = ", ".join(map(escape, signals))
         noise.lines.append(f"# Also in the TOAs: {names}")
