@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from .. import _checks, limits, transfer
 from .._checks import Floats
-from ..errors import InputError
+from ..errors import InputError, warn
 from . import parameters
 from .binned import binned_psd
 from .psd import BINNED, HIGHEST_HZ, LOWEST_HZ, NAMED, PSD, make_psd
@@ -95,6 +95,7 @@ class RandomField:
         if f_min is not None and f_max is not None:
             _check_band(f_min, f_max)
 
+        _report_shared_names(spectrum, {"f_min": f_min, "f_max": f_max})
         spectrum, params = _in_quantity(spectrum, params)
         model = _psd_of(spectrum, f_psd, custom_psd, params)
         sky = as_sky(orf)
@@ -335,6 +336,15 @@ def takes_argument(spectrum: object, name: str) -> bool:
         return callable(spectrum) and name in inspect.signature(spectrum).parameters
     except ValueError:
         return False
+
+
+def _report_shared_names(spectrum: object, band: dict[str, float | None]) -> None:
+    for name, value in band.items():
+        if value is not None and takes_argument(spectrum, name):
+            warn(
+                f"{name} sets the band of the background, and is not passed to the spectrum "
+                "function. To set the function's argument, give that another name."
+            )
 
 
 def _in_quantity(

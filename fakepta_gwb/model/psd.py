@@ -172,6 +172,8 @@ class PSD:
             return spectrum.powerlaw(f, self.params["log10_A"], self.params["gamma"])
         try:
             values = self.function(f.copy(), **self.params)
+        except InputError:
+            raise
         except (TypeError, ValueError) as error:
             raise InputError(
                 f"The spectrum function failed on an array of frequencies: {error}. "

@@ -74,3 +74,8 @@ def test_resuming_needs_a_function_with_the_same_values(psrs, tmp_path):
         with pytest.raises(fg.InputError, match="gw"):
             run(psrs, other, tmp_path / "e", 4)
     assert len(run(psrs, lambda f, size: h2omega(f, size), tmp_path / "e", 4)) == 4
+
+
+def test_an_argument_with_the_name_of_the_band_is_reported():
+    with pytest.warns(fg.FakeptaGWBWarning, match="f_max sets the band"):
+        fg.Background(lambda f, f_max=1e-8: strain(f / f_max), f_max=3e-8)
