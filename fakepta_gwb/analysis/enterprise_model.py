@@ -14,7 +14,8 @@ from ..pulsars import white_injection
 from ..pulsars.copying import copy_array
 from ..pulsars.known_signals import KnownSignals, known_signals
 from ..pulsars.pulsar import Pulsar
-from ..signals.records import WHITE_NOISE
+from ..signals.field_record import FieldRecord
+from ..signals.records import WHITE_NOISE, DelayRecord
 from ..signals.simulation_options import NOISE_METHODS
 from .enterprise_signals import ModelBuilder, ModelOptions
 from .wideband_prior import wideband_prior
@@ -90,6 +91,7 @@ def enterprise_model(
             f"The model leaves out {listing(sorted(builder.left_out))}: fakepta's deterministic "
             "signals, and random ones that give no covariance, have no model."
         )
+    _report_idle_options(known_by_pulsar, left_out, options)
     white_injection.report_absent_noise(copies)
     return pta
 
@@ -137,6 +139,37 @@ def _checked_leave_out(
     if isinstance(leave_out, str):
         leave_out = [leave_out]
     return {_checks.choice("signal to leave out", name, choices) for name in leave_out}
+
+
+def _report_idle_options(
+    known_by_pulsar: Sequence[KnownSignals], left_out: set[str], options: ModelOptions
+) -> None:
+    """Warn of options that cannot reach a signal, because only its covariance is on record."""
+    records = [
+        (name, record)
+        for known in known_by_pulsar
+        for name, record in known.others.items()
+        if name not in left_out
+    ]
+    has_background = any(
+        isinstance(record, FieldRecord) and not record.is_noise for _, record in records
+    )
+    idle = {
+        False: "orf" if options.orf and not has_background else None,
+        True: "vary_noise" if options.vary_noise else None,
+    }
+    for is_noise, option in idle.items():
+        fixed = {
+            name
+            for name, record in records
+            if isinstance(record, DelayRecord) and record.random and record.is_noise == is_noise
+        }
+        if option and fixed:
+            warn(
+                f"{option} has no effect on {listing(sorted(fixed))}: the model holds signals from "
+                "enterprise, and those of your own classes, as they were injected. To fit them, "
+                "use a PTA of your own."
+            )
 
 
 def _add_pulsar(

@@ -118,7 +118,8 @@ def recover(psrs: Iterable[PulsarLike], *, orf: str | None = "curn", **options: 
     names = list(pta.param_names)
     if not names:
         raise InputError(
-            "These pulsars hold no injected background, so there is nothing to recover."
+            "These pulsars hold no injected background, so there is nothing to recover. Signals "
+            "from enterprise, and those of your own classes, are held fixed."
         )
     priors = [parameter.prior.func_kwargs for parameter in pta.params]
     bounds = np.array([[prior["pmin"], prior["pmax"]] for prior in priors])
