@@ -1,6 +1,7 @@
 """`from_enterprise`: the signals of an enterprise `PTA`."""
 
 import copy
+import re
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
@@ -8,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _checks
-from ..errors import InputError
+from ..errors import InputError, listing, warn
 from .base import Signal
 from .pta_signals import PtaSignal
 from .pta_terms import PtaPulsar, PtaTerm, Values, is_timing_model
@@ -63,6 +64,7 @@ def from_enterprise(
         raise InputError(f"pta must be an enterprise PTA, not {_checks.shown(pta)}.")
     given = _checked_values(pta, params)
     left_out = _checked_leave_out(pta, leave_out)
+    _report_unknown_values(pta, given)
 
     signals: list[Signal] = []
     terms_by_name: dict[str, dict[str, PtaTerm]] = {}
@@ -98,6 +100,22 @@ def _checked_values(pta: Any, params: Mapping[str, Any] | ArrayLike) -> Values:
             f"{len(pta.param_names)} in pta.param_names; its shape is {vector.shape}."
         )
     return dict(zip(pta.param_names, np.asarray(vector).tolist(), strict=True))
+
+
+def _report_unknown_values(pta: Any, given: Values) -> None:
+    """Warn of values for no parameter. A noise dictionary may hold those of other pulsars."""
+    known = set(pta.param_names)
+    for collection in pta.pulsarmodels:
+        for signal in collection.signals:
+            known.update(each.name for each in getattr(signal, "_params", {}).values())
+    pulsars = tuple(f"{collection.psrname}_" for collection in pta.pulsarmodels)
+    unknown = [
+        name
+        for name in map(str, given)
+        if name not in known and (name.startswith(pulsars) or not re.match(r"[JB]\d{4}", name))
+    ]
+    if unknown:
+        warn(f"The PTA has no parameter for these values, which are not used: {listing(unknown)}.")
 
 
 def _name_of(signal: Any) -> str:

@@ -6,6 +6,7 @@ enterprise 3.5.0.
 
 import copy
 import hashlib
+import re
 import threading
 from collections import ChainMap
 from collections.abc import Mapping
@@ -23,6 +24,8 @@ from .toas import Toas
 Values = Mapping[str, Any]  # by enterprise's names; a vector parameter has an array
 
 _TIMING_MODELS = ("linear timing model", "marginalizing linear timing model")
+_WAVE_NAME = re.compile(r"(?<![a-z])(gwb?|cu?rn|cg?w|common)(?![a-z])", re.IGNORECASE)
+_SAME_POSITION = 1e-6  # radians
 _IN_ENTERPRISE = threading.RLock()  # its signals keep their last results in attributes
 
 
@@ -43,6 +46,10 @@ class PtaPulsar:
     def rows_for(self, psr: Toas) -> Indices:
         """For each TOA of `psr`, its row in this pulsar. It is an error if their TOAs differ."""
         check_same_toas(psr, self.digest)
+        if not np.allclose(psr.pos, self.toas.pos, rtol=0, atol=_SAME_POSITION):
+            raise InputError(
+                f"The PTA was built with {psr.name} at another position. Build it on these pulsars."
+            )
         rows = np.empty(len(psr), np.intp)
         rows[_standard_order(psr)] = self._order
         return rows
@@ -126,10 +133,14 @@ class PtaTerm:
 
     @property
     def is_noise(self) -> bool:
-        """Whether it is the pulsar's own. The solar wind is, though all may share its density."""
+        """Whether the optimal statistic allows for it. enterprise's objects do not say."""
+        if self.is_common or _WAVE_NAME.search(str(self.signal.signal_id)):
+            return False
+        if self.signal.signal_type != "deterministic":
+            return True
+        # A delay is the pulsar's own if its parameters are. All may share the solar wind's density.
         prefixes = (f"{self.pulsar.toas.name}_", "n_earth")
-        is_own = all(name.startswith(prefixes) for name in self.own_values)
-        return self.signal.signal_type == "white noise" or (is_own and not self.is_common)
+        return all(name.startswith(prefixes) for name in self.own_values)
 
     def values_with(self, changes: Mapping[str, float]) -> Values:
         """The values to evaluate it with. `changes` has some of the names in `free`."""

@@ -63,7 +63,10 @@ def pulsars_with(signal: Signal, psr_indices: Mapping[str, int]) -> list[int]:
         raise InputError(f"A signal cannot have the name {signal.name!r}; choose another.")
     if names is None:
         return list(psr_indices.values())
-    known_names = {_checks.choice("pulsar", name, psr_indices) for name in names}
+    try:
+        known_names = {_checks.choice("pulsar", name, psr_indices) for name in names}
+    except InputError as error:
+        raise InputError(f"{signal.name} is for a pulsar that the array lacks. {error}") from None
     return sorted(psr_indices[name] for name in known_names)
 
 

@@ -58,6 +58,7 @@ class PreparedSimulation:
         check_record_names(self.terms, self.psr_toas)
         for term in self.terms:
             self.warnings += term.prepared.warnings
+        self._report_pulsars_without_model()
         if options.keep_residuals:
             self._check_room_for_signals()
         elif options.white != "none":
@@ -121,6 +122,16 @@ class PreparedSimulation:
             self.warnings.append(
                 f"{signal.name} adds nothing to any TOA. An ECORR needs two TOAs within 1 s, "
                 "and an event a date near the TOAs, as an MJD."
+            )
+
+    def _report_pulsars_without_model(self) -> None:
+        names = [
+            psr.name for index, psr in enumerate(self.psr_toas) if index not in self._with_own_model
+        ]
+        if self._with_own_model and names:
+            self.warnings.append(
+                f"The signals from enterprise hold no noise for {listing(names)}, whose noise "
+                "dictionaries are used. A pulsar that the PTA lacks gets none of its signals."
             )
 
     def _report_models_without_white_noise(self) -> None:

@@ -208,7 +208,7 @@ def of_enterprise(kind, psrs):
 
     law = utils.powerlaw(log10_A=parameter.Uniform(-18, -11)("log10_A"), gamma=2.0)
     delay = parameter.Function(wave, size=parameter.Uniform(0, 1)("size"))
-    options = {"components": 3, "name": "example"}
+    options = {"components": 3, "name": "crn"}
     model = {
         "PTA process": gp_signals.FourierBasisGP(law, **options),
         "PTA common process": gp_signals.FourierBasisCommonGP(law, utils.hd_orf(), **options),

@@ -293,3 +293,54 @@ def test_no_matrix_of_toas_by_toas_is_built():
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 0.25 * 8 * len(psrs[0].toas) ** 2
+
+
+def process_model(psrs, name, log10_A):
+    from enterprise.signals import gp_signals, signal_base, utils, white_signals
+
+    law = utils.powerlaw(log10_A=log10_A, gamma=3.0)
+    process = gp_signals.FourierBasisGP(law, components=5, name=name)
+    model = white_signals.MeasurementNoise(efac=1.0) + process
+    return signal_base.PTA([model(psr) for psr in psrs])
+
+
+@pytest.mark.parametrize("name, is_noise", [("dm", True), ("gw", False), ("gw_crn", False)])
+def test_a_process_is_noise_or_not_whatever_its_parameters_are_called(name, is_noise):
+    from enterprise.signals import parameter
+
+    psrs = array()
+    template = fg.Background(log10_A=-14.6, gamma=13 / 3, name="template")
+    snrs = []
+    for log10_A in (-20.0, -13.0, parameter.Uniform(-20, -11), parameter.Uniform(-20, -11)("all")):
+        pta = process_model(psrs, name, log10_A)
+        signals = fg.from_enterprise(pta, dict.fromkeys(pta.param_names, -13.0))
+        mock = fg.mock_array(psrs, signals, rng=1)
+        snrs.append(fg.analysis.OptimalStatistic(mock, template).expected_snr())
+    assert snrs[2:] == pytest.approx([snrs[1]] * 2)
+    assert (snrs[1] < 0.9 * snrs[0]) == is_noise
+
+
+def test_other_pulsars_positions_and_names_are_reported():
+    psrs = array()
+    pta = process_model(psrs[:2], "gw", -14.0)
+    signals = fg.from_enterprise(pta, {"J0000+0000_efac": 1.0})
+    with pytest.warns(fg.FakeptaGWBWarning, match=f"no noise for {psrs[2].name[:5]}"):
+        fg.mock_array(psrs, signals)
+    with pytest.raises(fg.InputError, match="a pulsar that the array lacks"):
+        fg.mock_array(psrs[:1], signals)
+    with pytest.warns(fg.FakeptaGWBWarning, match=r"not used: .*_efca"):
+        fg.from_enterprise(pta, {f"{psrs[0].name}_efca": 2.0})
+    moved = fg.copy_array(psrs[:2])
+    moved[0].pos = -moved[0].pos
+    with pytest.raises(fg.InputError, match="at another position"):
+        fg.mock_array(moved, signals)
+
+
+@pytest.mark.parametrize(
+    "name, option", [("gw", {"orf": "hd"}), ("red_noise", {"vary_noise": True})]
+)
+def test_enterprise_model_says_what_it_cannot_free(name, option):
+    psrs = array(2)
+    mock = fg.mock_array(psrs, fg.from_enterprise(process_model(psrs, name, -14.0), {}))
+    with pytest.warns(fg.FakeptaGWBWarning, match=f"has no effect on {name}"):
+        fg.enterprise_model(mock, **option)
