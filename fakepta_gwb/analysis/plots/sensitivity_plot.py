@@ -33,6 +33,7 @@ def plot_sensitivity(
     Returns:
         The axes, with the frequency in Hz and the characteristic strain.
     """
+    with_pulsars = _checks.switch("pulsars", pulsars)
     ax = ax or pyplot().figure(layout="constrained").add_subplot()
     ax.set(xscale="log", yscale="log", xlabel="Frequency (Hz)", ylabel="Characteristic strain")
     earlier_labels = [str(line.get_label()) for line in ax.lines]
@@ -42,7 +43,7 @@ def plot_sensitivity(
 
     order = np.argsort(curves.f)
     f = curves.f[order]
-    if _checks.switch("pulsars", pulsars):
+    if with_pulsars:
         lines = ax.plot(f, curves.pulsars[:, order].T, "-", color="0.8", linewidth=0.6, zorder=1)
         if "each pulsar" not in earlier_labels:
             lines[0].set_label("each pulsar")
