@@ -34,6 +34,7 @@ def usual_arguments(psrs, folder):
     values |= {"psrs": psrs, "background": background, "signals": background, "path": folder}
     values |= {"log10_mc": 8, "log10_fgw": -8, "log10_h": -15, "log10_ecorr": -7, "log10_Amp": -6}
     values |= {"alpha": coefficients, "beta": coefficients, "direction": [0, 0, 1]}
+    values |= {"flag": "f", "value": "a", "curves": None}
     return values | {"t0": 55000, "log10_tau": 2, "group": "a", "count": 1, "n": 1, "index": 0}
 
 

@@ -12,6 +12,8 @@ from fakepta_gwb import signals
 from fakepta_gwb.analysis.noise_models import model_of
 from fakepta_gwb.pulsars.known_signals import known_signals
 
+pytestmark = pytest.mark.filterwarnings("ignore:The delays of .* depend on the radio frequency")
+
 LAW = {"log10_A": -13.3, "gamma": 3.0}
 VALUES = {"efac": 1.0, "red_noise_log10_A": -13.3, "red_noise_gamma": 3.0}
 VALUES |= {"dm_gp_log10_A": -13.6, "dm_gp_gamma": 2.0, "dm_gp_components": 5}

@@ -31,7 +31,9 @@ MARKS = {
 
 
 def pulsar(values, release="ppta_dr3", efac=0.0):
-    psr = fg.Pulsar(REFERENCE["toas"], REFERENCE["toaerr"], 1.0, 2.0, name="J0000+0000", rng=0)
+    x, y, z = REFERENCE["pos_t"]
+    angles = np.arccos(z), np.arctan2(y, x) % (2 * np.pi)
+    psr = fg.Pulsar(REFERENCE["toas"], REFERENCE["toaerr"], *angles, name="J0000+0000", rng=0)
     psr.freqs = np.array(REFERENCE["freqs"])
     psr.backend_flags = np.array(["KAT_MKBF"] * 16 if release == "meerkat" else REFERENCE["group"])
     psr.flags["f"], psr.pos_t = psr.backend_flags, np.tile(REFERENCE["pos_t"], (16, 1))

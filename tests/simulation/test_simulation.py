@@ -279,7 +279,7 @@ def test_statistics_match_their_theory_with_several_signals_and_varied_noise(psr
     assert unknown.statistics()["alpha_variance"].theory is None
 
 
-def test_code_is_stored_as_its_delays_or_refused(psrs, tmp_path):
+def test_code_is_stored_as_its_delays_or_its_matrix(psrs, tmp_path):
     mix, options = [background(Mixed()), jump(), Outliers()], {"seed": 1, "chunk_size": 2}
     ensemble = run_ensemble(psrs, mix, tmp_path / "e", 4, realisations=range(2), **options)
     assert_close(
@@ -292,8 +292,9 @@ def test_code_is_stored_as_its_delays_or_refused(psrs, tmp_path):
     with pytest.raises(fg.InputError, match="different settings: signals changed"):
         run_ensemble(psrs, [mix[0], jump(epoch=START), mix[2]], tmp_path / "e", 4, **options)
     assert run_ensemble(psrs, mix, tmp_path / "e", 5, **options).finished == 5
-    with pytest.raises(fg.InputError, match="Mixed is code"):
-        run_ensemble(psrs, mix, tmp_path / "f", 4, vary={"gw_sky_share": Uniform(0, 1)})
+    varied = run_ensemble(psrs, mix, tmp_path / "f", 2, seed=1, vary={"gw_sky_share": [0.1, 0.8]})
+    expected = fg.Simulation(psrs, mix, **QUIET).mock(1, {"gw_sky_share": 0.8}, index=1)
+    assert_close(joined(varied.pulsars(1)), joined(expected), 1e-10)
 
 
 BAD = {

@@ -139,7 +139,7 @@ def test_each_load_takes_its_own_clocks_and_late_toas_get_one_warning(tmp_path, 
     shutil.copytree(clocks, other / "T2runtime" / "clock")
     write_clock(other / "pks2gps.clk", 0.25, end=56000)
     (usual,) = fg.load_array(folder, clock_dir=clocks)
-    with pytest.warns(fg.FakeptaGWBWarning, match=r"pks2gps\.clk.*same clock files") as caught:
+    with pytest.warns(fg.FakeptaGWBWarning, match=r"pks2gps\.clk.*TEMPO2 treats") as caught:
         (shifted,) = fg.load_array(folder, clock_dir=other)
     assert len(caught) == 1 and settings() == before
     assert shifted.stoas - usual.stoas == pytest.approx(0.25, abs=1e-5)
