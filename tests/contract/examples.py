@@ -215,7 +215,8 @@ def of_enterprise(kind, psrs):
         "PTA delay": deterministic_signals.Deterministic(delay, name="example"),
     }[kind]
     pta = signal_base.PTA([(gp_signals.TimingModel() + model)(psr) for psr in psrs])
-    (signal,) = fg.from_enterprise(pta, {"log10_A": -13.0, "size": 1e-6})
+    values = {"size": 1e-6} if kind == "PTA delay" else {"log10_A": -13.0}
+    (signal,) = fg.from_enterprise(pta, values)
     return signal
 
 
