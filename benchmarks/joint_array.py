@@ -10,7 +10,7 @@ import sys
 import warnings
 
 import numpy as np
-from real_levels import MOCKS, post_fit_rms
+from real_levels import MOCKS, post_fit_rms, summary
 
 import fakepta_gwb as fg
 from fakepta_gwb.pulsar_names import same_pulsar
@@ -52,13 +52,7 @@ if __name__ == "__main__":
 
     for argument, real in zip(sys.argv[1:], arrays, strict=True):
         found = part_ratios(real, merged, mocks)
-        outside = {name: round(float(r), 2) for name, r in found.items() if not 0.5 <= r <= 2}
-        print(
-            f"{argument}: {len(found) - len(outside)} of {len(found)} within a factor of 2, from "
-            f"{min(found.values()):.2f} to {max(found.values()):.2f}. Outside: {outside}. "
-            f"Expected S/N {expected_snr(real):.2f}",
-            flush=True,
-        )
+        print(f"{argument}: {summary(found)}. Expected S/N {expected_snr(real):.2f}", flush=True)
     toa_count = sum(len(psr.toas) for psr in merged)
     print(f"Merged: {len(merged)} pulsars, {toa_count:,} TOAs, S/N {expected_snr(merged):.2f}")
     separate = fg.merge_arrays(arrays, timing="separate")

@@ -38,6 +38,15 @@ def ratios(real: list[fg.Pulsar], noisedict: dict | None, conventions: str) -> d
     return found
 
 
+def summary(found: dict[str, float]) -> str:
+    """How many of these ratios lie within a factor of 2, their range, and those that do not."""
+    outside = {name: round(float(r), 2) for name, r in found.items() if not 0.5 <= r <= 2}
+    return (
+        f"{len(found) - len(outside)} of {len(found)} within a factor of 2; from "
+        f"{min(found.values()):.2f} to {max(found.values()):.2f}. Outside: {outside}"
+    )
+
+
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(usage=__doc__)
     parser.add_argument("folders", nargs="+")
@@ -50,10 +59,4 @@ if __name__ == "__main__":
         real = fg.load_array(folder)
         for conventions in ("auto", "as_spelled"):
             found = ratios(real, noisedict, conventions)
-            outside = {name: round(float(r), 2) for name, r in found.items() if not 0.5 <= r <= 2}
-            print(
-                f"{folder}, {conventions}: {len(found) - len(outside)} of {len(found)} within a "
-                f"factor of 2; from {min(found.values()):.2f} to {max(found.values()):.2f}. "
-                f"Outside: {outside}",
-                flush=True,
-            )
+            print(f"{folder}, {conventions}: {summary(found)}", flush=True)
