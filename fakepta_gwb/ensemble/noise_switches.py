@@ -66,13 +66,7 @@ def _terms_that_are_off(simulation: PreparedSimulation) -> list[ModelTerm]:
     except InputError:  # values that are not used need not be sound
         return []
     drawn = {(index, term.signal.name) for term in simulation.terms for index in term.pulsars}
-    with_own_model = {
-        index
-        for term in simulation.terms
-        if term.signal.replaces_dictionary
-        for index in term.pulsars
-    }
-    terms = [term for term in noisy.terms if term.pulsars[0] not in with_own_model]
+    terms = [term for term in noisy.terms if term.pulsars[0] not in simulation.with_own_model]
     return [term for term in terms if (term.pulsars[0], term.signal.name) not in drawn]
 
 

@@ -48,7 +48,7 @@ class PreparedSimulation:
         self.warnings: list[str] = []
         self._psr_indices = {psr.name: index for index, psr in enumerate(ideal_psrs)}
         self._fits: dict[int, TimingFit] = {}
-        self._with_own_model: set[int] = set()  # the pulsars whose signals are all their noise
+        self.with_own_model: set[int] = set()  # the pulsars whose signals are all their noise
 
         signal_names: list[set[str]] = [set() for _ in ideal_psrs]
         for signal in signals:
@@ -117,7 +117,7 @@ class PreparedSimulation:
         terms = terms_for(signal, psrs, self._psr_indices, self.options)
         self.terms += terms
         if signal.replaces_dictionary:
-            self._with_own_model.update(pulsars)
+            self.with_own_model.update(pulsars)
         if all(term.prepared.is_idle for term in terms):
             self.warnings.append(
                 f"{signal.name} adds nothing to any TOA. An ECORR needs two TOAs within 1 s, "
@@ -126,9 +126,9 @@ class PreparedSimulation:
 
     def _report_pulsars_without_model(self) -> None:
         names = [
-            psr.name for index, psr in enumerate(self.psr_toas) if index not in self._with_own_model
+            psr.name for index, psr in enumerate(self.psr_toas) if index not in self.with_own_model
         ]
-        if self._with_own_model and names:
+        if self.with_own_model and names:
             self.warnings.append(
                 f"The signals from enterprise hold no noise for {listing(names)}, whose noise "
                 "dictionaries are used. A pulsar that the PTA lacks gets none of its signals."
@@ -137,7 +137,7 @@ class PreparedSimulation:
     def _report_models_without_white_noise(self) -> None:
         names = [
             self.psr_toas[index].name
-            for index in sorted(self._with_own_model)
+            for index in sorted(self.with_own_model)
             if not self._drawn_white_variances(index)
         ]
         if names:
@@ -175,7 +175,7 @@ class PreparedSimulation:
         noisedict = values_of(self.ideal_psrs[psr_index])
         if self.options.keep_residuals:
             noise = MockNoise()
-        elif psr_index in self._with_own_model:
+        elif psr_index in self.with_own_model:
             noise = replaced_noise(psr, noisedict)
         else:
             noise = mock_noise(psr, noisedict, self.options, signal_names)
