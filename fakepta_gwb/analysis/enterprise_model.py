@@ -154,22 +154,24 @@ def _report_idle_options(
     has_background = any(
         isinstance(record, FieldRecord) and not record.is_noise for _, record in records
     )
-    idle = {
-        False: "orf" if options.orf and not has_background else None,
-        True: "vary_noise" if options.vary_noise else None,
-    }
-    for is_noise, option in idle.items():
-        fixed = {
-            name
-            for name, record in records
-            if isinstance(record, DelayRecord) and record.random and record.is_noise == is_noise
-        }
-        if option and fixed:
-            warn(
-                f"{option} has no effect on {listing(sorted(fixed))}: the model holds signals from "
-                "enterprise, and those of your own classes, as they were injected. To fit them, "
-                "use a PTA of your own."
-            )
+    fixed = [
+        (name, record)
+        for name, record in records
+        if isinstance(record, DelayRecord) and record.random
+    ]
+    if options.orf and not has_background:
+        _report_no_effect("orf", {name for name, record in fixed if not record.is_noise})
+    if options.vary_noise:
+        _report_no_effect("vary_noise", {name for name, record in fixed if record.is_noise})
+
+
+def _report_no_effect(option: str, names: set[str]) -> None:
+    if names:
+        warn(
+            f"{option} has no effect on {listing(sorted(names))}: the model holds signals from "
+            "enterprise, and those of your own classes, as they were injected. To fit them, "
+            "use a PTA of your own."
+        )
 
 
 def _add_pulsar(

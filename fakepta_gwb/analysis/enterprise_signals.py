@@ -261,9 +261,8 @@ class ModelBuilder:
             first = self._correlated.get((name, pos1.tobytes()))
             if first is None:
                 return 1.0
-            return float(
-                np.asarray(first.orf_row)[self._correlated[name, pos2.tobytes()].orf_index]
-            )
+            second = self._correlated[name, pos2.tobytes()]
+            return float(np.asarray(first.orf_row)[second.orf_index])
 
         prior = self._constant_variance(scale**2)
         basis = self.parameter.Function(lambda pos: (basis_at[pos.tobytes()], np.ones(width)))

@@ -95,7 +95,8 @@ class ForecastDates:
         if _checks.number("min_span", min_span) < 0:
             raise InputError(f"min_span cannot be negative; it is {min_span}.")
         self._plans = plans
-        self._psrs = psrs = [plan.present or plan.planned[0] for plan in plans]
+        psrs = [plan.present or plan.planned[0] for plan in plans]
+        self._psrs = psrs
         self._future = future
         self._min_span = min_span
         first_toa = min(float(plan.present.toas.min()) for plan in plans if plan.present)

@@ -63,10 +63,10 @@ class Sensitivity:
         lines = []
         for label, curve in (("a background", self.background), ("one source", self.single_source)):
             best = int(np.argmin(curve))
-            where = f"{curve[best]:.3g} at {self.f[best]:.3g} Hz"
-            lines.append(
-                f"Lowest strain for {label}: {where if np.isfinite(curve[best]) else 'none'}"
-            )
+            lowest = "none"
+            if np.isfinite(curve[best]):
+                lowest = f"{curve[best]:.3g} at {self.f[best]:.3g} Hz"
+            lines.append(f"Lowest strain for {label}: {lowest}")
         return "\n".join(lines)
 
 

@@ -66,9 +66,8 @@ def _set_labels(psrs: list[Pulsar], label: str, used: set[str]) -> set[str]:
                     own[old] = unused_name(own[old], taken | of_pulsar | set(own.values()))
                 _relabel(psr, own)
             else:
-                psr.flags[parts.FLAG] = np.full(
-                    len(psr.toas), unused_name(label, taken | of_pulsar)
-                )
+                own_label = unused_name(label, taken | of_pulsar)
+                psr.flags[parts.FLAG] = np.full(len(psr.toas), own_label)
             of_pulsar.update(parts.labels_of(psr))
     return {label for psr in psrs for label in parts.labels_of(psr)}
 

@@ -94,12 +94,11 @@ def set_noise(psr: Pulsar, parts: Sequence[Pulsar]) -> None:
     for part in longest_first:
         part_values = values_of(part)
         values.update(_dr3_markers(part, part_values))
+        of_other_parts = [signal for other, signal in own_terms if other is not part]
         for term in dictionary.other_terms(Toas(part), part_values).terms:
             if selected_rows(term.signal, Toas(part)) is not None:
                 values.update(_part_term_values(part, term))
-            elif not any(
-                _is_same(term.signal, old) for other, old in own_terms if other is not part
-            ):
+            elif not any(_is_same(term.signal, signal) for signal in of_other_parts):
                 name = _add_own_term(values, psr, part, term, [old for _, old in own_terms])
                 own_terms.append((part, term.signal))
                 sources[name] = _source_of(part, term.signal)
@@ -124,9 +123,8 @@ def _white_values(parts: Sequence[Pulsar]) -> NoiseValues:
         for backend in dictionary_keys.backends_of(part):
             sources = dictionary_keys.white_sources(part.name, part_values, backend)
             if any(has_ecorr) and not has_own_ecorr:
-                sources.pop(
-                    "log10_ecorr", None
-                )  # a default, which would be drawn beside the others
+                # This ECORR is a default, which would be drawn beside the other parts' own.
+                sources.pop("log10_ecorr", None)
             for kind, key in sources.items():
                 values.take(part_values, key, white_key(part.name, backend, kind))
     return values

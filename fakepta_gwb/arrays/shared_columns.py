@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._checks import Floats
-from ..constants import DM_K, yr
+from ..constants import DM_K, day, yr
 from ..model.solar_system import EARTH, sun_and_planets
 from ..pulsars.design_columns import (
     ASTROMETRY_NAME,
@@ -91,7 +91,7 @@ class _Fits:
     """Fits of each shape to the columns of one part. A column is shaped (TOAs, 1)."""
 
     def __init__(self, part: Pulsar) -> None:
-        day_count = len(np.unique(part.toas // 86400))
+        day_count = len(np.unique(part.toas // day))
         self._highest_degree = max(2, min(_HIGHEST_DEGREE, day_count // 4))
         ends = (part.toas.min(), part.toas.max())
         curves = polynomials(part.toas, _HIGHEST_DEGREE, ends)

@@ -236,9 +236,8 @@ class Ensemble:
         drawer = self._drawer
         chunk = index // drawer.store.chunk_size
         for name in drawer.store.chunked:
-            if name.startswith((DELAYS, SCALES, EVALUATED)) and not drawer.store.is_whole(
-                name, chunk
-            ):
+            is_from_code = name.startswith((DELAYS, SCALES, EVALUATED))
+            if is_from_code and not drawer.store.is_whole(name, chunk):
                 raise InputError(
                     f"Realisation {index} holds a signal that is code, whose values are stored "
                     "only once it is drawn. Run the ensemble again to resume it."

@@ -94,10 +94,10 @@ def _differences(stored: Pulsar, given: Pulsar, store: Store) -> Iterator[str]:
     if options_in(store.settings).keep_residuals:
         if not _agree(stored.residuals, given.residuals[order]):
             yield "the residuals"
-        if wideband.is_wideband(given) and not _agree(
-            wideband.residuals(stored), wideband.residuals(given)[order]
-        ):
-            yield "the DM measurements"
+        if wideband.is_wideband(given):
+            given_dms = wideband.residuals(given)[order]
+            if not _agree(wideband.residuals(stored), given_dms):
+                yield "the DM measurements"
     uses_ecorr = store.settings["recipe"]["white"] == "noisedict"
     if uses_ecorr and white_noise(stored).ecorr != white_noise(given).ecorr:
         yield "the ECORR"

@@ -68,9 +68,8 @@ def _mean_coefficients(drawer: ChunkDrawer, bins: int) -> Floats:
     if drawer.direct:
         return means
     for psr_index, operator in enumerate(drawer.operators):
-        means[psr_index] += (
-            drawer.simulation.kept_data(psr_index, _fits_dms(drawer, psr_index)) @ operator
-        )
+        kept = drawer.simulation.kept_data(psr_index, _fits_dms(drawer, psr_index))
+        means[psr_index] += kept @ operator
     for term in drawer.simulation.terms:
         for local_index, psr_index in enumerate(term.pulsars):
             mean = term.prepared.data_mean(local_index, _fits_dms(drawer, psr_index))

@@ -77,13 +77,11 @@ def replace(psrs: Sequence[PulsarLike], injections: Sequence[Injection]) -> None
 
 def add_to_data(psr: PulsarLike, injected: Injection) -> None:
     """Add an injection on top of the pulsar's data, whose own noise values stay as they are."""
-    if not injected.record.is_noise:
-        _apply(
-            psr, dataclasses.replace(injected, values=_new_values(psr, injected)), injected.delay
-        )
-        return
-    _apply(psr, dataclasses.replace(injected, values={}), injected.delay)
-    state.note_extra_noise(psr, injected.name)
+    is_noise = injected.record.is_noise
+    values = {} if is_noise else _new_values(psr, injected)
+    _apply(psr, dataclasses.replace(injected, values=values), injected.delay)
+    if is_noise:
+        state.note_extra_noise(psr, injected.name)
 
 
 def _new_values(psr: PulsarLike, injected: Injection) -> dict[str, Any]:

@@ -77,9 +77,8 @@ def from_enterprise(
             signals.append(backend_noise)
             terms = [term for term in terms if term not in white or term in other_white]
         for term in terms:
-            terms_by_name.setdefault(_unused_name(term, terms_by_name), {})[collection.psrname] = (
-                term
-            )
+            name = _unused_name(term, terms_by_name)
+            terms_by_name.setdefault(name, {})[collection.psrname] = term
 
     for name, by_pulsar in terms_by_name.items():
         values = {key: value for term in by_pulsar.values() for key, value in term.free.items()}
